@@ -1,0 +1,70 @@
+"""Numerical continuation and bifurcation analysis of ODE models.
+
+    import continuation as ct
+
+    ct.diagram(ct.model("allee"), {"d": (0.02, 0.45)}).plot()
+
+Only the names in `__all__` are public.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from continuation import shadowing as _shadowing  # noqa: F401
+from continuation.version import __version__
+
+if TYPE_CHECKING:
+    from continuation.calls import diagram, find_equilibria, follow_equilibria, switch_branch
+    from continuation.results.branch import Branch
+    from continuation.results.diagram import Diagram, Regime
+    from continuation.results.loading import load
+    from continuation.results.points import End, Equilibrium, SpecialPoint
+    from systems.catalogue import model, models
+    from systems.errors import ContinuationError, ContinuationWarning, ConvergenceError, ModelError
+    from systems.system import System
+
+__all__ = [
+    "Branch",
+    "ContinuationError",
+    "ContinuationWarning",
+    "ConvergenceError",
+    "Diagram",
+    "End",
+    "Equilibrium",
+    "ModelError",
+    "Regime",
+    "SpecialPoint",
+    "System",
+    "__version__",
+    "diagram",
+    "find_equilibria",
+    "follow_equilibria",
+    "load",
+    "model",
+    "models",
+    "switch_branch",
+]
+
+# Each name is imported on first use, so that `continuation --help` does not wait for JAX.
+_HOMES = {
+    "continuation.calls": "diagram find_equilibria follow_equilibria switch_branch",
+    "continuation.results.branch": "Branch",
+    "continuation.results.diagram": "Diagram Regime",
+    "continuation.results.loading": "load",
+    "continuation.results.points": "End Equilibrium SpecialPoint",
+    "systems.catalogue": "model models",
+    "systems.errors": "ContinuationError ContinuationWarning ConvergenceError ModelError",
+    "systems.system": "System",
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names.split():
+            globals()[name] = getattr(importlib.import_module(home), name)
+            return globals()[name]
+    raise AttributeError(f"module 'continuation' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,61 @@
+"""Checks of the arguments that the public calls share."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+from continuation.results.points import Settings
+from systems import checks
+from systems.errors import ModelError
+from systems.system import System
+
+Ranges = Mapping[str, tuple[float, float]]
+
+MIN_STEP = 1e-7  # of the range; a branch would then have 10 million points
+MIN_WIDTH = 1e-9  # of its ends; a narrower range has too few floats to step through
+
+
+def checked_model(model: Any) -> System:
+    if not isinstance(model, System):
+        advice = f" Use model({model!r}) or System.read." if isinstance(model, str) else ""
+        raise ModelError(f"Expected a System, not {checks.quote(model)}.{advice}")
+    return model
+
+
+def checked_range(model: System, ranges: Any) -> tuple[str, tuple[float, float]]:
+    """The one free parameter, and its range."""
+    ranges = checks.mapping(ranges, "The range", "{'d': (0.02, 0.45)}")
+    if len(ranges) != 1:
+        given = f"{len(ranges)} were given" + f" ({', '.join(map(str, ranges))})" * bool(ranges)
+        raise ModelError(f"Give the range of one parameter, but {given}.")
+    ((name, ends),) = ranges.items()
+    if name in model.states:
+        raise ModelError(
+            f"'{name}' is a state, and only a parameter can be varied. {checks.hint('', model.parameters)}"
+        )
+    checks.known_name(name, model.parameters, "parameter")
+    lo, hi = checks.interval(ends, f"range of {name}")
+    if hi - lo < MIN_WIDTH * max(abs(lo), abs(hi)):
+        raise ModelError(f"The range of {name}, from {lo!r} to {hi!r}, is too narrow for float64.")
+    return name, (lo, hi)
+
+
+def checked_settings(max_step: Any, max_points: Any) -> Settings:
+    """The options, with the default for each that is None."""
+    default = Settings()
+    step = default.max_step if max_step is None else checks.number(max_step, "max_step")
+    if not MIN_STEP <= step <= 1:
+        raise ModelError(
+            f"max_step is a fraction of the range, from {MIN_STEP:g} to 1, not {step:g}."
+        )
+    if max_points is None:
+        return Settings(step, max(default.max_points, round(20 / step)))
+    if (
+        not isinstance(max_points, numbers.Integral)
+        or isinstance(max_points, bool)
+        or int(max_points) < 1
+    ):
+        raise ModelError(
+            f"max_points must be a positive whole number, not {checks.quote(max_points)}."
+        )
+    return Settings(step, int(max_points))

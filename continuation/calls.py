@@ -1,0 +1,167 @@
+"""The public calls on equilibria. Each checks its arguments, and hands on the work."""
+
+import warnings
+
+import numpy as np
+
+from continuation.arguments import Ranges, checked_model, checked_range, checked_settings
+from continuation.equilibria.explorer import Explorer
+from continuation.equilibria.launch import launch_from
+from continuation.equilibria.problem import curve_for, rough_state
+from continuation.equilibria.search import Search
+from continuation.equilibria.start import check_defined, starting_point
+from continuation.equilibria.switching import other_branches
+from continuation.equilibria.trace import trace
+from continuation.results.branch import Branch
+from continuation.results.diagram import Diagram
+from continuation.results.points import Equilibrium, SpecialPoint, describe_state, named_values
+from diagnostics import spectrum
+from systems import checks
+from systems.arrays import numerics
+from systems.errors import ContinuationWarning, ConvergenceError, ModelError, warn
+from systems.system import System
+
+
+@numerics
+def find_equilibria(model: System) -> list[Equilibrium]:
+    """All equilibria in the domain that a search from many seeds finds, ordered by their states.
+
+    No start is needed, unless the model conserves a total. This is a search, not a proof.
+    """
+    curve = curve_for(checked_model(model), None, (0.0, 0.0))
+    search = Search(curve, (0.0, 0.0))
+    points, complete = search.everything(0.0)
+    if not complete:
+        warn(
+            f"The search found {len(points)} equilibria and was still finding more. Give the "
+            "states a domain, and mark angles as periodic."
+        )
+    if search.continuum is not None:
+        where = describe_state(model, search.continuum)
+        warn(f"Some equilibria are not isolated, such as {where}. These are left out.")
+    elif not points and len(model.start) == len(model.states):
+        check_defined(curve, np.append(rough_state(model), 0))
+    points.sort(key=lambda point: [float(f"{value:.9g}") for value in point])
+    return [
+        Equilibrium(
+            named_values(model, None, point),
+            np.array(spectrum.eigenvalues(curve.matrix(curve.evaluate(point)[1]))),
+            model,
+        )
+        for point in points
+    ]
+
+
+@numerics
+def follow_equilibria(
+    model: System, ranges: Ranges, *, max_step: float | None = None, max_points: int | None = None
+) -> Branch:
+    """Follow the branch through the model's start, both ways, with its special points.
+
+    Parameters
+    ----------
+    model
+        Its start may be rough. With none, a search picks an equilibrium, off the domain's faces
+        and stable if it can.
+    ranges
+        `{name: (lo, hi)}` for one parameter. If that leaves out the model's own value, the start
+        is first carried into it.
+    max_step
+        The longest step, as a fraction of the range. The default is 0.02.
+    max_points
+        The most points each way. The default is 100,000, or 20 / `max_step` if that is more.
+    """
+    name, window = checked_range(checked_model(model), ranges)
+    settings = checked_settings(max_step, max_points)
+    curve = curve_for(model, name, window)
+    return trace(curve, launch_from(curve, starting_point(curve, window), window), window, settings)
+
+
+@numerics
+def switch_branch(
+    point: SpecialPoint,
+    ranges: Ranges,
+    *,
+    which: int = 0,
+    max_step: float | None = None,
+    max_points: int | None = None,
+) -> Branch:
+    """Follow the other branch through a branch point, both ways.
+
+    More than two branches may meet at a degenerate point. `which` then picks one of the others,
+    counting from 0. The other arguments are those of `follow_equilibria`.
+    """
+    if not isinstance(point, SpecialPoint):
+        raise ModelError(
+            f"Expected a point such as branch.point('BP1'), not {checks.quote(point)}."
+        )
+    if point.kind != "BP":
+        raise ModelError(
+            f"{point.label} is no branch point (BP), so no other branch passes through it."
+        )
+    model = point.model
+    name, window = checked_range(model, ranges)
+    settings = checked_settings(max_step, max_points)
+    if name not in point.free:
+        raise ModelError(
+            f"{point.label} is a branch point in {point.free[0]}, not in {name}. To vary {name} "
+            "from there, use follow_equilibria(point.model, ...)."
+        )
+    if not window[0] <= point.at[name] <= window[1]:
+        raise ModelError(
+            f"{point.label} is at {name} = {point.at[name]:.12g}, outside the range {window}."
+        )
+    count = 0
+    for count, branch in enumerate(
+        other_branches(curve_for(model, name, window), point, window, settings), 1
+    ):
+        if count - 1 == which:
+            return branch
+    if count:
+        raise ModelError(
+            f"which must be from 0 to {count - 1} at {point.label}, not {checks.quote(which)}."
+        )
+    raise ConvergenceError(
+        f"No other branch through {point.label} was found inside the range and the domain."
+    )
+
+
+@numerics
+def diagram(
+    model: System,
+    ranges: Ranges,
+    *,
+    cycles: bool = False,
+    max_step: float | None = None,
+    max_points: int | None = None,
+) -> Diagram:
+    """Find and follow all branches of equilibria in the range and the domain.
+
+    It follows the start, if there is one, switches at every branch point, and searches for
+    detached branches until a round at fresh parameter values finds nothing new. The arguments are
+    those of `follow_equilibria`. This release follows no cycles, and warns if `cycles` is set.
+    """
+    name, window = checked_range(checked_model(model), ranges)
+    settings = checked_settings(max_step, max_points)
+    if cycles:
+        warn("This release does not follow cycles. The diagram holds the equilibria alone.")
+    curve, start = curve_for(model, name, window), None
+    if model.start:
+        # The search covers for a start that leads nowhere.
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ContinuationWarning)
+            try:
+                start = starting_point(curve, window)
+            except ConvergenceError:
+                start = None
+    branches = Explorer(curve, window, settings).explore(start)
+    if not branches:
+        near = (
+            f"near the start ({describe_state(model, rough_state(model))}) or anywhere else "
+            * bool(model.start)
+        )
+        raise ConvergenceError(
+            f"No equilibrium was found {near}in the domain, for {name} from {window[0]:g} to "
+            f"{window[1]:g}. Check the signs, the range and the domain, or give a start near one."
+        )
+    return Diagram(branches)

@@ -1,0 +1,199 @@
+"""The `continuation` command."""
+
+import gc
+import json
+import sys
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import continuation as ct
+from continuation import options
+from systems import checks
+from systems.errors import ContinuationError
+
+if TYPE_CHECKING:
+    from continuation.results.table import Table
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+Model = Annotated[str, typer.Argument(metavar="MODEL", help="A catalogue name or a .toml file.")]
+File = Annotated[str, typer.Argument(metavar="FILE", help="A saved branch or diagram (.nc).")]
+Set = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter. May be repeated."),
+]
+Start = Annotated[
+    list[str] | None,
+    typer.Option("--start", metavar="NAME=VALUE", help="Change the start. May be repeated."),
+]
+X = Annotated[
+    str | None,
+    typer.Option("--x", metavar="NAME", help="The horizontal axis. Default: the parameter."),
+]
+Y = Annotated[
+    list[str] | None,
+    typer.Option("--y", metavar="NAME", help="The vertical axis. Repeat it for more panels."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, with all digits.")]
+
+
+def _examples(*lines: str) -> str:
+    return "\b\nExamples:\n" + "\n".join(f"  continuation {line}" for line in lines)
+
+
+def _print(table: "Table", as_json: bool) -> None:
+    print(json.dumps(table.values, indent=2) if as_json else table, flush=True)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"continuation {ct.__version__}")
+        raise typer.Exit
+
+
+@app.callback(
+    epilog=_examples(
+        "models",
+        "diagram allee --vary d=0.02:0.45 --out allee",
+        "plot allee.nc --y y --out predator.pdf",
+    )
+)
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Bifurcation diagrams of ODE models."""
+
+
+@app.command(
+    epilog=_examples(
+        "diagram allee --vary d=0.02:0.45 --out allee",
+        "diagram allee --vary k=0.5:3 --set m=0.2 --y x --y y --out allee.pdf",
+        "diagram model.toml --vary p=-1:1 --json",
+    )
+)
+def diagram(
+    model: Model,
+    vary: Annotated[
+        list[str], typer.Option(metavar="NAME=LO:HI", help="The parameter and its range.")
+    ],
+    changes: Set = None,
+    start: Start = None,
+    out: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Write NAME.nc and NAME.png. End NAME in .svg or .pdf for those."
+        ),
+    ] = None,
+    x: X = None,
+    y: Y = None,
+    max_step: Annotated[
+        float | None,
+        typer.Option(help="The longest step, as a fraction of the range. Default: 0.02."),
+    ] = None,
+    max_points: Annotated[
+        int | None, typer.Option(help="The most points each way along a branch.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Find all branches of equilibria and their bifurcations."""
+    ranges = options.ranges(vary)
+    paths = options.outputs(out) if out is not None else None
+    system = options.model(model, changes, start)
+    for name in filter(None, (x, *(y or []))):
+        checks.known_name(name, [*system.states, *ranges], "state or free parameter")
+    result = ct.diagram(system, ranges, max_step=max_step, max_points=max_points)
+    if paths:
+        result.save(paths[0])
+    _print(result.table(), as_json)
+    if paths:
+        from continuation.plots.picture import save_picture
+
+        save_picture(result, paths[1], x, y or [])
+        if not as_json:
+            print(f"\nWrote {paths[0]} and {paths[1]}")
+
+
+@app.command(epilog=_examples("equilibria allee", "equilibria model.toml --set p=2 --json"))
+def equilibria(
+    model: Model, changes: Set = None, start: Start = None, as_json: Json = False
+) -> None:
+    """Search for all equilibria at the model's parameter values."""
+    from continuation.results.table import equilibria_table
+
+    system = options.model(model, changes, start)
+    _print(equilibria_table(system, ct.find_equilibria(system)), as_json)
+
+
+@app.command(epilog=_examples("show allee.nc", "show allee.nc --json"))
+def show(file: File, as_json: Json = False) -> None:
+    """Print the table of a saved result."""
+    _print(ct.load(file).table(), as_json)
+
+
+@app.command(epilog=_examples("plot allee.nc", "plot allee.nc --x x --y y --out plane.svg"))
+def plot(
+    file: File,
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="PICTURE", help="A .png, .svg or .pdf file. Default: FILE as .png."),
+    ] = None,
+    x: X = None,
+    y: Y = None,
+    as_json: Json = False,
+) -> None:
+    """Draw a saved result."""
+    from continuation.plots.picture import save_picture
+
+    result = ct.load(file)
+    path = options.picture(str(Path(file).with_suffix(".png")) if out is None else out)
+    save_picture(result, path, x, y or [])
+    print(json.dumps({"picture": str(path)}) if as_json else f"Wrote {path}")
+
+
+@app.command(epilog=_examples("models", "models allee"))
+def models(
+    name: Annotated[
+        str | None, typer.Argument(metavar="[MODEL]", help="Show this model in full.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """List the catalogue, or show one model."""
+    from systems.model_file import to_tables
+
+    if name is not None:
+        system = options.model(name)
+        print(json.dumps(to_tables(system), indent=2) if as_json else system)
+    elif as_json:
+        listed = [{"name": key, "description": text} for key, text in ct.models().items()]
+        print(json.dumps(listed, indent=2))
+    else:
+        print("\n".join(f"{key:22}{text}" for key, text in ct.models().items()))
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    """Run the command. Bad input gives one line on standard error, and the exit status 2."""
+    # Imports and tracing make many objects and little garbage. Collecting less often, and not at
+    # all on the way out, saves a fifth of a short run.
+    gc.set_threshold(500_000)
+    warnings.showwarning = _show_warning
+    try:
+        app(prog_name="continuation")
+    except ContinuationError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        gc.freeze()

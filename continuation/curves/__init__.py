@@ -1,0 +1,1 @@
+"""One file for each defining system that the engine can follow."""

@@ -1,0 +1,176 @@
+"""Equilibria in one parameter: f(u, p) = 0."""
+
+import jax.numpy as jnp
+import numpy as np
+
+from continuation.engine.curve import Curve, Reading
+from diagnostics import hurwitz, spectrum
+from diagnostics.coefficients import Expansion
+from systems.arrays import Array, Value
+from systems.conservation import Laws
+from systems.system import System
+
+VERTICAL = 1e-12  # a smaller share of the parameter in the tangent has no trustworthy sign
+NUDGE = 1e-5  # relative distance from a 0/0; the errors of rounding and of averaging balance there
+
+
+class EquilibriumCurve(Curve):
+    """A point is the states followed by the free parameter.
+
+    Each conservation law replaces the equation of the state that it ties, and stability is judged
+    among the independent states. The monitors are:
+
+    - the parameter's share of the tangent, which vanishes at a fold;
+    - the determinant over that share, which vanishes at a branch point but not at a fold;
+    - for few states the Hurwitz determinants, and for more the sorted real parts. The number of
+      unstable eigenvalues cannot change unless one of the monitors changes sign.
+
+    The record is 1 for a stable point and else 0. The Jacobian follows if the states are few, and
+    the real and imaginary parts of the eigenvalues if they are many.
+    """
+
+    def __init__(self, model: System, parameter: str | None, laws: Laws) -> None:
+        self.model, self.parameter, self.laws = model, parameter, laws
+        self.values = np.array(list(model.parameters.values()), float)
+        self.free = np.array([name == parameter for name in model.parameters], float)
+        self._fixed = self.values * (1 - self.free)
+        self.size, self.modes = len(model.states) + 1, len(laws.kept)
+        self.few = self.modes <= hurwitz.MAX_SIZE
+        self.parity = np.array([-1.0, -1.0] + [1.0] * (self.modes - self.few))
+        self.record_size = 1 + (self.modes**2 if self.few else 2 * self.modes)
+        self.elementary = self.few and model.field.elementary
+        self.key, self.compiled = ("equilibria", len(laws.totals)), model.field.compiled
+        self._tied = len(laws.totals) > 0
+        parts = [self._fixed, self.free]
+        if self._tied:
+            parts += [laws.totals, laws.kept, laws.weights.ravel(), laws.lift.ravel()]
+        self.data = np.concatenate(parts)
+
+    def _unpack(self, data: Value) -> tuple[Value, Value, Laws]:
+        if not self._tied:
+            fixed, free = jnp.split(data, 2)
+            return fixed, free, self.laws
+        m, (r, n) = len(self.free), self.laws.weights.shape
+        fixed, free, totals, kept, weights, lift = jnp.split(
+            data, np.cumsum([m, m, r, n - r, r * n])
+        )
+        return (
+            fixed,
+            free,
+            Laws(weights.reshape(r, n), totals, kept.astype(int), lift.reshape(n, -1)),
+        )
+
+    def linearize(self, point: Value, frame: Value, data: Value) -> tuple[Value, Value]:
+        fixed, free, laws = self._unpack(data)
+        u, p = jnp.split(point, [self.size - 1])
+        rates, jacobian = self.model.field.traced_linear(u, fixed + p * free, free)
+        if not self._tied:
+            return rates, jacobian
+        return (
+            jnp.concatenate([rates[laws.kept], (laws.weights * u).sum(axis=1) - laws.totals]),
+            jnp.concatenate([jacobian[laws.kept], jnp.pad(laws.weights, ((0, 0), (0, 1)))]),
+        )
+
+    def read(self, point: Value, jacobian: Value, tangent: Value, data: Value) -> Reading:
+        matrix = jacobian[: self.modes, :-1]
+        if self._tied:
+            matrix = (matrix[:, :, None] * self._unpack(data)[2].lift).sum(axis=1)
+        if self.few:
+            tests = hurwitz.hurwitz_tests(matrix)
+            determinant, others = jnp.split(tests, [1])
+            stable, watched, record = (
+                (tests > 0).all(),
+                np.ones(self.modes - 1, bool),
+                matrix.ravel(),
+            )
+        else:
+            others, imaginary = spectrum.traced_eigenvalues(matrix)
+            sizes = jnp.hypot(others, imaginary)
+            # The smallest eigenvalue stands for the determinant, which would overflow.
+            determinant = sizes.min(keepdims=True) * (1 - 2 * ((others > 0).sum() % 2))
+            # It touches zero on the side branch of a pitchfork, which must not slow the steps.
+            watched = (sizes > sizes.min()) | (imaginary != 0)
+            stable, record = others[0] < 0, jnp.concatenate([others, imaginary])
+        share = tangent[-1:]
+        monitors = jnp.concatenate([share, determinant / share])
+        return Reading(
+            jnp.concatenate([jnp.where(jnp.abs(share) > VERTICAL, monitors, 0.0), others]),
+            jnp.concatenate([np.ones(2, bool), watched]),
+            jnp.concatenate([stable[None].astype(float), record]),
+        )
+
+    def evaluate(self, point: Array, frame: Array = Curve.frame) -> tuple[Array, Array]:
+        rates, jacobian = self._linear(point)
+        if np.isnan(rates.sum() + jacobian.sum()):
+            # If this is a removable 0/0, the values on both sides agree.
+            nudge = NUDGE * np.where(point == 0, 1, point) * np.linspace(1, 1.7, len(point))
+            (f1, j1), (f2, j2) = self._linear(point + nudge), self._linear(point - nudge)
+            if np.abs(j1 - j2).max() <= 1e-2 * np.abs(j1).max():
+                rates, jacobian = np.where(np.isnan(rates), (f1 + f2) / 2, rates), (j1 + j2) / 2
+        return self._constrain(point, rates, jacobian)
+
+    def evaluate_many(self, points: Array) -> tuple[Array, Array]:
+        """The residuals (k, n) and the Jacobians (k, n, n + 1) at the points (k, n + 1)."""
+        values = self._fixed + points[:, -1:] * self.free
+        return self._constrain(
+            points, *self.model.field.linear_many(points[:, :-1], values, self.free)
+        )
+
+    def _linear(self, point: Array) -> tuple[Array, Array]:
+        return self.model.field.linear(point[:-1], self._fixed + point[-1] * self.free, self.free)
+
+    def _constrain(self, point: Array, rates: Array, jacobian: Array) -> tuple[Array, Array]:
+        if not self._tied:
+            return rates, jacobian
+        weights, totals, kept, _ = self.laws
+        rows = np.pad(weights, ((0, 0), (0, 1)))
+        rows = np.broadcast_to(rows, (*point.shape[:-1], *rows.shape))
+        return (
+            np.concatenate([rates[..., kept], point[..., :-1] @ weights.T - totals], axis=-1),
+            np.concatenate([jacobian[..., kept, :], rows], axis=-2),
+        )
+
+    def matrix(self, jacobian: Array) -> Array:
+        """The square matrix whose eigenvalues decide stability."""
+        return jacobian[: self.modes, :-1] @ self.laws.lift if self._tied else jacobian[:, :-1]
+
+    def record(self, jacobian: Array, values: list[complex], stable: bool) -> Array:
+        """The record of a point that was found on the host."""
+        parts = [self.matrix(jacobian).ravel()] if self.few else [np.real(values), np.imag(values)]
+        return np.concatenate([[stable], *parts])
+
+    def eigenvalues(self, records: Array) -> Array:
+        """The eigenvalues (k, modes) of the points with these records."""
+        if self.few:
+            return spectrum.many_eigenvalues(records[:, 1:].reshape(-1, self.modes, self.modes))
+        return records[:, 1 : 1 + self.modes] + 1j * records[:, 1 + self.modes :]
+
+    def bend(self, point: Array, direction: Array) -> tuple[Array, Array]:
+        """The first and second derivative of `evaluate`'s Jacobian along a direction."""
+        values = self._fixed + point[-1] * self.free
+        first, second = self.model.field.bend(point[:-1], values, self.free, direction)
+        if not self._tied:
+            return first, second
+        padding = ((0, len(self.laws.totals)), (0, 0))
+        return np.pad(first[self.laws.kept], padding), np.pad(second[self.laws.kept], padding)
+
+    def lifted(self, direction: Array) -> Array:
+        """A direction in the independent states and the parameter, as one in all unknowns."""
+        return np.concatenate([self.laws.lift @ direction[:-1], direction[-1:]])
+
+    def expansion(
+        self, point: Array, jacobian: Array, values: list[complex], scale: Array
+    ) -> Expansion:
+        """The field near a point, in the independent states."""
+        lift = self.laws.lift
+        if not self._tied:
+            return Expansion(jacobian, lambda v: self.bend(point, v), values, scale, lift)
+
+        def reduced(full: Array) -> Array:
+            return np.column_stack([self.matrix(full), full[: self.modes, -1]])
+
+        def bend(direction: Array) -> tuple[Array, Array]:
+            first, second = self.bend(point, self.lifted(direction))
+            return reduced(first), reduced(second)
+
+        return Expansion(reduced(jacobian), bend, values, scale[[*self.laws.kept, -1]], lift)

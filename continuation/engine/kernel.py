@@ -1,0 +1,102 @@
+"""The compiled loop, which fills one chunk of points each time that it is called."""
+
+import os
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from continuation.engine.curve import Curve
+from continuation.engine.state import State, Status, packings
+from continuation.engine.stepper import advance
+from systems.arrays import Array, Value
+
+# Points a call. Enough to hide the cost of the call, few enough for Ctrl-C to act at once.
+ELEMENTARY_CHUNK, LIBRARY_CHUNK = 256, 64
+
+_OPTIONS: dict[str, Any] = {}
+
+
+class _Carry(NamedTuple):
+    state: State
+    count: Value
+    rows: Value
+
+
+class Kernel:
+    """The loop for one kind of curve. All that varies between runs is an argument."""
+
+    def __init__(self, curve: Curve, fused: bool) -> None:
+        self.states, self.limits = packings(curve)
+        self.chunk = ELEMENTARY_CHUNK if curve.elementary else LIBRARY_CHUNK
+
+        def fill(arguments: Value) -> Value:
+            sizes = np.cumsum([self.states.width, self.limits.width, len(curve.data)])
+            first, packed, data, most = jnp.split(arguments, sizes)
+            limits = self.limits.traced_unpack(packed)
+
+            def going(carry: _Carry) -> Value:
+                return (carry.state.status == float(Status.RUNNING)) & (carry.count < most[0])
+
+            def turn(carry: _Carry) -> _Carry:
+                state, accepted = advance(curve, data, limits, carry.state)
+                row = self.states.traced_pack(state)
+                rows = lax.dynamic_update_index_in_dim(
+                    carry.rows, row, carry.count, 0, allow_negative_indices=False
+                )
+                return _Carry(state, carry.count + accepted, rows)
+
+            blank = jnp.zeros((self.chunk, self.states.width))
+            return lax.while_loop(
+                going, turn, _Carry(self.states.traced_unpack(first), 0, blank)
+            ).rows
+
+        example = np.zeros(self.states.width + self.limits.width + len(curve.data) + 1)
+        self._fill, self.fused = _compile(fill, example, fused)
+
+    def run(self, state: Array, limits: Array, data: Array, most: int) -> tuple[Array, Status]:
+        """Go on from a packed state for at most `most` points. Returns them as packed rows."""
+        most = min(most, self.chunk)
+        rows = np.asarray(self._fill(np.concatenate([state, limits, data, [most]])))
+        # Rows that were never written have age 0, and a stall leaves a copy of the last point.
+        count = np.count_nonzero(self.states.unpack(rows).age)
+        status = Status(int(rows[count - 1, -1]))
+        return rows[: count - (status is Status.STALLED)], status
+
+
+def _as_one_kernel(function: Callable[[Value], Value]) -> Callable[[Value], Value]:
+    """Ask XLA's CPU back end for one native function, in place of a schedule of small ones.
+
+    This is some 30 times as fast, and compiles sooner. The hint is not a documented feature of
+    XLA, so nothing else depends on it.
+    """
+    from jax.experimental.xla_metadata import set_xla_metadata
+
+    def call(arguments: Value) -> Value:
+        with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
+            return jax.jit(function)(arguments)
+
+    return call
+
+
+def _compile(function: Callable[[Value], Value], example: Array, fused: bool) -> tuple[Any, bool]:
+    # One curve is a chain of small steps, for which a CPU beats any accelerator.
+    with jax.default_device(jax.devices("cpu")[0]):
+        if fused:
+            try:
+                return jax.jit(_as_one_kernel(function)).lower(example).compile(_OPTIONS), True
+            except (ImportError, jax.errors.JaxRuntimeError):
+                pass
+        return jax.jit(function).lower(example).compile(), False
+
+
+def kernel_for(curve: Curve) -> Kernel:
+    """The loop for a curve, compiled on first use."""
+    fused = curve.elementary and os.environ.get("CONTINUATION_ONE_KERNEL") != "0"
+    key = (curve.key, fused)
+    if key not in curve.compiled:
+        curve.compiled[key] = Kernel(curve, fused)
+    return curve.compiled[key]

@@ -1,0 +1,162 @@
+"""One pseudo-arclength step: choose its length, predict, correct, and accept or reject it.
+
+Events need no mode of their own. A step aims just short of the nearest zero that the monitors'
+trends predict, which is the secant method, and only a very short step may cross a zero. Where a
+monitor dips toward zero, the same rule shortens the steps until it has either crossed or turned.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from continuation.engine.corrector import Iterate, correct
+from continuation.engine.curve import Curve, Reading
+from continuation.engine.metric import rescale
+from continuation.engine.state import Limits, State, Status
+from systems.arrays import Value
+
+MAX_TURN = 0.25  # radians a step; sharper turns can hide a pair of folds
+AIMED_TURN = 0.12  # radians a step; half the limit, so that few steps are rejected
+MAX_GROWTH = 2.5  # of the stride, from one step to the next
+SLOW_NEWTON = 5  # iterations; with more, the stride does not grow
+BRACKET = 1 / 16  # of the stride: the step across a zero, on which a cubic is exact to rounding
+MAX_BRACKET = 5e-4  # keeps that true when the user allows long steps
+MAX_SURPRISE = 0.6  # of a monitor's size; a larger departure from its trend may hide two zeros
+FINE_STRIDE = 1e-8  # monitors shorten no step below this, or a zero that touches would stop us
+MIN_STRIDE = 1e-11  # a shorter step is lost in rounding
+SLACK = 1e-12  # of the scale; a point this little outside a bound lies on it
+CRAWL_STRIDE, MAX_CRAWL = 1e-6, 400  # a real dip or corner takes under 100 such tiny steps
+STILL = 1e-12  # parameters' share of the tangent, below which a growing state is at its asymptote
+OVERFLOW = 1e150  # the square of a larger number is infinite
+
+
+class Plan(NamedTuple):
+    """A step to try."""
+
+    length: Value
+    bracket: Value  # the longest step that may cross a zero
+    slowed: Value  # whether a monitor has shortened it
+    landing: Value  # whether it ends on a bound
+    border: Value
+    guess: Value
+
+
+def plan(state: State, limits: Limits) -> Plan:
+    """The stride, or less where a monitor's zero or a bound comes first."""
+    bracket = jnp.minimum(BRACKET * state.stride, MAX_BRACKET)
+    distances = -state.monitors / state.slopes
+    ahead = jnp.minimum(state.ahead, jnp.where(distances > 0, distances, np.inf).min())
+    ahead = jnp.where(state.stride > FINE_STRIDE, ahead, np.inf)
+    crossing = ahead < 0.8 * bracket
+    length = jnp.where(crossing, bracket, jnp.minimum(state.stride, ahead - bracket / 4))
+    slowed = ~crossing & (length < state.stride)
+
+    bound = jnp.where(state.tangent > 0, limits.upper, limits.lower)
+    rooms = (jnp.abs(bound - state.point) / state.scale + SLACK) / jnp.abs(state.tangent)
+    room = rooms.min()
+    # A bound that may hold a special point is stepped over, since landing there is singular.
+    landing = (room <= length) & (room > bracket) & (ahead > 2.5 * room + bracket)
+    length = jnp.minimum(length, jnp.where(landing, room, room + bracket / 2))
+    pinned = landing & (lax.iota(np.int64, len(rooms)) == lax.argmin(rooms, 0, np.int64))
+    border = jnp.where(landing, pinned * jnp.sign(state.tangent), state.tangent)
+    length = jnp.where(state.age == 0, 0.0, length)
+    guess = jnp.where(pinned, bound, state.point + length * state.scale * state.tangent)
+    return Plan(length, bracket, slowed, landing, border, guess)
+
+
+def _length(vector: Value) -> Value:
+    return jnp.sqrt((vector * vector).sum())
+
+
+def _read(curve: Curve, data: Value, found: Iterate, tangent: Value, wanted: Value) -> Reading:
+    def read() -> Reading:
+        return curve.read(found.point, found.jacobian, tangent, data)
+
+    if curve.elementary:
+        return read()
+    blank = np.zeros(len(curve.parity))
+    return lax.cond(wanted, read, lambda: Reading(blank, blank > 0, np.zeros(curve.record_size)))
+
+
+def _status(old: State, point: Value, tangent: Value, step: Plan, limits: Limits) -> Value:
+    outside = ((point < limits.lower) | (point > limits.upper)).any()
+    offset = point - limits.home
+    turns = lax.round(offset / limits.period, lax.RoundingMethod.TO_NEAREST_EVEN)
+    home = limits.home + jnp.where(limits.period > 0, turns * limits.period, 0.0)
+    before, after = (((p - home) * limits.heading).sum() for p in (old.point, point))
+    passing = (before < 0) & (after >= 0) & (_length((point - home) / old.scale) < 2 * step.length)
+    still = (jnp.abs(tangent) * limits.is_parameter).sum() < STILL
+    escaped = (jnp.abs(point) > jnp.where(still, limits.far, OVERFLOW)).any()
+    status = jnp.where(escaped, float(Status.UNBOUNDED), float(Status.RUNNING))
+    status = jnp.where(outside | step.landing, float(Status.BOUND), status)
+    return jnp.where(passing, float(Status.HOME), status)
+
+
+def advance(curve: Curve, data: Value, limits: Limits, old: State) -> tuple[State, Value]:
+    """Try one step. Returns the new state, and whether it is at a new point."""
+    step = plan(old, limits)
+    found = correct(curve, data, old, step.guess, step.border, step.length)
+    # The first point may be singular, so it is only read, and kept as it was given.
+    fresh = old.age == 0
+    point = jnp.where(fresh, old.point, found.point)
+    inside = jnp.minimum(jnp.maximum(point, limits.lower), limits.upper)
+    point = jnp.where(jnp.abs(point - inside) < SLACK * old.scale, inside, point)
+    direction = jnp.where(fresh, old.tangent, found.direction)
+    direction /= _length(direction)
+    # The second term sees an S-shaped step, whose two ends have the same tangent.
+    turn = jnp.maximum(
+        _length(direction - old.tangent),
+        2 * _length((point - step.guess) / old.scale) / step.length,
+    )
+    smooth = found.converged & (turn < MAX_TURN)
+    scale = rescale(old.scale, point, step.length, limits)
+    tangent = direction * old.scale / scale
+    stretch = _length(tangent)
+    tangent /= stretch
+
+    reading = _read(curve, data, found._replace(point=point), tangent, smooth | fresh)
+    monitors = jnp.where(jnp.abs(reading.monitors) > limits.noise, reading.monitors, 0.0)
+    change = monitors - old.monitors
+    crossed = monitors * old.signs < 0
+    fraction = jnp.where(crossed, jnp.abs(old.monitors / change), np.inf).min()
+    overshot = (fraction <= 1) & (step.length > step.bracket)
+    sizes = jnp.maximum(jnp.abs(monitors), jnp.abs(old.monitors))
+    departure = jnp.abs(change - step.length * old.slopes)
+    surprised = (reading.watched & (monitors != 0) & (departure > MAX_SURPRISE * sizes)).any()
+    accepted = fresh | (smooth & (~(overshot | surprised) | (old.stride <= FINE_STRIDE)))
+
+    growth = jnp.minimum(AIMED_TURN / turn, jnp.where(found.count > SLOW_NEWTON, 1.0, MAX_GROWTH))
+    stride = jnp.where(
+        step.length < old.stride,
+        jnp.where(step.slowed, jnp.maximum(2 * step.length, old.stride / 2), old.stride),
+        old.stride * growth,
+    )
+    stride = jnp.minimum(stride, jnp.where(step.slowed, old.stride, 0.99 * limits.max_step))
+    trending = reading.watched & (monitors != 0) & (old.age > 1)
+    new = State(
+        point=point,
+        tangent=tangent,
+        scale=scale,
+        monitors=monitors,
+        signs=jnp.where(monitors != 0, jnp.sign(monitors), old.signs),
+        slopes=jnp.where(trending, change / (step.length * stretch), np.nan),
+        frame=curve.adapt(point, found.jacobian, old.frame, data),
+        record=reading.record,
+        stride=stride,
+        # Two short steps come first: they give the trends, even from a singular point.
+        ahead=jnp.where(old.age < 2, 0.0, np.inf),
+        age=old.age + 1,
+        crawl=jnp.where(stride < CRAWL_STRIDE, old.crawl + 1, 0.0),
+        status=_status(old, point, tangent, step, limits),
+    )
+    new = new._replace(status=jnp.where(new.crawl > MAX_CRAWL, float(Status.CRAWLING), new.status))
+    retry = old._replace(
+        stride=old.stride / 2,
+        ahead=jnp.where(smooth & overshot, fraction * step.length, old.ahead),
+        status=jnp.where(old.stride < MIN_STRIDE, float(Status.STALLED), old.status),
+    )
+    chosen = jax.tree.map(lambda a, b: a if a is b else lax.select(accepted, a, b), new, retry)
+    return chosen, accepted

@@ -1,0 +1,1 @@
+"""Equilibria on the host: finding them, starting branches, and naming special points."""

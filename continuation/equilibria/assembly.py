@@ -1,0 +1,200 @@
+"""From a path and its events to a `Branch`: merged, cut at the bounds, ordered and labelled."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from continuation.curves.equilibria import EquilibriumCurve
+from continuation.engine.arc import Arc, norm
+from continuation.engine.path import Path
+from continuation.engine.state import Limits
+from continuation.equilibria import ends
+from continuation.equilibria.events import Event
+from continuation.results.branch import Branch
+from continuation.results.points import End, Samples, Settings, SpecialPoint, named_values
+from diagnostics import spectrum
+from systems.arrays import Array
+from systems.errors import warn
+
+SAME_POINT = 1e-12  # scaled distance within which a special point replaces a computed one
+
+
+@dataclass
+class _Draft:
+    """The points in the making. Each row of `table` is a point, tangent, scale and record."""
+
+    curve: EquilibriumCurve
+    table: Array
+    origin: int
+    events: list[tuple[int, Event]] = field(default_factory=list)
+
+    def parts(self) -> list[Array]:
+        size = self.curve.size
+        return [
+            *(self.table[:, k * size : (k + 1) * size] for k in range(3)),
+            self.table[:, 3 * size :],
+        ]
+
+    def reverse(self) -> None:
+        last = len(self.table) - 1
+        self.table, self.origin = self.table[::-1], last - self.origin
+        self.parts()[1] *= -1
+        self.events = [(last - index, event) for index, event in reversed(self.events)]
+
+    def keep(self, count: int) -> None:
+        self.table = self.table[:count]
+        self.events = [(index, event) for index, event in self.events if index < count]
+
+
+def assemble(
+    curve: EquilibriumCurve,
+    path: Path,
+    events: list[Event],
+    reasons: tuple[str, str],
+    limits: Limits,
+    settings: Settings,
+) -> Branch:
+    """`reasons` are those of the backward and of the forward leg."""
+    draft = _merge(curve, path, events)
+    points = draft.parts()[0]
+    if reasons[1] == "closed":
+        _rotate(draft)
+        outcomes = [("closed", "")] * 2
+        points = draft.parts()[0]
+        if tuple(points[1, :-1]) > tuple(points[-2, :-1] - (points[-1, :-1] - points[0, :-1])):
+            draft.reverse()
+            draft.events = sorted(
+                ((i % (len(points) - 1), e) for i, e in draft.events), key=lambda pair: pair[0]
+            )
+    else:
+        outcomes = [_finish(draft, reasons[1], limits, settings)]
+        draft.reverse()
+        outcomes.append(_finish(draft, reasons[0], limits, settings))
+        first, last = draft.parts()[0][[0, -1]].tolist()
+        if (first[-1], first) > (last[-1], last):
+            draft.reverse()
+            outcomes.reverse()
+    return _branch(draft, outcomes, limits, settings)
+
+
+def _merge(curve: EquilibriumCurve, path: Path, events: list[Event]) -> _Draft:
+    table = np.concatenate([path.points, path.tangents, path.scales, path.records], axis=1)
+    pieces, placed, done, count, origin = [], [], 0, 0, path.origin
+    for event in events:
+        nearest = round(event.place)
+        scale = path.scales[nearest]
+        same = nearest >= done and norm((event.point - path.points[nearest]) / scale) < SAME_POINT
+        before = max(done, nearest if same else int(event.place) + 1)
+        record = curve.record(event.jacobian, event.values, stable=False)
+        pieces += [
+            table[done:before],
+            np.concatenate([event.point, event.tangent, scale, record])[None],
+        ]
+        count += before - done + 1
+        placed.append((count - 1, event))
+        done = before + same
+        origin += not same and before <= path.origin
+    return _Draft(curve, np.concatenate([*pieces, table[done:]]), origin, placed)
+
+
+def _rotate(draft: _Draft) -> None:
+    """Make a closed branch begin and end at its lowest parameter value."""
+    points = draft.parts()[0]
+    count, lowest = len(points) - 1, int(points[:-1, -1].argmin())
+    wrapped = draft.table[: lowest + 1].copy()
+    wrapped[:, : draft.curve.size] += points[-1] - points[0]
+    draft.table = np.concatenate([draft.table[lowest:-1], wrapped])
+    moved = [((index - lowest) % count, event) for index, event in draft.events]
+    draft.events = sorted(moved, key=lambda pair: pair[0])
+
+
+def _finish(draft: _Draft, reason: str, limits: Limits, settings: Settings) -> tuple[str, str]:
+    """End the branch properly at its last point. Returns the reason, and its explanation."""
+    curve, (points, tangents, scales, _) = draft.curve, draft.parts()
+    for index, _ in draft.events:
+        inside = np.minimum(np.maximum(points[index], limits.lower), limits.upper)
+        if norm((inside - points[index]) / scales[index]) < ends.ON_BOUND:
+            points[index] = inside
+    onward = points[draft.origin :]
+    outside = ((onward < limits.lower) | (onward > limits.upper)).any(axis=1)
+    if outside.any():
+        beyond = draft.origin + int(outside.argmax())
+        step = slice(beyond - 1, beyond + 1)
+        arc = Arc(points[step], tangents[step], scales[step])
+        s, point, index = ends.cut(curve, arc, limits)
+        if s > ends.ON_BOUND:
+            jacobian = curve.evaluate(point)[1]
+            values = spectrum.eigenvalues(curve.matrix(jacobian))
+            record = curve.record(jacobian, values, spectrum.is_stable(values))
+            draft.table[beyond] = np.concatenate([point, arc.tangent(s), arc.scale, record])
+            draft.events = [pair for pair in draft.events if pair[0] < beyond]
+            draft.keep(beyond + 1)
+        else:
+            points[beyond - 1] = point
+            draft.keep(beyond)
+        return _bound(curve, index)
+    if reason in ("bound", "edge", "stalled"):
+        if found := ends.reached(points[-1], tangents[-1], scales[-1], limits):
+            points[-1, found[0]] = found[1]
+            return _bound(curve, found[0])
+        if reason == "edge":
+            return "domain", "the equations are not defined beyond this point."
+        return "stalled", ends.explain_stall(curve, points[-1], tangents[-1], scales[-1])
+    if reason == "unbounded":
+        state = curve.model.states[int(np.abs(points[-1] / limits.far).argmax())]
+        return reason, f"{state} grows without bound."
+    return reason, f"it reached max_points = {settings.max_points}. Raise that, or max_step."
+
+
+def _bound(curve: EquilibriumCurve, index: int) -> tuple[str, str]:
+    if index == curve.size - 1:
+        return "range", ""
+    return "domain", f"{curve.model.states[index]} is at the edge of its domain."
+
+
+def _branch(
+    draft: _Draft, outcomes: list[tuple[str, str]], limits: Limits, settings: Settings
+) -> Branch:
+    curve, (points, tangents, scales, records) = draft.curve, draft.parts()
+    model, name = curve.model, curve.parameter or ""
+    if model.periodic:
+        middle = points[len(points) // 2, :-1]
+        points[:, :-1] += model.wrap(middle) - middle
+    special, numbers = [], Counter[str]()
+    for index, event in draft.events:
+        numbers[event.kind] += 1
+        at = named_values(model, name, points[index])
+        label = f"{event.kind}{numbers[event.kind]}"
+        values = np.array(event.values)
+        special.append(
+            SpecialPoint(
+                event.kind,
+                label,
+                at,
+                event.info,
+                values,
+                index,
+                (name,),
+                tangents[index],
+                scales[index],
+                model,
+            )
+        )
+        if event.gap:
+            warn(
+                f"{label} at {name} = {at[name]:.6g} may be a near miss: the two branches are about {event.gap:.0e} of their size apart there, which is too close to resolve."
+            )
+    finals = [
+        End(reason, named_values(model, name, point), message)
+        for point, (reason, message) in zip(points[[0, -1]], outcomes, strict=True)
+    ]
+    for end in finals:
+        if end.reason in ("stalled", "max_points"):
+            verb = "stalled" if end.reason == "stalled" else "stopped"
+            warn(f"The branch {verb} at {name} = {end.at[name]:.6g}: {end.message}")
+    window = float(limits.lower[-1]), float(limits.upper[-1])
+    samples = Samples(
+        points, tangents, scales, records[:, 0] > 0, lambda: curve.eigenvalues(records)
+    )
+    return Branch(model, {name: window}, samples, special, (finals[0], finals[1]), settings)

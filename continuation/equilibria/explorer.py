@@ -1,0 +1,174 @@
+"""Gathers all branches of equilibria in a range, each once."""
+
+from collections import deque
+
+import numpy as np
+
+from continuation.curves.equilibria import EquilibriumCurve
+from continuation.engine.arc import unit
+from continuation.equilibria.launch import Launch, Window, launch_from, parameter_scale
+from continuation.equilibria.multistart import Batch, converge
+from continuation.equilibria.search import Search
+from continuation.equilibria.switching import other_launches
+from continuation.equilibria.trace import trace
+from continuation.results.branch import Branch
+from continuation.results.crossings import interpolated, lies_on, seems_on
+from continuation.results.points import Settings, SpecialPoint, describe_state
+from systems.arrays import Array
+from systems.errors import warn
+
+VALUES = 7  # parameter values in each round of the search
+SEEDS = 64  # at each of them
+FLOATING = 400  # seeds a round whose parameter moves too
+MAX_ROUNDS = 10
+MAX_BRANCHES = 200
+PARALLEL = 1 - 1e-6  # cosine above which two branches leave a point in one direction
+GOLDEN = (5**0.5 - 1) / 2  # its multiples fill a range evenly, and miss round numbers
+_TOO_MANY = "Give the states a domain, and mark angles as periodic."
+
+
+class Explorer:
+    """Follows, switches and searches, until a round of the search finds nothing new."""
+
+    def __init__(self, curve: EquilibriumCurve, window: Window, settings: Settings) -> None:
+        self.curve, self.window, self.settings = curve, window, settings
+        self.branches: list[Branch] = []
+        self.search = Search(curve, window)
+        self._waiting: deque[SpecialPoint] = deque()
+        self._switched: list[SpecialPoint] = []
+
+    def explore(self, start: Array | None) -> list[Branch]:
+        """All branches that can be found. The one through `start` comes first."""
+        if start is not None:
+            self._add_point(start)
+        for number in range(MAX_ROUNDS):
+            if self._is_cut_short():
+                break
+            before = list(self.branches)
+            self._search(number)
+            if number and self.branches == before:
+                break
+        else:
+            warn(
+                f"The search still found new branches in its last round, so there may be more. {_TOO_MANY}"
+            )
+        if self.search.continuum is not None:
+            where = describe_state(self.curve.model, self.search.continuum)
+            warn(
+                f"Some equilibria are not isolated, such as {where} at {self.curve.parameter} = "
+                f"{self.search.continuum[-1]:.6g}. They form no branch, and are left out."
+            )
+        return self.branches
+
+    def _is_cut_short(self) -> bool:
+        if len(self.branches) >= MAX_BRANCHES:
+            warn(
+                f"The diagram stops at {MAX_BRANCHES} branches, and there may be more. {_TOO_MANY}"
+            )
+            return True
+        if any(end.reason == "max_points" for branch in self.branches for end in branch.ends):
+            warn("A branch stopped at max_points, so the search for further branches stopped too.")
+            return True
+        return False
+
+    def _values(self, first: int, count: int) -> Array:
+        """Values spread over the range. Every other one is spread over its decades, if it has any."""
+        lo, hi = self.window
+        fractions = (np.arange(first, first + count) * GOLDEN + 0.5 / np.pi) % 1
+        values = lo + fractions * (hi - lo)
+        if lo * hi > 0:
+            values[1::2] = lo * (hi / lo) ** fractions[1::2]
+        return values
+
+    def _search(self, number: int) -> None:
+        values = self._values(number * VALUES, VALUES)
+        values = np.concatenate([values, self.window])
+        for point in self.search.round(values, self._known(values), SEEDS):
+            self._add_point(point)
+
+        values = self._values(number * FLOATING, self.search.thinned(FLOATING))
+        scales = np.array([parameter_scale(value, self.window) for value in values])
+        points = self.search.floating(
+            values, scales * self.search.rng.choice([0.1, 1], len(values))
+        )
+        checked, failures = 0, 0
+        while len(points) and failures < 10:
+            for branch in self.branches[checked:]:
+                points = points[~seems_on(branch, points)]
+            checked = len(self.branches)
+            if len(points):
+                continuum, point = self.search.continuum, self.search.polish(points[0])
+                self.search.continuum = continuum  # such seeds are drawn to lines at one value
+                failures += point is None or not self._add_point(point)
+                points = points[1:]
+
+    def _known(self, values: Array) -> list[Array]:
+        """The states of the known branches at each value, to rounding."""
+        guesses = [guess.point for b in self.branches for guess in interpolated(b, -1, values)]
+        points = np.reshape(guesses, (-1, self.curve.size))
+        if len(points):
+            states = points[:, :-1]
+            usual = np.broadcast_to(self.search.usual(), states.shape)
+            batch = Batch(
+                points, usual, np.empty((len(points), 0, states.shape[1])), np.zeros(len(points))
+            )
+            points = converge(self.curve, batch, self.search.lower, self.search.upper)[0]
+        return [points[points[:, -1] == value, :-1] for value in values]
+
+    def _is_open(self) -> bool:
+        stopped = (end.reason == "max_points" for branch in self.branches for end in branch.ends)
+        return len(self.branches) < MAX_BRANCHES and not any(stopped)
+
+    def _is_known(self, point: Array) -> bool:
+        return any(lies_on(branch, self.curve, point) for branch in self.branches)
+
+    def _add_point(self, point: Array) -> bool:
+        """Add the branch through a point if it is new, with all that branch off it."""
+        if not self._is_open() or self._is_known(point):
+            return False
+        added = self._add(launch_from(self.curve, point, self.window))
+        while self._waiting and len(self.branches) < MAX_BRANCHES:
+            self._switch(self._waiting.popleft())
+        return added
+
+    def _add(self, launch: Launch) -> bool:
+        branch = trace(self.curve, launch, self.window, self.settings)
+        if len(branch) < 2 or any(self._covers(old, branch) for old in self.branches):
+            return False
+        # A piece that stalled is replaced by a branch that passes from the other side.
+        self.branches = [
+            old
+            for old in self.branches
+            if not (any(end.reason == "stalled" for end in old.ends) and self._covers(branch, old))
+        ]
+        self.branches.append(branch)
+        points = branch.samples.points
+        if all(end.reason != "unbounded" for end in branch.ends):
+            self.search.learn(points[np.linspace(0, len(points) - 1, 7).astype(int)[1:-1], :-1])
+        self._waiting += [special for special in branch.special if special.kind == "BP"]
+        return True
+
+    def _covers(self, branch: Branch, piece: Branch) -> bool:
+        points = piece.samples.points
+        some = points[(np.array([0.5, 0.3, 0.7, 0.1, 0.9]) * len(points)).astype(int)]
+        return all(lies_on(branch, self.curve, point) for point in some)
+
+    def _switch(self, special: SpecialPoint) -> None:
+        if any(special.coincides(other) for other in self._switched):
+            return
+        self._switched.append(special)
+        for launch in other_launches(self.curve, special, self.window):
+            through = launch.point is special.vector
+            if len(self.branches) < MAX_BRANCHES and not (
+                self._is_taken(special, launch) if through else self._is_known(launch.point)
+            ):
+                self._add(launch)
+
+    def _is_taken(self, special: SpecialPoint, launch: Launch) -> bool:
+        """Whether a known branch already leaves the point in the launch's direction."""
+        return any(
+            abs(unit(other.tangent / launch.scale) @ launch.tangent) > PARALLEL
+            for branch in self.branches
+            for other in branch.special
+            if other is not special and special.coincides(other)
+        )

@@ -1,0 +1,109 @@
+"""From a model's rough start to an equilibrium inside the range."""
+
+import warnings
+
+import numpy as np
+
+from continuation.curves.equilibria import EquilibriumCurve
+from continuation.equilibria.launch import Window, launch_from
+from continuation.equilibria.newton import settle
+from continuation.equilibria.problem import rough_state
+from continuation.equilibria.search import Search
+from continuation.equilibria.trace import trace
+from continuation.results.points import Settings, describe_state
+from diagnostics import spectrum
+from systems.arrays import Array
+from systems.errors import ContinuationWarning, ConvergenceError, ModelError, warn
+
+
+def starting_point(curve: EquilibriumCurve, window: Window) -> Array:
+    """The equilibrium that the model's start stands for, carried into the range if need be."""
+    value = float(curve.values @ curve.free)
+    point = _own_equilibrium(curve, value, window)
+    return point if window[0] <= point[-1] <= window[1] else _carry(curve, point, window)
+
+
+def check_defined(curve: EquilibriumCurve, point: Array) -> None:
+    """Refuse a start at which the field or its Jacobian is not finite."""
+    residual, jacobian = curve.evaluate(point)
+    for what, values in (("", residual), ("The derivative of ", jacobian.sum(axis=1))):
+        if not np.isfinite(values.sum()):
+            row = int(np.isfinite(values).argmin())
+            state = curve.model.states[curve.laws.kept[row]]
+            raise ModelError(
+                f"{what}{'the' if what else 'The'} equation for {state} is "
+                f"{'NaN' if np.isnan(values[row]) else 'infinite'} at the start "
+                f"({describe_state(curve.model, point)}). Check the start and the parameters for "
+                "a division by zero, or a log, root or power of a negative number."
+            )
+
+
+def _own_equilibrium(curve: EquilibriumCurve, value: float, window: Window) -> Array:
+    model = curve.model
+    guess = np.concatenate([rough_state(model), [value]])
+    given = np.array([state in model.start for state in model.states])
+    if given.all():
+        point = settle(curve, guess, *model.bounds())
+        if point is not None:
+            check_defined(curve, point)
+            return point
+        check_defined(curve, guess)
+    elif not given.any():
+        value = min(max(value, window[0]), window[1])
+
+    search = Search(curve, (value, value))
+    found = search.everything(value)[0]
+    where = f"at {curve.parameter} = {value:g}"
+    if not found:
+        near = f"near the start ({describe_state(model, guess)}), or anywhere else " * bool(
+            given.any()
+        )
+        cause = (
+            "The equilibria there are not isolated."
+            if search.continuum is not None
+            else (
+                f"Try another value of {curve.parameter} or another start, or let `diagram` search the whole range."
+            )
+        )
+        raise ConvergenceError(f"No equilibrium was found {near}in the domain {where}. {cause}")
+    if not given.any():
+        return max(found, key=lambda point: _appeal(curve, point))
+    sizes = np.abs(guess[:-1]) + search.usual()
+    point = min(
+        found, key=lambda p: np.linalg.norm((search.offsets(p[:-1], guess[:-1]) / sizes)[given])
+    )
+    if given.all():
+        warn(
+            f"Newton's method finds no equilibrium near the start ({describe_state(model, guess)}) "
+            f"{where}. The branch begins at the nearest one instead: {describe_state(model, point)}."
+        )
+    return point
+
+
+def _appeal(curve: EquilibriumCurve, point: Array) -> tuple[int, bool, float]:
+    """With no start, prefer an equilibrium off the faces, then a stable one, then a small one."""
+    stable = spectrum.is_stable(spectrum.eigenvalues(curve.matrix(curve.evaluate(point)[1])))
+    return int(np.count_nonzero(point[:-1] > 0)), stable, -float(np.abs(point[:-1]).sum())
+
+
+def _carry(curve: EquilibriumCurve, point: Array, window: Window) -> Array:
+    """Follow the branch to the nearer end of the range. It may first lead away, and turn."""
+    name, value = curve.parameter or "", float(point[-1])
+    edge = window[0] if value < window[0] else window[1]
+    reach = max(2 * abs(value - edge), window[1] - window[0], abs(value))
+    approach = (value - reach, edge) if value < edge else (edge, value + reach)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ContinuationWarning)
+        branch = trace(curve, launch_from(curve, point, approach), approach, Settings())
+    points = branch.samples.points
+    arrivals = [index for index in (0, len(points) - 1) if points[index, -1] == edge]
+    if arrivals:
+        origin = np.abs((points - point) / branch.samples.scales).sum(axis=1).argmin()
+        return points[min(arrivals, key=lambda index: abs(index - origin))]
+    nearest = points[np.abs(points[:, -1] - edge).argmin(), -1]
+    reasons = " and ".join(dict.fromkeys(end.reason for end in branch.ends))
+    raise ConvergenceError(
+        f"The branch through the start at {name} = {value:g} does not reach the range "
+        f"({window[0]:g}, {window[1]:g}): it comes no nearer than {name} = {nearest:.6g} (its ends: "
+        f"{reasons}). Give a start inside the range, or let `diagram` search it."
+    )

@@ -1,0 +1,63 @@
+"""One branch of equilibria, from its launch to its finished points."""
+
+import numpy as np
+
+from continuation.curves.equilibria import EquilibriumCurve
+from continuation.engine.arc import norm
+from continuation.engine.path import Path, join
+from continuation.engine.walker import Leg, Walker
+from continuation.equilibria.assembly import assemble
+from continuation.equilibria.events import Event, find_events
+from continuation.equilibria.launch import Launch, Window, limits_for
+from continuation.results.branch import Branch
+from continuation.results.points import Settings
+
+REFINEMENT = 1 / 32  # of the step that jumped a gap: the stride of the next attempt
+MAX_ATTEMPTS = 5  # at one gap; by then the steps are lost in rounding
+SAME_GAP = 1e-3  # scaled distance within which two jumps are over one gap
+
+
+def trace(curve: EquilibriumCurve, launch: Launch, window: Window, settings: Settings) -> Branch:
+    """Walk both ways, find the special points, and go back wherever a step jumped a gap."""
+    walker = Walker(curve, settings.max_points)
+    limits = limits_for(curve, launch, window, settings.max_step)
+    point, tangent, scale, step = launch
+    forward, backward = walker.start(point, tangent, scale, step, limits), None
+    attempts: list[np.ndarray] = []
+    while True:
+        if backward is None and forward.reason != "closed":
+            noise = forward.limits.noise
+            backward = walker.start(point, -tangent, scale, step, limits._replace(noise=noise))
+        if backward and backward.reason == "closed":
+            forward, backward, tangent = backward, None, -tangent
+        path = join(walker, forward, None if forward.reason == "closed" else backward)
+        events = find_events(curve, path)
+        jump = _first_jump(path, events, attempts)
+        if jump is None:
+            reasons = (backward or forward).reason, forward.reason
+            return assemble(curve, path, events, reasons, limits, settings)
+        attempts.append(jump.point)
+        forward, backward = _retry(walker, path, jump, forward, backward)
+
+
+def _first_jump(path: Path, events: list[Event], attempts: list[np.ndarray]) -> Event | None:
+    """The jump nearest to the start that is still worth another attempt."""
+
+    def open_case(event: Event) -> bool:
+        first, last = event.span
+        near = sum(norm((event.point - at) / path.scales[first]) < SAME_GAP for at in attempts)
+        return event.gap > 0 and near < MAX_ATTEMPTS and not first < path.origin < last
+
+    jumps = filter(open_case, events)
+    return min(jumps, key=lambda event: abs(event.place - path.origin), default=None)
+
+
+def _retry(
+    walker: Walker, path: Path, jump: Event, forward: Leg, backward: Leg | None
+) -> tuple[Leg, Leg | None]:
+    first, last = jump.span
+    stride = REFINEMENT * path.arc(first, last).length
+    if first >= path.origin:
+        return walker.refine(forward, first - path.origin, stride), backward
+    assert backward is not None
+    return forward, walker.refine(backward, path.origin - last, stride)

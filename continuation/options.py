@@ -1,0 +1,81 @@
+"""The text of command-line options, turned into models, ranges and paths."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import continuation as ct
+from continuation.output import check_writable
+from systems import checks
+from systems.errors import ModelError
+
+if TYPE_CHECKING:
+    from systems.system import System
+
+PICTURES = (".png", ".svg", ".pdf")
+
+
+def _number(text: str, option: str) -> float:
+    try:
+        return float(text.replace("\u2212", "-"))
+    except ValueError:
+        advice = " Write decimals with a point." if "," in text else ""
+        raise ModelError(f"{checks.quote(text)} in {option} is not a number.{advice}") from None
+
+
+def _pairs(texts: list[str] | None, option: str, form: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts or []:
+        name, sign, value = (part.strip() for part in text.partition("="))
+        if not (name and sign):
+            raise ModelError(f"{option} takes {form}, not {checks.quote(text)}.")
+        if name in pairs:
+            raise ModelError(f"The name '{name}' is given twice in {option}.")
+        pairs[name] = value
+    return pairs
+
+
+def _values(texts: list[str] | None, option: str) -> dict[str, float]:
+    pairs = _pairs(texts, option, "NAME=VALUE")
+    return {name: _number(value, f"{option} {name}") for name, value in pairs.items()}
+
+
+def ranges(texts: list[str]) -> dict[str, tuple[float, float]]:
+    """The ranges of `--vary NAME=LO:HI`."""
+    found = {}
+    for name, value in _pairs(texts, "--vary", "NAME=LO:HI, as in d=0.02:0.45").items():
+        if value.count(":") != 1:
+            raise ModelError(f"--vary takes NAME=LO:HI, as in d=0.02:0.45, not '{name}={value}'.")
+        ends = [_number(end, f"--vary {name}") for end in value.split(":")]
+        found[name] = checks.interval(ends, f"range of {name}")
+    return found
+
+
+def model(
+    source: str, parameters: list[str] | None = None, start: list[str] | None = None
+) -> "System":
+    """The catalogue model or the file `source`, with `--set` and `--start` applied."""
+    changed, started = _values(parameters, "--set"), _values(start, "--start")
+    is_file = Path(source).suffix or os.sep in source
+    system = ct.System.read(source) if is_file else ct.model(source)
+    return system.with_parameters(**changed).with_start(**started)
+
+
+def outputs(name: str) -> tuple[Path, Path]:
+    """The data file and the picture for `--out NAME`. A suffix picks the picture's format."""
+    if not Path(name).name or name.endswith(("/", os.sep)):
+        raise ModelError(f"--out needs a file name, not {checks.quote(name)}.")
+    suffix = Path(name).suffix
+    stem = name.removesuffix(suffix) if suffix.lower() in (".nc", *PICTURES) else name
+    data = Path(f"{stem}.nc")
+    check_writable(data)
+    return data, picture(name if suffix.lower() in PICTURES else f"{stem}.png")
+
+
+def picture(name: str) -> Path:
+    """A picture's path, once it is known to be writable."""
+    path = Path(name if Path(name).suffix else f"{name}.png")
+    if path.suffix.lower() not in PICTURES:
+        raise ModelError(f"Cannot draw {name}: the name must end in {', '.join(PICTURES)}.")
+    check_writable(path)
+    return path

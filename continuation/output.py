@@ -1,0 +1,51 @@
+"""Output files: checked before the work begins, and replaced only once they are complete."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from systems.errors import ModelError
+
+
+def check_writable(path: str | os.PathLike[str]) -> Path:
+    """Try to create a file beside `path`. Returns the place that links lead to."""
+    try:
+        target = Path(path).resolve()
+        if target.exists() and not target.is_file():
+            raise ModelError(f"Cannot write {path}: it is a folder or a device, not a file.")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise ModelError(f"Cannot write {path}: the file is read-only.")
+        if not target.parent.is_dir():
+            raise ModelError(f"Cannot write {path}: there is no folder {Path(path).parent}.")
+        _temporary(target).unlink()
+    except OSError as error:
+        raise ModelError(f"Cannot write {path}: {error.strerror}.") from None
+    return target
+
+
+def _temporary(target: Path) -> Path:
+    temporary = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.tmp")
+    temporary.touch(exist_ok=False)
+    return temporary
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Give a temporary file, which takes the place of `path` if the block finishes."""
+    target = check_writable(path)
+    temporary = _temporary(target)
+    try:
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        if target.exists():
+            temporary.chmod(target.stat().st_mode)
+        os.replace(temporary, target)
+    except (OSError, RuntimeError) as error:  # the netCDF library raises RuntimeError
+        cause = getattr(error, "strerror", None) or error
+        raise ModelError(f"Cannot write {path}: {cause}. Any earlier file is unchanged.") from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()

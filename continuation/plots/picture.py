@@ -1,0 +1,25 @@
+"""A result's picture as a file, with no window and no pyplot."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from continuation.output import replacing
+from continuation.plots.branches import SIZE
+from continuation.results.result import Result
+
+DPI = 200
+PANEL_HEIGHT = 2.6  # inches, when there are several
+
+
+def save_picture(result: Result, path: Path, x: str | None, ys: Sequence[str]) -> None:
+    """One panel for each of `ys`, in the format that the path's suffix names."""
+    figure = Figure(figsize=(SIZE[0], max(SIZE[1], PANEL_HEIGHT * len(ys))), layout="constrained")
+    panels = figure.subplots(max(len(ys), 1), sharex=True, squeeze=False)[:, 0]
+    for ax, y in zip(panels, [*ys] or [None], strict=True):
+        result.plot(ax, x=x, y=y, legend=ax is panels[0]).label_outer()
+    # Journals refuse the Type 3 fonts that matplotlib embeds by default.
+    with replacing(path) as temporary, matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=DPI)

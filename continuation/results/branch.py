@@ -1,0 +1,139 @@
+"""One branch of solutions."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from continuation.curves.equilibria import EquilibriumCurve
+from continuation.equilibria.problem import curve_for
+from continuation.results import crossings
+from continuation.results.points import (
+    End,
+    Equilibrium,
+    Samples,
+    Settings,
+    SpecialPoint,
+    named_values,
+)
+from continuation.results.result import Result
+from diagnostics import spectrum
+from systems import checks
+from systems.arrays import Array, numerics
+from systems.errors import ModelError
+from systems.system import System
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from continuation.results.table import Table
+
+
+class Branch(Result):
+    """A curve of equilibria, from the end with the lower parameter value to the other.
+
+    `branch["x"]` is a state, the free parameter or any array of `data`, along the branch.
+
+    Attributes
+    ----------
+    special
+        The special points, in order along the curve.
+    ends
+        The two ends, each with its `reason`.
+    """
+
+    kind = "equilibria"
+
+    def __init__(
+        self,
+        model: System,
+        ranges: dict[str, tuple[float, float]],
+        samples: Samples,
+        special: list[SpecialPoint],
+        ends: tuple[End, End],
+        settings: Settings,
+    ) -> None:
+        super().__init__(model, ranges, special, settings)
+        self.samples, self.ends = samples, ends
+
+    def __len__(self) -> int:
+        return len(self.samples.points)
+
+    @property
+    def branches(self) -> list["Branch"]:
+        return [self]
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        """The names of what varies along the branch: the states, then the free parameter."""
+        return (*self.model.states, *self.ranges)
+
+    @cached_property
+    @numerics
+    def eigenvalues(self) -> Array:
+        """The eigenvalues (point, mode), by falling real part."""
+        return self.samples.spectra()
+
+    @cached_property
+    def data(self) -> "xr.Dataset":
+        """The branch as a Dataset. It is built on first use."""
+        from continuation.results.layout import branch_group
+
+        return branch_group(self).dataset()
+
+    def __getitem__(self, name: str) -> "xr.DataArray":
+        if name in self.model.states:
+            return self.data["state"].sel(component=name, drop=True).rename(name)
+        if name in self.ranges:
+            return self.data["parameter"].sel(free=name, drop=True).rename(name)
+        if name in self.model.parameters:
+            return (
+                self[self.parameter]
+                .copy(data=np.full(len(self), self.model.parameters[name]))
+                .rename(name)
+            )
+        known = [*self.unknowns, *map(str, self.data.variables)]
+        return self.data[checks.known_name(name, known, "name")]
+
+    @numerics
+    def at(self, /, **value: float) -> list[Equilibrium]:
+        """The exact solutions at one value of the parameter or of a state, such as `at(d=0.19)`.
+
+        They come in order along the branch. The list is empty if the branch has none there.
+        """
+        if len(value) != 1:
+            raise ModelError(f"Give one value, as in at({self.parameter}=0.5).")
+        ((name, given),) = value.items()
+        column = self.unknowns.index(
+            checks.known_name(name, self.unknowns, "state or free parameter")
+        )
+        values = np.array([checks.number(given, f"The value of '{name}'")])
+        if period := self.model.periodic.get(name):
+            turns = (self.samples.points[:, column] - values[0]) / period
+            values = values[0] + period * np.arange(np.ceil(turns.min()), turns.max() + 1e-12)
+        return [
+            self.solution(found, column) for found in crossings.interpolated(self, column, values)
+        ]
+
+    @cached_property
+    def curve(self) -> EquilibriumCurve:
+        """The defining system. Not public."""
+        return curve_for(self.model, self.parameter, self.ranges[self.parameter])
+
+    def solution(self, crossing: crossings.Crossing, column: int) -> Equilibrium:
+        """The exact solution at an interpolated crossing, with the same value in `column`."""
+        point = crossings.exact(self.curve, crossing, column)
+        values = spectrum.eigenvalues(self.curve.matrix(self.curve.evaluate(point)[1]))
+        return Equilibrium(
+            named_values(self.model, self.parameter, point), np.array(values), self.model
+        )
+
+    def stable_steps(self) -> Array:
+        """Whether each step between two points is stable. It changes only at special points."""
+        stable = self.samples.stable
+        return stable[:-1] | stable[1:]
+
+    def table(self) -> "Table":
+        from continuation.results.table import branch_table
+
+        return branch_table(self)

@@ -1,0 +1,124 @@
+"""Where a finished branch takes a given value, and whether a point lies on it."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from continuation.engine.arc import Arc, find_root, norm, project
+from continuation.engine.curve import Curve
+from systems.arrays import Array
+
+if TYPE_CHECKING:
+    from continuation.results.branch import Branch
+
+NEAR_CHORD = 0.1  # of a step's length; the curve strays less than a third of that from the chord
+ON_CUBIC = 2e-4  # scaled distance; a step's cubic is much nearer than this to the curve
+ON_CURVE = 1e-8  # scaled distance within which a point lies on a branch
+EXACT_STEP = 1e-3  # scaled length of a step on which the cubic is exact to rounding
+AT_POINT = 1e-13  # scaled distance within which a value is that of a computed point
+
+
+class Crossing(NamedTuple):
+    """A point at the distance `s` along `arc`, the step after `index`. No arc: point `index`."""
+
+    index: int
+    point: Array
+    arc: Arc | None = None
+    s: float = 0.0
+
+
+def _step(branch: "Branch", index: int) -> Arc:
+    return Arc(*(part[index : index + 2] for part in branch.samples[:3]))
+
+
+def interpolated(branch: "Branch", column: int, values: Array) -> Iterator[Crossing]:
+    """The points at which one unknown has one of the values, from the steps' cubics."""
+    points, _, scales, *_ = branch.samples
+    axis = np.eye(points.shape[1])[column]
+    closed = branch.ends[0].reason == "closed"
+    for value in values.tolist():
+        offsets = points[:, column] - value
+        for special in branch.special:
+            if abs(offsets[special.index]) <= AT_POINT * scales[special.index, column]:
+                offsets[special.index] = 0
+        signs = np.sign(offsets)
+        if closed and not signs[0]:
+            signs[-1] = np.nan
+        hits = signs == 0
+        hits[:-1] |= signs[:-1] * signs[1:] < 0
+        for index in hits.nonzero()[0].tolist():
+            arc = _step(branch, index) if signs[index] else None
+            s = arc.crossing(axis, value) if arc else 0.0
+            point = arc.point(s) if arc else points[index].copy()
+            point[column] = value
+            yield Crossing(index, point, arc, s)
+
+
+def exact(curve: Curve, crossing: Crossing, column: int) -> Array:
+    """Put an interpolated crossing onto the curve, without changing its value in `column`."""
+    _, guess, arc, s = crossing
+    if arc is None:
+        return guess
+    axis, value = np.eye(len(guess))[column], guess[column]
+    point = project(curve, guess, axis, arc.scale, curve.frame)
+    if point is None or norm((point - guess) / arc.scale) > 0.01 * arc.length:
+        # The curve nearly lies in the plane, as at a fold: search along the curve instead.
+        ends = arc.points[:, column] - value
+        s = find_root(lambda s: _on_curve(curve, arc, s)[column] - value, arc.length, *ends)[0]
+        point = _on_curve(curve, arc, s)
+    point[column] = value
+    return point
+
+
+def _on_curve(curve: Curve, arc: Arc, s: float) -> Array:
+    guess = arc.point(s)
+    if arc.length < EXACT_STEP / 2:
+        return guess
+    point = project(curve, guess, arc.tangent(s) / arc.scale, arc.scale, curve.frame)
+    return guess if point is None else point
+
+
+def _chords(branch: "Branch", points: Array) -> tuple[Array, Array, Array]:
+    """For each point and step: the fraction along the chord, the offset from it, and its length."""
+    starts, scales = branch.samples.points[:-1], branch.samples.scales[:-1]
+    chords = np.diff(branch.samples.points, axis=0) / scales
+    offsets = branch.model.shortest(points[:, None] - starts) / scales
+    squares = np.einsum("jn,jn->j", chords, chords) + 1e-300
+    fractions = np.clip(np.einsum("kjn,jn->kj", offsets, chords) / squares, 0, 1)
+    offsets -= fractions[..., None] * chords
+    return fractions, np.sqrt(np.einsum("kjn,kjn->kj", offsets, offsets)), np.sqrt(squares)
+
+
+def seems_on(branch: "Branch", points: Array) -> Array:
+    """Which points lie as near to the branch's chords as the branch itself does."""
+    tangents = branch.samples.tangents / branch.samples.scales
+    turns = np.linalg.norm(
+        np.diff(branch.samples.tangents, axis=0) / branch.samples.scales[:-1], axis=1
+    )
+    found = []
+    for some in np.array_split(points, 1 + points.size * len(tangents) // 2_000_000):
+        _, distances, lengths = _chords(branch, some)
+        found.append((distances <= lengths * np.minimum(turns / 4, NEAR_CHORD) + 1e-6).any(axis=1))
+    return np.concatenate(found)
+
+
+def lies_on(branch: "Branch", curve: Curve, point: Array) -> bool:
+    """Whether a solution lies on the branch itself, and not on another that runs close by."""
+    fractions, distances, lengths = _chords(branch, point[None])
+    for index in (distances[0] <= NEAR_CHORD * lengths + ON_CURVE).nonzero()[0].tolist():
+        if distances[0, index] <= ON_CURVE:
+            return True
+        arc = _step(branch, index)
+        s = fractions[0, index] * arc.length
+        target = arc.point(s) + branch.model.shortest(point - arc.point(s))
+        for _ in range(3):
+            s += (target - arc.point(s)) / arc.scale @ (arc.tangent(s) / arc.scale)
+            s = min(max(s, 0.0), arc.length)
+        distance = norm((arc.point(s) - target) / arc.scale)
+        if distance <= ON_CURVE or (
+            distance < ON_CUBIC
+            and norm((_on_curve(curve, arc, s) - target) / arc.scale) <= ON_CURVE
+        ):
+            return True
+    return False

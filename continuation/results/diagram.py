@@ -1,0 +1,146 @@
+"""All branches of a model in one range."""
+
+import dataclasses
+import itertools
+from collections import Counter
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from continuation.results import crossings
+from continuation.results.branch import Branch
+from continuation.results.points import Equilibrium, SpecialPoint, named_values
+from continuation.results.result import Result
+from systems.arrays import numerics
+from systems.field import MissingField
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from continuation.results.table import Table
+
+SAME_VALUE = 1e-11  # of the parameter's scale; values nearer than this are one
+
+
+class Regime(NamedTuple):
+    """An interval of the parameter, and the stable equilibria at its middle.
+
+    `branches` gives the index of each attractor's branch in the diagram.
+    """
+
+    lo: float
+    hi: float
+    attractors: list[Equilibrium]
+    branches: list[int]
+
+
+class Diagram(Result):
+    """`branches` lists the branches. `special` has each point once, by rising parameter value."""
+
+    def __init__(self, branches: list[Branch]) -> None:
+        first = branches[0]
+        super().__init__(first.model, first.ranges, _relabel(branches), first.settings)
+        self._branches = branches
+
+    @property
+    def branches(self) -> list[Branch]:
+        return self._branches
+
+    @cached_property
+    def data(self) -> "xr.DataTree":
+        """The special points at the root, and a child for each branch. Built on first use."""
+        from continuation.results.layout import diagram_tree
+
+        return diagram_tree(self)
+
+    @numerics
+    def regimes(self) -> list[Regime]:
+        """The intervals of the parameter in which the same equilibria are stable."""
+        lo, hi = self.ranges[self.parameter]
+        marks = {lo, hi}
+        for branch in self.branches:
+            marks |= {point.at[self.parameter] for point in (*branch.special, *branch.ends)}
+        finest = min(branch.samples.scales[:, -1].min() for branch in self.branches)
+        found: list[tuple[list[tuple[int, int]], float, float]] = []
+        for left, right in itertools.pairwise(sorted(marks)):
+            if right - left <= SAME_VALUE * finest:
+                continue
+            stretches = [stretch for stretch, _ in self._stable((left + right) / 2)]
+            left = found[-1][2] if found else lo
+            if found and found[-1][0] == stretches:
+                left = found.pop()[1]
+            found.append((stretches, left, right))
+        found[-1] = (*found[-1][:2], hi)
+        return [self._regime(left, right) for _, left, right in found]
+
+    def _stable(self, value: float) -> list[tuple[tuple[int, int], crossings.Crossing]]:
+        """The stable solutions at a value, each with the stable stretch of the branch it is on."""
+        found = []
+        for number, branch in enumerate(self.branches):
+            steps = branch.stable_steps()
+            turning = np.diff(np.sign(np.diff(branch.samples.points[:, -1])), prepend=0) != 0
+            stretches = np.cumsum(~steps | turning & ~branch.samples.stable[:-1])
+            for crossing in crossings.interpolated(branch, -1, np.array([value])):
+                step = min(crossing.index, len(steps) - 1)
+                if steps[step]:
+                    found.append(((number, int(stretches[step])), crossing))
+        return found
+
+    def _regime(self, lo: float, hi: float) -> Regime:
+        middle, attractors, numbers = (lo + hi) / 2, [], []
+        for (number, _), crossing in self._stable(middle):
+            branch = self.branches[number]
+            if isinstance(self.model.field, MissingField):
+                at = named_values(self.model, self.parameter, crossing.point)
+                nearest = crossing.index + (not branch.samples.stable[crossing.index])
+                attractors.append(Equilibrium(at, branch.eigenvalues[nearest], self.model))
+            else:
+                attractors.append(branch.solution(crossing, -1))
+            numbers.append(number)
+        return Regime(lo, hi, attractors, numbers)
+
+    def table(self) -> "Table":
+        from continuation.results.table import diagram_table
+
+        return diagram_table(self)
+
+
+def _relabel(branches: list[Branch]) -> list[SpecialPoint]:
+    """Number the points across all branches. One that two branches share gets one label."""
+    groups: list[list[tuple[Branch, int]]] = []
+    points: list[SpecialPoint] = []
+    for branch in branches:
+        for place, point in enumerate(branch.special):
+            # Two points of one branch are distinct, however close, unless it crosses itself.
+            twins = (
+                k
+                for k, other in enumerate(points)
+                if point.kind == "BP"
+                and point.coincides(other)
+                and not any(
+                    b is branch
+                    and abs(p - place) == 1
+                    and abs(branch.special[p].index - point.index) < 12
+                    for b, p in groups[k]
+                )
+            )
+            twin = next(twins, len(points))
+            if twin == len(points):
+                points.append(point)
+                groups.append([])
+            groups[twin].append((branch, place))
+
+    def order(k: int) -> tuple[float, ...]:
+        *states, value = points[k].vector.tolist()
+        return float(f"{value:.10g}"), *states
+
+    numbers, special = Counter[str](), []
+    for k in sorted(range(len(points)), key=order):
+        numbers[points[k].kind] += 1
+        label = f"{points[k].kind}{numbers[points[k].kind]}"
+        for branch, place in groups[k]:
+            branch.special[place] = dataclasses.replace(branch.special[place], label=label)
+        branch, place = groups[k][0]
+        special.append(branch.special[place])
+    return special

@@ -1,0 +1,122 @@
+"""The arrays and attributes of a result. `.data` and the saved file are both made from these.
+
+docs/files.md describes the layout. A change to it needs a new `FORMAT_VERSION`, and a way to read
+the old one.
+"""
+
+import json
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import numpy as np
+
+from continuation.results.points import SpecialPoint
+from continuation.version import __version__
+from systems.arrays import Array
+from systems.model_file import to_tables
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from continuation.results.branch import Branch
+    from continuation.results.diagram import Diagram
+    from continuation.results.result import Result
+
+FORMAT = "continuation-toolkit"
+FORMAT_VERSION = 1
+NUMBERS = ("omega", "l1", "residual", "error")  # entries of `info` that get arrays of their own
+
+
+class Group(NamedTuple):
+    """Arrays as (dimensions, values). One that is named like its dimension is a coordinate."""
+
+    arrays: dict[str, tuple[tuple[str, ...], Array]]
+    attributes: dict[str, Any]
+
+    def dataset(self) -> "xr.Dataset":
+        import xarray as xr
+
+        return xr.Dataset(self.arrays, attrs=self.attributes)
+
+
+def _texts(values: Any) -> Array:
+    return np.array(list(values), dtype=str)
+
+
+def _header(result: "Result", content: str, special: list[SpecialPoint]) -> Group:
+    """What any result has: how it was made, the names, and its special points."""
+    n, free = len(result.model.states), len(result.ranges)
+    vectors = np.reshape([point.vector for point in special], (-1, n + free))
+    arrays: dict[str, Any] = {
+        "component": (("component",), _texts(result.model.states)),
+        "free": (("free",), _texts(result.ranges)),
+        "special_label": (("special",), _texts(point.label for point in special)),
+        "special_kind": (("special",), _texts(point.kind for point in special)),
+        "special_type": (("special",), _texts(point.info["type"] for point in special)),
+        "special_state": (("special", "component"), vectors[:, :n]),
+        "special_parameter": (("special", "free"), vectors[:, n:]),
+        "special_info": (("special",), _texts(json.dumps(point.info) for point in special)),
+    }
+    for key in NUMBERS:
+        values = np.array([point.info.get(key, np.nan) for point in special], float)
+        arrays[f"special_{key}"] = (("special",), values)
+    tables = to_tables(result.model)
+    versions = {FORMAT: __version__, "jax": jax.__version__, "numpy": np.__version__}
+    attributes = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "content": content,
+        "title": tables.pop("name"),
+        **{key: json.dumps(table) for key, table in tables.items()},
+        "ranges": json.dumps(result.ranges),
+        "settings": json.dumps(result.settings._asdict()),
+        "versions": json.dumps(versions),
+    }
+    return Group(arrays, attributes)
+
+
+def branch_group(branch: "Branch") -> Group:
+    arrays, attributes = _header(branch, "branch", branch.special)
+    n, samples = len(branch.model.states), branch.samples
+    along = {
+        "state": (("point", "component"), samples.points[:, :n]),
+        "parameter": (("point", "free"), samples.points[:, n:]),
+        "eigenvalue_real": (("point", "mode"), branch.eigenvalues.real),
+        "eigenvalue_imag": (("point", "mode"), branch.eigenvalues.imag),
+        "stable": (("point",), samples.stable),
+        "tangent": (("point", "unknown"), samples.tangents),
+        "scale": (("point", "unknown"), samples.scales),
+    }
+    rest = {
+        "special_index": (
+            ("special",),
+            np.array([point.index for point in branch.special], np.int64),
+        ),
+        "end_reason": (("end",), _texts(end.reason for end in branch.ends)),
+        "end_message": (("end",), _texts(end.message for end in branch.ends)),
+    }
+    # Copies, so that a user who edits `.data` does not change the branch.
+    copies = {name: (dimensions, values.copy()) for name, (dimensions, values) in along.items()}
+    return Group({**copies, **arrays, **rest}, attributes | {"kind": branch.kind})
+
+
+def groups(result: "Result") -> dict[str, Group]:
+    """The groups of a result by path. A diagram has one for each branch, below its own."""
+    first, *_ = branches = result.branches
+    if first is result:
+        return {"/": branch_group(first)}
+    root = _header(result, "diagram", result.special)
+    root.attributes["branches"] = len(branches)
+    # A child may not resize a dimension of its parent, so the root's list gets another name.
+    arrays = {
+        name: (tuple("bifurcation" if d == "special" else d for d in dimensions), values)
+        for name, (dimensions, values) in root.arrays.items()
+    }
+    children = {f"/branch_{k}": branch_group(branch) for k, branch in enumerate(branches)}
+    return {"/": root._replace(arrays=arrays), **children}
+
+
+def diagram_tree(diagram: "Diagram") -> "xr.DataTree":
+    import xarray as xr
+
+    return xr.DataTree.from_dict({path: group.dataset() for path, group in groups(diagram).items()})

@@ -1,0 +1,150 @@
+"""The parts of a result: equilibria, special points, ends, and the arrays of a branch."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from diagnostics import spectrum
+from systems.arrays import Array
+from systems.system import System
+
+MAX_SHOWN = 6  # states in one line of text
+COINCIDE = 1e-7  # scaled distance within which special points of two branches are one
+
+
+class Settings(NamedTuple):
+    """The options of a run. `max_step` is a fraction of the range."""
+
+    max_step: float = 0.02
+    max_points: int = 100_000
+
+
+class Samples(NamedTuple):
+    """A branch's points (k, n + 1): the states, then the free parameter.
+
+    With the `tangents` and `scales` they give a smooth curve. `spectra()` computes the
+    eigenvalues (k, modes).
+    """
+
+    points: Array
+    tangents: Array
+    scales: Array
+    stable: Array
+    spectra: Callable[[], Array]
+
+
+def named_values(model: System, parameter: str | None, point: Array) -> dict[str, float]:
+    """Every parameter and state by name, at a point that ends with the free parameter."""
+    *states, value = point.tolist()
+    free = {parameter: value} if parameter else {}
+    return model.parameters | free | dict(zip(model.states, states, strict=True))
+
+
+def describe_state(model: System, point: Array) -> str:
+    """The first few states of a point as text."""
+    shown = [
+        f"{name} = {value:.6g}"
+        for name, value in zip(model.states[:MAX_SHOWN], point, strict=False)
+    ]
+    return ", ".join(shown + ["..."] * (len(model.states) > MAX_SHOWN))
+
+
+def _moved_to(model: System, at: dict[str, float]) -> System:
+    model = model.with_parameters(**{name: at[name] for name in model.parameters})
+    return model.with_start(**{name: at[name] for name in model.states})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibrium:
+    """`at` maps every parameter and state to its value. `eigenvalues` run by falling real part.
+
+    The zero eigenvalues of conservation laws are left out.
+    """
+
+    at: dict[str, float]
+    eigenvalues: Array
+    source: System
+
+    @property
+    def stable(self) -> bool:
+        """Whether every eigenvalue has a negative real part."""
+        return spectrum.is_stable(self.eigenvalues.tolist())
+
+    @property
+    def kind(self) -> str:
+        """Stable or unstable node or focus, saddle, saddle-focus, or non-hyperbolic."""
+        return spectrum.kind_of(self.eigenvalues.tolist())
+
+    @property
+    def model(self) -> System:
+        """The model with this point's parameters, and with its states as the start."""
+        return _moved_to(self.source, self.at)
+
+    def __repr__(self) -> str:
+        states = np.array([self.at[state] for state in self.source.states])
+        return f"<{self.kind} at {describe_state(self.source, states)}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SpecialPoint:
+    """A fold (LP), branch point (BP), Hopf point (HB) or change at a corner (BC).
+
+    Attributes
+    ----------
+    kind, label
+        Such as "HB" and "HB1".
+    at
+        Every parameter and state by name.
+    info
+        `type` in words, `multiplicity`, normal-form coefficients, `residual` and `error`.
+    eigenvalues
+        By falling real part.
+    index, free, tangent, scale
+        Its place on its branch, and that branch's free parameters, direction and scales there.
+    """
+
+    kind: str
+    label: str
+    at: dict[str, float]
+    info: dict[str, Any]
+    eigenvalues: Array
+    index: int
+    free: tuple[str, ...]
+    tangent: Array
+    scale: Array
+    source: System
+
+    @property
+    def model(self) -> System:
+        """The model with this point's parameters, and with its states as the start."""
+        return _moved_to(self.source, self.at)
+
+    @cached_property
+    def vector(self) -> Array:
+        """The states, followed by the free parameters."""
+        return np.array([self.at[name] for name in (*self.source.states, *self.free)])
+
+    def coincides(self, other: "SpecialPoint") -> bool:
+        """Whether both are the same point, perhaps seen from two branches."""
+        offset = self.source.shortest(self.vector - other.vector)
+        close = np.abs(offset) <= COINCIDE * np.maximum(self.scale, other.scale)
+        return self.kind == other.kind and bool(close.all())
+
+    def __repr__(self) -> str:
+        free = ", ".join(f"{name} = {self.at[name]:.12g}" for name in self.free)
+        return f"<{self.label} {self.info['type']} at {free}: {describe_state(self.source, self.vector)}>"
+
+
+@dataclass(frozen=True)
+class End:
+    """Where a branch ends, and why. `message` says more, where there is more to say.
+
+    `reason` is range, domain, closed, unbounded, max_points or stalled.
+    """
+
+    reason: str
+    at: dict[str, float]
+    message: str = field(default="", compare=False)

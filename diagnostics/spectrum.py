@@ -1,0 +1,109 @@
+"""Eigenvalues that stay accurate in stiff models, and what they say about an equilibrium."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from systems.arrays import Array, Value
+
+NOISE = 2e-14  # of the largest eigenvalue; a smaller real part has no trustworthy sign
+STIFF = 1e7  # beyond this ratio of eigenvalues, the small ones are taken from the inverse
+
+
+def _refined(xp: Any, matrix: Value, values: Value, inverse: Value) -> tuple[Value, Value]:
+    """Take the slow eigenvalues from the inverse, where they are the large, accurate ones.
+
+    Returns the eigenvalues and their rounding errors. `xp` is NumPy or its JAX twin.
+    """
+    values = values[xp.argsort(xp.abs(values))]
+    largest = xp.abs(values[-1])
+    # The determinant's sensitivity to rounding of the entries, which no choice of units changes.
+    regular = NOISE * xp.abs(matrix * inverse.T).sum() < 1
+    slow = 1 / xp.linalg.eigvals(xp.where(regular, inverse, xp.eye(len(matrix))))
+    slow = slow[xp.argsort(xp.abs(slow))]
+    errors = xp.abs(slow) ** 2 / xp.abs(slow[0])
+    better = regular & (errors < largest)
+    return xp.where(better, slow, values), NOISE * xp.where(better, errors, largest)
+
+
+def traced_eigenvalues(matrix: Value) -> tuple[Value, Value]:
+    """Real and imaginary parts by falling real part. Real parts within rounding are 0."""
+    values = jnp.linalg.eigvals(matrix)
+    sizes = jnp.abs(values)
+    values, noise = lax.cond(
+        sizes.max() > STIFF * sizes.min(),
+        lambda: _refined(jnp, matrix, values, jnp.linalg.inv(matrix)),
+        lambda: (values, jnp.full(len(matrix), NOISE * sizes.max())),
+    )
+    real = jnp.where(jnp.abs(values.real) <= noise, 0.0, values.real)
+    falling, imaginary = lax.sort((-real, -values.imag), num_keys=2)
+    return -falling, -imaginary
+
+
+def eigenvalues(matrix: Array) -> list[complex]:
+    """The eigenvalues by falling real part. Real parts within rounding are 0."""
+    if not math.isfinite(matrix.sum()):
+        return [complex(math.nan, math.nan)] * len(matrix)
+    if len(matrix) == 1:
+        return [complex(matrix[0, 0])]
+    if len(matrix) == 2:
+        return _pair(*matrix.ravel().tolist())
+    values = np.linalg.eigvals(matrix)
+    sizes = np.abs(values)
+    noise = NOISE * sizes.max()
+    if sizes.max() > STIFF * sizes.min() and np.linalg.slogdet(matrix).sign:
+        values, noise = _refined(np, matrix, values, np.linalg.inv(matrix))
+    values = np.where(np.abs(values.real) <= noise, 0.0, values.real) + 1j * values.imag
+    return np.sort(values)[::-1].tolist()
+
+
+def _pair(a: float, b: float, c: float, d: float) -> list[complex]:
+    """The eigenvalues of a 2 by 2 matrix, ten times as fast as by LAPACK."""
+    mean, determinant = (a + d) / 2, a * d - b * c
+    if abs(determinant) <= NOISE * (abs(a * d) + abs(b * c)):
+        determinant = 0.0
+    if abs(mean) <= NOISE * (abs(a) + abs(d) + math.sqrt(abs(determinant))) / 2:
+        mean = 0.0
+    square = (a - d) * (a - d) / 4 + b * c if determinant else mean * mean
+    if square < 0:
+        return [complex(mean, math.sqrt(-square)), complex(mean, -math.sqrt(-square))]
+    large = mean + math.copysign(math.sqrt(square), mean)
+    small = determinant / large if large else 0.0
+    return [complex(max(large, small)), complex(min(large, small))]
+
+
+def many_eigenvalues(matrices: Array) -> Array:
+    """`eigenvalues` (k, n) of the matrices (k, n, n)."""
+    if matrices.shape[1] == 1:
+        return matrices[:, 0].astype(complex)
+    finite = np.isfinite(matrices.sum(axis=(1, 2)))
+    if matrices.shape[1] == 2:
+        a, b, c, d = matrices.reshape(-1, 4).T
+        root = np.sqrt((a - d) ** 2 / 4 + b * c + 0j)
+        values = np.stack([(a + d) / 2 + root, (a + d) / 2 - root], axis=1)
+    else:
+        values = np.linalg.eigvals(np.where(finite[:, None, None], matrices, 0)).astype(complex)
+        values = np.sort(values)[:, ::-1]
+    delicate = ~(np.abs(values).max(axis=1) < STIFF * np.abs(values.real).min(axis=1))
+    for index in np.flatnonzero(delicate | ~finite):
+        values[index] = eigenvalues(matrices[index])
+    return values
+
+
+def is_stable(values: list[complex]) -> bool:
+    """Whether every eigenvalue has a negative real part."""
+    return all(value.real < 0 for value in values)
+
+
+def kind_of(values: list[complex]) -> str:
+    """The name of an equilibrium with these eigenvalues, such as "stable focus"."""
+    if not all(abs(value.real) > 0 for value in values):
+        return "non-hyperbolic"
+    turning = any(abs(value.imag) > math.sqrt(NOISE) * abs(value) for value in values)
+    signs = {value.real > 0 for value in values}
+    if len(signs) == 2:
+        return "saddle-focus" if turning else "saddle"
+    return f"{'unstable' if True in signs else 'stable'} {'focus' if turning else 'node'}"

@@ -1,0 +1,1 @@
+"""What a model is. Not public: use the names that `continuation` exports."""

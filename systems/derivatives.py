@@ -1,0 +1,95 @@
+"""Exact derivatives of a graph, as more nodes of the same graph.
+
+JAX would give the same numbers. These need no tracing and no compilation, skip the zeros of a
+sparse Jacobian, and run on the host as well as in the compiled loop.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from systems.graph import MINUS_ONE, ONE, ZERO, Graph
+
+Gradient = dict[int, int]  # column of the Jacobian -> node; absent columns are zero
+
+
+def _one_plus_square(g: Graph, x: int) -> int:
+    return g("add", ONE, g("mul", x, x))
+
+
+def _one_minus_square(g: Graph, x: int) -> int:
+    return g("sub", ONE, g("mul", x, x))
+
+
+# The slope of y = function(x).
+_SLOPES: dict[str, Callable[[Graph, int, int], int]] = {
+    "exp": lambda g, x, y: y,
+    "expm1": lambda g, x, y: g("exp", x),
+    "log": lambda g, x, y: g("div", ONE, x),
+    "log1p": lambda g, x, y: g("div", ONE, g("add", ONE, x)),
+    "sqrt": lambda g, x, y: g("div", g.constant(0.5), y),
+    "cbrt": lambda g, x, y: g("div", g.constant(1 / 3), g("mul", y, y)),
+    "sin": lambda g, x, y: g("cos", x),
+    "cos": lambda g, x, y: g("neg", g("sin", x)),
+    "tan": lambda g, x, y: _one_plus_square(g, y),
+    "asin": lambda g, x, y: g("div", ONE, g("sqrt", _one_minus_square(g, x))),
+    "acos": lambda g, x, y: g("div", MINUS_ONE, g("sqrt", _one_minus_square(g, x))),
+    "atan": lambda g, x, y: g("div", ONE, _one_plus_square(g, x)),
+    "sinh": lambda g, x, y: g("cosh", x),
+    "cosh": lambda g, x, y: g("sinh", x),
+    "tanh": lambda g, x, y: _one_minus_square(g, y),
+    "asinh": lambda g, x, y: g("div", ONE, g("cosh", y)),
+    "acosh": lambda g, x, y: g("div", ONE, g("sinh", y)),
+    "atanh": lambda g, x, y: g("div", ONE, _one_minus_square(g, x)),
+    "erf": lambda g, x, y: g(
+        "mul", g.constant(2 / math.sqrt(math.pi)), g("exp", g("neg", g("mul", x, x)))
+    ),
+}
+_STEPS = ("less", "equal", "floor")  # constant wherever they have a derivative
+_STEEP = ("sqrt", "cbrt", "asin", "acos", "acosh")  # the slope is infinite at a valid argument
+
+
+def _chain(g: Graph, place: int, da: int, db: int) -> int:
+    """The change of a node, from the changes `da` and `db` of its arguments."""
+    operation, arguments, _ = g.nodes[place]
+    a, b = arguments[0], arguments[-1]
+    if operation in ("add", "sub"):
+        return g(operation, da, db)
+    if operation == "neg":
+        return g("neg", da)
+    if operation == "mul":
+        return g("add", g("mul", da, b), g("mul", a, db))
+    if operation == "gate":
+        return g("add", g("gate", da, b), g("gate", a, db))
+    if operation == "div":
+        return g("div", g("sub", da, g("mul", place, db)), b)
+    if operation == "atan2":
+        radius = g("add", g("mul", a, a), g("mul", b, b))
+        return g("div", g("sub", g("mul", b, da), g("mul", a, db)), radius)
+    if operation == "pow":
+        by_base = g("gate", b, g("pow", a, g("sub", b, ONE)))
+        by_power = g("gate", place, g("log", a))
+        return g("add", g("gate", da, by_base), g("gate", db, by_power))
+    return g("gate" if operation in _STEEP else "mul", da, _SLOPES[operation](g, a, place))
+
+
+def gradients(g: Graph, outputs: Sequence[int], seeds: Mapping[int, Gradient]) -> list[Gradient]:
+    """Forward differentiation. `seeds` gives the gradient of each input that varies."""
+    found: dict[int, Gradient] = {}
+    for place in g.needed(outputs):
+        operation, arguments, _ = g.nodes[place]
+        if not arguments or operation in _STEPS:
+            found[place] = seeds.get(place, {})
+            continue
+        first, last = found[arguments[0]], found[arguments[-1]]
+        changes = {
+            column: _chain(g, place, first.get(column, ZERO), last.get(column, ZERO))
+            for column in first | last
+        }
+        found[place] = {column: node for column, node in changes.items() if node != ZERO}
+    return [found[output] for output in outputs]
+
+
+def along(g: Graph, outputs: Sequence[int], direction: Mapping[int, int]) -> list[int]:
+    """Directional derivatives. `direction` maps each input that varies to its rate."""
+    seeds = {place: {0: rate} for place, rate in direction.items()}
+    return [gradient.get(0, ZERO) for gradient in gradients(g, outputs, seeds)]

@@ -1,0 +1,70 @@
+"""What the numerics need from a vector field."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable
+from typing import Any, NoReturn
+
+from systems.arrays import Array, Value
+from systems.errors import ModelError
+
+
+class Field(ABC):
+    """f(u, p) with its derivatives, for `n` states and `m` parameters.
+
+    `free` (m,) is a direction among the parameters, usually a unit vector. A Jacobian has the
+    shape (n, n + 1), and its last column is the derivative along `free`. So the choice of the
+    free parameter is data, and compiles nothing.
+
+    Attributes
+    ----------
+    compiled
+        Code compiled for this field, kept by whoever compiled it. It lives as long as the field.
+    elementary
+        Whether the traced code needs no library call, so that it can be part of one kernel.
+    """
+
+    def __init__(self, elementary: bool) -> None:
+        self.elementary = elementary
+        self.compiled: dict[Hashable, Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "compiled": {}}
+
+    @abstractmethod
+    def traced_value(self, u: Value, p: Value) -> Value:
+        """f (n,), for use under JAX transformations."""
+
+    @abstractmethod
+    def traced_linear(self, u: Value, p: Value, free: Value) -> tuple[Value, Value]:
+        """f and the Jacobian, for use under JAX transformations."""
+
+    @abstractmethod
+    def linear(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
+        """f and the Jacobian at one point."""
+
+    @abstractmethod
+    def linear_many(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
+        """f (k, n) and the Jacobian (k, n, n + 1) at the points u (k, n) and p (k, m)."""
+
+    @abstractmethod
+    def bend(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+        """The first and second derivative of the Jacobian along v (n + 1,), which may be complex.
+
+        These are the matrices B(v, .) and C(v, v, .) of the Taylor series
+        f + J x + B(x, x) / 2 + C(x, x, x) / 6.
+        """
+
+
+class MissingField(Field):
+    """Stands for the Python function of a loaded result, until the user supplies it."""
+
+    def __init__(self) -> None:
+        super().__init__(elementary=False)
+
+    def _refuse(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise ModelError(
+            "This result came from a Python function, which a file cannot hold. To go on from "
+            "it, pass the model: load(path, model=model)."
+        )
+
+    traced_value = traced_linear = linear = linear_many = bend = _refuse

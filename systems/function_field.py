@@ -1,0 +1,171 @@
+"""The field of a JAX function."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend import core
+
+from systems import checks
+from systems.arrays import Array, Value, numerics
+from systems.errors import ModelError, warn
+from systems.field import Field
+from systems.operations import OPERATIONS
+
+BATCH = 256  # points in one compiled call; one fixed size means one compilation
+
+# Primitives that XLA turns into plain loops. Any other may be a call to a library.
+_ELEMENTARY = {
+    *OPERATIONS,
+    *("abs", "sign", "max", "min", "integer_pow", "square", "rsqrt", "logistic", "exp2", "clamp"),
+    *("lt", "le", "gt", "ge", "eq", "ne", "and", "or", "not", "select_n", "is_finite", "rem"),
+    *("slice", "dynamic_slice", "squeeze", "reshape", "broadcast_in_dim", "concatenate", "split"),
+    *("stack", "unstack", "transpose", "pad", "rev", "iota", "convert_element_type", "copy"),
+    *("reduce_sum", "reduce_max", "reduce_min", "dot_general", "jit", "custom_jvp_call"),
+}
+
+
+class _Parameters(dict[str, Any]):
+    def __missing__(self, name: object) -> Any:
+        advice = checks.hint(name, self)
+        raise ModelError(f"The function asks for the unknown parameter {name!r}. {advice}")
+
+
+def _programs(program: core.Jaxpr) -> Iterator[core.Jaxpr]:
+    yield program
+    for inner in core.subjaxprs(program):
+        yield from _programs(inner)
+
+
+class FunctionField(Field):
+    """Wraps `f(u, p)`, and checks once that JAX can trace it."""
+
+    def __init__(
+        self, function: Callable[..., Any], states: Sequence[str], parameters: Mapping[str, float]
+    ) -> None:
+        if not callable(function):
+            raise ModelError(
+                f"The field must be a function f(u, p), not {checks.quote(function)}. "
+                "For text, use System.from_equations."
+            )
+        self._function, self._states, self._names = function, tuple(states), tuple(parameters)
+        programs = self._trace(parameters)
+        used = {step.primitive.name for program in programs for step in program.eqns}
+        super().__init__(elementary=used <= _ELEMENTARY)
+        # In reverse mode an infinite slope spoils its own column only, but loops have no such mode.
+        self._differentiate = jax.jacfwd if "while" in used else jax.jacrev
+
+    @numerics
+    def _trace(self, parameters: Mapping[str, float]) -> list[core.Jaxpr]:
+        u, p = np.ones(len(self._states)), np.array(list(parameters.values()), float)
+        try:
+            # A new function each time, since JAX would remember the last trace of a method.
+            traced = jax.make_jaxpr(lambda u, p: self.traced_value(u, p))(u, p)
+        except ModelError:
+            raise
+        except Exception as error:
+            raise ModelError(_explain(error)) from error
+        # JAX clamps an index past the end without a word. NumPy does not.
+        try:
+            with suppress(AttributeError, TypeError, ValueError, ArithmeticError):
+                self._function(u, dict(zip(self._names, p, strict=True)))
+        except IndexError as error:
+            raise ModelError(f"The function reads past the {len(u)} states: {error}.") from error
+        programs = list(_programs(traced.jaxpr))
+        types = {
+            str(getattr(variable.aval, "dtype", ""))
+            for program in programs
+            for step in program.eqns
+            for variable in step.invars
+        }
+        if types & {"float32", "float16", "bfloat16"}:
+            warn(
+                "The function uses float32 values, which keep only 7 digits. JAX arrays made "
+                "outside it are float32 by default: use NumPy arrays or Python numbers instead."
+            )
+        return programs
+
+    def traced_value(self, u: Value, p: Value) -> Value:
+        out = self._function(u, _Parameters(zip(self._names, jnp.unstack(p), strict=True)))
+        if out is None or isinstance(out, Mapping):
+            what = "None" if out is None else "a mapping"
+            raise ModelError(f"The function returns {what}. It must return one rate a state.")
+        out = jnp.asarray(out)
+        if out.shape != u.shape and (out.shape, u.shape) != ((), (1,)):
+            raise ModelError(
+                f"The function returns the shape {out.shape}, but its states "
+                f"({', '.join(self._states[: checks.MAX_LISTED])}) need the shape {u.shape}."
+            )
+        if jnp.iscomplexobj(out):
+            raise ModelError("The function returns complex rates. Split them into real parts.")
+        return out.reshape(u.shape).astype(u.dtype)
+
+    def traced_linear(self, u: Value, p: Value, free: Value) -> tuple[Value, Value]:
+        def twice(u: Value, p: Value) -> tuple[Value, Value]:
+            rates = self.traced_value(u, p)
+            return rates, rates
+
+        (by_state, by_parameter), rates = self._differentiate(twice, (0, 1), has_aux=True)(u, p)
+        column = jnp.where(free == 0, 0.0, by_parameter * free).sum(axis=1, keepdims=True)
+        return rates, jnp.concatenate([by_state, column], axis=1)
+
+    def _traced_bend(self, u: Value, p: Value, free: Value, v: Value) -> Value:
+        def jacobian(t: Value) -> Value:
+            return self.traced_linear(u + t * v[:-1], p + t * v[-1] * free, free)[1]
+
+        return jax.jvp(lambda t: jax.jvp(jacobian, (t,), (1.0,))[1], (0.0,), (1.0,))
+
+    def _call(self, name: str, function: Callable[..., Any], *args: Array) -> tuple[Array, Array]:
+        if name not in self.compiled:
+            self.compiled[name] = jax.jit(function)
+        first, second = self.compiled[name](*args)
+        return np.array(first), np.array(second)
+
+    def linear(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
+        return self._call("linear", self.traced_linear, u, p, free)
+
+    def linear_many(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
+        def batched(u: Value, p: Value, free: Value) -> tuple[Value, Value]:
+            return jax.vmap(self.traced_linear, (0, 0, None))(u, p, free)
+
+        size = max(1, BATCH // max(1, len(self._states) // 4))
+        rows = np.arange(-(-len(u) // size) * size).reshape(-1, size) % len(u)
+        parts = [self._call("many", batched, u[some], p[some], free) for some in rows]
+        rates, jacobians = (np.concatenate(part)[: len(u)] for part in zip(*parts, strict=True))
+        return rates, jacobians
+
+    def bend(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+        if not np.iscomplexobj(v):
+            return self._call("bend", self._traced_bend, u, p, free, v)
+        (ba, caa), (bb, cbb), (_, both) = (
+            self.bend(u, p, free, part) for part in (v.real, v.imag, v.real + v.imag)
+        )
+        return ba + 1j * bb, caa - cbb + 1j * (both - caa - cbb)
+
+
+def _explain(error: Exception) -> str:
+    """Why a function could not be traced, in the user's terms."""
+    frames, trace = [], error.__traceback__
+    while trace:
+        frames.append(f"{trace.tb_frame.f_code.co_filename}, line {trace.tb_lineno}")
+        trace = trace.tb_next
+    own = [f for f in frames if "site-packages" not in f and not f.startswith(__file__)]
+    where = f" ({own[-1]})" if own else ""
+    causes = (error, error.__cause__)
+    if isinstance(error, jax.errors.TracerBoolConversionError):
+        return (
+            f"The function uses a Python `if`, `min` or `max` on a state or parameter{where}. "
+            "Use jnp.where, jnp.minimum or jnp.maximum."
+        )
+    if isinstance(error, jax.errors.TracerArrayConversionError):
+        return f"The function calls NumPy on a state or parameter{where}. Use jax.numpy instead."
+    if any(isinstance(cause, jax.errors.ConcretizationTypeError) for cause in causes):
+        return (
+            f"The function turns a state or parameter into a plain number{where}, as `math`, "
+            "`float` and a NumPy array do. Use jax.numpy instead."
+        )
+    first_line = next(iter(str(error).splitlines()), "")
+    return f"The function f(u, p) failed{where}: {type(error).__name__}: {first_line}"

@@ -1,0 +1,101 @@
+"""Model files in TOML, and the same tables as plain data for saved results."""
+
+import math
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from systems import checks
+from systems.equations import EquationError
+from systems.errors import ModelError
+from systems.system import System
+from systems.text_file import read_text
+
+_TABLES = ("equations", "parameters", "definitions", "start", "domain", "periodic")
+_NOTES = ("name", "description", "source")
+_WORDS = {"2*pi": math.tau, "pi": math.pi, "inf": math.inf, "-inf": -math.inf, "none": None}
+
+
+def read_model(path: str | os.PathLike[str]) -> System:
+    """Read a model. An error names the file, and the line where there is one."""
+    if Path(path).suffix.lower() != ".toml":
+        raise ModelError(f"Cannot read {path} as a model: the name must end in .toml.")
+    text = read_text(path)
+    try:
+        return from_tables({"name": Path(path).stem} | tomllib.loads(text))
+    except RecursionError:
+        raise ModelError(f"{path}: the file is nested too deeply.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise ModelError(f"{path}{_toml_fault(text, str(error))}") from None
+    except ModelError as error:
+        line = _line_of(text, error.key) if isinstance(error, EquationError) else ""
+        raise ModelError(f"{path}{line}: {error}") from None
+
+
+def from_tables(tables: Mapping[str, Any]) -> System:
+    """A model from the contents of a file."""
+    for key in tables:
+        checks.known_name(key, _TABLES + _NOTES, "section")
+    if "equations" not in tables:
+        raise ModelError("There is no [equations] section.")
+    options = {key: tables[key] for key in (*_TABLES[1:], "name") if key in tables}
+    for key in ("domain", "periodic"):
+        if isinstance(options.get(key), Mapping):
+            options[key] = {state: _numbers(value) for state, value in options[key].items()}
+    return System.from_equations(tables["equations"], **options)
+
+
+def to_tables(model: System) -> dict[str, Any]:
+    """What `from_tables` needs to make the model again. A function has no equations there."""
+    tables: dict[str, Any] = {
+        "name": model.name,
+        "parameters": model.parameters,
+        "start": model.start,
+        "domain": {
+            state: [end if math.isfinite(end) else None for end in ends]
+            for state, ends in model.domain.items()
+        },
+        "periodic": model.periodic,
+    }
+    if model.text:
+        tables |= {"equations": dict(model.text.rates), "definitions": dict(model.text.definitions)}
+    return tables
+
+
+def _numbers(value: Any) -> Any:
+    """Put numbers for the few words that a domain or a period may use."""
+    if isinstance(value, list):
+        return [_numbers(item) for item in value]
+    return _WORDS.get(value.replace(" ", "").lower(), value) if isinstance(value, str) else value
+
+
+def _line_of(text: str, key: str) -> str:
+    section = ""
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := re.match(r"\s*\[\s*(\w+)\s*\]", line):
+            section = header[1]
+        elif section in _TABLES[:3] and line.partition("=")[0].strip().strip("\"'") == key:
+            return f", line {number}"
+    return ""
+
+
+def _toml_fault(text: str, message: str) -> str:
+    """The place and the cause of a TOML error, with the offending line."""
+    place = re.search(r" \(at (?:line (\d+), column (\d+)|end of document)\)", message)
+    if not place:
+        return f": not valid TOML: {message}."
+    lines = text.rstrip("\n").split("\n")
+    number = min(int(place[1] or len(lines)), len(lines))
+    line, cause = lines[number - 1].strip(), message[: place.start()]
+    if "overwrite" in cause:
+        return f", line {number}: the name '{line.partition('=')[0].strip()}' is given twice."
+    advice = ""
+    if re.search(r"=\s*-?\d+,\d", line):
+        advice = " Write decimals with a point, not a comma."
+    elif "=" in line and '"' not in line:
+        advice = " An equation needs quotes, and an open end of a domain is inf or -inf."
+    column = f", column {place[2]}" if place[2] else ""
+    return f", line {number}{column}: not valid TOML: {cause} in {checks.quote(line)}.{advice}"

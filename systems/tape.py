@@ -1,0 +1,103 @@
+"""Evaluation of a graph: one point in Python floats, many in NumPy, or traced for JAX."""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from systems.arrays import Array, Value
+from systems.graph import Graph
+from systems.operations import OPERATIONS
+
+# Longer tapes are traced a layer at a time: XLA takes about a millisecond to compile each
+# operation, whether it acts on a scalar or on a vector.
+MAX_UNROLLED = 400
+
+
+class _Layer(NamedTuple):
+    """Operations of one kind that do not depend on each other, and fill consecutive slots."""
+
+    operation: str
+    arguments: tuple[Array, ...]
+    begin: int
+    end: int
+
+
+class Tape:
+    """The operations that lead from `inputs` to `outputs`, over numbered slots."""
+
+    def __init__(self, graph: Graph, inputs: Sequence[int], outputs: Sequence[int]) -> None:
+        depth: dict[int, int] = {}
+        layers = defaultdict(list)
+        constants = []
+        for place in graph.needed(outputs):
+            operation, arguments, _ = graph.nodes[place]
+            depth[place] = max((depth[a] + 1 for a in arguments), default=0)
+            if arguments:
+                layers[depth[place], operation].append(place)
+            elif operation == "constant":
+                constants.append(place)
+        self._groups = [(key[1], layers[key]) for key in sorted(layers)]
+        order = [place for _, places in self._groups for place in places]
+        slots = {place: slot for slot, place in enumerate([*inputs, *constants, *order])}
+        self._constants = [graph.nodes[place].value for place in constants]
+        self._first = len(inputs) + len(constants)
+        self._steps = [
+            (graph.nodes[place].operation, [slots[a] for a in graph.nodes[place].arguments])
+            for place in order
+        ]
+        self._outputs = [slots[place] for place in outputs]
+        self._programs: dict[str, list[tuple[Callable[..., Value], int, int]]] = {}
+
+    def _run(self, form: str, slots: list[Value]) -> list[Value]:
+        if form not in self._programs:
+            self._programs[form] = [
+                (getattr(OPERATIONS[name], form), args[0], args[1] if len(args) > 1 else -1)
+                for name, args in self._steps
+            ]
+        push = slots.append
+        for function, a, b in self._programs[form]:
+            push(function(slots[a]) if b < 0 else function(slots[a], slots[b]))
+        return [slots[slot] for slot in self._outputs]
+
+    @cached_property
+    def _layers(self) -> list[_Layer]:
+        layers, done = [], 0
+        for operation, places in self._groups:
+            columns = np.array([args for _, args in self._steps[done : done + len(places)]]).T
+            begin, done = self._first + done, done + len(places)
+            layers.append(_Layer(operation, tuple(columns), begin, self._first + done))
+        return layers
+
+    def at(self, inputs: list[Value]) -> list[Value]:
+        """The outputs at one point. Inputs on which they depend polynomially may be complex."""
+        try:
+            return self._run("scalar", inputs + self._constants)
+        except (ArithmeticError, ValueError):
+            return self._run("array", inputs + self._constants)
+
+    def many(self, inputs: Array) -> Array:
+        """The outputs (output, point) at many points (input, point)."""
+        slots = np.empty((self._first + len(self._steps), inputs.shape[1]))
+        slots[: len(inputs)] = inputs
+        slots[len(inputs) : self._first] = np.array(self._constants)[:, None]
+        for operation, arguments, begin, end in self._layers:
+            slots[begin:end] = OPERATIONS[operation].array(*(slots[a] for a in arguments))
+        return slots[self._outputs]
+
+    def traced(self, vectors: Sequence[Value]) -> Value:
+        """The outputs as one JAX vector. `vectors` hold the inputs, in order."""
+        dtype = vectors[0].dtype
+        constants = np.array(self._constants, dtype)
+        if len(self._steps) <= MAX_UNROLLED:
+            scalars = [scalar for vector in vectors for scalar in jnp.unstack(vector)]
+            return jnp.stack(self._run("traced", [*scalars, *constants]))
+        slots = jnp.concatenate([*vectors, constants, jnp.zeros(len(self._steps), dtype)])
+        for operation, arguments, begin, _ in self._layers:
+            layer = OPERATIONS[operation].traced(*(slots[a] for a in arguments))
+            slots = lax.dynamic_update_slice(slots, layer, (begin,))
+        return slots[np.array(self._outputs)]

@@ -1,0 +1,40 @@
+"""Text files as people save them."""
+
+import codecs
+import os
+from pathlib import Path
+
+from systems.errors import ModelError
+
+MAX_BYTES = 20_000_000  # a model of 1,000 states takes about 100,000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What word processors and PDF files put in place of plain signs: minus and dashes, times and
+# dots, and spaces that do not break.
+_PLAIN = str.maketrans("\u2212\u2013\u00d7\u00b7\u22c5\u2217\u00a0\u202f", "--****  ")
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Latin-1, with plain line ends and signs."""
+    try:
+        with Path(path).open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ModelError(f"Cannot read {path}: {error.strerror}.") from None
+    if len(raw) > MAX_BYTES:
+        raise ModelError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes for a model.")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise ModelError(f"{path} is not a text file.")
+    return text.replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN)

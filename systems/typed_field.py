@@ -1,0 +1,133 @@
+"""The field of typed equations."""
+
+import functools
+import math
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from systems import removable
+from systems.arrays import Array, Value
+from systems.derivatives import along, gradients
+from systems.equations import Equations, Translator
+from systems.field import Field
+from systems.functions import FUNCTIONS, OPERATORS
+from systems.graph import ONE, ZERO, Graph
+from systems.parser import ExpressionError
+from systems.tape import Tape
+
+MAX_DENSE = 64  # entries; a larger Jacobian is traced as its non-zero entries alone
+_LINKS = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
+
+
+class _ToGraph(Translator[int]):
+    def __init__(self, equations: Equations, graph: Graph, variables: dict[str, int]) -> None:
+        super().__init__(equations, variables)
+        self.graph = graph
+
+    def number(self, text: str) -> int:
+        return self.graph.constant(math.pi if text == "pi" else float(text))
+
+    def apply(self, name: str, arguments: list[int]) -> int:
+        function = FUNCTIONS.get(name) or OPERATORS[name]
+        return self._finite(function.build(self.graph, *arguments))
+
+    def chain(self, signs: str, parts: list[int]) -> int:
+        links = self._cancelled(list(zip(signs, parts, strict=True)))
+        result = ZERO if signs[0] == "+" else ONE
+        for sign, part in links:
+            if sign == "/" and part == ZERO and not self.checking:
+                raise ExpressionError("division by zero")
+            result = self.graph(_LINKS[sign], result, part)
+        return self._finite(result)
+
+    def _cancelled(self, links: list[tuple[str, int]]) -> list[tuple[str, int]]:
+        for below, (sign, denominator) in enumerate(links):
+            for above, (other, numerator) in enumerate(links if sign == "/" else []):
+                if other == "*" and (found := removable.cancel(self.graph, numerator, denominator)):
+                    links[above], links[below] = ("*", found), ("*", ONE)
+                    break
+        return links
+
+    def _finite(self, place: int) -> int:
+        value = self.graph.value(place)
+        if value is not None and not math.isfinite(value) and not self.checking:
+            raise ExpressionError(f"a constant works out to {'NaN' if value != value else value}")
+        return place
+
+
+class TypedField(Field):
+    """Evaluates and differentiates the equations' graph. On the host nothing is compiled."""
+
+    def __init__(self, equations: Equations) -> None:
+        super().__init__(elementary=True)
+        self.equations = equations
+        graph = self._graph = Graph()
+        n, m = len(equations.rates), len(equations.parameters)
+        self._u, self._p, self._free = graph.inputs(n), graph.inputs(m), graph.inputs(m)
+        names = [*dict(equations.rates), *equations.parameters]
+        variables = dict(zip(names, self._u + self._p, strict=True))
+        self._rates = _ToGraph(equations, graph, variables).rates()
+
+        seeds = {state: {column: ONE} for column, state in enumerate(self._u)}
+        seeds |= {p: {n: rate} for p, rate in zip(self._p, self._free, strict=True)}
+        rows = gradients(graph, self._rates, seeds)
+        if n * (n + 1) <= MAX_DENSE:
+            rows = [{column: row.get(column, ZERO) for column in range(n + 1)} for row in rows]
+        self._entries = [node for row in rows for node in row.values()]
+        self._places = np.array([i * (n + 1) + j for i, row in enumerate(rows) for j in row], int)
+        self._shape, self._dense = (n, n + 1), n * (n + 1) <= MAX_DENSE
+        self._linear = Tape(graph, self._u + self._p + self._free, self._rates + self._entries)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return typed_field, (self.equations,)
+
+    @functools.cached_property
+    def _bend(self) -> Tape:
+        graph = self._graph
+        v = graph.inputs(len(self._u) + 1)
+        direction = dict(zip(self._u, v, strict=False))
+        for p, rate in zip(self._p, self._free, strict=True):
+            direction[p] = graph("mul", rate, v[-1])
+        first = along(graph, self._entries, direction)
+        second = along(graph, first, direction)
+        return Tape(graph, self._u + self._p + self._free + v, first + second)
+
+    def _matrices(self, entries: Array) -> Array:
+        """Jacobians from their stored entries, which run along the last axis."""
+        leading = entries.shape[:-1]
+        if not self._dense:
+            full = np.zeros((*leading, math.prod(self._shape)), entries.dtype)
+            full[..., self._places] = entries
+            entries = full
+        return entries.reshape(leading + self._shape)
+
+    def traced_value(self, u: Value, p: Value) -> Value:
+        return Tape(self._graph, self._u + self._p, self._rates).traced([u, p])
+
+    def traced_linear(self, u: Value, p: Value, free: Value) -> tuple[Value, Value]:
+        rates, entries = jnp.split(self._linear.traced([u, p, free]), [len(self._u)])
+        if not self._dense:
+            full = jnp.zeros(math.prod(self._shape))
+            entries = full.at[self._places].set(entries, unique_indices=True)
+        return rates, entries.reshape(self._shape)
+
+    def linear(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
+        out = np.array(self._linear.at(u.tolist() + p.tolist() + free.tolist()))
+        return out[: len(u)], self._matrices(out[len(u) :])
+
+    def linear_many(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
+        out = self._linear.many(np.hstack([u, p, np.broadcast_to(free, p.shape)]).T).T
+        return out[:, : u.shape[1]], self._matrices(out[:, u.shape[1] :])
+
+    def bend(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+        out = np.array(self._bend.at(u.tolist() + p.tolist() + free.tolist() + v.tolist()))
+        first, second = self._matrices(out.reshape(2, len(self._entries)))
+        return first, second
+
+
+@functools.lru_cache(maxsize=64)
+def typed_field(equations: Equations) -> TypedField:
+    """The field of some equations. Equal texts give one object, and so share compiled code."""
+    return TypedField(equations)
