@@ -67,7 +67,7 @@ def follow_equilibria(
         `{name: (lo, hi)}` for one parameter. If that leaves out the model's own value, the start
         is first carried into it.
     max_step
-        The longest step, as a fraction of the range. The default is 0.02.
+        The longest step, as a fraction of the range. The default is 0.01.
     max_points
         The most points each way. The default is 100,000, or 20 / `max_step` if that is more.
     """

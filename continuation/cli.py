@@ -98,7 +98,7 @@ def diagram(
     y: Y = None,
     max_step: Annotated[
         float | None,
-        typer.Option(help="The longest step, as a fraction of the range. Default: 0.02."),
+        typer.Option(help="The longest step, as a fraction of the range. Default: 0.01."),
     ] = None,
     max_points: Annotated[
         int | None, typer.Option(help="The most points each way along a branch.")

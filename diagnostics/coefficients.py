@@ -16,6 +16,9 @@ NEGLIGIBLE = 1e-9  # of the terms that a coefficient is compared with; location 
 PITCHFORK = 1e-14  # of the range; a branch that turns nearer than this to the point turns at it
 
 
+TANGENT = 1e-6  # scaled angle below which two branches touch, and do not cross
+
+
 class Expansion(NamedTuple):
     """A field near an equilibrium, in `n` independent states and one parameter.
 
@@ -60,7 +63,8 @@ def fold(near: Expansion) -> dict[str, Any]:
     v, w = near.mode(0.0)
     quadratic, transversality = w @ near.bend(v)[0] @ v / 2, w @ near.jacobian[:, -1]
     reach = 1 / np.abs(v / near.scale).max()
-    regular = abs(quadratic) * reach**2 > NEGLIGIBLE * abs(transversality) * near.scale[-1]
+    sizes = abs(quadratic) * reach**2, abs(transversality) * near.scale[-1]
+    regular = sizes[0] > NEGLIGIBLE * sizes[1] and sizes[1] > NEGLIGIBLE**2 * sizes[0]
     return {
         "type": "saddle-node" if regular else "degenerate",
         "quadratic": float(quadratic),
@@ -143,6 +147,6 @@ def branching(near: Expansion) -> Branching:
         kind = "pitchfork" if curved and crossing else "degenerate"
     else:
         square = mixed**2 - 4 * drift * quadratic
-        crossing = square > NEGLIGIBLE * mixed**2 + (NEGLIGIBLE * quadratic * x / mu) ** 2
+        crossing = square > NEGLIGIBLE * mixed**2 + (TANGENT * quadratic * x / mu) ** 2
         kind = "transcritical" if crossing else "degenerate"
     return Branching(v, h / 2, carried, drift, mixed, quadratic, cubic, kind)

@@ -43,29 +43,30 @@ def traced_eigenvalues(matrix: Value) -> tuple[Value, Value]:
     return -falling, -imaginary
 
 
-def eigenvalues(matrix: Array) -> list[complex]:
-    """The eigenvalues by falling real part. Real parts within rounding are 0."""
+def eigenvalues(matrix: Array, *, raw: bool = False) -> list[complex]:
+    """The eigenvalues by falling real part. Real parts within rounding are 0, unless `raw`."""
     if not math.isfinite(matrix.sum()):
         return [complex(math.nan, math.nan)] * len(matrix)
     if len(matrix) == 1:
         return [complex(matrix[0, 0])]
     if len(matrix) == 2:
-        return _pair(*matrix.ravel().tolist())
+        return _pair(matrix, 0.0 if raw else NOISE)
     values = np.linalg.eigvals(matrix)
     sizes = np.abs(values)
     noise = NOISE * sizes.max()
     if sizes.max() > STIFF * sizes.min() and np.linalg.slogdet(matrix).sign:
         values, noise = _refined(np, matrix, values, np.linalg.inv(matrix))
-    values = np.where(np.abs(values.real) <= noise, 0.0, values.real) + 1j * values.imag
+    values = np.where(np.abs(values.real) <= noise * (not raw), 0.0, values.real) + 1j * values.imag
     return np.sort(values)[::-1].tolist()
 
 
-def _pair(a: float, b: float, c: float, d: float) -> list[complex]:
+def _pair(matrix: Array, noise: float) -> list[complex]:
     """The eigenvalues of a 2 by 2 matrix, ten times as fast as by LAPACK."""
+    a, b, c, d = matrix.ravel().tolist()
     mean, determinant = (a + d) / 2, a * d - b * c
-    if abs(determinant) <= NOISE * (abs(a * d) + abs(b * c)):
+    if abs(determinant) <= noise * (abs(a * d) + abs(b * c)):
         determinant = 0.0
-    if abs(mean) <= NOISE * (abs(a) + abs(d) + math.sqrt(abs(determinant))) / 2:
+    if abs(mean) <= noise * (abs(a) + abs(d) + math.sqrt(abs(determinant))) / 2:
         mean = 0.0
     square = (a - d) * (a - d) / 4 + b * c if determinant else mean * mean
     if square < 0:

@@ -13,6 +13,8 @@ from systems.arrays import EPS, Array
 MAX_ROOT_STEPS = 120  # enough for bisection to reach rounding, when only every other step bisects
 MAX_PROJECTIONS = 12  # Newton steps from a point that is already close
 
+MAX_NOISE = 1e-9  # scaled; Newton steps that stop shrinking above this have found no solution
+
 # Hermite's cubic in rising powers, from the start, the chord, and the slopes at both ends.
 _HERMITE = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, 3, -2, -1], [0, -2, 1, 1]])
 
@@ -76,8 +78,8 @@ def find_root(
     Inverse quadratic interpolation, with bisection wherever that is slow. SciPy's `brentq` would
     evaluate the ends again, and importing it takes longer than a whole diagram.
     """
-    if first == 0 or last == 0:
-        return (length if first else 0.0), 0.0
+    if not (first < 0 < last or last < 0 < first) or not length > 0:
+        return (length if abs(last) < abs(first) else 0.0), length * bool(first and last)
     tolerance = max(min(1e-14, 1e-9 * length), 4 * EPS * length)
     a, fa, b, fb = 0.0, first, length, last
     s, moved = length * fa / (fa - fb), length
@@ -109,12 +111,15 @@ def project(curve: Curve, point: Array, normal: Array, scale: Array, frame: Arra
         matrix = np.concatenate([jacobian * scale, normal[None]])
         change = solve(matrix, np.concatenate([residual, [0.0]]))
         size = norm(change)
-        if not size < previous:
-            return point if previous < 1e-7 else None
-        point, previous = point - scale * change, size
-        if size < 1e-13:
+        if not size < 1:
+            return None
+        if previous <= size < MAX_NOISE:
             return point
-    return point if previous < 1e-7 else None
+        point = point - scale * change
+        if size < 1e-14 or size < 1e-4 * previous < 1e-11:
+            return point
+        previous = size
+    return point if previous < MAX_NOISE else None
 
 
 def null_vector(jacobian: Array, scale: Array) -> Array | None:

@@ -12,7 +12,9 @@ from systems.arrays import Value
 
 MAX_ITERATIONS = 8  # a good step needs 3 or 4
 ROUNDING = 1e-15  # a correction this small changes nothing
-QUADRATIC = 1e-7  # after a correction this small, the point is exact to rounding
+QUADRATIC = 1e-7  # after a correction this small, the point should be exact to rounding
+SETTLED = 1e-13  # the next correction confirms that, if it is this small
+STAGNANT = 0.7  # or if it shrinks by less than this factor, as rounding errors do
 MAX_NOISE = 1e-4  # of the step; with more noise than this, the tangent cannot be trusted
 MAX_CONTRACTION = 0.5  # of successive corrections; beyond, Newton may be bound for another branch
 
@@ -44,10 +46,12 @@ def correct(
             curve.solve(residual, jacobian, state.scale, border), axis=1
         )
         size = jnp.sqrt((change * change).sum())
-        settled = (last.size < QUADRATIC) & (size < jnp.minimum(QUADRATIC, MAX_NOISE * step))
-        converged = settled | (size < ROUNDING)
+        spent = last.count == MAX_ITERATIONS - 1
+        at_rest = (size < SETTLED) | (size > STAGNANT * last.size) | spent
+        small = (last.size < QUADRATIC) & (size < jnp.minimum(QUADRATIC, MAX_NOISE * step))
+        converged = (small & at_rest) | (size < ROUNDING)
         allowed = jnp.minimum(MAX_CONTRACTION * last.size + QUADRATIC, step)
-        going = ~converged & (size < allowed) & (last.count < MAX_ITERATIONS - 1)
+        going = ~converged & (size < allowed) & ~spent
         point = last.point - state.scale * change
         return Iterate(point, direction, jacobian, size, last.count + 1, converged, going)
 

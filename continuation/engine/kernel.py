@@ -10,18 +10,19 @@ import numpy as np
 from jax import lax
 
 from continuation.engine.curve import Curve
-from continuation.engine.state import State, Status, packings
+from continuation.engine.state import Status, packings
 from continuation.engine.stepper import advance
 from systems.arrays import Array, Value
 
 # Points a call. Enough to hide the cost of the call, few enough for Ctrl-C to act at once.
 ELEMENTARY_CHUNK, LIBRARY_CHUNK = 256, 64
 
-_OPTIONS: dict[str, Any] = {}
+# LLVM's higher levels take longer to compile this loop, and do not make it faster.
+_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
 
 
 class _Carry(NamedTuple):
-    state: State
+    state: Value  # packed, since XLA compiles a piece of code for each array in the carry
     count: Value
     rows: Value
 
@@ -34,25 +35,23 @@ class Kernel:
         self.chunk = ELEMENTARY_CHUNK if curve.elementary else LIBRARY_CHUNK
 
         def fill(arguments: Value) -> Value:
-            sizes = np.cumsum([self.states.width, self.limits.width, len(curve.data)])
-            first, packed, data, most = jnp.split(arguments, sizes)
-            limits = self.limits.traced_unpack(packed)
+            first, fixed = jnp.split(arguments, [self.states.width])
 
             def going(carry: _Carry) -> Value:
-                return (carry.state.status == float(Status.RUNNING)) & (carry.count < most[0])
+                return (carry.state[-1] == float(Status.RUNNING)) & (carry.count < fixed[-1])
 
             def turn(carry: _Carry) -> _Carry:
-                state, accepted = advance(curve, data, limits, carry.state)
-                row = self.states.traced_pack(state)
+                limits, data = jnp.split(fixed[:-1], [self.limits.width])
+                old = self.states.traced_unpack(carry.state)
+                accepted, *outcomes = advance(curve, data, self.limits.traced_unpack(limits), old)
+                state = lax.select(accepted, *map(self.states.traced_pack, outcomes))
                 rows = lax.dynamic_update_index_in_dim(
-                    carry.rows, row, carry.count, 0, allow_negative_indices=False
+                    carry.rows, state, carry.count, 0, allow_negative_indices=False
                 )
                 return _Carry(state, carry.count + accepted, rows)
 
             blank = jnp.zeros((self.chunk, self.states.width))
-            return lax.while_loop(
-                going, turn, _Carry(self.states.traced_unpack(first), 0, blank)
-            ).rows
+            return lax.while_loop(going, turn, _Carry(first, 0, blank)).rows
 
         example = np.zeros(self.states.width + self.limits.width + len(curve.data) + 1)
         self._fill, self.fused = _compile(fill, example, fused)
@@ -76,8 +75,10 @@ def _as_one_kernel(function: Callable[[Value], Value]) -> Callable[[Value], Valu
     from jax.experimental.xla_metadata import set_xla_metadata
 
     def call(arguments: Value) -> Value:
-        with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
-            return jax.jit(function)(arguments)
+        # Marking the result marks the outer call alone. As a context, the hint would also reach
+        # the small calls inside jax.numpy, and keep them from being fused.
+        result = jax.jit(function)(arguments)
+        return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
     return call
 

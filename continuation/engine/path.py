@@ -9,6 +9,9 @@ from continuation.engine.walker import Leg, Walker
 from systems.arrays import Array
 
 
+TOUCH = 2e-6  # scaled; steps get this short only where a monitor comes within rounding of zero
+
+
 class Path(NamedTuple):
     """Points in order along the curve. `tangents` are in the unknowns' own units.
 
@@ -27,7 +30,7 @@ class Path(NamedTuple):
         return Arc(self.points[some], self.tangents[some], self.scales[some])
 
     def brackets(self) -> list[tuple[int, int]]:
-        """The pairs of indices between which monitors change sign, in order and apart."""
+        """The pairs of indices between which monitors change sign or touch zero, in order."""
         found = set()
         changing = (self.monitors.max(axis=0) > 0) & (self.monitors.min(axis=0) < 0)
         for column in self.monitors.T[changing]:
@@ -35,12 +38,27 @@ class Path(NamedTuple):
             positive = column[signed] > 0
             for flip in (positive[1:] != positive[:-1]).nonzero()[0].tolist():
                 found.add((int(signed[flip]), int(signed[flip + 1])))
+        found |= self._touches(found)
         merged: list[tuple[int, int]] = []
         for first, last in sorted(found):
             if merged and first < merged[-1][1]:
                 first, last = merged[-1][0], max(last, merged.pop()[1])
             merged.append((first, last))
         return merged
+
+    def _touches(self, changes: set[tuple[int, int]]) -> set[tuple[int, int]]:
+        """Runs of tiny steps without a change of sign. Two changes may cancel there."""
+        tiny = (np.abs(self.points[1:] - self.points[:-1]) < TOUCH * self.scales[1:]).all(axis=1)
+        if not tiny.any():
+            return set()
+        runs = np.diff(tiny, prepend=False, append=False).nonzero()[0].reshape(-1, 2).tolist()
+        return {
+            (first - 1, last + 1)
+            for first, last in runs
+            if first > 0
+            and last + 1 < len(self.points)
+            and not any(a <= last + 1 and first - 1 <= b for a, b in changes)
+        }
 
 
 def join(walker: Walker, forward: Leg, backward: Leg | None) -> Path:

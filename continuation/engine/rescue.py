@@ -1,21 +1,27 @@
 """Ways past a place where no step was short enough. They are rare, so they run on the host."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from continuation.engine.arc import norm, null_vector, project, unit
+from continuation.engine.arc import Arc, norm, null_vector, project, unit
 from continuation.engine.curve import Curve
-from continuation.engine.state import Limits, State
-from continuation.engine.stepper import MAX_CRAWL
+from continuation.engine.state import Limits, State, Status
+from continuation.engine.stepper import MAX_BRACKET, MAX_CRAWL
+from diagnostics.linear import row_sizes
 from systems.arrays import Array
 
 FIRST_STEP = 1e-5  # short, since no trend warns of two zeros within the first steps
 SINGULAR_STEP = 2e-4  # nearer than this to a branch point, rounding errors swamp the tangent
+LEAPS = (SINGULAR_STEP, 2e-3, 1e-2, 4e-2)  # the long ones are for multiple branch points
+MAX_MISFIT = 2e-5  # between where a leap lands and where the curve behind it points
 PROBES = (1e-9, 1e-7)  # how far ahead of a stall to look for a corner or an edge
 SAME_WAY = 0.1  # radians between tangents of one smooth curve, over a leap
 MAGNIFICATION = 1e-3  # of the states' scales, to open up a hairpin bend
-MIN_SCALE = 1e-5  # of an unknown's size; below, its rounding errors would stop Newton's method
+MIN_SCALE = 1e-7  # of an unknown's size; below, its rounding errors would stop Newton's method
+SLOW = 5e-4  # a stride so short that the curve may be near a singular point
+BLURRED = 1e-12  # least singular value, with rows of size 1, at which the curve is lost in rounding
 NOISY_FLIPS = 8  # changes of sign within a crawl that mark a monitor as noise
 
 
@@ -28,6 +34,41 @@ class Restart(NamedTuple):
     scale: Array
     step: float
     limits: Limits
+
+
+def attempts(curve: Curve, rows: State, limits: Limits, status: Status) -> Iterator[Restart]:
+    """The restarts that may get past the last point, the safest first."""
+    if status is Status.CRAWLING:
+        yield from filter(None, [ignore_noise(curve, rows, limits)])
+    if at_edge(curve, rows):
+        yield from filter(None, [leap(curve, rows, limits, SINGULAR_STEP)])  # over a lone 0/0
+        return
+    yield from filter(None, (way(curve, rows, limits) for way in (turn_corner, magnify)))
+    yield from filter(None, (leap(curve, rows, limits, reach) for reach in LEAPS))
+
+
+def without_blur(curve: Curve, rows: State) -> Array:
+    """Which points to keep: all but those inside a patch where rounding errors hide the curve.
+
+    Branches that meet at a multiple branch point are told apart only by terms of high order. The
+    steps may get through there by luck, but what the monitors show is noise.
+    """
+    keep = np.ones(len(rows.point), bool)
+    slow = np.diff(rows.stride < SLOW, prepend=False, append=False).nonzero()[0].reshape(-1, 2)
+    for first, stop in slow.tolist():
+        if first == 0 or stop == len(keep):
+            continue
+        some = range(first - 1, stop + 1)
+        matrices = np.array(
+            [curve.evaluate(rows.point[k], rows.frame[k])[1] * rows.scale[k] for k in some]
+        )
+        if np.isfinite(matrices).all():
+            matrices /= row_sizes(np.hstack(matrices[[0, -1]]))[:, None]
+            least = np.linalg.svd(matrices, compute_uv=False)[:, -1]
+            blurred = (least < min(BLURRED, 1e-2 * least[[0, -1]].min())).nonzero()[0]
+            if len(blurred):
+                keep[some[blurred[0]] : some[blurred[-1]] + 1] = False
+    return keep
 
 
 def _behind(rows: State, distance: float) -> int:
@@ -50,16 +91,25 @@ def _land(
     return (point, found) if norm(found - tangent) < SAME_WAY else None
 
 
-def leap(curve: Curve, rows: State, limits: Limits) -> Restart | None:
+def leap(curve: Curve, rows: State, limits: Limits, reach: float) -> Restart | None:
     """Step right over a singular point, from well before it to well after it."""
-    for reach in (SINGULAR_STEP, 10 * SINGULAR_STEP):
-        last = _behind(rows, reach / 2)
-        point, tangent, scale = rows.point[last], rows.tangent[last], rows.scale[last]
-        length = norm((rows.point[-1] - point) / scale) + reach / 2
-        guess = point + length * scale * tangent
-        if found := _land(curve, guess, tangent, scale, rows.frame[last], SAME_WAY * length / 2):
-            return Restart(last + 1, *found, scale, reach, limits)
-    return None
+    last = _behind(rows, reach / 2)
+    point, tangent, scale = rows.point[last], rows.tangent[last], rows.scale[last]
+    length = norm((rows.point[-1] - point) / scale) + reach / 2
+    earlier = min(_behind(rows, 2 * length), max(last - 1, 0))
+    guess, heading = point + length * scale * tangent, tangent
+    if earlier < last:
+        pair = [earlier, last]
+        arc = Arc(rows.point[pair], rows.tangent[pair] * rows.scale[pair], rows.scale[[last, last]])
+        if arc.length > length / 2:
+            guess, heading = (
+                arc.point(arc.length + length),
+                arc.tangent(arc.length + length) / scale,
+            )
+    # The longer the leap, the better the landing must fit, or it could hide a gap.
+    near = min(SAME_WAY * length / 2, MAX_MISFIT)
+    found = _land(curve, guess, heading, scale, rows.frame[last], near)
+    return Restart(last + 1, *found, scale, min(reach, MAX_BRACKET), limits) if found else None
 
 
 def at_edge(curve: Curve, rows: State) -> bool:
@@ -68,12 +118,20 @@ def at_edge(curve: Curve, rows: State) -> bool:
     return not all(np.isfinite(curve.evaluate(at, rows.frame[-1])[0]).all() for at in ahead)
 
 
+def _angle(a: Array | None, b: Array | None) -> float:
+    """Between two lines with these unit directions, and infinite if one is missing."""
+    return np.inf if a is None or b is None else min(norm(a - b), norm(a + b))
+
+
 def turn_corner(curve: Curve, rows: State, limits: Limits) -> Restart | None:
     """Go on along the tangent that the far side of a corner has."""
     point, tangent, scale, frame = rows.point[-1], rows.tangent[-1], rows.scale[-1], rows.frame[-1]
     for probe in PROBES:
-        beyond = null_vector(curve.evaluate(point + probe * scale * tangent, frame)[1], scale)
-        if beyond is None or min(norm(beyond - tangent), norm(beyond + tangent)) < 1.5 * SAME_WAY:
+        ahead = (point + k * probe * scale * tangent for k in (1, 3, -1))
+        beyond, further, behind = (null_vector(curve.evaluate(at, frame)[1], scale) for at in ahead)
+        # At a corner the tangent is steady on each side. At a singular point it is erratic.
+        steady = max(_angle(beyond, further), _angle(behind, tangent)) < SAME_WAY / 10
+        if beyond is None or not steady or _angle(beyond, tangent) < 1.5 * SAME_WAY:
             continue
         for direction in (beyond, -beyond):
             guess = point + 10 * probe * scale * direction
@@ -84,7 +142,7 @@ def turn_corner(curve: Curve, rows: State, limits: Limits) -> Restart | None:
 
 def magnify(curve: Curve, rows: State, limits: Limits) -> Restart | None:
     """Measure the states on a finer scale, in which a hairpin bend is a wide one."""
-    last = _behind(rows, 1e-6)
+    last = _behind(rows, 1e-5)
     point, old = rows.point[last], rows.scale[last]
     finer = np.maximum(MAGNIFICATION * old, MIN_SCALE * np.abs(point))
     scale = np.where(limits.is_parameter > 0, old, np.minimum(old, finer))

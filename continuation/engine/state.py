@@ -26,6 +26,7 @@ class State(NamedTuple):
 
     point: Value
     tangent: Value  # of length 1 in the scaled unknowns, point / scale
+    bending: Value  # the change of the tangent by arclength
     scale: Value
     monitors: Value
     signs: Value  # each monitor's last sign other than 0
@@ -94,5 +95,5 @@ class Packing(Generic[T]):
 def packings(curve: Curve) -> tuple[Packing[State], Packing[Limits]]:
     """The layouts of the two records for a curve."""
     size, monitors = curve.size, len(curve.parity)
-    vectors = [size, size, size, monitors, monitors, monitors, len(curve.frame), curve.record_size]
+    vectors = [*[size] * 4, *[monitors] * 3, len(curve.frame), curve.record_size]
     return Packing(State, [*vectors, *[None] * 5]), Packing(Limits, [*[size] * 11, monitors, None])

@@ -7,7 +7,6 @@ monitor dips toward zero, the same rule shortens the steps until it has either c
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -28,6 +27,7 @@ MAX_SURPRISE = 0.6  # of a monitor's size; a larger departure from its trend may
 FINE_STRIDE = 1e-8  # monitors shorten no step below this, or a zero that touches would stop us
 MIN_STRIDE = 1e-11  # a shorter step is lost in rounding
 SLACK = 1e-12  # of the scale; a point this little outside a bound lies on it
+ON_BOUND = 1e-9  # a point nearer than this to a bound is at it, and does not land again
 CRAWL_STRIDE, MAX_CRAWL = 1e-6, 400  # a real dip or corner takes under 100 such tiny steps
 STILL = 1e-12  # parameters' share of the tangent, below which a growing state is at its asymptote
 OVERFLOW = 1e150  # the square of a larger number is infinite
@@ -58,12 +58,13 @@ def plan(state: State, limits: Limits) -> Plan:
     rooms = (jnp.abs(bound - state.point) / state.scale + SLACK) / jnp.abs(state.tangent)
     room = rooms.min()
     # A bound that may hold a special point is stepped over, since landing there is singular.
-    landing = (room <= length) & (room > bracket) & (ahead > 2.5 * room + bracket)
+    landing = (room <= length) & (room > ON_BOUND) & (ahead > 2.5 * room + bracket)
     length = jnp.minimum(length, jnp.where(landing, room, room + bracket / 2))
     pinned = landing & (lax.iota(np.int64, len(rooms)) == lax.argmin(rooms, 0, np.int64))
     border = jnp.where(landing, pinned * jnp.sign(state.tangent), state.tangent)
     length = jnp.where(state.age == 0, 0.0, length)
-    guess = jnp.where(pinned, bound, state.point + length * state.scale * state.tangent)
+    parabola = state.point + length * state.scale * (state.tangent + length / 2 * state.bending)
+    guess = jnp.where(pinned, bound, parabola)
     return Plan(length, bracket, slowed, landing, border, guess)
 
 
@@ -95,8 +96,8 @@ def _status(old: State, point: Value, tangent: Value, step: Plan, limits: Limits
     return jnp.where(passing, float(Status.HOME), status)
 
 
-def advance(curve: Curve, data: Value, limits: Limits, old: State) -> tuple[State, Value]:
-    """Try one step. Returns the new state, and whether it is at a new point."""
+def advance(curve: Curve, data: Value, limits: Limits, old: State) -> tuple[Value, State, State]:
+    """Try one step. Returns whether it is accepted, the state if so, and the state if not."""
     step = plan(old, limits)
     found = correct(curve, data, old, step.guess, step.border, step.length)
     # The first point may be singular, so it is only read, and kept as it was given.
@@ -109,10 +110,10 @@ def advance(curve: Curve, data: Value, limits: Limits, old: State) -> tuple[Stat
     # The second term sees an S-shaped step, whose two ends have the same tangent.
     turn = jnp.maximum(
         _length(direction - old.tangent),
-        2 * _length((point - step.guess) / old.scale) / step.length,
+        2 * _length((point - old.point) / old.scale / step.length - old.tangent),
     )
     smooth = found.converged & (turn < MAX_TURN)
-    scale = rescale(old.scale, point, step.length, limits)
+    scale = rescale(old.scale, old.point, point, limits)
     tangent = direction * old.scale / scale
     stretch = _length(tangent)
     tangent /= stretch
@@ -135,10 +136,12 @@ def advance(curve: Curve, data: Value, limits: Limits, old: State) -> tuple[Stat
         old.stride * growth,
     )
     stride = jnp.minimum(stride, jnp.where(step.slowed, old.stride, 0.99 * limits.max_step))
+    bending = (direction - old.tangent) / step.length
     trending = reading.watched & (monitors != 0) & (old.age > 1)
     new = State(
         point=point,
         tangent=tangent,
+        bending=jnp.where(old.age > 1, bending * old.scale / scale / stretch**2, 0.0),
         scale=scale,
         monitors=monitors,
         signs=jnp.where(monitors != 0, jnp.sign(monitors), old.signs),
@@ -158,5 +161,4 @@ def advance(curve: Curve, data: Value, limits: Limits, old: State) -> tuple[Stat
         ahead=jnp.where(smooth & overshot, fraction * step.length, old.ahead),
         status=jnp.where(old.stride < MIN_STRIDE, float(Status.STALLED), old.status),
     )
-    chosen = jax.tree.map(lambda a, b: a if a is b else lax.select(accepted, a, b), new, retry)
-    return chosen, accepted
+    return accepted, new, retry

@@ -1,5 +1,7 @@
 """Drives the compiled loop one way along a curve, until there is a reason to stop."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +15,8 @@ from continuation.engine.stepper import BRACKET
 from systems.arrays import Array
 
 SAME_POINT = 1e-8  # scaled distance within which a curve is back at its start
-SAME_STALL = 5e-3  # scaled distance within which two stalls are one
-MAX_RESCUES = 12  # at one stall
+SAME_STALL = 2e-2  # scaled distance within which two stalls are one
+MAX_DEPTH, MAX_TRIES = 6, 40  # obstacles in a row, and restarts in all, at one stall
 ESCAPING = 1e-6  # the parameters' share of the tangent at a stall that is on the way to infinity
 
 
@@ -28,6 +30,25 @@ class Leg(NamedTuple):
     rows: Array
     reason: str
     limits: Limits
+
+
+@dataclass
+class _Stall:
+    """The points up to a stall, the ways past it that are left, and whether the last lay ahead."""
+
+    rows: Array
+    restarts: Iterator[rescue.Restart]
+    advancing: bool = False
+
+
+def _reason(rows: State, status: Status, limits: Limits) -> str | None:
+    """The reason to end, or None at a stall that may yet be passed."""
+    if status not in (Status.STALLED, Status.CRAWLING):
+        return {Status.RUNNING: "max_points", Status.HOME: "closed"}.get(
+            status, status.name.lower()
+        )
+    still = np.abs(rows.tangent[-1]) @ limits.is_parameter < ESCAPING
+    return "unbounded" if still and (np.abs(rows.point[-1]) > 1e-2 * limits.far).any() else None
 
 
 class Walker:
@@ -54,7 +75,7 @@ class Walker:
     def _fresh(self, restart: rescue.Restart, frame: Array) -> Array:
         _, point, tangent, scale, step, limits = restart
         stride = min(step / BRACKET, limits.max_step)
-        state = State(point, tangent, scale, 0, 0, np.nan, frame, 0, stride, 0, 0, 0, 0)
+        state = State(point, tangent, 0, scale, 0, 0, np.nan, frame, 0, stride, 0, 0, 0, 0)
         return self.kernel.states.pack(state)
 
     def _run(self, rows: Array, state: Array, limits: Limits) -> tuple[Array, Status]:
@@ -68,46 +89,48 @@ class Walker:
         return np.concatenate(chunks), status
 
     def _walk(self, rows: Array, state: Array, limits: Limits) -> Leg:
-        stall, rescues = np.full(self.curve.size, np.inf), 0
+        """Run, and at each stall try the ways past it, depth first, until one gets clear."""
+        stalls: list[_Stall] = []
+        tries, furthest = 0, Leg(rows, "", limits)
         while True:
-            rows, status = self._run(rows, state, limits)
+            rows, status = self._run_past_home(rows, state, limits)
             walked = self.unpack(rows)
-            if status is Status.HOME:
-                if self._is_closed(walked, limits):
-                    return Leg(rows, "closed", limits)
-                last = walked.point[-1]
-                if (
-                    (limits.lower < last) & (last < limits.upper) | (last == walked.point[-2])
-                ).all():
-                    state = self.kernel.states.pack(self.unpack(rows[-1])._replace(status=0))
-                    continue
-                status = Status.BOUND
-            if status not in (Status.STALLED, Status.CRAWLING):
-                reason = "max_points" if status is Status.RUNNING else status.name.lower()
+            if reason := _reason(walked, status, limits):
+                if walked.stride.min() < rescue.SLOW:
+                    rows = rows[rescue.without_blur(self.curve, walked)]
                 return Leg(rows, reason, limits)
 
-            again = norm((walked.point[-1] - stall) / walked.scale[-1]) < SAME_STALL
-            stall, rescues = walked.point[-1], rescues + 1 if again else 0
-            restart = self._rescue(walked, status, limits) if rescues < MAX_RESCUES else "stalled"
-            if isinstance(restart, str):
-                return Leg(rows, restart, limits)
-            state = self._fresh(restart, walked.frame[max(restart.kept - 1, 0)])
-            rows, limits = rows[: restart.kept], restart.limits
+            leg = Leg(rows, "edge" if rescue.at_edge(self.curve, walked) else "stalled", limits)
+            if stalls:
+                first = self.unpack(stalls[0].rows[-1])
+                if norm((walked.point[-1] - first.point) / first.scale) > SAME_STALL:
+                    stalls = []
+            if not stalls:
+                tries, furthest = 0, leg
+            elif stalls[-1].advancing:
+                furthest = leg
+            if len(stalls) < MAX_DEPTH:
+                stalls.append(_Stall(rows, rescue.attempts(self.curve, walked, limits, status)))
+            restart = None
+            while stalls and tries < MAX_TRIES and not (restart := next(stalls[-1].restarts, None)):
+                stalls.pop()
+            if restart is None:
+                return furthest
+            rows, limits, tries = stalls[-1].rows, restart.limits, tries + 1
+            stalls[-1].advancing = restart.kept == len(rows)
+            state = self._fresh(restart, self.unpack(rows[max(restart.kept - 1, 0)]).frame)
+            rows = rows[: restart.kept]
 
-    def _rescue(self, rows: State, status: Status, limits: Limits) -> rescue.Restart | str:
-        """A way past a stall, or the reason to end there."""
-        curve = self.curve
-        still = np.abs(rows.tangent[-1]) @ limits.is_parameter < ESCAPING
-        if still and (np.abs(rows.point[-1]) > 1e-2 * limits.far).any():
-            return "unbounded"
-        if status is Status.CRAWLING and (restart := rescue.ignore_noise(curve, rows, limits)):
-            return restart
-        if restart := rescue.leap(curve, rows, limits):
-            return restart
-        if rescue.at_edge(curve, rows):
-            return "edge"
-        restart = rescue.turn_corner(curve, rows, limits) or rescue.magnify(curve, rows, limits)
-        return restart or "stalled"
+    def _run_past_home(self, rows: Array, state: Array, limits: Limits) -> tuple[Array, Status]:
+        """Run on where the curve only passes near its start. HOME then means that it is closed."""
+        while True:
+            rows, status = self._run(rows, state, limits)
+            if status is not Status.HOME or self._is_closed(self.unpack(rows), limits):
+                return rows, status
+            before, last = self.unpack(rows[-2:]).point
+            if not ((limits.lower < last) & (last < limits.upper) | (last == before)).all():
+                return rows, Status.BOUND
+            state = self.kernel.states.pack(self.unpack(rows[-1])._replace(status=Status.RUNNING))
 
     def _is_closed(self, rows: State, limits: Limits) -> bool:
         """Whether the last step went through the start, and not just close by."""

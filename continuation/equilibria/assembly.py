@@ -9,6 +9,7 @@ from continuation.curves.equilibria import EquilibriumCurve
 from continuation.engine.arc import Arc, norm
 from continuation.engine.path import Path
 from continuation.engine.state import Limits
+from continuation.engine.stepper import ON_BOUND
 from continuation.equilibria import ends
 from continuation.equilibria.events import Event
 from continuation.results.branch import Branch
@@ -114,16 +115,17 @@ def _finish(draft: _Draft, reason: str, limits: Limits, settings: Settings) -> t
     curve, (points, tangents, scales, _) = draft.curve, draft.parts()
     for index, _ in draft.events:
         inside = np.minimum(np.maximum(points[index], limits.lower), limits.upper)
-        if norm((inside - points[index]) / scales[index]) < ends.ON_BOUND:
+        if norm((inside - points[index]) / scales[index]) < ON_BOUND:
             points[index] = inside
     onward = points[draft.origin :]
     outside = ((onward < limits.lower) | (onward > limits.upper)).any(axis=1)
+    outside[0] = False
     if outside.any():
         beyond = draft.origin + int(outside.argmax())
         step = slice(beyond - 1, beyond + 1)
         arc = Arc(points[step], tangents[step], scales[step])
         s, point, index = ends.cut(curve, arc, limits)
-        if s > ends.ON_BOUND:
+        if s > ON_BOUND:
             jacobian = curve.evaluate(point)[1]
             values = spectrum.eigenvalues(curve.matrix(jacobian))
             record = curve.record(jacobian, values, spectrum.is_stable(values))

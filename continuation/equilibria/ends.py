@@ -8,11 +8,11 @@ from continuation.curves.equilibria import EquilibriumCurve
 from continuation.engine.arc import Arc, norm, project
 from continuation.engine.rescue import PROBES
 from continuation.engine.state import Limits
+from continuation.engine.stepper import ON_BOUND, SLACK
 from diagnostics.linear import row_sizes
 from systems.arrays import Array
 
-ON_BOUND = 1e-9  # scaled distance within which a point lies on a bound
-NEAR_BOUND = 1e-6  # the same for an edge, which the steps can only creep toward
+NEAR_BOUND = 1e-6  # scaled; a bound at which the field ends can only be crept toward
 JUMP = 100  # times the change that the Jacobian allows; a rate that changes more has jumped
 SINGULAR = 1e-6  # least singular value, with rows of size 1, at which a stall is blamed on it
 
@@ -47,8 +47,9 @@ def reached(point: Array, outward: Array, scale: Array, limits: Limits) -> tuple
     bounds = np.where(outward > 0, limits.upper, limits.lower)
     distances = np.abs(bounds - point)
     rooms = np.where(outward != 0, (distances + 1e-15 * scale) / np.abs(outward), np.inf)
-    index = len(point) - 1 if distances[-1] == 0 else int(rooms.argmin())
-    near = distances[index] == 0 or rooms[index] < NEAR_BOUND
+    in_range = distances[-1] > SLACK * scale[-1]
+    index = int(rooms.argmin()) if in_range else len(point) - 1
+    near = not in_range or rooms[index] < NEAR_BOUND
     return (index, float(bounds[index])) if near else None
 
 

@@ -133,14 +133,15 @@ class Explorer:
 
     def _add(self, launch: Launch) -> bool:
         branch = trace(self.curve, launch, self.window, self.settings)
-        if len(branch) < 2 or any(self._covers(old, branch) for old in self.branches):
+        if len(branch) < 2 or not np.ptp(branch.samples.points, axis=0).any():
             return False
-        # A piece that stalled is replaced by a branch that passes from the other side.
-        self.branches = [
-            old
-            for old in self.branches
-            if not (any(end.reason == "stalled" for end in old.ends) and self._covers(branch, old))
-        ]
+        for old in list(self.branches):
+            # Of two versions of one curve, keep the one that got further, or that saw more.
+            longer, shorter = self._covers(branch, old), self._covers(old, branch)
+            if longer and (not shorter or len(branch.special) > len(old.special)):
+                self.branches.remove(old)
+            elif shorter:
+                return False
         self.branches.append(branch)
         points = branch.samples.points
         if all(end.reason != "unbounded" for end in branch.ends):

@@ -8,7 +8,7 @@ import numpy as np
 from continuation.curves.equilibria import EquilibriumCurve
 from continuation.engine import metric
 from continuation.engine.arc import norm, unit
-from continuation.engine.rescue import FIRST_STEP, MIN_SCALE, SINGULAR_STEP
+from continuation.engine.rescue import FIRST_STEP, SINGULAR_STEP
 from continuation.engine.state import Limits
 from continuation.equilibria.newton import natural_sizes
 from diagnostics import spectrum
@@ -16,10 +16,11 @@ from diagnostics.coefficients import Branching, branching
 from diagnostics.linear import RANK_TOLERANCE, row_sizes, solve
 from systems.arrays import Array
 
-NEARBY = 1e-3  # relative move to a second Jacobian, which shows what "small" means for each row
+NEARBY = 1e-3  # of the parameter's scale; the Jacobian there shows what "small" means for each row
 SINGULAR = 1e-5  # the least singular value at a branch point, over that at the nearby point
 CONSTANT = 1e-10  # of its size; a state that is expected to change less than this does not
 LEAST_SHARE = 0.05  # of its expected change: the first scale of a state that starts near zero
+LEAST_SCALE = 2e-5  # of a state's size, which keeps its scaled rounding errors near 1e-11
 FAR = 1e8  # times its first scale; a state must pass this to count as infinite
 
 Window = tuple[float, float]
@@ -89,14 +90,15 @@ def _scales(
     moving = np.minimum(change, np.maximum(ceiling, LEAST_SHARE * change))
     resting = np.where(point == 0, sizes, ceiling)
     scale = np.where(change > CONSTANT * np.maximum(sizes, noise), moving, resting)
-    scale = np.maximum(scale, 10 * MIN_SCALE * np.maximum(noise, np.abs(point)))
+    scale = np.maximum(scale, LEAST_SCALE * np.maximum(noise, np.abs(point)))
     for state, period in curve.model.periodic.items():
         scale[curve.model.states.index(state)] = period
     scale[-1] = sizes[-1]
     return scale
 
 
-def _sizes(curve: EquilibriumCurve, point: Array, jacobian: Array, window: Window) -> Array:
+def sizes_at(point: Array, jacobian: Array, window: Window) -> Array:
+    """A size for each unknown, from one point alone."""
     sizes = np.abs(point)
     sizes[-1] = parameter_scale(point[-1], window)
     return natural_sizes(jacobian, sizes)
@@ -105,10 +107,10 @@ def _sizes(curve: EquilibriumCurve, point: Array, jacobian: Array, window: Windo
 def launch_from(curve: EquilibriumCurve, point: Array, window: Window) -> Launch:
     """Set off from an equilibrium, toward a larger parameter where there is a choice."""
     jacobian = curve.evaluate(point)[1]
-    sizes = _sizes(curve, point, jacobian, window)
+    sizes = sizes_at(point, jacobian, window)
     matrix = jacobian * sizes
-    move = NEARBY * np.linspace(0.6, 1, curve.size) * np.where(point == 0, 0, sizes)
-    move[-1] = NEARBY * sizes[-1]
+    move = np.zeros(curve.size)
+    move[-1] = NEARBY * sizes[-1] * (1 if point[-1] < sum(window) / 2 else -1)
     nearby = np.nan_to_num(curve.evaluate(point + move)[1] * sizes, nan=0, posinf=0, neginf=0)
     rows = row_sizes(np.concatenate([matrix, nearby], axis=1))[:, None]
     _, values, vectors = np.linalg.svd(np.array([matrix, nearby]) / rows)
@@ -141,7 +143,7 @@ def launch_from(curve: EquilibriumCurve, point: Array, window: Window) -> Launch
 def reduction_at(curve: EquilibriumCurve, point: Array, window: Window) -> tuple[Branching, Array]:
     """The one equation that holds near a branch point, and the sizes of the unknowns there."""
     jacobian = curve.evaluate(point)[1]
-    sizes = _sizes(curve, point, jacobian, window)
+    sizes = sizes_at(point, jacobian, window)
     values = spectrum.eigenvalues(curve.matrix(jacobian))
     return branching(curve.expansion(point, jacobian, values, sizes)), sizes
 

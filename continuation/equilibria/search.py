@@ -137,11 +137,12 @@ class Search:
     def polish(self, candidate: Array) -> Array | None:
         """The exact equilibrium at a candidate, or None if there is no isolated one."""
         states = np.clip(self.curve.model.wrap(candidate[:-1]), *self.bounds)
+        value = min(max(candidate[-1], self.lower[-1]), self.upper[-1])
         tiny = np.abs(states) < 1e-12 * self.usual()
         point = None
         for trial in [np.where(tiny, 0, states), states][: 1 + bool(states[tiny].any())]:
             if point is None:
-                point = settle(self.curve, np.append(trial, candidate[-1]), *self.bounds)
+                point = settle(self.curve, np.append(trial, value), *self.bounds)
         return point if point is not None and self._is_isolated(point) else None
 
     def _least_singular(self, point: Array) -> tuple[float, Array, Array]:
@@ -162,14 +163,36 @@ class Search:
         offsets, sizes = self.offsets(point[:-1], np.array(roots)), np.abs(point[:-1])
         if (offsets <= SAME * sizes + 1e-13 * usual).all(axis=1).any():
             return True
-        blurred = (offsets <= BLUR * (sizes + usual)).all(axis=1).any()
-        return bool(blurred) and self._least_singular(point)[0] < SINGULAR * 10
+        close = (offsets <= BLUR * (sizes + usual)).all(axis=1).nonzero()[0]
+        return any(self._is_smeared(point, roots[k]) for k in close)
+
+    def _is_smeared(self, point: Array, root: Array) -> bool:
+        """Whether two roots are one multiple root: the rates are no larger between than at them."""
+        chord = np.append(self.curve.model.shortest(root - point[:-1]), 0)
+        jitter = 1e-3 * np.arange(-3, 4)
+        fractions = np.concatenate([[0.38], jitter, 1 + jitter])
+        rates = np.nan_to_num(
+            np.abs(self.curve.evaluate_many(point + fractions[:, None] * chord)[0])
+        )
+        # Along a curved valley, the rates that are not singular rise with the chord's square.
+        jacobian = self.curve.evaluate(point)[1]
+        allowed = 4 * rates[1:].max(axis=0) + 1e-3 * np.abs(jacobian) @ np.abs(chord)
+        return bool((rates[0] <= allowed).all())
+
+    def _is_swamped(self, point: Array) -> bool:
+        """Whether the rates are far from zero, and only pass as rounding errors of a huge term."""
+        ordinary = np.append(self.usual(), point[-1])
+        rates, jacobian = self.curve.evaluate(ordinary)
+        usual = np.abs(rates) + np.abs(jacobian) @ np.abs(ordinary)
+        return bool((np.abs(self.curve.evaluate(point)[0]) > SINGULAR * usual).any())
 
     def _is_isolated(self, point: Array) -> bool:
         """Look for another equilibrium a little way along a singular direction."""
         least, direction, scale = self._least_singular(point)
         if least > SINGULAR:
             return True
+        if self._is_swamped(point):
+            return False
         normal = np.append(direction, 0)
         for sign in (1, -1):
             guess = point + sign * ASIDE * scale * normal

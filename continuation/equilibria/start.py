@@ -5,7 +5,8 @@ import warnings
 import numpy as np
 
 from continuation.curves.equilibria import EquilibriumCurve
-from continuation.equilibria.launch import Window, launch_from
+from continuation.engine.arc import norm, null_vector, project
+from continuation.equilibria.launch import Window, launch_from, sizes_at
 from continuation.equilibria.newton import settle
 from continuation.equilibria.problem import rough_state
 from continuation.equilibria.search import Search
@@ -14,6 +15,9 @@ from continuation.results.points import Settings, describe_state
 from diagnostics import spectrum
 from systems.arrays import Array
 from systems.errors import ContinuationWarning, ConvergenceError, ModelError, warn
+
+
+ROUNDED = 1e-3  # relative distance from a fold at which a start is taken to mean that fold
 
 
 def starting_point(curve: EquilibriumCurve, window: Window) -> Array:
@@ -44,6 +48,8 @@ def _own_equilibrium(curve: EquilibriumCurve, value: float, window: Window) -> A
     given = np.array([state in model.start for state in model.states])
     if given.all():
         point = settle(curve, guess, *model.bounds())
+        if point is None:
+            point = _beside_fold(curve, guess, window)
         if point is not None:
             check_defined(curve, point)
             return point
@@ -78,6 +84,19 @@ def _own_equilibrium(curve: EquilibriumCurve, value: float, window: Window) -> A
             f"{where}. The branch begins at the nearest one instead: {describe_state(model, point)}."
         )
     return point
+
+
+def _beside_fold(curve: EquilibriumCurve, guess: Array, window: Window) -> Array | None:
+    """The fold that a start stands for, if rounding has put its parameter on the wrong side."""
+    jacobian = curve.evaluate(guess)[1]
+    sizes = sizes_at(guess, jacobian, window)
+    tangent = null_vector(jacobian, sizes)
+    point = None if tangent is None else project(curve, guess, tangent, sizes, curve.frame)
+    if point is None or not norm((point - guess) / sizes) < ROUNDED:
+        return None
+    lower, upper = curve.model.bounds()
+    inside = window[0] <= point[-1] <= window[1] or not window[0] <= guess[-1] <= window[1]
+    return point if inside and ((lower <= point[:-1]) & (point[:-1] <= upper)).all() else None
 
 
 def _appeal(curve: EquilibriumCurve, point: Array) -> tuple[int, bool, float]:

@@ -15,10 +15,13 @@ MAX_SHOWN = 6  # states in one line of text
 COINCIDE = 1e-7  # scaled distance within which special points of two branches are one
 
 
+BLUR = 1e-3  # the same for the states at a degenerate point; its parameter is good to the square
+
+
 class Settings(NamedTuple):
     """The options of a run. `max_step` is a fraction of the range."""
 
-    max_step: float = 0.02
+    max_step: float = 0.01
     max_points: int = 100_000
 
 
@@ -130,7 +133,9 @@ class SpecialPoint:
     def coincides(self, other: "SpecialPoint") -> bool:
         """Whether both are the same point, perhaps seen from two branches."""
         offset = self.source.shortest(self.vector - other.vector)
-        close = np.abs(offset) <= COINCIDE * np.maximum(self.scale, other.scale)
+        blurred = "degenerate" in (self.info["type"], other.info["type"])
+        near = np.append(np.full(len(offset) - 1, BLUR), BLUR**2) if blurred else COINCIDE
+        close = np.abs(offset) <= near * np.maximum(self.scale, other.scale)
         return self.kind == other.kind and bool(close.all())
 
     def __repr__(self) -> str:

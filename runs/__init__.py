@@ -1,0 +1,1 @@
+"""Uses of the toolkit, through its public interface. Not installed."""

@@ -1,0 +1,1 @@
+"""Speed, side by side with AUTO-07p: `python -m runs.benchmarks`."""

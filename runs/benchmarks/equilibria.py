@@ -1,0 +1,186 @@
+"""The work that is timed. Each row pairs ours with a peer's, and checks both answers."""
+
+import itertools
+import math
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import continuation as ct
+from runs.benchmarks.auto import Auto
+
+RANGE = (0.02, 0.45)
+HOPF = 0.205701857287347  # of the Allee model, from the closed form of its trace
+
+FRESH = """
+import continuation as ct
+model = ct.System.from_equations(
+    {"x": "r*x*(1 - x/k)*x/(m + x) - a*x*y/(1 + x)", "y": "b*x*y/(1 + x) - d*y"},
+    parameters={"r": 1, "k": 1, "m": 0.3, "a": 0.9, "b": 0.7, "d": 0.3},
+    start={"x": 0.7, "y": 0.3},
+    domain={"x": (0, None), "y": (0, None)},
+)
+print(ct.follow_equilibria(model, {"d": (0.02, 0.45)}).table())
+"""
+
+
+class Row(NamedTuple):
+    """`ours` and `peer` each do the work once and give seconds. `most` bounds ours over peer's."""
+
+    work: str
+    peer_name: str
+    most: float
+    ours: Callable[[], float]
+    peer: Callable[[], float]
+    repeats: int
+
+
+def _timed(work: Callable[[], float], calls: int = 1) -> Callable[[], float]:
+    """The mean time of `work`, for each of the units that it returns."""
+
+    def seconds() -> float:
+        began = time.perf_counter()
+        units = sum(work() for _ in range(calls))
+        return (time.perf_counter() - began) / units
+
+    return seconds
+
+
+def _require(condition: bool, what: str) -> None:
+    if not condition:
+        raise SystemExit(f"Wrong answer in the benchmark: {what}")
+
+
+def _allee(folder: Path) -> Iterator[Row]:
+    model = ct.model("allee")
+    first = ct.follow_equilibria(model, {"d": RANGE}).ends[0].at
+    start = model.with_parameters(d=first["d"]).with_start(x=first["x"], y=first["y"])
+    auto = Auto(start, "d", folder / "allee")
+
+    def auto_run(stop: float, per_point: bool, **constants: float) -> float:
+        run = auto.run((0.01, stop), **constants)
+        _require(abs(run.special[0][1] - HOPF) < 1e-6, "AUTO's Hopf point")
+        return run.seconds / (run.points if per_point else 1)
+
+    def long(with_data: bool) -> float:
+        branch = ct.follow_equilibria(model, {"d": RANGE}, max_step=7e-5)
+        _require(abs(branch.point("HB1").at["d"] - HOPF) < 1e-11, "the Hopf point")
+        _require(15_000 < len(branch) < 25_000, f"{len(branch)} points")
+        return branch.data.sizes["point"] if with_data else len(branch)
+
+    fine = {"DS": 8e-5, "DSMAX": 8e-5, "NMX": 30_000}
+    yield Row(
+        "Long `allee` branch, per point",
+        "AUTO",
+        1 / 5,
+        _timed(lambda: long(False)),
+        lambda: auto_run(0.351, True, **fine),
+        15,
+    )
+    yield Row(
+        "The same with `.data`",
+        "AUTO, printing eigenvalues",
+        1 / 5,
+        _timed(lambda: long(True)),
+        lambda: auto_run(0.351, True, IID=2, **fine),
+        15,
+    )
+
+    values = itertools.cycle([0.2, 0.25, 0.3, 0.35, 0.4])
+
+    def again() -> float:
+        branch = ct.follow_equilibria(model.with_parameters(m=next(values)), {"d": RANGE})
+        _require(
+            [point.info["type"] for point in branch.special] == ["supercritical", "transcritical"],
+            "types",
+        )
+        return 1
+
+    def whole() -> float:
+        diagram = ct.diagram(fear, {"d2": (0.05, 0.6)}, cycles=False)
+        _require(len(diagram.branches) == 3 and len(diagram.special) == 4, "the diagram")
+        return 1
+
+    fear = ct.model("fear_defence")
+    yield Row(
+        "Default `allee` branch, other values",
+        "AUTO",
+        1 / 4,
+        _timed(again, 10),
+        lambda: auto_run(RANGE[1], False),
+        60,
+    )
+    yield Row(
+        "Whole `fear_defence` diagram",
+        "one AUTO `allee` branch",
+        25,
+        _timed(whole),
+        lambda: auto_run(RANGE[1], False),
+        30,
+    )
+
+
+def _brusselator(folder: Path, cells: int = 50) -> Row:
+    def diffusion(name: str, k: int, outside: str) -> str:
+        left, right = (f"{name}{j}" if 0 <= j < cells else outside for j in (k - 1, k + 1))
+        return f"D{name}*{(cells + 1) ** 2}*({left} - 2*{name}{k} + {right})"
+
+    equations, start = {}, {}
+    for k in range(cells):
+        equations[f"u{k}"] = f"{diffusion('u', k, 'A')} + A - (B + 1)*u{k} + u{k}^2*v{k}"
+        equations[f"v{k}"] = f"{diffusion('v', k, 'B/A')} + B*u{k} - u{k}^2*v{k}"
+        start |= {f"u{k}": 2.0, f"v{k}": 1.75}
+    model = ct.System.from_equations(
+        equations, {"A": 2, "B": 3.5, "Du": 0.008, "Dv": 0.004}, start=start
+    )
+    auto = Auto(model, "B", folder / "brusselator")
+    hopf = 5 + 0.012 * (2 * (cells + 1) * math.sin(math.pi / 2 / (cells + 1))) ** 2
+
+    def ours() -> float:
+        branch = ct.follow_equilibria(model, {"B": (3.5, 7)})
+        _require(
+            len(branch.special) == 4 and abs(branch.special[0].at["B"] - hopf) < 1e-9, "Hopf points"
+        )
+        return len(branch)
+
+    def peer() -> float:
+        run = auto.run((3, 7), DSMAX=0.09)  # about as many points as ours
+        _require(abs(run.special[0][1] - hopf) < 1e-5, "AUTO's Hopf point")
+        return run.seconds / run.points
+
+    return Row(f"Brusselator of {2 * cells} states, per point", "AUTO", 1, _timed(ours), peer, 9)
+
+
+def _fresh(folder: Path) -> Iterator[Row]:
+    def process(*arguments: str, shows: str = "") -> Callable[[], float]:
+        def work() -> float:
+            done = subprocess.run(
+                [sys.executable, *arguments], cwd=folder, capture_output=True, text=True, check=True
+            )
+            _require(shows in done.stdout, done.stdout)
+            return 1
+
+        return _timed(work)
+
+    jax, shows = process("-c", "import jax"), f"{HOPF:.12f}"
+    command = ["-m", "continuation", "diagram", "allee", "--vary", "d=0.02:0.45", "--out", "allee"]
+    yield Row(
+        "New process, equations to table",
+        "`import jax`",
+        3,
+        process("-c", FRESH, shows=shows),
+        jax,
+        9,
+    )
+    yield Row(
+        "The README's first command", "`import jax`", 5, process(*command, shows=shows), jax, 9
+    )
+
+
+def rows(folder: Path) -> Iterator[Row]:
+    yield from _allee(folder)
+    yield _brusselator(folder)
+    yield from _fresh(folder)
