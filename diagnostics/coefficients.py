@@ -103,12 +103,6 @@ class Branching(NamedTuple):
     cubic: float
     type: str
 
-    def info(self) -> dict[str, Any]:
-        info = {name: getattr(self, name) for name in ("type", "mixed", "quadratic", "cubic")}
-        if self.type == "pitchfork":
-            info["criticality"] = "supercritical" if self.cubic < 0 else "subcritical"
-        return info
-
     def directions(self) -> list[Array]:
         """The tangents of the two branches that cross here."""
         if self.type == "pitchfork":
@@ -150,3 +144,12 @@ def branching(near: Expansion) -> Branching:
         crossing = square > NEGLIGIBLE * mixed**2 + (TANGENT * quadratic * x / mu) ** 2
         kind = "transcritical" if crossing else "degenerate"
     return Branching(v, h / 2, carried, drift, mixed, quadratic, cubic, kind)
+
+
+def branch_point(near: Expansion) -> dict[str, Any]:
+    """The type and the coefficients of `branching`."""
+    reduced = branching(near)
+    info = {name: getattr(reduced, name) for name in ("type", "mixed", "quadratic", "cubic")}
+    if reduced.type == "pitchfork":
+        info["criticality"] = "supercritical" if reduced.cubic < 0 else "subcritical"
+    return info

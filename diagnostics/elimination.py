@@ -6,6 +6,7 @@ from jax import lax
 
 from systems.arrays import Value
 
+MAX_UNROLLED = 9  # unknowns; the code grows as their square
 TINY_PIVOT = 1e-100  # stands for an exact zero, so that a consistent singular system is solved
 
 
@@ -30,19 +31,15 @@ def _by_lapack(system: Value, n: int) -> Value:
 
 
 def _by_gauss_jordan(system: Value, n: int) -> Value:
-    rows = lax.iota(np.int64, n)
-
-    def eliminate(k: Value, system: Value) -> Value:
-        column = lax.dynamic_index_in_dim(system, k, 1, False, allow_negative_indices=False)
-        best = lax.argmax(jnp.where(rows < k, -1.0, jnp.abs(column)), 0, np.int64)
-        chosen = lax.dynamic_index_in_dim(system, best, 0, allow_negative_indices=False)
-        displaced = lax.dynamic_index_in_dim(system, k, 0, allow_negative_indices=False)
-        system = lax.dynamic_update_slice(
-            system, displaced, (best, 0), allow_negative_indices=False
-        )
-        pivot = lax.dynamic_index_in_dim(chosen, k, 1, allow_negative_indices=False)
-        chosen = chosen / jnp.where(pivot == 0, TINY_PIVOT, pivot)
-        system -= lax.dynamic_index_in_dim(system, k, 1, allow_negative_indices=False) * chosen
-        return lax.dynamic_update_slice(system, chosen, (k, 0), allow_negative_indices=False)
-
-    return lax.fori_loop(0, n, eliminate, system)[:, n:]
+    rows = list(jnp.unstack(system))
+    for k in range(n):
+        for i in range(k + 1, n):
+            swap = lax.abs(rows[i][k]) > lax.abs(rows[k][k])
+            rows[k], rows[i] = (
+                lax.select(swap, rows[i], rows[k]),
+                lax.select(swap, rows[k], rows[i]),
+            )
+        pivot = rows[k][k]
+        rows[k] /= jnp.where(pivot == 0, TINY_PIVOT, pivot)
+        rows = [row if i == k else row - row[k] * rows[k] for i, row in enumerate(rows)]
+    return jnp.stack(rows)[:, n:]

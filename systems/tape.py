@@ -82,6 +82,13 @@ class Tape:
 
     def many(self, inputs: Array) -> Array:
         """The outputs (output, point) at many points (input, point)."""
+        if len(self._steps) <= MAX_UNROLLED:
+            outputs = np.empty((len(self._outputs), inputs.shape[1]))
+            for row, values in zip(
+                outputs, self._run("array", [*inputs, *self._constants]), strict=True
+            ):
+                row[:] = values
+            return outputs
         slots = np.empty((self._first + len(self._steps), inputs.shape[1]))
         slots[: len(inputs)] = inputs
         slots[len(inputs) : self._first] = np.array(self._constants)[:, None]

@@ -109,8 +109,9 @@ class TypedField(Field):
     def traced_linear(self, u: Value, p: Value, free: Value) -> tuple[Value, Value]:
         rates, entries = jnp.split(self._linear.traced([u, p, free]), [len(self._u)])
         if not self._dense:
-            full = jnp.zeros(math.prod(self._shape))
-            entries = full.at[self._places].set(entries, unique_indices=True)
+            sources = np.full(math.prod(self._shape), len(entries))
+            sources[self._places] = np.arange(len(entries))
+            entries = jnp.append(entries, 0.0)[sources]
         return rates, entries.reshape(self._shape)
 
     def linear(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
@@ -118,7 +119,10 @@ class TypedField(Field):
         return out[: len(u)], self._matrices(out[len(u) :])
 
     def linear_many(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
-        out = self._linear.many(np.hstack([u, p, np.broadcast_to(free, p.shape)]).T).T
+        inputs = np.empty((u.shape[1] + 2 * len(free), len(u)))
+        inputs[: u.shape[1]], inputs[u.shape[1] + len(free) :] = u.T, free[:, None]
+        inputs[u.shape[1] : u.shape[1] + len(free)] = p.T
+        out = self._linear.many(inputs).T
         return out[:, : u.shape[1]], self._matrices(out[:, u.shape[1] :])
 
     def bend(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:

@@ -1,10 +1,12 @@
 """Equilibria in one parameter: f(u, p) = 0."""
 
+import math
+
 import jax.numpy as jnp
 import numpy as np
 
 from continuation.engine.curve import Curve, Reading
-from diagnostics import hurwitz, spectrum
+from diagnostics import elimination, hurwitz, spectrum
 from diagnostics.coefficients import Expansion
 from systems.arrays import Array, Value
 from systems.conservation import Laws
@@ -12,6 +14,9 @@ from systems.system import System
 
 VERTICAL = 1e-12  # a smaller share of the parameter in the tangent has no trustworthy sign
 NUDGE = 1e-5  # relative distance from a 0/0; the errors of rounding and of averaging balance there
+
+
+REMEMBERED = 4  # evaluations; one stage of the work often begins where the last one ended
 
 
 class EquilibriumCurve(Curve):
@@ -38,8 +43,11 @@ class EquilibriumCurve(Curve):
         self.few = self.modes <= hurwitz.MAX_SIZE
         self.parity = np.array([-1.0, -1.0] + [1.0] * (self.modes - self.few))
         self.record_size = 1 + (self.modes**2 if self.few else 2 * self.modes)
-        self.elementary = self.few and model.field.elementary
+        self.elementary = (
+            self.few and self.size <= elimination.MAX_UNROLLED and model.field.elementary
+        )
         self.key, self.compiled = ("equilibria", len(laws.totals)), model.field.compiled
+        self._recent: dict[bytes, tuple[Array, Array]] = {}
         self._tied = len(laws.totals) > 0
         parts = [self._fixed, self.free]
         if self._tied:
@@ -100,8 +108,16 @@ class EquilibriumCurve(Curve):
         )
 
     def evaluate(self, point: Array, frame: Array = Curve.frame) -> tuple[Array, Array]:
+        key = point.tobytes()
+        if key not in self._recent:
+            if len(self._recent) == REMEMBERED:
+                del self._recent[next(iter(self._recent))]
+            self._recent[key] = self._evaluate(point)
+        return self._recent[key]
+
+    def _evaluate(self, point: Array) -> tuple[Array, Array]:
         rates, jacobian = self._linear(point)
-        if np.isnan(rates.sum() + jacobian.sum()):
+        if math.isnan(sum(rates.tolist(), jacobian.sum())):
             # If this is a removable 0/0, the values on both sides agree.
             nudge = NUDGE * np.where(point == 0, 1, point) * np.linspace(1, 1.7, len(point))
             (f1, j1), (f2, j2) = self._linear(point + nudge), self._linear(point - nudge)
@@ -111,7 +127,7 @@ class EquilibriumCurve(Curve):
 
     def evaluate_many(self, points: Array) -> tuple[Array, Array]:
         """The residuals (k, n) and the Jacobians (k, n, n + 1) at the points (k, n + 1)."""
-        values = self._fixed + points[:, -1:] * self.free
+        values = (self._fixed[:, None] + self.free[:, None] * points[:, -1]).T
         return self._constrain(
             points, *self.model.field.linear_many(points[:, :-1], values, self.free)
         )

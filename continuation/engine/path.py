@@ -9,7 +9,7 @@ from continuation.engine.walker import Leg, Walker
 from systems.arrays import Array
 
 
-TOUCH = 2e-6  # scaled; steps get this short only where a monitor comes within rounding of zero
+TOUCH = 4e-6  # scaled; steps get this short only where a monitor comes within rounding of zero
 
 
 class Path(NamedTuple):
@@ -23,6 +23,7 @@ class Path(NamedTuple):
     scales: Array
     monitors: Array
     records: Array
+    strides: Array
     origin: int  # the index that the start has, or would have
 
     def arc(self, first: int, last: int) -> Arc:
@@ -32,11 +33,11 @@ class Path(NamedTuple):
     def brackets(self) -> list[tuple[int, int]]:
         """The pairs of indices between which monitors change sign or touch zero, in order."""
         found = set()
-        changing = (self.monitors.max(axis=0) > 0) & (self.monitors.min(axis=0) < 0)
-        for column in self.monitors.T[changing]:
+        signs = np.sign(self.monitors.T)
+        for column in signs[signs.max(axis=1) - signs.min(axis=1) == 2]:
             signed = column.nonzero()[0]
-            positive = column[signed] > 0
-            for flip in (positive[1:] != positive[:-1]).nonzero()[0].tolist():
+            column = column[signed]
+            for flip in (column[1:] != column[:-1]).nonzero()[0].tolist():
                 found.add((int(signed[flip]), int(signed[flip + 1])))
         found |= self._touches(found)
         merged: list[tuple[int, int]] = []
@@ -48,39 +49,42 @@ class Path(NamedTuple):
 
     def _touches(self, changes: set[tuple[int, int]]) -> set[tuple[int, int]]:
         """Runs of tiny steps without a change of sign. Two changes may cancel there."""
-        tiny = (np.abs(self.points[1:] - self.points[:-1]) < TOUCH * self.scales[1:]).all(axis=1)
+        tiny = self.strides < TOUCH
         if not tiny.any():
             return set()
         runs = np.diff(tiny, prepend=False, append=False).nonzero()[0].reshape(-1, 2).tolist()
         return {
-            (first - 1, last + 1)
+            (first - 1, last)
             for first, last in runs
             if first > 0
-            and last + 1 < len(self.points)
-            and not any(a <= last + 1 and first - 1 <= b for a, b in changes)
+            and last < len(self.points)
+            and not any(a <= last and first - 1 <= b for a, b in changes)
         }
 
 
 def join(walker: Walker, forward: Leg, backward: Leg | None) -> Path:
     """Join two legs from one start. A closed forward leg needs no other."""
+    noise = np.maximum(forward.limits.noise, (backward or forward).limits.noise)
     if backward is None:
         # The start may be a special point, so the loop is closed at the point after it.
-        rows, origin = np.concatenate([forward.rows[1:-1], forward.rows[1:2]]), -1
-        noise, period = forward.limits.noise, forward.limits.period
+        pieces, origin = (forward.rows[1:-1], forward.rows[1:2]), -1
     else:
-        rows, origin = np.concatenate([backward.rows[:0:-1], forward.rows]), len(backward.rows) - 1
-        noise = np.maximum(forward.limits.noise, backward.limits.noise)
-    joined = walker.unpack(rows)
-    points, tangents, monitors = joined.point, joined.tangent * joined.scale, joined.monitors
+        pieces, origin = (backward.rows[:0:-1], forward.rows), len(backward.rows) - 1
+    first, second = map(walker.unpack, pieces)
+    points, tangents, scales, monitors, records, strides = (
+        np.concatenate([getattr(first, name), getattr(second, name)])
+        for name in ("point", "tangent", "scale", "monitors", "record", "stride")
+    )
+    tangents *= scales
     if noise.any():
         monitors[np.abs(monitors) <= noise] = 0
     if backward is None:
-        angles = period > 0
-        turns = np.round((points[-2] - points[-1])[angles] / period[angles])
-        points[-1, angles] += turns * period[angles]
+        period = forward.limits.period
+        turns = np.round((points[-2] - points[-1])[period > 0] / period[period > 0])
+        points[-1, period > 0] += turns * period[period > 0]
     else:
         tangents[:origin] *= -1
         monitors[:origin] *= walker.curve.parity
         if 0 < origin < len(points) - 1:
             monitors[origin] = 0  # at a special point, their signs would be rounding errors
-    return Path(points, tangents, joined.scale, monitors, joined.record, origin)
+    return Path(points, tangents, scales, monitors, records, strides, origin)

@@ -47,17 +47,16 @@ def attempts(curve: Curve, rows: State, limits: Limits, status: Status) -> Itera
     yield from filter(None, (leap(curve, rows, limits, reach) for reach in LEAPS))
 
 
-def without_blur(curve: Curve, rows: State) -> Array:
-    """Which points to keep: all but those inside a patch where rounding errors hide the curve.
+def blurred_points(curve: Curve, rows: State) -> list[int]:
+    """The points inside a patch where rounding errors hide the curve.
 
     Branches that meet at a multiple branch point are told apart only by terms of high order. The
     steps may get through there by luck, but what the monitors show is noise.
     """
-    keep = np.ones(len(rows.point), bool)
-    slow = np.diff(rows.stride < SLOW, prepend=False, append=False).nonzero()[0].reshape(-1, 2)
-    for first, stop in slow.tolist():
-        if first == 0 or stop == len(keep):
-            continue
+    found: list[int] = []
+    slow = rows.stride < SLOW
+    changes = (1 + (slow[1:] != slow[:-1]).nonzero()[0]).tolist()[int(slow[0]) :]
+    for first, stop in zip(changes[::2], changes[1::2], strict=False):
         some = range(first - 1, stop + 1)
         matrices = np.array(
             [curve.evaluate(rows.point[k], rows.frame[k])[1] * rows.scale[k] for k in some]
@@ -67,8 +66,8 @@ def without_blur(curve: Curve, rows: State) -> Array:
             least = np.linalg.svd(matrices, compute_uv=False)[:, -1]
             blurred = (least < min(BLURRED, 1e-2 * least[[0, -1]].min())).nonzero()[0]
             if len(blurred):
-                keep[some[blurred[0]] : some[blurred[-1]] + 1] = False
-    return keep
+                found += some[blurred[0] : blurred[-1] + 1]
+    return found
 
 
 def _behind(rows: State, distance: float) -> int:

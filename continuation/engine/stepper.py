@@ -44,6 +44,26 @@ class Plan(NamedTuple):
     guess: Value
 
 
+class Arrival(NamedTuple):
+    """Where a step came to, in the scales that hold there."""
+
+    point: Value
+    tangent: Value
+    bending: Value
+    scale: Value
+    length: Value
+    growth: Value  # the factor that the curve's shape suggests for the stride
+    smooth: Value  # whether Newton's method converged, and the curve turned little
+
+
+class Outcome(NamedTuple):
+    """Whether a step is accepted, the state if it is, and the state if it is not."""
+
+    accepted: Value
+    new: State
+    retry: State
+
+
 def plan(state: State, limits: Limits) -> Plan:
     """The stride, or less where a monitor's zero or a bound comes first."""
     bracket = jnp.minimum(BRACKET * state.stride, MAX_BRACKET)
@@ -96,10 +116,7 @@ def _status(old: State, point: Value, tangent: Value, step: Plan, limits: Limits
     return jnp.where(passing, float(Status.HOME), status)
 
 
-def advance(curve: Curve, data: Value, limits: Limits, old: State) -> tuple[Value, State, State]:
-    """Try one step. Returns whether it is accepted, the state if so, and the state if not."""
-    step = plan(old, limits)
-    found = correct(curve, data, old, step.guess, step.border, step.length)
+def _arrive(old: State, step: Plan, found: Iterate, limits: Limits) -> Arrival:
     # The first point may be singular, so it is only read, and kept as it was given.
     fresh = old.age == 0
     point = jnp.where(fresh, old.point, found.point)
@@ -107,58 +124,66 @@ def advance(curve: Curve, data: Value, limits: Limits, old: State) -> tuple[Valu
     point = jnp.where(jnp.abs(point - inside) < SLACK * old.scale, inside, point)
     direction = jnp.where(fresh, old.tangent, found.direction)
     direction /= _length(direction)
-    # The second term sees an S-shaped step, whose two ends have the same tangent.
-    turn = jnp.maximum(
-        _length(direction - old.tangent),
-        2 * _length((point - old.point) / old.scale / step.length - old.tangent),
-    )
-    smooth = found.converged & (turn < MAX_TURN)
+    # The chord shows an S-shaped step, whose two ends have the same tangent.
+    chord = (point - old.point) / old.scale / step.length
+    turn = jnp.maximum(_length(direction - old.tangent), 2 * _length(chord - old.tangent))
     scale = rescale(old.scale, old.point, point, limits)
-    tangent = direction * old.scale / scale
-    stretch = _length(tangent)
-    tangent /= stretch
+    stretch = _length(direction * old.scale / scale)
+    convert = old.scale / scale / stretch
+    bending = (direction - old.tangent) * convert / (step.length * stretch)
+    growth = jnp.minimum(AIMED_TURN / turn, jnp.where(found.count > SLOW_NEWTON, 1.0, MAX_GROWTH))
+    smooth = fresh | (found.converged & (turn < MAX_TURN))
+    return Arrival(
+        point, direction * convert, bending, scale, step.length * stretch, growth, smooth
+    )
 
-    reading = _read(curve, data, found._replace(point=point), tangent, smooth | fresh)
+
+def _judge(old: State, step: Plan, at: Arrival, reading: Reading, limits: Limits) -> Outcome:
     monitors = jnp.where(jnp.abs(reading.monitors) > limits.noise, reading.monitors, 0.0)
     change = monitors - old.monitors
-    crossed = monitors * old.signs < 0
-    fraction = jnp.where(crossed, jnp.abs(old.monitors / change), np.inf).min()
+    fraction = jnp.where(monitors * old.signs < 0, jnp.abs(old.monitors / change), np.inf).min()
     overshot = (fraction <= 1) & (step.length > step.bracket)
+    trending = reading.watched & (monitors != 0)
     sizes = jnp.maximum(jnp.abs(monitors), jnp.abs(old.monitors))
-    departure = jnp.abs(change - step.length * old.slopes)
-    surprised = (reading.watched & (monitors != 0) & (departure > MAX_SURPRISE * sizes)).any()
-    accepted = fresh | (smooth & (~(overshot | surprised) | (old.stride <= FINE_STRIDE)))
+    surprised = trending & (jnp.abs(change - step.length * old.slopes) > MAX_SURPRISE * sizes)
+    accepted = at.smooth & (~(overshot | surprised.any()) | (old.stride <= FINE_STRIDE))
 
-    growth = jnp.minimum(AIMED_TURN / turn, jnp.where(found.count > SLOW_NEWTON, 1.0, MAX_GROWTH))
-    stride = jnp.where(
-        step.length < old.stride,
-        jnp.where(step.slowed, jnp.maximum(2 * step.length, old.stride / 2), old.stride),
-        old.stride * growth,
-    )
-    stride = jnp.minimum(stride, jnp.where(step.slowed, old.stride, 0.99 * limits.max_step))
-    bending = (direction - old.tangent) / step.length
-    trending = reading.watched & (monitors != 0) & (old.age > 1)
-    new = State(
-        point=point,
-        tangent=tangent,
-        bending=jnp.where(old.age > 1, bending * old.scale / scale / stretch**2, 0.0),
-        scale=scale,
+    slowed = jnp.minimum(jnp.maximum(2 * step.length, old.stride / 2), old.stride)
+    grown = jnp.minimum(old.stride * at.growth, 0.99 * limits.max_step)
+    stride = jnp.where(step.slowed, slowed, jnp.where(step.length < old.stride, old.stride, grown))
+    crawl = jnp.where(stride < CRAWL_STRIDE, old.crawl + 1, 0.0)
+    status = _status(old, at.point, at.tangent, step, limits)
+    # Two short steps come first. They give the trends, even from a singular point.
+    known = old.age > 1
+    new = old._replace(
+        point=at.point,
+        tangent=at.tangent,
+        bending=jnp.where(known, at.bending, 0.0),
+        scale=at.scale,
         monitors=monitors,
         signs=jnp.where(monitors != 0, jnp.sign(monitors), old.signs),
-        slopes=jnp.where(trending, change / (step.length * stretch), np.nan),
-        frame=curve.adapt(point, found.jacobian, old.frame, data),
+        slopes=jnp.where(trending & known, change / at.length, np.nan),
         record=reading.record,
         stride=stride,
-        # Two short steps come first: they give the trends, even from a singular point.
-        ahead=jnp.where(old.age < 2, 0.0, np.inf),
+        ahead=jnp.where(known, np.inf, 0.0),
         age=old.age + 1,
-        crawl=jnp.where(stride < CRAWL_STRIDE, old.crawl + 1, 0.0),
-        status=_status(old, point, tangent, step, limits),
+        crawl=crawl,
+        status=jnp.where(crawl > MAX_CRAWL, float(Status.CRAWLING), status),
     )
-    new = new._replace(status=jnp.where(new.crawl > MAX_CRAWL, float(Status.CRAWLING), new.status))
     retry = old._replace(
         stride=old.stride / 2,
-        ahead=jnp.where(smooth & overshot, fraction * step.length, old.ahead),
+        ahead=jnp.where(at.smooth & overshot, fraction * step.length, old.ahead),
         status=jnp.where(old.stride < MIN_STRIDE, float(Status.STALLED), old.status),
     )
-    return accepted, new, retry
+    return Outcome(accepted, new, retry)
+
+
+def advance(curve: Curve, data: Value, limits: Limits, old: State) -> Outcome:
+    """Try one step."""
+    step = plan(old, limits)
+    found = correct(curve, data, old, step.guess, step.border, step.length)
+    at = _arrive(old, step, found, limits)
+    reading = _read(curve, data, found._replace(point=at.point), at.tangent, at.smooth)
+    accepted, new, retry = _judge(old, step, at, reading, limits)
+    frame = curve.adapt(at.point, found.jacobian, old.frame, data)
+    return Outcome(accepted, new._replace(frame=frame), retry)

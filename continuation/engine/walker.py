@@ -80,13 +80,17 @@ class Walker:
 
     def _run(self, rows: Array, state: Array, limits: Limits) -> tuple[Array, Status]:
         """Add chunks to `rows` until the loop has something to say, or there are enough."""
-        chunks, room, status = [rows], self.max_points + 1 - len(rows), Status.RUNNING
+        chunks, room, status = (
+            [rows] * bool(len(rows)),
+            self.max_points + 1 - len(rows),
+            Status.RUNNING,
+        )
         packed = self.kernel.limits.pack(limits)
         while status is Status.RUNNING and room > 0:
             chunk, status = self.kernel.run(state, packed, self.curve.data, room)
             chunks.append(chunk)
             room, state = room - len(chunk), chunk[-1] if len(chunk) else state
-        return np.concatenate(chunks), status
+        return chunks[0] if len(chunks) == 1 else np.concatenate(chunks), status
 
     def _walk(self, rows: Array, state: Array, limits: Limits) -> Leg:
         """Run, and at each stall try the ways past it, depth first, until one gets clear."""
@@ -96,8 +100,8 @@ class Walker:
             rows, status = self._run_past_home(rows, state, limits)
             walked = self.unpack(rows)
             if reason := _reason(walked, status, limits):
-                if walked.stride.min() < rescue.SLOW:
-                    rows = rows[rescue.without_blur(self.curve, walked)]
+                if blurred := rescue.blurred_points(self.curve, walked):
+                    rows = np.delete(rows, blurred, axis=0)
                 return Leg(rows, reason, limits)
 
             leg = Leg(rows, "edge" if rescue.at_edge(self.curve, walked) else "stalled", limits)

@@ -1,7 +1,8 @@
 """From a path and its events to a `Branch`: merged, cut at the bounds, ordered and labelled."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -23,28 +24,21 @@ SAME_POINT = 1e-12  # scaled distance within which a special point replaces a co
 
 @dataclass
 class _Draft:
-    """The points in the making. Each row of `table` is a point, tangent, scale and record."""
+    """The points in the making. `parts` are the points, tangents, scales and records."""
 
     curve: EquilibriumCurve
-    table: Array
+    parts: list[Array]
     origin: int
-    events: list[tuple[int, Event]] = field(default_factory=list)
-
-    def parts(self) -> list[Array]:
-        size = self.curve.size
-        return [
-            *(self.table[:, k * size : (k + 1) * size] for k in range(3)),
-            self.table[:, 3 * size :],
-        ]
+    events: list[tuple[int, Event]]
 
     def reverse(self) -> None:
-        last = len(self.table) - 1
-        self.table, self.origin = self.table[::-1], last - self.origin
-        self.parts()[1] *= -1
+        last = len(self.parts[0]) - 1
+        self.parts[1] *= -1
+        self.parts, self.origin = [part[::-1] for part in self.parts], last - self.origin
         self.events = [(last - index, event) for index, event in reversed(self.events)]
 
     def keep(self, count: int) -> None:
-        self.table = self.table[:count]
+        self.parts = [part[:count] for part in self.parts]
         self.events = [(index, event) for index, event in self.events if index < count]
 
 
@@ -58,21 +52,14 @@ def assemble(
 ) -> Branch:
     """`reasons` are those of the backward and of the forward leg."""
     draft = _merge(curve, path, events)
-    points = draft.parts()[0]
     if reasons[1] == "closed":
-        _rotate(draft)
+        _close(draft)
         outcomes = [("closed", "")] * 2
-        points = draft.parts()[0]
-        if tuple(points[1, :-1]) > tuple(points[-2, :-1] - (points[-1, :-1] - points[0, :-1])):
-            draft.reverse()
-            draft.events = sorted(
-                ((i % (len(points) - 1), e) for i, e in draft.events), key=lambda pair: pair[0]
-            )
     else:
         outcomes = [_finish(draft, reasons[1], limits, settings)]
         draft.reverse()
         outcomes.append(_finish(draft, reasons[0], limits, settings))
-        first, last = draft.parts()[0][[0, -1]].tolist()
+        first, last = draft.parts[0][0].tolist(), draft.parts[0][-1].tolist()
         if (first[-1], first) > (last[-1], last):
             draft.reverse()
             outcomes.reverse()
@@ -80,7 +67,7 @@ def assemble(
 
 
 def _merge(curve: EquilibriumCurve, path: Path, events: list[Event]) -> _Draft:
-    table = np.concatenate([path.points, path.tangents, path.scales, path.records], axis=1)
+    parts = [path.points, path.tangents, path.scales, path.records]
     pieces, placed, done, count, origin = [], [], 0, 0, path.origin
     for event in events:
         nearest = round(event.place)
@@ -88,40 +75,58 @@ def _merge(curve: EquilibriumCurve, path: Path, events: list[Event]) -> _Draft:
         same = nearest >= done and norm((event.point - path.points[nearest]) / scale) < SAME_POINT
         before = max(done, nearest if same else int(event.place) + 1)
         record = curve.record(event.jacobian, event.values, stable=False)
-        pieces += [
-            table[done:before],
-            np.concatenate([event.point, event.tangent, scale, record])[None],
-        ]
+        pieces.append([part[done:before] for part in parts])
+        pieces.append([event.point[None], event.tangent[None], scale[None], record[None]])
         count += before - done + 1
         placed.append((count - 1, event))
         done = before + same
         origin += not same and before <= path.origin
-    return _Draft(curve, np.concatenate([*pieces, table[done:]]), origin, placed)
+    pieces.append([part[done:] for part in parts])
+    return _Draft(curve, list(map(np.concatenate, zip(*pieces, strict=True))), origin, placed)
 
 
-def _rotate(draft: _Draft) -> None:
-    """Make a closed branch begin and end at its lowest parameter value."""
-    points = draft.parts()[0]
-    count, lowest = len(points) - 1, int(points[:-1, -1].argmin())
-    wrapped = draft.table[: lowest + 1].copy()
-    wrapped[:, : draft.curve.size] += points[-1] - points[0]
-    draft.table = np.concatenate([draft.table[lowest:-1], wrapped])
-    moved = [((index - lowest) % count, event) for index, event in draft.events]
+def _close(draft: _Draft) -> None:
+    """Make a closed branch begin and end at its lowest parameter value, lower states first."""
+    points = draft.parts[0]
+    count, lowest, turns = len(points) - 1, int(points[:-1, -1].argmin()), points[-1] - points[0]
+    draft.parts = [np.concatenate([part[lowest:-1], part[: lowest + 1]]) for part in draft.parts]
+    draft.events = [((index - lowest) % count, event) for index, event in draft.events]
+    points = draft.parts[0]
+    points[count - lowest :] += turns
+    if (points[1] - points[0]).tolist() > (points[-2] - points[-1]).tolist():
+        draft.reverse()
+    moved = [(index % count, event) for index, event in draft.events]
     draft.events = sorted(moved, key=lambda pair: pair[0])
 
 
 def _finish(draft: _Draft, reason: str, limits: Limits, settings: Settings) -> tuple[str, str]:
     """End the branch properly at its last point. Returns the reason, and its explanation."""
-    curve, (points, tangents, scales, _) = draft.curve, draft.parts()
-    for index, _ in draft.events:
-        inside = np.minimum(np.maximum(points[index], limits.lower), limits.upper)
-        if norm((inside - points[index]) / scales[index]) < ON_BOUND:
-            points[index] = inside
+    curve, (points, tangents, scales, _) = draft.curve, draft.parts
     onward = points[draft.origin :]
     outside = ((onward < limits.lower) | (onward > limits.upper)).any(axis=1)
     outside[0] = False
+    for index, _ in draft.events:
+        # A special point on the edge is where the branch ends, on whichever side it was rounded.
+        if index >= draft.origin and outside[index - draft.origin : index - draft.origin + 2].any():
+            bounds = np.where(
+                points[index] - limits.lower < limits.upper - points[index],
+                limits.lower,
+                limits.upper,
+            )
+            near = np.abs(bounds - points[index]) < ON_BOUND * scales[index]
+            points[index, near] = bounds[near]
+            outside[index - draft.origin] = (
+                (points[index] < limits.lower) | (points[index] > limits.upper)
+            ).any()
     if outside.any():
         beyond = draft.origin + int(outside.argmax())
+        last = points[beyond - 1]
+        met = ((last == limits.lower) & (points[beyond] < last)) | (
+            (last == limits.upper) & (points[beyond] > last)
+        )
+        if met.any():
+            draft.keep(beyond)
+            return _bound(curve, int(met.nonzero()[0][-1]))
         step = slice(beyond - 1, beyond + 1)
         arc = Arc(points[step], tangents[step], scales[step])
         s, point, index = ends.cut(curve, arc, limits)
@@ -129,7 +134,10 @@ def _finish(draft: _Draft, reason: str, limits: Limits, settings: Settings) -> t
             jacobian = curve.evaluate(point)[1]
             values = spectrum.eigenvalues(curve.matrix(jacobian))
             record = curve.record(jacobian, values, spectrum.is_stable(values))
-            draft.table[beyond] = np.concatenate([point, arc.tangent(s), arc.scale, record])
+            for part, row in zip(
+                draft.parts, (point, arc.tangent(s), arc.scale, record), strict=True
+            ):
+                part[beyond] = row
             draft.events = [pair for pair in draft.events if pair[0] < beyond]
             draft.keep(beyond + 1)
         else:
@@ -158,7 +166,7 @@ def _bound(curve: EquilibriumCurve, index: int) -> tuple[str, str]:
 def _branch(
     draft: _Draft, outcomes: list[tuple[str, str]], limits: Limits, settings: Settings
 ) -> Branch:
-    curve, (points, tangents, scales, records) = draft.curve, draft.parts()
+    curve, (points, tangents, scales, records) = draft.curve, draft.parts
     model, name = curve.model, curve.parameter or ""
     if model.periodic:
         middle = points[len(points) // 2, :-1]
@@ -174,7 +182,7 @@ def _branch(
                 event.kind,
                 label,
                 at,
-                event.info,
+                event.describe,
                 values,
                 index,
                 (name,),
@@ -197,6 +205,6 @@ def _branch(
             warn(f"The branch {verb} at {name} = {end.at[name]:.6g}: {end.message}")
     window = float(limits.lower[-1]), float(limits.upper[-1])
     samples = Samples(
-        points, tangents, scales, records[:, 0] > 0, lambda: curve.eigenvalues(records)
+        points, tangents, scales, records[:, 0] > 0, partial(curve.eigenvalues, records)
     )
     return Branch(model, {name: window}, samples, special, (finals[0], finals[1]), settings)

@@ -1,6 +1,8 @@
 """Names what happens where a monitor changes sign: LP, BP, HB, BC or nothing."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ from continuation.equilibria.bracket import (
     Bracket,
     Crossing,
     Sample,
+    zeros,
 )
 from diagnostics import coefficients
 from diagnostics.linear import solve
@@ -24,6 +27,16 @@ from systems.arrays import EPS, Array
 
 
 SPLIT = 1e-7  # scaled distance within which two degenerate branch points are one
+
+
+class Description(NamedTuple):
+    """Gives a point's `info` when called. `normal_form`, if there is one, adds the type."""
+
+    facts: dict[str, Any]
+    normal_form: Callable[[], dict[str, Any]] | None
+
+    def __call__(self) -> dict[str, Any]:
+        return (self.normal_form() if self.normal_form else {}) | self.facts
 
 
 class Event(NamedTuple):
@@ -34,7 +47,7 @@ class Event(NamedTuple):
 
     place: float
     kind: str
-    info: dict[str, Any]
+    describe: "Description"
     point: Array
     tangent: Array
     jacobian: Array
@@ -57,9 +70,10 @@ def _is_repeat(event: Event, earlier: Event, path: Path) -> bool:
     """Rounding errors split a degenerate branch point, and two widened steps may overlap."""
     if event.kind != earlier.kind or event.span[0] > earlier.span[1] + MAX_WIDENING:
         return False
-    blurred = event.kind == "BP" and event.info["type"] == earlier.info["type"] == "degenerate"
     distance = norm((event.point - earlier.point) / path.scales[event.span[0]])
-    return distance < (SPLIT if blurred else TOGETHER)
+    if TOGETHER <= distance < SPLIT and event.kind == "BP":
+        return event.describe()["type"] == earlier.describe()["type"] == "degenerate"
+    return distance < TOGETHER
 
 
 def _events_in(step: Bracket) -> list[Event]:
@@ -99,7 +113,7 @@ def _turning_unchanged(step: Bracket) -> list[Event]:
     here, error = step.root(step.rank_test)
     found = _branch_point(step, Crossing(here, 1, [], error))
     # If it is no pitchfork, then one eigenvalue has crossed twice: here, and at a fold.
-    return [found, _fold(step, turn)] if found.info["type"] == "transcritical" else [found]
+    return [found, _fold(step, turn)] if found.describe()["type"] == "transcritical" else [found]
 
 
 def _cancelling(step: Bracket) -> list[Crossing]:
@@ -126,29 +140,38 @@ def _sharp_corner(step: Bracket) -> Sample | None:
 
 
 def _event(
-    step: Bracket, kind: str, here: Sample, error: float, info: dict[str, Any], gap: float = 0.0
+    step: Bracket,
+    kind: str,
+    crossing: Crossing,
+    facts: dict[str, Any],
+    formula: Callable[[coefficients.Expansion], dict[str, Any]] | None = None,
 ) -> Event:
-    arc, (a, b) = step.arc, step.ends
-    if kind != "BP":
-        error += float((np.abs(here.residual) / step.rows).max())
+    """Without a `formula` for its normal form, a point is degenerate unless the facts say more."""
+    arc, (a, b), here = step.arc, step.ends, crossing.here
+    residual = np.abs(here.residual)
+    error = crossing.error + (float((residual / step.rows).max()) if kind != "BP" else 0.0)
     # What is left of a coordinate that passes through zero here is rounding error.
-    point = np.where(
-        np.abs(here.point) < 1e-10 * np.maximum(abs(a.point), abs(b.point)), 0.0, here.point
-    )
-    info.setdefault("multiplicity", 1)
-    info["residual"] = float(np.abs(here.residual).max())
-    info["error"] = float(error * arc.scale[-1] + EPS * abs(point[-1]))
+    point = np.where(np.abs(here.point) < 1e-10 * np.abs(b.point - a.point), 0.0, here.point)
+    facts = ({} if formula else {"type": "degenerate"}) | {"multiplicity": 1} | facts
+    facts["residual"] = float(residual.max())
+    facts["error"] = float(error * arc.scale[-1] + EPS * abs(point[-1]))
+    normal_form = formula and partial(_apply, formula, step.curve, here, arc.scale.copy())
     index, fraction = arc.locate(here.s)
     place, tangent = step.span[0] + index + fraction, arc.tangent(here.s)
-    return Event(place, kind, info, point, tangent, here.jacobian, here.values, step.span, gap)
+    gap = _gap(step, here) if kind == "BP" and facts["multiplicity"] == 1 else 0.0
+    describe = Description(facts, normal_form)
+    return Event(place, kind, describe, point, tangent, here.jacobian, here.values, step.span, gap)
 
 
-def _expansion(step: Bracket, here: Sample) -> coefficients.Expansion:
-    return step.curve.expansion(here.point, here.jacobian, here.values, step.arc.scale)
+def _apply(
+    formula: Callable[..., dict[str, Any]], curve: EquilibriumCurve, here: Sample, scale: Array
+) -> dict[str, Any]:
+    return formula(curve.expansion(here.point, here.jacobian, here.values, scale))
 
 
 def _corner(step: Bracket, here: Sample, error: float) -> Event:
-    return _event(step, "BC", here, error, {"type": "corner fold" if step.turns else "corner"})
+    facts = {"type": "corner fold" if step.turns else "corner"}
+    return _event(step, "BC", Crossing(here, 0, [], error), facts)
 
 
 def _fold(step: Bracket, crossing: Crossing) -> Event:
@@ -160,29 +183,23 @@ def _fold(step: Bracket, crossing: Crossing) -> Event:
         point = here.point - scale * change
         here = here._replace(point=point, residual=step.curve.evaluate(point)[0])
     simple = not step.idle and step.nullity(here) <= 1
-    info = coefficients.fold(_expansion(step, here)) if simple else {"type": "degenerate"}
-    return _event(step, "LP", here, crossing.error, info)
+    return _event(
+        step, "LP", crossing._replace(here=here), {}, coefficients.fold if simple else None
+    )
 
 
 def _hopf(step: Bracket, crossing: Crossing) -> Event:
-    here, omega = crossing.here, max(crossing.frequencies)
-    info: dict[str, Any] = {"type": "degenerate", "l1": math.nan}
-    on_axis = any(value.real == 0 for end in step.ends for value in end.values)
-    if len(crossing.frequencies) == 1 and not on_axis and not crossing.reals:
-        info = coefficients.hopf(_expansion(step, here), omega)
-    info |= {"omega": omega, "period": math.tau / omega, "multiplicity": len(crossing.frequencies)}
-    return _event(step, "HB", here, crossing.error, info)
+    omega, count = max(crossing.frequencies), len(crossing.frequencies)
+    facts = {"omega": omega, "period": math.tau / omega, "multiplicity": count}
+    if count > 1 or crossing.reals or any(map(zeros, step.ends)):
+        return _event(step, "HB", crossing, facts | {"l1": math.nan})
+    return _event(step, "HB", crossing, facts, partial(coefficients.hopf, omega=omega))
 
 
 def _branch_point(step: Bracket, crossing: Crossing) -> Event:
-    here = crossing.here
-    multiplicity = max(crossing.reals, step.nullity(here))
-    info: dict[str, Any] = {"type": "degenerate"}
-    if multiplicity == 1 and not step.idle:
-        info = coefficients.branching(_expansion(step, here)).info()
-    info["multiplicity"] = multiplicity
-    gap = _gap(step, here) if multiplicity == 1 and here.residual.any() else 0.0
-    return _event(step, "BP", here, crossing.error, info, gap)
+    count = max(crossing.reals, step.nullity(crossing.here))
+    formula = coefficients.branch_point if count == 1 and not step.idle else None
+    return _event(step, "BP", crossing, {"multiplicity": count}, formula)
 
 
 def _gap(step: Bracket, here: Sample) -> float:
@@ -192,6 +209,8 @@ def _gap(step: Bracket, here: Sample) -> float:
     c = 0, and otherwise they miss each other by about sqrt(|c| / |H|).
     """
     scale, (a, b) = step.arc.scale, step.ends
+    if not (np.abs(here.residual) > 16 * EPS * step.rows).any():
+        return 0.0
     matrix = here.jacobian * scale / step.rows[:, None]
     if not np.isfinite(matrix).all():
         return 0.0

@@ -86,6 +86,8 @@ def _scales(
 
     `noise` is the size of which each unknown's rounding error is a rounding error.
     """
+    # Many states that move together should not take more steps than a few do.
+    change = change * math.sqrt(max(1, curve.size / 4))
     ceiling = metric.STATE_RATIO * np.abs(point)
     moving = np.minimum(change, np.maximum(ceiling, LEAST_SHARE * change))
     resting = np.where(point == 0, sizes, ceiling)

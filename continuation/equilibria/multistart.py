@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.curves.equilibria import EquilibriumCurve
-from diagnostics.linear import row_sizes
 from systems.arrays import Array
 
 MAX_ITERATIONS = 60  # a cubic comes in from 1e9 times too far in 50
@@ -42,16 +41,19 @@ def solve_many(matrices: Array, sides: Array) -> Array:
 
 
 def _newton_steps(residuals: Array, jacobians: Array, scales: Array) -> Array:
-    """Scaled steps (k, n + 1), the shortest ones where the parameter's scale is not zero."""
-    matrices = jacobians * scales[:, None]
-    rows = row_sizes(matrices)
-    matrices /= rows[..., None]
-    sides = residuals / rows
-    if scales[:, -1].any():
-        squares = matrices @ matrices.swapaxes(1, 2) + 1e-15 * np.eye(sides.shape[1])
-        return (solve_many(squares, sides)[..., None] * matrices).sum(axis=1)
-    squares = matrices[..., :-1] + 1e-300 * np.eye(sides.shape[1])
-    return np.column_stack([solve_many(squares, sides), np.zeros(len(sides))])
+    """Scaled steps (n + 1, k), the shortest ones where the parameter's scale is not zero."""
+    matrices = jacobians * scales
+    rows = np.abs(matrices).max(axis=1) + 1e-300
+    matrices /= rows[:, None]
+    sides, identity = (residuals / rows).T, np.eye(len(residuals))
+    if scales[-1].any():
+        squares = (
+            np.einsum("ijk,ljk->kil", matrices, matrices, optimize=len(rows) > 8) + 1e-15 * identity
+        )
+        return np.einsum("ki,ijk->jk", solve_many(squares, sides), matrices)
+    steps = np.zeros_like(scales)
+    steps[:-1] = solve_many(matrices[:, :-1].transpose(2, 0, 1) + 1e-300 * identity, sides).T
+    return steps
 
 
 def _deflation(states: Array, steps: Array, known: Array, usual: Array) -> Array:
@@ -59,53 +61,65 @@ def _deflation(states: Array, steps: Array, known: Array, usual: Array) -> Array
 
     See Farrell, Birkisson and Funke, SIAM J. Sci. Comput. 37 (2015).
     """
-    sizes = np.abs(known) + usual[:, None]
-    offsets = (states[:, None] - known) / sizes
-    squares = np.einsum("kjn,kjn->kj", offsets, offsets)
-    slopes = np.einsum("kjn,kjn->kj", offsets, steps[:, None] / sizes) / (squares * (1 + squares))
-    return 1 / (1 - 2 * np.nansum(slopes, axis=1))
+    sizes = np.abs(known) + usual
+    offsets = (states - known) / sizes
+    squares = (offsets * offsets).sum(axis=1)
+    slopes = (offsets * steps / sizes).sum(axis=1) / (squares * (1 + squares))
+    return 1 / (1 - 2 * np.where(np.isnan(slopes), 0, slopes).sum(axis=0))
 
 
 def converge(
     curve: EquilibriumCurve, batch: Batch, lower: Array, upper: Array
 ) -> tuple[Array, Array]:
     """The points (k, n + 1) at which seeds came to rest, and the last step of each."""
-    points, usual, known, freedom = batch
-    previous, untried = points, np.abs(points[:, :-1]) > VANISHING * usual
+    # Inside, the seeds run along the last axis, which NumPy handles several times as fast.
+    points, usual, known, freedom = (
+        np.ascontiguousarray(np.moveaxis(part, 0, -1)) for part in batch
+    )
+    lower, upper = lower[:, None], upper[:, None]
+    previous, untried = points, np.abs(points[:-1]) > VANISHING * usual
+    least_scale = 0.3 if freedom.any() else VANISHING
     found, errors = [], []
     for iteration in range(MAX_ITERATIONS):
-        residuals, jacobians = curve.evaluate_many(points)
-        valid = np.isfinite(residuals.sum(axis=1) + jacobians.sum(axis=(1, 2)))
-        residuals[~valid], jacobians[~valid] = 0, np.eye(*jacobians.shape[1:])
-        states = points[:, :-1]
+        residuals, jacobians = curve.evaluate_many(points.T)
+        residuals, jacobians = residuals.T, jacobians.transpose(1, 2, 0)
+        valid = np.isfinite(residuals.sum(axis=0) + jacobians.sum(axis=(0, 1)))
+        if not valid.all():
+            residuals[:, ~valid], jacobians[..., ~valid] = (
+                0,
+                np.eye(*jacobians.shape[:2])[..., None],
+            )
+        states = points[:-1]
         sizes = np.abs(states)
-        scales = np.column_stack(
-            [sizes + usual * np.where(freedom > 0, 0.3, VANISHING)[:, None], freedom]
-        )
+        scales = np.concatenate([sizes + least_scale * usual, freedom[None]])
         steps = _newton_steps(residuals, jacobians, scales)
         if not len(curve.laws.totals):
-            steps[:, :-1][(residuals == 0) & (states == 0)] = 0  # stay on an invariant face
+            steps[:-1][(residuals == 0) & (states == 0)] = 0  # stay on an invariant face
         last = iteration == MAX_ITERATIONS - 1
-        done = valid & (np.abs(steps).max(axis=1) < (PROMISING if last else CONVERGED))
+        done = valid & (np.abs(steps).max(axis=0) < (PROMISING if last else CONVERGED))
         steps *= scales
-        found.append(points[done] - steps[done])
-        errors.append(np.abs(steps[done]))
+        found.append(points.compress(done, axis=1))
+        errors.append(steps.compress(done, axis=1))
 
-        if known.shape[1]:
-            steps *= _deflation(states, steps[:, :-1], known, usual)[:, None]
-        excess = (np.abs(steps[:, :-1]) / (sizes + usual)).max(axis=1, keepdims=True) / MAX_GROWTH
+        if len(known):
+            steps *= _deflation(states, steps[:-1], known, usual)
+        excess = (np.abs(steps[:-1]) / (sizes + usual)).max(axis=0) / MAX_GROWTH
         moved = points - steps / np.maximum(excess, 1)
         inside = np.minimum(np.maximum(moved, lower), upper)
         moved = np.where(moved == inside, moved, points + TO_BOUND * (inside - points))
-        vanishing = untried & (np.abs(moved[:, :-1]) < VANISHING * usual)
-        moved[:, :-1][vanishing] = 0
-        moved = np.where(valid[:, None], moved, previous + (points - previous) / 4)
-        previous = np.where(valid[:, None], points, previous)
-        going = ~done & (np.abs(moved[:, :-1]) < ESCAPED * usual).all(axis=1)
+        sizes = np.abs(moved[:-1])
+        vanishing = untried & (sizes < VANISHING * usual)
+        moved[:-1][vanishing] = 0
+        moved = np.where(valid, moved, previous + (points - previous) / 4)
+        previous = np.where(valid, points, previous)
+        going = ~done & (sizes < ESCAPED * usual).all(axis=0)
         # A seed that only creeps along a bound has its root outside the domain.
-        going &= (np.abs(moved - points) > CONVERGED * 1e-3 * scales).any(axis=1)
+        going &= (np.abs(moved - points) > CONVERGED * 1e-3 * scales).any(axis=0)
         if not going.any():
             break
-        points, previous, untried = moved[going], previous[going], (untried & ~vanishing)[going]
-        usual, known, freedom = usual[going], known[going], freedom[going]
-    return np.concatenate(found), np.concatenate(errors)
+        parts = moved, previous, untried & ~vanishing, usual, known, freedom
+        points, previous, untried, usual, known, freedom = (
+            part.compress(going, axis=-1) for part in parts
+        )
+    steps = np.concatenate(errors, axis=1).T
+    return np.concatenate(found, axis=1).T - steps, np.abs(steps)

@@ -79,38 +79,47 @@ def _on_curve(curve: Curve, arc: Arc, s: float) -> Array:
     return guess if point is None else point
 
 
-def _chords(branch: "Branch", points: Array) -> tuple[Array, Array, Array]:
-    """For each point and step: the fraction along the chord, the offset from it, and its length."""
+def _chords(branch: "Branch", points: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """Pairs of a point and a step that are near in the parameter, with their geometry.
+
+    Returns the point's index, the step's, the fraction along the chord that is nearest to the
+    point, the scaled distance there, and the chord's scaled length.
+    """
     starts, scales = branch.samples.points[:-1], branch.samples.scales[:-1]
-    chords = np.diff(branch.samples.points, axis=0) / scales
-    offsets = branch.model.shortest(points[:, None] - starts) / scales
-    squares = np.einsum("jn,jn->j", chords, chords) + 1e-300
-    fractions = np.clip(np.einsum("kjn,jn->kj", offsets, chords) / squares, 0, 1)
-    offsets -= fractions[..., None] * chords
-    return fractions, np.sqrt(np.einsum("kjn,kjn->kj", offsets, offsets)), np.sqrt(squares)
+    chords = (branch.samples.points[1:] - starts) / scales
+    lengths = np.sqrt((chords * chords).sum(axis=1)) + 1e-150
+    reach = (lengths + ON_CUBIC) * scales[:, -1]
+    point, step = (np.abs(points[:, -1:] - starts[:, -1]) <= (1 + NEAR_CHORD) * reach).nonzero()
+    offsets, chords = (
+        branch.model.shortest(points[point] - starts[step]) / scales[step],
+        chords[step],
+    )
+    fractions = np.clip(np.einsum("kn,kn->k", offsets, chords) / lengths[step] ** 2, 0, 1)
+    offsets -= fractions[:, None] * chords
+    return point, step, fractions, np.sqrt(np.einsum("kn,kn->k", offsets, offsets)), lengths[step]
 
 
 def seems_on(branch: "Branch", points: Array) -> Array:
     """Which points lie as near to the branch's chords as the branch itself does."""
-    tangents = branch.samples.tangents / branch.samples.scales
-    turns = np.linalg.norm(
-        np.diff(branch.samples.tangents, axis=0) / branch.samples.scales[:-1], axis=1
+    _, tangents, scales, *_ = branch.samples
+    bulges = np.minimum(
+        np.linalg.norm(np.diff(tangents, axis=0) / scales[:-1], axis=1) / 4, NEAR_CHORD
     )
-    found = []
-    for some in np.array_split(points, 1 + points.size * len(tangents) // 2_000_000):
-        _, distances, lengths = _chords(branch, some)
-        found.append((distances <= lengths * np.minimum(turns / 4, NEAR_CHORD) + 1e-6).any(axis=1))
-    return np.concatenate(found)
+    found = np.zeros(len(points), bool)
+    for some in np.array_split(np.arange(len(points)), 1 + len(points) * len(bulges) // 1_000_000):
+        point, step, _, distances, lengths = _chords(branch, points[some])
+        found[some[point[distances <= lengths * bulges[step] + 1e-6]]] = True
+    return found
 
 
 def lies_on(branch: "Branch", curve: Curve, point: Array) -> bool:
     """Whether a solution lies on the branch itself, and not on another that runs close by."""
-    fractions, distances, lengths = _chords(branch, point[None])
-    for index in (distances[0] <= NEAR_CHORD * lengths + ON_CURVE).nonzero()[0].tolist():
-        if distances[0, index] <= ON_CURVE:
+    _, steps, fractions, distances, lengths = _chords(branch, point[None])
+    for k in (distances <= NEAR_CHORD * lengths + ON_CURVE).nonzero()[0].tolist():
+        if distances[k] <= ON_CURVE:
             return True
-        arc = _step(branch, index)
-        s = fractions[0, index] * arc.length
+        arc = _step(branch, steps[k])
+        s = fractions[k] * arc.length
         target = arc.point(s) + branch.model.shortest(point - arc.point(s))
         for _ in range(3):
             s += (target - arc.point(s)) / arc.scale @ (arc.tangent(s) / arc.scale)

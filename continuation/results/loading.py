@@ -93,7 +93,7 @@ def _branch(group: Group, model: System) -> Branch:
             kind,
             label,
             named_values(model, name, points[index]),
-            json.loads(info),
+            json.loads(info).copy,
             eigenvalues[index],
             index,
             (name,),

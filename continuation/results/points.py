@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from diagnostics import spectrum
-from systems.arrays import Array
+from systems.arrays import Array, numerics
 from systems.system import System
 
 MAX_SHOWN = 6  # states in one line of text
@@ -101,8 +101,6 @@ class SpecialPoint:
         Such as "HB" and "HB1".
     at
         Every parameter and state by name.
-    info
-        `type` in words, `multiplicity`, normal-form coefficients, `residual` and `error`.
     eigenvalues
         By falling real part.
     index, free, tangent, scale
@@ -112,7 +110,7 @@ class SpecialPoint:
     kind: str
     label: str
     at: dict[str, float]
-    info: dict[str, Any]
+    describe: Callable[[], dict[str, Any]]
     eigenvalues: Array
     index: int
     free: tuple[str, ...]
@@ -126,6 +124,15 @@ class SpecialPoint:
         return _moved_to(self.source, self.at)
 
     @cached_property
+    @numerics
+    def info(self) -> dict[str, Any]:
+        """`type` in words, `multiplicity`, normal-form coefficients, `residual` and `error`.
+
+        The normal form is computed on first use.
+        """
+        return self.describe()
+
+    @cached_property
     def vector(self) -> Array:
         """The states, followed by the free parameters."""
         return np.array([self.at[name] for name in (*self.source.states, *self.free)])
@@ -133,10 +140,15 @@ class SpecialPoint:
     def coincides(self, other: "SpecialPoint") -> bool:
         """Whether both are the same point, perhaps seen from two branches."""
         offset = self.source.shortest(self.vector - other.vector)
+        if (
+            self.kind != other.kind
+            or (np.abs(offset) > BLUR * np.maximum(self.scale, other.scale)).any()
+        ):
+            return False
         blurred = "degenerate" in (self.info["type"], other.info["type"])
         near = np.append(np.full(len(offset) - 1, BLUR), BLUR**2) if blurred else COINCIDE
         close = np.abs(offset) <= near * np.maximum(self.scale, other.scale)
-        return self.kind == other.kind and bool(close.all())
+        return bool(close.all())
 
     def __repr__(self) -> str:
         free = ", ".join(f"{name} = {self.at[name]:.12g}" for name in self.free)

@@ -1,5 +1,6 @@
 """Print the speed table. Words after the command pick the rows whose names contain one."""
 
+import math
 import os
 import platform
 import sys
@@ -34,8 +35,10 @@ def main(words: list[str]) -> None:
             if words and not any(word in row.work for word in words):
                 continue
             # Turn by turn, so that both see the same machine. Other load only adds time.
-            pairs = [(row.ours(), row.peer()) for _ in range(row.repeats + 1)][1:]
-            ours, peer = map(min, zip(*pairs, strict=True))
+            ours = peer = math.inf
+            for _ in range(row.turns):
+                ours = min(ours, *(row.ours() for _ in range(row.runs)))
+                peer = min(peer, *(row.peer() for _ in range(row.runs)))
             cells = [row.work, _time(ours), row.peer_name, _time(peer), f"{ours / peer:.3g}"]
             met = "yes" if ours <= row.most * peer else "no"
             print("| " + " | ".join([*cells, f"{row.most:.3g}", met]) + " |", flush=True)

@@ -108,7 +108,7 @@ class Auto:
         environment = os.environ | {"OMP_NUM_THREADS": "1"}
         began = time.perf_counter()
         subprocess.run(
-            ["./model"], cwd=self.folder, env=environment, check=True, stdout=subprocess.DEVNULL
+            ["./model"], cwd=self.folder, env=environment, check=True, capture_output=True
         )
         seconds = time.perf_counter() - began
         lines = map(str.split, (self.folder / "fort.7").read_text().splitlines())

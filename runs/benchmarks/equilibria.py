@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,15 +36,16 @@ class Row(NamedTuple):
     most: float
     ours: Callable[[], float]
     peer: Callable[[], float]
-    repeats: int
+    turns: int
+    runs: int = 1  # in a row, at each turn
 
 
-def _timed(work: Callable[[], float], calls: int = 1) -> Callable[[], float]:
-    """The mean time of `work`, for each of the units that it returns."""
+def _timed(work: Callable[[], float]) -> Callable[[], float]:
+    """The time of `work`, for each of the units that it returns."""
 
     def seconds() -> float:
         began = time.perf_counter()
-        units = sum(work() for _ in range(calls))
+        units = work()
         return (time.perf_counter() - began) / units
 
     return seconds
@@ -91,12 +93,12 @@ def _allee(folder: Path) -> Iterator[Row]:
 
     values = itertools.cycle([0.2, 0.25, 0.3, 0.35, 0.4])
 
-    def again() -> float:
+    def again(named: bool) -> float:
         branch = ct.follow_equilibria(model.with_parameters(m=next(values)), {"d": RANGE})
-        _require(
-            [point.info["type"] for point in branch.special] == ["supercritical", "transcritical"],
-            "types",
-        )
+        _require([point.kind for point in branch.special] == ["HB", "BP"], "the points")
+        if named:
+            types = [point.info["type"] for point in branch.special]
+            _require(types == ["supercritical", "transcritical"], "the types")
         return 1
 
     def whole() -> float:
@@ -105,14 +107,19 @@ def _allee(folder: Path) -> Iterator[Row]:
         return 1
 
     fear = ct.model("fear_defence")
-    yield Row(
-        "Default `allee` branch, other values",
-        "AUTO",
-        1 / 4,
-        _timed(again, 10),
-        lambda: auto_run(RANGE[1], False),
-        60,
-    )
+    for work, named in (
+        ("Default `allee` branch, other values", False),
+        ("The same with normal forms, which AUTO lacks", True),
+    ):
+        yield Row(
+            work,
+            "AUTO",
+            1 / 4,
+            _timed(partial(again, named)),
+            lambda: auto_run(RANGE[1], False),
+            60,
+            8,
+        )
     yield Row(
         "Whole `fear_defence` diagram",
         "one AUTO `allee` branch",
@@ -147,7 +154,7 @@ def _brusselator(folder: Path, cells: int = 50) -> Row:
         return len(branch)
 
     def peer() -> float:
-        run = auto.run((3, 7), DSMAX=0.09)  # about as many points as ours
+        run = auto.run((3, 7), DSMAX=0.08)  # about as many points as ours
         _require(abs(run.special[0][1] - hopf) < 1e-5, "AUTO's Hopf point")
         return run.seconds / run.points
 
