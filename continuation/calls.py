@@ -1,6 +1,6 @@
 """The public calls on equilibria. Each checks its arguments, and hands on the work."""
 
-import warnings
+from contextlib import suppress
 
 import numpy as np
 
@@ -11,14 +11,14 @@ from continuation.equilibria.problem import curve_for, rough_state
 from continuation.equilibria.search import Search
 from continuation.equilibria.start import check_defined, starting_point
 from continuation.equilibria.switching import other_branches
-from continuation.equilibria.trace import trace
+from continuation.equilibria.trace import announce, trace
 from continuation.results.branch import Branch
 from continuation.results.diagram import Diagram
 from continuation.results.points import Equilibrium, SpecialPoint, describe_state, named_values
 from diagnostics import spectrum
 from systems import checks
 from systems.arrays import numerics
-from systems.errors import ContinuationWarning, ConvergenceError, ModelError, warn
+from systems.errors import ConvergenceError, ModelError, warn
 from systems.system import System
 
 
@@ -74,7 +74,8 @@ def follow_equilibria(
     name, window = checked_range(checked_model(model), ranges)
     settings = checked_settings(max_step, max_points)
     curve = curve_for(model, name, window)
-    return trace(curve, launch_from(curve, starting_point(curve, window), window), window, settings)
+    launch = launch_from(curve, starting_point(curve, window), window)
+    return announce(trace(curve, launch, window, settings))
 
 
 @numerics
@@ -116,7 +117,7 @@ def switch_branch(
         other_branches(curve_for(model, name, window), point, window, settings), 1
     ):
         if count - 1 == which:
-            return branch
+            return announce(branch)
     if count:
         raise ModelError(
             f"which must be from 0 to {count - 1} at {point.label}, not {checks.quote(which)}."
@@ -146,15 +147,12 @@ def diagram(
     if cycles:
         warn("This release does not follow cycles. The diagram holds the equilibria alone.")
     curve, start = curve_for(model, name, window), None
-    if model.start:
-        # The search covers for a start that leads nowhere.
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ContinuationWarning)
-            try:
-                start = starting_point(curve, window)
-            except ConvergenceError:
-                start = None
-    branches = Explorer(curve, window, settings).explore(start)
+    with suppress(ConvergenceError):  # the explorer's search covers for that
+        start = starting_point(curve, window, search=False)
+    explorer = Explorer(curve, window, settings)
+    branches = explorer.explore(start)
+    if not branches and explorer.stub:
+        announce(explorer.stub)
     if not branches:
         near = (
             f"near the start ({describe_state(model, rough_state(model))}) or anywhere else "
@@ -164,4 +162,13 @@ def diagram(
             f"No equilibrium was found {near}in the domain, for {name} from {window[0]:g} to "
             f"{window[1]:g}. Check the signs, the range and the domain, or give a start near one."
         )
-    return Diagram(branches)
+    result = Diagram(branches)
+    for branch in result.branches:
+        announce(branch)
+    if explorer.stub:
+        at = explorer.stub.ends[0].at
+        warn(
+            f"No branch could be started from the equilibrium at {name} = {at[name]:.6g}, "
+            f"{describe_state(model, explorer.stub.samples.points[0])}: {explorer.stub.ends[0].message}"
+        )
+    return result

@@ -15,6 +15,8 @@ from systems.errors import ModelError, warn
 from systems.field import Field
 from systems.operations import OPERATIONS
 
+DIFFERENCE = 2e-3  # relative step of five-point differences, which then keep about 9 digits
+MAX_ELEMENTARY = 16  # entries; XLA hands operations on larger arrays to libraries
 BATCH = 256  # points in one compiled call; one fixed size means one compilation
 
 # Primitives that XLA turns into plain loops. Any other may be a call to a library.
@@ -54,7 +56,13 @@ class FunctionField(Field):
         self._function, self._states, self._names = function, tuple(states), tuple(parameters)
         programs = self._trace(parameters)
         used = {step.primitive.name for program in programs for step in program.eqns}
-        super().__init__(elementary=used <= _ELEMENTARY)
+        sizes = (
+            getattr(v.aval, "size", 0)
+            for program in programs
+            for step in program.eqns
+            for v in step.invars
+        )
+        super().__init__(elementary=used <= _ELEMENTARY and max(sizes, default=0) <= MAX_ELEMENTARY)
         # In reverse mode an infinite slope spoils its own column only, but loops have no such mode.
         self._differentiate = jax.jacfwd if "while" in used else jax.jacrev
 
@@ -118,6 +126,16 @@ class FunctionField(Field):
 
         return jax.jvp(lambda t: jax.jvp(jacobian, (t,), (1.0,))[1], (0.0,), (1.0,))
 
+    def _differenced_bend(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+        """Differences of exact Jacobians, for where JAX gives NaN, as for x**p["n"] at x < 0."""
+        z = np.append(u, p @ free)
+        step = DIFFERENCE / (np.abs(v) / np.where(z == 0, 1, np.abs(z))).max()
+        a, b, c, d, e = (
+            self.linear(u + t * v[:-1], p + t * v[-1] * free, free)[1]
+            for t in step * np.arange(-2, 3)
+        )
+        return (a - e + 8 * (d - b)) / (12 * step), (16 * (b + d) - 30 * c - a - e) / (12 * step**2)
+
     def _call(self, name: str, function: Callable[..., Any], *args: Array) -> tuple[Array, Array]:
         if name not in self.compiled:
             self.compiled[name] = jax.jit(function)
@@ -139,7 +157,9 @@ class FunctionField(Field):
 
     def bend(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
         if not np.iscomplexobj(v):
-            return self._call("bend", self._traced_bend, u, p, free, v)
+            first, second = self._call("bend", self._traced_bend, u, p, free, v)
+            finite = np.isfinite(first.sum() + second.sum())
+            return (first, second) if finite else self._differenced_bend(u, p, free, v)
         (ba, caa), (bb, cbb), (_, both) = (
             self.bend(u, p, free, part) for part in (v.real, v.imag, v.real + v.imag)
         )

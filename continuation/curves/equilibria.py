@@ -1,6 +1,8 @@
 """Equilibria in one parameter: f(u, p) = 0."""
 
 import math
+from collections.abc import Hashable
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -46,13 +48,17 @@ class EquilibriumCurve(Curve):
         self.elementary = (
             self.few and self.size <= elimination.MAX_UNROLLED and model.field.elementary
         )
-        self.key, self.compiled = ("equilibria", len(laws.totals)), model.field.compiled
+        self.key = ("equilibria", len(laws.totals))
         self._recent: dict[bytes, tuple[Array, Array]] = {}
         self._tied = len(laws.totals) > 0
         parts = [self._fixed, self.free]
         if self._tied:
             parts += [laws.totals, laws.kept, laws.weights.ravel(), laws.lift.ravel()]
         self.data = np.concatenate(parts)
+
+    @property
+    def compiled(self) -> dict[Hashable, Any]:
+        return self.model.field.compiled
 
     def _unpack(self, data: Value) -> tuple[Value, Value, Laws]:
         if not self._tied:
@@ -122,7 +128,8 @@ class EquilibriumCurve(Curve):
             nudge = NUDGE * np.where(point == 0, 1, point) * np.linspace(1, 1.7, len(point))
             (f1, j1), (f2, j2) = self._linear(point + nudge), self._linear(point - nudge)
             if np.abs(j1 - j2).max() <= 1e-2 * np.abs(j1).max():
-                rates, jacobian = np.where(np.isnan(rates), (f1 + f2) / 2, rates), (j1 + j2) / 2
+                mean = np.where(np.abs(f1 + f2) < 10 * NUDGE * np.abs(f1 - f2), 0, f1 + f2) / 2
+                rates, jacobian = np.where(np.isnan(rates), mean, rates), (j1 + j2) / 2
         return self._constrain(point, rates, jacobian)
 
     def evaluate_many(self, points: Array) -> tuple[Array, Array]:

@@ -47,8 +47,8 @@ class Curve(ABC):
         The vector of run-time numbers.
     frame
         The first value of a vector that travels along the curve, such as a border.
-    key, compiled
-        Curves with equal keys share the code that the engine keeps in the dict `compiled`.
+    key
+        Curves with equal keys share the code that the engine keeps in `compiled`.
     elementary
         True if the traced code calls no library, such as LAPACK. It then runs as one kernel.
     """
@@ -57,10 +57,14 @@ class Curve(ABC):
     parity: Array
     data: Array
     key: Hashable
-    compiled: dict[Hashable, Any]
     record_size = 0
     frame: Array = np.zeros(0)
     elementary = False
+
+    @property
+    @abstractmethod
+    def compiled(self) -> dict[Hashable, Any]:
+        """A place for compiled code, which should live as long as the model does."""
 
     @abstractmethod
     def linearize(self, point: Value, frame: Value, data: Value) -> tuple[Value, Any]:

@@ -3,12 +3,13 @@
 A scale follows the smaller of an unknown's size and its distance from the anchor. So a state that
 falls through many decades is followed in relative steps, and one that varies little about a large
 value is magnified. A scale grows at once, but shrinks only as fast as the parameters move,
-which lets a state pass through zero.
+which lets a state pass through zero. The exception is a state that comes in from infinity: there
+the parameters hardly move, but their share of the tangent rises as the scale shrinks.
 """
 
 import jax.numpy as jnp
 
-from continuation.engine.state import Limits
+from continuation.engine.state import Limits, State
 from systems.arrays import Value
 
 STATE_RATIO = 8.0  # scale over size; a default step then changes a state by at most 8%
@@ -17,13 +18,23 @@ SHRINK = 15.0  # how fast a scale may shrink, for each unit that the scaled para
 VANISHED = 1e-7  # of its scale; a smaller unknown may be rounding error, and is not magnified
 
 
-def rescale(scale: Value, old: Value, point: Value, limits: Limits) -> Value:
-    """The scales after a step from `old` to `point`."""
-    size = jnp.abs(point)
+def share(direction: Value, limits: Limits) -> Value:
+    """The parameters' part of a scaled direction, from 0 to about 1."""
+    return (jnp.abs(direction) * limits.is_parameter).sum() / jnp.sqrt(
+        (direction * direction).sum()
+    )
+
+
+def rescale(old: State, point: Value, direction: Value, limits: Limits) -> Value:
+    """The scales after a step to `point`, where the tangent is `direction` in the old scales."""
+    size, scale = jnp.abs(point), old.scale
     spread = jnp.maximum(limits.typical, STATE_RATIO * jnp.abs(point - limits.anchor))
     ratio = STATE_RATIO + (PARAMETER_RATIO - STATE_RATIO) * limits.is_parameter
     wanted = jnp.minimum(jnp.maximum(jnp.minimum(ratio * size, spread), limits.least), limits.most)
-    moved = (jnp.abs(point - old) / scale * limits.is_parameter).sum()
-    return jnp.maximum(
-        wanted, jnp.where(size > VANISHED * scale, scale / (1 + SHRINK * moved), scale)
+    wanted = jnp.where(size > VANISHED * scale, wanted, jnp.maximum(wanted, scale))
+    moves = jnp.abs(point - old.point) / scale
+    slow = jnp.maximum(wanted, scale / (1 + SHRINK * (moves * limits.is_parameter).sum()))
+    fast = jnp.minimum(slow, jnp.maximum(wanted, scale / (1 + SHRINK * moves)))
+    return jnp.where(
+        share(direction * scale / fast, limits) > share(old.tangent, limits), fast, slow
     )

@@ -127,7 +127,7 @@ def _arrive(old: State, step: Plan, found: Iterate, limits: Limits) -> Arrival:
     # The chord shows an S-shaped step, whose two ends have the same tangent.
     chord = (point - old.point) / old.scale / step.length
     turn = jnp.maximum(_length(direction - old.tangent), 2 * _length(chord - old.tangent))
-    scale = rescale(old.scale, old.point, point, limits)
+    scale = rescale(old, point, direction, limits)
     stretch = _length(direction * old.scale / scale)
     convert = old.scale / scale / stretch
     bending = (direction - old.tangent) * convert / (step.length * stretch)

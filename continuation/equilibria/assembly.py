@@ -17,7 +17,7 @@ from continuation.results.branch import Branch
 from continuation.results.points import End, Samples, Settings, SpecialPoint, named_values
 from diagnostics import spectrum
 from systems.arrays import Array
-from systems.errors import warn
+
 
 SAME_POINT = 1e-12  # scaled distance within which a special point replaces a computed one
 
@@ -191,18 +191,10 @@ def _branch(
                 model,
             )
         )
-        if event.gap:
-            warn(
-                f"{label} at {name} = {at[name]:.6g} may be a near miss: the two branches are about {event.gap:.0e} of their size apart there, which is too close to resolve."
-            )
     finals = [
         End(reason, named_values(model, name, point), message)
         for point, (reason, message) in zip(points[[0, -1]], outcomes, strict=True)
     ]
-    for end in finals:
-        if end.reason in ("stalled", "max_points"):
-            verb = "stalled" if end.reason == "stalled" else "stopped"
-            warn(f"The branch {verb} at {name} = {end.at[name]:.6g}: {end.message}")
     window = float(limits.lower[-1]), float(limits.upper[-1])
     samples = Samples(
         points, tangents, scales, records[:, 0] > 0, partial(curve.eigenvalues, records)

@@ -60,11 +60,12 @@ def explain_stall(curve: EquilibriumCurve, point: Array, outward: Array, scale: 
     if not np.isfinite(matrix).all():
         return "the Jacobian is not finite there. A change of variables, such as x = y^2 for a square root, may remove that."
     rows = row_sizes(matrix)
-    for probe in PROBES:
-        change = np.abs(curve.evaluate(point + probe * outward)[0] - residual) / rows
-        if change.max() > JUMP * probe and change.max() > 10 * np.abs(residual / rows).max():
-            state = curve.model.states[curve.laws.kept[min(change.argmax(), curve.modes - 1)]]
-            return f"the equation for {state} jumps there. A smooth switch such as tanh would let it pass."
+    near, far = (np.abs(curve.evaluate(point + s * outward)[0] - residual) / rows for s in PROBES)
+    if near.max() > max(JUMP * PROBES[1], far.max() / 2):
+        state = curve.model.states[curve.laws.kept[min(near.argmax(), curve.modes - 1)]]
+        return (
+            f"the equation for {state} jumps there. A smooth switch such as tanh would let it pass."
+        )
     nearby = np.nan_to_num(curve.evaluate(point - 1e-3 * outward)[1] * scale)
     rows = np.maximum(rows * matrix.any(axis=1), row_sizes(nearby))
     if np.linalg.svd(matrix / rows[:, None], compute_uv=False)[-1] < SINGULAR:

@@ -159,7 +159,7 @@ def _event(
     index, fraction = arc.locate(here.s)
     place, tangent = step.span[0] + index + fraction, arc.tangent(here.s)
     gap = _gap(step, here) if kind == "BP" and facts["multiplicity"] == 1 else 0.0
-    describe = Description(facts, normal_form)
+    describe = Description(facts | ({"gap": gap} if gap else {}), normal_form)
     return Event(place, kind, describe, point, tangent, here.jacobian, here.values, step.span, gap)
 
 

@@ -5,8 +5,9 @@ from collections import deque
 import numpy as np
 
 from continuation.curves.equilibria import EquilibriumCurve
-from continuation.engine.arc import unit
-from continuation.equilibria.launch import Launch, Window, launch_from, parameter_scale
+from continuation.engine.arc import null_vector, unit
+from continuation.engine.stepper import SLACK
+from continuation.equilibria.launch import Launch, Window, launch_from, parameter_scale, sizes_at
 from continuation.equilibria.multistart import Batch, converge
 from continuation.equilibria.search import Search
 from continuation.equilibria.switching import other_launches
@@ -22,6 +23,10 @@ SEEDS = 64  # at each of them
 FLOATING = 400  # seeds a round whose parameter moves too
 MAX_ROUNDS = 10
 MAX_BRANCHES = 200
+SLOPED = 0.05  # the parameter's share of the tangent, where a branch shows ordinary sizes
+UPRIGHT = 1e-6  # the same share, below which a seed has slid far out along an asymptote
+STUB = 1e-7  # scaled length of a branch that is no more than its start
+MAX_STUBS = 20
 PARALLEL = 1 - 1e-6  # cosine above which two branches leave a point in one direction
 GOLDEN = (5**0.5 - 1) / 2  # its multiples fill a range evenly, and miss round numbers
 _TOO_MANY = "Give the states a domain, and mark angles as periodic."
@@ -35,7 +40,13 @@ class Explorer:
         self.branches: list[Branch] = []
         self.search = Search(curve, window)
         self._waiting: deque[SpecialPoint] = deque()
+        self._stubs: list[Branch] = []
         self._switched: list[SpecialPoint] = []
+
+    @property
+    def stub(self) -> Branch | None:
+        """An equilibrium from which no step could be taken, and which no branch has reached."""
+        return next((b for b in self._stubs if not self._is_known(b.samples.points[0])), None)
 
     def explore(self, start: Array | None) -> list[Branch]:
         """All branches that can be found. The one through `start` comes first."""
@@ -91,6 +102,13 @@ class Explorer:
         points = self.search.floating(
             values, scales * self.search.rng.choice([0.1, 1], len(values))
         )
+        for end in (
+            end for branch in self.branches for end in branch.ends if end.reason == "unbounded"
+        ):
+            pole = end.at[self.curve.parameter or ""]
+            points = points[
+                np.abs(points[:, -1] - pole) > UPRIGHT * parameter_scale(pole, self.window)
+            ]
         checked, failures = 0, 0
         while len(points) and failures < 10:
             for branch in self.branches[checked:]:
@@ -99,8 +117,13 @@ class Explorer:
             if len(points):
                 continuum, point = self.search.continuum, self.search.polish(points[0])
                 self.search.continuum = continuum  # such seeds are drawn to lines at one value
-                failures += point is None or not self._add_point(point)
+                failures += point is None or self._is_upright(point) or not self._add_point(point)
                 points = points[1:]
+
+    def _is_upright(self, point: Array) -> bool:
+        jacobian = self.curve.evaluate(point)[1]
+        tangent = null_vector(jacobian, sizes_at(point, jacobian, self.window))
+        return tangent is None or abs(tangent[-1]) < UPRIGHT
 
     def _known(self, values: Array) -> list[Array]:
         """The states of the known branches at each value, to rounding."""
@@ -117,7 +140,8 @@ class Explorer:
 
     def _is_open(self) -> bool:
         stopped = (end.reason == "max_points" for branch in self.branches for end in branch.ends)
-        return len(self.branches) < MAX_BRANCHES and not any(stopped)
+        room = len(self.branches) < MAX_BRANCHES and len(self._stubs) < MAX_STUBS
+        return room and not any(stopped)
 
     def _is_known(self, point: Array) -> bool:
         return any(lies_on(branch, self.curve, point) for branch in self.branches)
@@ -133,7 +157,9 @@ class Explorer:
 
     def _add(self, launch: Launch) -> bool:
         branch = trace(self.curve, launch, self.window, self.settings)
-        if len(branch) < 2 or not np.ptp(branch.samples.points, axis=0).any():
+        if np.ptp(branch.samples.points / launch.scale, axis=0).max() < STUB:
+            if all(end.reason == "stalled" for end in branch.ends):
+                self._stubs.append(branch)
             return False
         for old in list(self.branches):
             # Of two versions of one curve, keep the one that got further, or that saw more.
@@ -143,9 +169,14 @@ class Explorer:
             elif shorter:
                 return False
         self.branches.append(branch)
-        points = branch.samples.points
-        if all(end.reason != "unbounded" for end in branch.ends):
-            self.search.learn(points[np.linspace(0, len(points) - 1, 7).astype(int)[1:-1], :-1])
+        points, tangents, scales, *_ = branch.samples
+        sloped = (np.abs(tangents[:, -1]) > SLOPED * scales[:, -1]).nonzero()[0]
+        some = (
+            sloped[(np.linspace(0.1, 0.9, 5) * len(sloped)).astype(int)] if len(sloped) else sloped
+        )
+        self.search.learn(
+            np.where(np.abs(points[some]) > SLACK * scales[some], points[some], 0)[:, :-1]
+        )
         self._waiting += [special for special in branch.special if special.kind == "BP"]
         return True
 

@@ -36,6 +36,18 @@ def solves(residual: Array, jacobian: Array, point: Array) -> bool:
     return bool(((np.abs(residual) <= allowed) & (allowed < np.inf) | (residual == 0)).all())
 
 
+def _cleaned(point: Array, jacobian: Array, lower: Array, upper: Array) -> Array:
+    """Put 0 for each state that is only rounding error: no equation feels it."""
+    terms = np.abs(jacobian * point)
+    felt = (terms > 16 * EPS * terms.sum(axis=1, keepdims=True)).any(axis=0)[:-1]
+    if felt.all():
+        return point
+    idle = (
+        ~felt & (lower <= 0) & (upper >= 0) & (np.abs(point[:-1]) < VANISHING * np.abs(point).max())
+    )
+    return np.where(np.append(idle, False), 0.0, point)
+
+
 def settle(curve: EquilibriumCurve, guess: Array, lower: Array, upper: Array) -> Array | None:
     """The equilibrium that the guess leads to without leaving the bounds, or None.
 
@@ -48,7 +60,7 @@ def settle(curve: EquilibriumCurve, guess: Array, lower: Array, upper: Array) ->
     untried = np.ones(len(sizes), bool)
     for _ in range(MAX_ITERATIONS):
         if solves(residual, jacobian, point):
-            return point
+            return _cleaned(point, jacobian, lower, upper)
         u, matrix = point[:-1], jacobian[:, :-1] * sizes
         step = solve(matrix, residual)
         size = norm(step)
@@ -60,7 +72,7 @@ def settle(curve: EquilibriumCurve, guess: Array, lower: Array, upper: Array) ->
             steady = norm(step * sizes / np.maximum(np.abs(u), VANISHING * sizes)) < CLOSE
             fits = np.abs(residual) <= slack + NOISY * VANISHING * np.abs(matrix).sum(axis=1)
             if steady or size < VANISHING * 1e-3:
-                return point if fits.all() else None
+                return _cleaned(point, jacobian, lower, upper) if fits.all() else None
         damping = min(1.0, 4 * damping)
         while True:
             moved = np.minimum(np.maximum(u - damping * sizes * step, lower), upper)

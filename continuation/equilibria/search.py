@@ -149,7 +149,9 @@ class Search:
         """How near to singular the states' Jacobian is, in which direction, and in what scale."""
         jacobian = self.curve.evaluate(point)[1]
         scale = natural_sizes(jacobian, np.abs(point))
-        scale[:-1] = np.where(point[:-1] == 0, self.usual(), scale[:-1])
+        scale[:-1] = np.where(
+            point[:-1] == 0, self.usual(), np.maximum(scale[:-1], 1e-3 * self.usual())
+        )
         aside = self.curve.evaluate(point + ASIDE * np.append(scale[:-1], 0))[1]
         both = np.nan_to_num(np.array([jacobian, aside]) * scale, nan=0, posinf=0, neginf=0)[
             ..., :-1

@@ -1,7 +1,5 @@
 """From a model's rough start to an equilibrium inside the range."""
 
-import warnings
-
 import numpy as np
 
 from continuation.curves.equilibria import EquilibriumCurve
@@ -14,16 +12,19 @@ from continuation.equilibria.trace import trace
 from continuation.results.points import Settings, describe_state
 from diagnostics import spectrum
 from systems.arrays import Array
-from systems.errors import ContinuationWarning, ConvergenceError, ModelError, warn
+from systems.errors import ConvergenceError, ModelError, warn
 
 
 ROUNDED = 1e-3  # relative distance from a fold at which a start is taken to mean that fold
 
 
-def starting_point(curve: EquilibriumCurve, window: Window) -> Array:
-    """The equilibrium that the model's start stands for, carried into the range if need be."""
+def starting_point(curve: EquilibriumCurve, window: Window, *, search: bool = True) -> Array:
+    """The equilibrium that the model's start stands for, carried into the range if need be.
+
+    With `search`, a start that is missing or that leads nowhere gives way to a search.
+    """
     value = float(curve.values @ curve.free)
-    point = _own_equilibrium(curve, value, window)
+    point = _own_equilibrium(curve, value, window, search)
     return point if window[0] <= point[-1] <= window[1] else _carry(curve, point, window)
 
 
@@ -42,7 +43,7 @@ def check_defined(curve: EquilibriumCurve, point: Array) -> None:
             )
 
 
-def _own_equilibrium(curve: EquilibriumCurve, value: float, window: Window) -> Array:
+def _own_equilibrium(curve: EquilibriumCurve, value: float, window: Window, widely: bool) -> Array:
     model = curve.model
     guess = np.concatenate([rough_state(model), [value]])
     given = np.array([state in model.start for state in model.states])
@@ -57,6 +58,8 @@ def _own_equilibrium(curve: EquilibriumCurve, value: float, window: Window) -> A
     elif not given.any():
         value = min(max(value, window[0]), window[1])
 
+    if not widely:
+        raise ConvergenceError("The start leads to no equilibrium.")
     search = Search(curve, (value, value))
     found = search.everything(value)[0]
     where = f"at {curve.parameter} = {value:g}"
@@ -111,9 +114,7 @@ def _carry(curve: EquilibriumCurve, point: Array, window: Window) -> Array:
     edge = window[0] if value < window[0] else window[1]
     reach = max(2 * abs(value - edge), window[1] - window[0], abs(value))
     approach = (value - reach, edge) if value < edge else (edge, value + reach)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ContinuationWarning)
-        branch = trace(curve, launch_from(curve, point, approach), approach, Settings())
+    branch = trace(curve, launch_from(curve, point, approach), approach, Settings())
     points = branch.samples.points
     arrivals = [index for index in (0, len(points) - 1) if points[index, -1] == edge]
     if arrivals:

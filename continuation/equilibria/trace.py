@@ -7,10 +7,12 @@ from continuation.engine.arc import norm
 from continuation.engine.path import Path, join
 from continuation.engine.walker import Leg, Walker
 from continuation.equilibria.assembly import assemble
-from continuation.equilibria.events import Event, find_events
+from continuation.equilibria.events import Description, Event, find_events
 from continuation.equilibria.launch import Launch, Window, limits_for
 from continuation.results.branch import Branch
 from continuation.results.points import Settings
+
+from systems.errors import ConvergenceError, warn
 
 REFINEMENT = 1 / 32  # of the step that jumped a gap: the stride of the next attempt
 MAX_ATTEMPTS = 5  # at one gap; by then the steps are lost in rounding
@@ -38,6 +40,25 @@ def trace(curve: EquilibriumCurve, launch: Launch, window: Window, settings: Set
             return assemble(curve, path, events, reasons, limits, settings)
         attempts.append(jump.point)
         forward, backward = _retry(walker, path, jump, forward, backward)
+
+
+def announce(branch: Branch) -> Branch:
+    """Warn of each way in which a branch that the user will get is incomplete."""
+    name = branch.parameter
+    for end in branch.ends:
+        if end.reason in ("stalled", "max_points"):
+            verb = "stalled" if end.reason == "stalled" else "stopped"
+            message = f"The branch {verb} at {name} = {end.at[name]:.6g}: {end.message}"
+            if len(branch) == 1:
+                raise ConvergenceError(f"{message} No step could be taken from the start.")
+            warn(message)
+    for point in branch.special:
+        if isinstance(point.describe, Description) and (gap := point.describe.facts.get("gap")):
+            warn(
+                f"{point.label} at {name} = {point.at[name]:.6g} may be a near miss: the branches "
+                f"are about {gap:.0e} of their size apart there, which is too close to resolve."
+            )
+    return branch
 
 
 def _first_jump(path: Path, events: list[Event], attempts: list[np.ndarray]) -> Event | None:
