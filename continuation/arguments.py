@@ -30,9 +30,8 @@ def checked_range(model: System, ranges: Any) -> tuple[str, tuple[float, float]]
         raise ModelError(f"Give the range of one parameter, but {given}.")
     ((name, ends),) = ranges.items()
     if name in model.states:
-        raise ModelError(
-            f"'{name}' is a state, and only a parameter can be varied. {checks.hint('', model.parameters)}"
-        )
+        advice = checks.hint("", model.parameters)
+        raise ModelError(f"'{name}' is a state, and only a parameter can be varied. {advice}")
     checks.known_name(name, model.parameters, "parameter")
     lo, hi = checks.interval(ends, f"range of {name}")
     if hi - lo < MIN_WIDTH * max(abs(lo), abs(hi)):

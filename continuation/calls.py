@@ -166,9 +166,7 @@ def diagram(
     for branch in result.branches:
         announce(branch)
     if explorer.stub:
-        at = explorer.stub.ends[0].at
-        warn(
-            f"No branch could be started from the equilibrium at {name} = {at[name]:.6g}, "
-            f"{describe_state(model, explorer.stub.samples.points[0])}: {explorer.stub.ends[0].message}"
-        )
+        end, point = explorer.stub.ends[0], explorer.stub.samples.points[0]
+        where = f"{name} = {point[-1]:.6g}, {describe_state(model, point)}"
+        warn(f"No branch could be started from the equilibrium at {where}: {end.message}")
     return result

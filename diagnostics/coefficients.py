@@ -24,6 +24,7 @@ class Expansion(NamedTuple):
 
     Attributes
     ----------
+    point : (n + 1,)
     jacobian : (n, n + 1)
     bend
         Gives the matrices B(v, .) and C(v, v, .), each (n, n + 1), for a direction v (n + 1,).
@@ -34,6 +35,7 @@ class Expansion(NamedTuple):
         Takes a change of the independent states to one of all states, where lengths are measured.
     """
 
+    point: Array
     jacobian: Array
     bend: Callable[[Array], tuple[Array, Array]]
     eigenvalues: list[complex]
@@ -131,15 +133,15 @@ def branching(near: Expansion) -> Branching:
     cubic_terms = float(w @ cvv @ v) / 6, float(w @ bv @ h) / 2
     cubic = sum(cubic_terms)
 
-    # The size of each term, for a large change of the state and of the parameter.
+    # A state that rests at zero has no known scale, so these tests mostly do without one.
     x, mu = 1 / np.abs(v / near.scale).max(), near.scale[-1]
-    sizes = abs(drift) * mu**2, abs(mixed) * mu * x, abs(quadratic) * x**2
     turns_here = quadratic**2 <= PITCHFORK * abs(mixed * cubic) * mu
-    if turns_here or sizes[2] <= NEGLIGIBLE**1.5 * sizes[1]:
+    if turns_here or abs(quadratic) * x <= PITCHFORK * abs(mixed) * mu:
         curved = abs(cubic) > NEGLIGIBLE * sum(map(abs, cubic_terms))
-        crossing = sizes[1] > NEGLIGIBLE * sizes[0] + NEGLIGIBLE**2 * abs(cubic) * x**3
+        crossing = abs(mixed) ** 3 > NEGLIGIBLE**2 * drift**2 * abs(cubic) * mu
         kind = "pitchfork" if curved and crossing else "degenerate"
     else:
+        x = min(x, np.abs(v) @ np.abs(near.point))
         square = mixed**2 - 4 * drift * quadratic
         crossing = square > NEGLIGIBLE * mixed**2 + (TANGENT * quadratic * x / mu) ** 2
         kind = "transcritical" if crossing else "degenerate"

@@ -53,7 +53,7 @@ def number(value: Any, what: str, *, infinite: bool = False) -> float:
     """Return `value` as a float, which must be finite unless `infinite` is set."""
     kind = getattr(getattr(value, "dtype", None), "kind", "f")
     try:
-        if isinstance(value, str | bytes | bool) or kind in "bc" or getattr(value, "ndim", 0):
+        if isinstance(value, str | bytes | bool) or kind in "bc" or getattr(value, "ndim", 0) > 0:
             raise TypeError
         result = float(value)
     except (TypeError, ValueError, OverflowError):

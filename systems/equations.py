@@ -197,7 +197,7 @@ def _wrong_count(name: str, wanted: object, given: int) -> ExpressionError:
 
 def _flatten(product: Tree) -> Tree:
     """Open the brackets around products in the numerator, which brings its factors together."""
-    signs, parts = [], []
+    signs, parts = [], list[Tree]()
     for sign, part in zip(product.text, product.parts, strict=True):
         inner = _flatten(part) if sign == "*" and part.kind == "product" else None
         signs.append(inner.text if inner else sign)

@@ -34,7 +34,7 @@ def _exponent(g: Graph, place: int) -> tuple[int, int] | None:
         return arguments[0], ONE
     for argument in arguments:
         if g.nodes[argument].operation == "exp":
-            signs = {
+            signs: dict[tuple[str, tuple[int, ...]], int] = {
                 ("sub", (argument, ONE)): ONE,
                 ("add", (MINUS_ONE, argument)): ONE,
                 ("sub", (ONE, argument)): MINUS_ONE,

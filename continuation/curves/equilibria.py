@@ -65,9 +65,8 @@ class EquilibriumCurve(Curve):
             fixed, free = jnp.split(data, 2)
             return fixed, free, self.laws
         m, (r, n) = len(self.free), self.laws.weights.shape
-        fixed, free, totals, kept, weights, lift = jnp.split(
-            data, np.cumsum([m, m, r, n - r, r * n])
-        )
+        parts: list[Value] = jnp.split(data, np.cumsum([m, m, r, n - r, r * n]))
+        fixed, free, totals, kept, weights, lift = parts
         return (
             fixed,
             free,
@@ -187,7 +186,7 @@ class EquilibriumCurve(Curve):
         """The field near a point, in the independent states."""
         lift = self.laws.lift
         if not self._tied:
-            return Expansion(jacobian, lambda v: self.bend(point, v), values, scale, lift)
+            return Expansion(point, jacobian, lambda v: self.bend(point, v), values, scale, lift)
 
         def reduced(full: Array) -> Array:
             return np.column_stack([self.matrix(full), full[: self.modes, -1]])
@@ -196,4 +195,5 @@ class EquilibriumCurve(Curve):
             first, second = self.bend(point, self.lifted(direction))
             return reduced(first), reduced(second)
 
-        return Expansion(reduced(jacobian), bend, values, scale[[*self.laws.kept, -1]], lift)
+        kept = [*self.laws.kept, -1]
+        return Expansion(point[kept], reduced(jacobian), bend, values, scale[kept], lift)

@@ -8,7 +8,6 @@ from continuation.engine.arc import Arc
 from continuation.engine.walker import Leg, Walker
 from systems.arrays import Array
 
-
 TOUCH = 4e-6  # scaled; steps get this short only where a monitor comes within rounding of zero
 
 

@@ -14,13 +14,15 @@ from systems.arrays import Array
 
 FIRST_STEP = 1e-5  # short, since no trend warns of two zeros within the first steps
 SINGULAR_STEP = 2e-4  # nearer than this to a branch point, rounding errors swamp the tangent
-LEAPS = (SINGULAR_STEP, 2e-3, 1e-2, 4e-2)  # the long ones are for multiple branch points
-MAX_MISFIT = 2e-5  # between where a leap lands and where the curve behind it points
+LEAPS = (SINGULAR_STEP, 2e-3, 0.01, 0.04, 0.1, 0.25)  # the long ones are for multiple branch points
+MISFIT = 2e-3  # of a leap's length: how far it may land from where the curve behind it points
+MIN_MISFIT = 1e-5
+SINGULAR = 1e-7  # least singular value, with rows of size 1, at which a stall is blamed on it
 PROBES = (1e-9, 1e-7)  # how far ahead of a stall to look for a corner or an edge
 SAME_WAY = 0.1  # radians between tangents of one smooth curve, over a leap
 MAGNIFICATION = 1e-3  # of the states' scales, to open up a hairpin bend
 MIN_SCALE = 1e-7  # of an unknown's size; below, its rounding errors would stop Newton's method
-SLOW = 5e-4  # a stride so short that the curve may be near a singular point
+SLOW = 1e-3  # a stride so short that the curve may be near a singular point
 BLURRED = 1e-12  # least singular value, with rows of size 1, at which the curve is lost in rounding
 NOISY_FLIPS = 8  # changes of sign within a crawl that mark a monitor as noise
 
@@ -43,8 +45,13 @@ def attempts(curve: Curve, rows: State, limits: Limits, status: Status) -> Itera
     if at_edge(curve, rows):
         yield from filter(None, [leap(curve, rows, limits, SINGULAR_STEP)])  # over a lone 0/0
         return
-    yield from filter(None, (way(curve, rows, limits) for way in (turn_corner, magnify)))
-    yield from filter(None, (leap(curve, rows, limits, reach) for reach in LEAPS))
+    singular = _least_singular(curve, rows, [_behind(rows, 0.05), -1])[-1] < SINGULAR
+    ways = [turn_corner] if singular else [turn_corner, magnify]
+    yield from filter(None, (way(curve, rows, limits) for way in ways))
+    reaches = LEAPS if singular else LEAPS[:2]
+    yield from filter(None, (leap(curve, rows, limits, reach) for reach in reaches))
+    if singular:
+        yield from filter(None, [magnify(curve, rows, limits)])
 
 
 def blurred_points(curve: Curve, rows: State) -> list[int]:
@@ -58,16 +65,22 @@ def blurred_points(curve: Curve, rows: State) -> list[int]:
     changes = (1 + (slow[1:] != slow[:-1]).nonzero()[0]).tolist()[int(slow[0]) :]
     for first, stop in zip(changes[::2], changes[1::2], strict=False):
         some = range(first - 1, stop + 1)
-        matrices = np.array(
-            [curve.evaluate(rows.point[k], rows.frame[k])[1] * rows.scale[k] for k in some]
-        )
-        if np.isfinite(matrices).all():
-            matrices /= row_sizes(np.hstack(matrices[[0, -1]]))[:, None]
-            least = np.linalg.svd(matrices, compute_uv=False)[:, -1]
-            blurred = (least < min(BLURRED, 1e-2 * least[[0, -1]].min())).nonzero()[0]
-            if len(blurred):
-                found += some[blurred[0] : blurred[-1] + 1]
+        least = _least_singular(curve, rows, list(some))
+        blurred = (least < min(BLURRED, 1e-2 * least[[0, -1]].min())).nonzero()[0]
+        if len(blurred):
+            found += some[blurred[0] : blurred[-1] + 1]
     return found
+
+
+def _least_singular(curve: Curve, rows: State, some: list[int]) -> Array:
+    """The Jacobians' least singular values, with rows of size 1 at the first and last point."""
+    matrices = np.array(
+        [curve.evaluate(rows.point[k], rows.frame[k])[1] * rows.scale[k] for k in some]
+    )
+    if not np.isfinite(matrices).all():
+        return np.ones(len(some))
+    matrices /= row_sizes(np.abs(matrices[[0, -1]]).max(axis=0))[:, None]
+    return np.linalg.svd(matrices, compute_uv=False)[:, -1]
 
 
 def _behind(rows: State, distance: float) -> int:
@@ -105,8 +118,7 @@ def leap(curve: Curve, rows: State, limits: Limits, reach: float) -> Restart | N
                 arc.point(arc.length + length),
                 arc.tangent(arc.length + length) / scale,
             )
-    # The longer the leap, the better the landing must fit, or it could hide a gap.
-    near = min(SAME_WAY * length / 2, MAX_MISFIT)
+    near = max(MISFIT * length, MIN_MISFIT)
     found = _land(curve, guess, heading, scale, rows.frame[last], near)
     return Restart(last + 1, *found, scale, min(reach, MAX_BRACKET), limits) if found else None
 

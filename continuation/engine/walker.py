@@ -15,8 +15,10 @@ from continuation.engine.stepper import BRACKET
 from systems.arrays import Array
 
 SAME_POINT = 1e-8  # scaled distance within which a curve is back at its start
-SAME_STALL = 2e-2  # scaled distance within which two stalls are one
+SAME_STALL = 0.2  # scaled distance within which two stalls are one
+PAST_CORNER = 1e-5  # the same, after a restart that gave up no point
 MAX_DEPTH, MAX_TRIES = 6, 40  # obstacles in a row, and restarts in all, at one stall
+CLEAR = 40  # points after a restart that show it to have got somewhere
 ESCAPING = 1e-6  # the parameters' share of the tangent at a stall that is on the way to infinity
 
 
@@ -95,7 +97,7 @@ class Walker:
     def _walk(self, rows: Array, state: Array, limits: Limits) -> Leg:
         """Run, and at each stall try the ways past it, depth first, until one gets clear."""
         stalls: list[_Stall] = []
-        tries, furthest = 0, Leg(rows, "", limits)
+        tries, kept, furthest = 0, 0, Leg(rows, "", limits)
         while True:
             rows, status = self._run_past_home(rows, state, limits)
             walked = self.unpack(rows)
@@ -107,13 +109,17 @@ class Walker:
             leg = Leg(rows, "edge" if rescue.at_edge(self.curve, walked) else "stalled", limits)
             if stalls:
                 first = self.unpack(stalls[0].rows[-1])
-                if norm((walked.point[-1] - first.point) / first.scale) > SAME_STALL:
+                same = PAST_CORNER if stalls[-1].advancing else SAME_STALL
+                if norm((walked.point[-1] - first.point) / first.scale) > same:
                     stalls = []
             if not stalls:
                 tries, furthest = 0, leg
             elif stalls[-1].advancing:
                 furthest = leg
-            if len(stalls) < MAX_DEPTH:
+            # A leap that stalls again at once has landed short, and is no base for another.
+            if not stalls or (
+                len(stalls) < MAX_DEPTH and (stalls[-1].advancing or len(rows) > kept + CLEAR)
+            ):
                 stalls.append(_Stall(rows, rescue.attempts(self.curve, walked, limits, status)))
             restart = None
             while stalls and tries < MAX_TRIES and not (restart := next(stalls[-1].restarts, None)):
@@ -123,7 +129,7 @@ class Walker:
             rows, limits, tries = stalls[-1].rows, restart.limits, tries + 1
             stalls[-1].advancing = restart.kept == len(rows)
             state = self._fresh(restart, self.unpack(rows[max(restart.kept - 1, 0)]).frame)
-            rows = rows[: restart.kept]
+            rows, kept = rows[: restart.kept], restart.kept
 
     def _run_past_home(self, rows: Array, state: Array, limits: Limits) -> tuple[Array, Status]:
         """Run on where the curve only passes near its start. HOME then means that it is closed."""
@@ -139,7 +145,9 @@ class Walker:
     def _is_closed(self, rows: State, limits: Limits) -> bool:
         """Whether the last step went through the start, and not just close by."""
         scale = rows.scale[-2]
-        turns = np.nan_to_num(np.round((rows.point[-1] - limits.home) / limits.period), 0, 0, 0)
+        turns = np.where(
+            limits.period > 0, np.round((rows.point[-1] - limits.home) / limits.period), 0
+        )
         home = limits.home + turns * limits.period
         arc = Arc(rows.point[-2:], rows.tangent[-2:] * rows.scale[-2:], rows.scale[-2:])
         s = arc.crossing(limits.heading, limits.heading @ home)

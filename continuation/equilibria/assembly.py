@@ -18,7 +18,6 @@ from continuation.results.points import End, Samples, Settings, SpecialPoint, na
 from diagnostics import spectrum
 from systems.arrays import Array
 
-
 SAME_POINT = 1e-12  # scaled distance within which a special point replaces a computed one
 
 

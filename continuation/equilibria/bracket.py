@@ -142,7 +142,7 @@ class Bracket:
         return merged
 
     def _modes(self) -> list[Choice]:
-        """Split the eigenvalues near the axis by frequency, so that opposite crossings both show."""
+        """Split the eigenvalues near the axis by frequency, so that opposite crossings show."""
         if self.curve.modes < 3:
             return [self.moving]
         a, b = (np.array(self.moving(end)) for end in self.ends)
@@ -162,7 +162,7 @@ class Bracket:
 
             return choose
 
-        return [band(float(b.mean()), len(b) + np.count_nonzero(b)) for b in bands]
+        return [band(float(b.mean()), len(b) + int(np.count_nonzero(b))) for b in bands]
 
     def _crossings_among(self, choose: Choice) -> Iterator[Crossing]:
         before, after = map(choose, self.ends)

@@ -18,11 +18,11 @@ SINGULAR = 1e-6  # least singular value, with rows of size 1, at which a stall i
 
 
 class Cut(NamedTuple):
-    """Where an arc meets the bound on the unknown `index`."""
+    """Where an arc meets the bound on one unknown."""
 
     s: float
     point: Array
-    index: int
+    unknown: int
 
 
 def cut(curve: EquilibriumCurve, arc: Arc, limits: Limits) -> Cut:
@@ -58,7 +58,7 @@ def explain_stall(curve: EquilibriumCurve, point: Array, outward: Array, scale: 
     residual, jacobian = curve.evaluate(point)
     matrix = jacobian * scale
     if not np.isfinite(matrix).all():
-        return "the Jacobian is not finite there. A change of variables, such as x = y^2 for a square root, may remove that."
+        return "the Jacobian is not finite there. A change of variables may remove that."
     rows = row_sizes(matrix)
     near, far = (np.abs(curve.evaluate(point + s * outward)[0] - residual) / rows for s in PROBES)
     if near.max() > max(JUMP * PROBES[1], far.max() / 2):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -25,11 +26,11 @@ from diagnostics import coefficients
 from diagnostics.linear import solve
 from systems.arrays import EPS, Array
 
-
 SPLIT = 1e-7  # scaled distance within which two degenerate branch points are one
 
 
-class Description(NamedTuple):
+@dataclass(frozen=True)
+class Description:
     """Gives a point's `info` when called. `normal_form`, if there is one, adds the type."""
 
     facts: dict[str, Any]
@@ -151,7 +152,8 @@ def _event(
     residual = np.abs(here.residual)
     error = crossing.error + (float((residual / step.rows).max()) if kind != "BP" else 0.0)
     # What is left of a coordinate that passes through zero here is rounding error.
-    point = np.where(np.abs(here.point) < 1e-10 * np.abs(b.point - a.point), 0.0, here.point)
+    noise = np.minimum(1e-6 * np.abs(b.point - a.point), 1e-12 * arc.scale)
+    point = np.where(np.abs(here.point) < noise, 0.0, here.point)
     facts = ({} if formula else {"type": "degenerate"}) | {"multiplicity": 1} | facts
     facts["residual"] = float(residual.max())
     facts["error"] = float(error * arc.scale[-1] + EPS * abs(point[-1]))

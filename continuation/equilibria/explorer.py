@@ -27,6 +27,7 @@ SLOPED = 0.05  # the parameter's share of the tangent, where a branch shows ordi
 UPRIGHT = 1e-6  # the same share, below which a seed has slid far out along an asymptote
 STUB = 1e-7  # scaled length of a branch that is no more than its start
 MAX_STUBS = 20
+BESIDE = 0.02  # scaled; seeds this near to a branch point may be lost in rounding errors
 PARALLEL = 1 - 1e-6  # cosine above which two branches leave a point in one direction
 GOLDEN = (5**0.5 - 1) / 2  # its multiples fill a range evenly, and miss round numbers
 _TOO_MANY = "Give the states a domain, and mark angles as periodic."
@@ -60,9 +61,7 @@ class Explorer:
             if number and self.branches == before:
                 break
         else:
-            warn(
-                f"The search still found new branches in its last round, so there may be more. {_TOO_MANY}"
-            )
+            warn(f"The search kept finding new branches, so there may be more. {_TOO_MANY}")
         if self.search.continuum is not None:
             where = describe_state(self.curve.model, self.search.continuum)
             warn(
@@ -83,7 +82,7 @@ class Explorer:
         return False
 
     def _values(self, first: int, count: int) -> Array:
-        """Values spread over the range. Every other one is spread over its decades, if it has any."""
+        """Values spread over the range. Every other one is spread over its decades."""
         lo, hi = self.window
         fractions = (np.arange(first, first + count) * GOLDEN + 0.5 / np.pi) % 1
         values = lo + fractions * (hi - lo)
@@ -109,15 +108,18 @@ class Explorer:
             points = points[
                 np.abs(points[:, -1] - pole) > UPRIGHT * parameter_scale(pole, self.window)
             ]
+        for special in self._switched:
+            offsets = np.abs(points - special.vector) / special.scale
+            points = points[(offsets[:, -1] > BESIDE**2) | (offsets.max(axis=1) > BESIDE)]
         checked, failures = 0, 0
         while len(points) and failures < 10:
             for branch in self.branches[checked:]:
                 points = points[~seems_on(branch, points)]
             checked = len(self.branches)
             if len(points):
-                continuum, point = self.search.continuum, self.search.polish(points[0])
+                continuum, found = self.search.continuum, self.search.polish(points[0])
                 self.search.continuum = continuum  # such seeds are drawn to lines at one value
-                failures += point is None or self._is_upright(point) or not self._add_point(point)
+                failures += found is None or self._is_upright(found) or not self._add_point(found)
                 points = points[1:]
 
     def _is_upright(self, point: Array) -> bool:

@@ -103,7 +103,7 @@ def sizes_at(point: Array, jacobian: Array, window: Window) -> Array:
     """A size for each unknown, from one point alone."""
     sizes = np.abs(point)
     sizes[-1] = parameter_scale(point[-1], window)
-    return natural_sizes(jacobian, sizes)
+    return np.append(natural_sizes(jacobian, sizes)[:-1], sizes[-1])
 
 
 def launch_from(curve: EquilibriumCurve, point: Array, window: Window) -> Launch:
@@ -162,10 +162,8 @@ def launches_at_branch_point(curve: EquilibriumCurve, point: Array, window: Wind
             along = norm(direction * sizes[-1] - reduced.carried * sizes[-1]) / norm(reduced.null)
             change *= min(1.0, reach / along) if along else 1.0
         else:
-            change = sum(
-                np.abs(curve.lifted(part))
-                for part in (reduced.null * reach, reduced.second * reach**2)
-            )
+            parts = reduced.null * reach, reduced.second * reach**2
+            change = np.abs(curve.lifted(parts[0])) + np.abs(curve.lifted(parts[1]))
         scale = _scales(curve, point, change, sizes, 0 * sizes)
         launches.append(Launch(point, unit(curve.lifted(direction) / scale), scale, SINGULAR_STEP))
     return launches

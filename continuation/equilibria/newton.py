@@ -9,13 +9,22 @@ from systems.arrays import EPS, Array
 
 MAX_ITERATIONS = 200  # a triple root gains a digit in six
 MIN_DAMPING = 1e-6
+MAX_STEP = 1e6  # times a state's size; a longer step shows that the size was a poor guess
 CLOSE = 1e-3  # relative steps below this need no damping
 NOISY = 1e-9  # relative steps below this that stop shrinking are rounding errors
 VANISHING = 1e-12  # of its earlier size; such a state is tried at exactly zero
 
 
 def natural_sizes(jacobian: Array, sizes: Array) -> Array:
-    """Fill in the sizes that are 0, by how large those unknowns must be to matter to the rest."""
+    """Fill in the sizes that are 0, by how large those unknowns must be to matter to the rest.
+
+    A size that is tiny beside the others, and that no equation feels, counts as 0.
+    """
+    if sizes.min() > NOISY * sizes.max():
+        return sizes
+    terms = np.abs(jacobian) * sizes
+    felt = (terms > NOISY * terms.sum(axis=1, keepdims=True)).any(axis=0)
+    sizes = np.where(felt | (sizes > VANISHING * sizes.max()), sizes, 0.0)
     for _ in range(len(sizes)):
         unknown = sizes == 0
         if not unknown.any():
@@ -63,6 +72,9 @@ def settle(curve: EquilibriumCurve, guess: Array, lower: Array, upper: Array) ->
             return _cleaned(point, jacobian, lower, upper)
         u, matrix = point[:-1], jacobian[:, :-1] * sizes
         step = solve(matrix, residual)
+        if MAX_STEP < np.abs(step).max() < np.inf:
+            sizes = np.maximum(sizes, np.abs(step) * sizes / MAX_STEP * 2)
+            continue
         size = norm(step)
         if not size < np.inf:
             return None

@@ -14,7 +14,6 @@ from diagnostics import spectrum
 from systems.arrays import Array
 from systems.errors import ConvergenceError, ModelError, warn
 
-
 ROUNDED = 1e-3  # relative distance from a fold at which a start is taken to mean that fold
 
 
@@ -70,9 +69,7 @@ def _own_equilibrium(curve: EquilibriumCurve, value: float, window: Window, wide
         cause = (
             "The equilibria there are not isolated."
             if search.continuum is not None
-            else (
-                f"Try another value of {curve.parameter} or another start, or let `diagram` search the whole range."
-            )
+            else ("Try other parameter values, or let `diagram` search the whole range.")
         )
         raise ConvergenceError(f"No equilibrium was found {near}in the domain {where}. {cause}")
     if not given.any():
@@ -84,7 +81,7 @@ def _own_equilibrium(curve: EquilibriumCurve, value: float, window: Window, wide
     if given.all():
         warn(
             f"Newton's method finds no equilibrium near the start ({describe_state(model, guess)}) "
-            f"{where}. The branch begins at the nearest one instead: {describe_state(model, point)}."
+            f"{where}. The branch begins at the nearest one: {describe_state(model, point)}."
         )
     return point
 
@@ -93,6 +90,7 @@ def _beside_fold(curve: EquilibriumCurve, guess: Array, window: Window) -> Array
     """The fold that a start stands for, if rounding has put its parameter on the wrong side."""
     jacobian = curve.evaluate(guess)[1]
     sizes = sizes_at(guess, jacobian, window)
+    sizes[-1] = window[1] - window[0]
     tangent = null_vector(jacobian, sizes)
     point = None if tangent is None else project(curve, guess, tangent, sizes, curve.frame)
     if point is None or not norm((point - guess) / sizes) < ROUNDED:
@@ -124,6 +122,6 @@ def _carry(curve: EquilibriumCurve, point: Array, window: Window) -> Array:
     reasons = " and ".join(dict.fromkeys(end.reason for end in branch.ends))
     raise ConvergenceError(
         f"The branch through the start at {name} = {value:g} does not reach the range "
-        f"({window[0]:g}, {window[1]:g}): it comes no nearer than {name} = {nearest:.6g} (its ends: "
-        f"{reasons}). Give a start inside the range, or let `diagram` search it."
+        f"({window[0]:g}, {window[1]:g}): it comes no nearer than {name} = {nearest:.6g} "
+        f"(its ends: {reasons}). Give a start inside the range, or let `diagram` search it."
     )

@@ -60,7 +60,7 @@ def _crosses(branch: Branch, curve: EquilibriumCurve, special: SpecialPoint) -> 
     nearest = np.linalg.norm((points - special.vector) / special.scale, axis=1).argmin()
     cosine = unit(tangents[nearest] / special.scale) @ unit(special.tangent / special.scale)
     meets = any(map(special.coincides, branch.special)) or lies_on(branch, curve, special.vector)
-    return meets and abs(cosine) < 0.999
+    return meets and bool(abs(cosine) < 0.999)
 
 
 def _null_space(curve: EquilibriumCurve, special: SpecialPoint) -> Array:

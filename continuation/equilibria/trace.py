@@ -11,7 +11,6 @@ from continuation.equilibria.events import Description, Event, find_events
 from continuation.equilibria.launch import Launch, Window, limits_for
 from continuation.results.branch import Branch
 from continuation.results.points import Settings
-
 from systems.errors import ConvergenceError, warn
 
 REFINEMENT = 1 / 32  # of the step that jumped a gap: the stride of the next attempt

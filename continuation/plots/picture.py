@@ -1,6 +1,7 @@
 """A result's picture as a file, with no window and no pyplot."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
 
 import matplotlib
@@ -18,7 +19,7 @@ def save_picture(result: Result, path: Path, x: str | None, ys: Sequence[str]) -
     """One panel for each of `ys`, in the format that the path's suffix names."""
     figure = Figure(figsize=(SIZE[0], max(SIZE[1], PANEL_HEIGHT * len(ys))), layout="constrained")
     panels = figure.subplots(max(len(ys), 1), sharex=True, squeeze=False)[:, 0]
-    for ax, y in zip(panels, [*ys] or [None], strict=True):
+    for ax, y in zip_longest(panels, ys):
         result.plot(ax, x=x, y=y, legend=ax is panels[0]).label_outer()
     # Journals refuse the Type 3 fonts that matplotlib embeds by default.
     with replacing(path) as temporary, matplotlib.rc_context({"pdf.fonttype": 42}):

@@ -20,9 +20,9 @@ AT_POINT = 1e-13  # scaled distance within which a value is that of a computed p
 
 
 class Crossing(NamedTuple):
-    """A point at the distance `s` along `arc`, the step after `index`. No arc: point `index`."""
+    """At `s` along `arc`, the step after the point `place`, or that point itself."""
 
-    index: int
+    place: int
     point: Array
     arc: Arc | None = None
     s: float = 0.0

@@ -60,7 +60,8 @@ class Diagram(Result):
         lo, hi = self.ranges[self.parameter]
         marks = {lo, hi}
         for branch in self.branches:
-            marks |= {point.at[self.parameter] for point in (*branch.special, *branch.ends)}
+            indices = [0, -1, *(point.index for point in branch.special)]
+            marks.update(branch.samples.points[indices, -1].tolist())
         finest = min(branch.samples.scales[:, -1].min() for branch in self.branches)
         found: list[tuple[list[tuple[int, int]], float, float]] = []
         for left, right in itertools.pairwise(sorted(marks)):
@@ -82,7 +83,7 @@ class Diagram(Result):
             turning = np.diff(np.sign(np.diff(branch.samples.points[:, -1])), prepend=0) != 0
             stretches = np.cumsum(~steps | turning & ~branch.samples.stable[:-1])
             for crossing in crossings.interpolated(branch, -1, np.array([value])):
-                step = min(crossing.index, len(steps) - 1)
+                step = min(crossing.place, len(steps) - 1)
                 if steps[step]:
                     found.append(((number, int(stretches[step])), crossing))
         return found
@@ -93,7 +94,7 @@ class Diagram(Result):
             branch = self.branches[number]
             if isinstance(self.model.field, MissingField):
                 at = named_values(self.model, self.parameter, crossing.point)
-                nearest = crossing.index + (not branch.samples.stable[crossing.index])
+                nearest = crossing.place + (not branch.samples.stable[crossing.place])
                 attractors.append(Equilibrium(at, branch.eigenvalues[nearest], self.model))
             else:
                 attractors.append(branch.solution(crossing, -1))

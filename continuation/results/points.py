@@ -152,7 +152,8 @@ class SpecialPoint:
 
     def __repr__(self) -> str:
         free = ", ".join(f"{name} = {self.at[name]:.12g}" for name in self.free)
-        return f"<{self.label} {self.info['type']} at {free}: {describe_state(self.source, self.vector)}>"
+        states = describe_state(self.source, self.vector)
+        return f"<{self.label} {self.info['type']} at {free}: {states}>"
 
 
 @dataclass(frozen=True)

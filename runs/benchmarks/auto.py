@@ -18,9 +18,27 @@ import continuation as ct
 LIBRARY = Path(os.environ.get("AUTO_DIR", "/usr/lib/auto-07p")) / "lib"
 # Ordinary constants, with stability and the detection of LP, BP and HB switched on.
 CONSTANTS: dict[str, Any] = {
-    **{"IPS": 1, "IRS": 0, "ILP": 1, "ISP": 2, "ISW": 1, "JAC": 1, "IID": 0, "NPR": 0, "MXBF": 0},
-    **{"NMX": 2000, "ITMX": 20, "ITNW": 7, "NWTN": 3, "EPSL": 1e-10, "EPSU": 1e-10, "EPSS": 1e-8},
-    **{"DS": 0.01, "DSMIN": 1e-8, "DSMAX": 0.05, "IADS": 1, "NPAR": 40},
+    "IPS": 1,
+    "IRS": 0,
+    "ILP": 1,
+    "ISP": 2,
+    "ISW": 1,
+    "JAC": 1,
+    "IID": 0,
+    "NPR": 0,
+    "MXBF": 0,
+    "NMX": 2000,
+    "ITMX": 20,
+    "ITNW": 7,
+    "NWTN": 3,
+    "EPSL": 1e-10,
+    "EPSU": 1e-10,
+    "EPSS": 1e-8,
+    "DS": 0.01,
+    "DSMIN": 1e-8,
+    "DSMAX": 0.05,
+    "IADS": 1,
+    "NPAR": 40,
 }
 FIRST_SLOT = 15  # AUTO keeps PAR(10) to PAR(14) for itself
 KINDS = {1: "BP", 2: "LP", 3: "HB"}

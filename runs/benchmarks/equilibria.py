@@ -135,7 +135,7 @@ def _brusselator(folder: Path, cells: int = 50) -> Row:
         left, right = (f"{name}{j}" if 0 <= j < cells else outside for j in (k - 1, k + 1))
         return f"D{name}*{(cells + 1) ** 2}*({left} - 2*{name}{k} + {right})"
 
-    equations, start = {}, {}
+    equations, start = {}, dict[str, float]()
     for k in range(cells):
         equations[f"u{k}"] = f"{diffusion('u', k, 'A')} + A - (B + 1)*u{k} + u{k}^2*v{k}"
         equations[f"v{k}"] = f"{diffusion('v', k, 'B/A')} + B*u{k} - u{k}^2*v{k}"
