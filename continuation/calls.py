@@ -15,7 +15,6 @@ from continuation.equilibria.trace import announce, trace
 from continuation.results.branch import Branch
 from continuation.results.diagram import Diagram
 from continuation.results.points import Equilibrium, SpecialPoint, describe_state, named_values
-from diagnostics import spectrum
 from systems import checks
 from systems.arrays import numerics
 from systems.errors import ConvergenceError, ModelError, warn
@@ -45,7 +44,7 @@ def find_equilibria(model: System) -> list[Equilibrium]:
     return [
         Equilibrium(
             named_values(model, None, point),
-            np.array(spectrum.eigenvalues(curve.matrix(curve.evaluate(point)[1]))),
+            search.eigenvalues(point),
             model,
         )
         for point in points

@@ -7,7 +7,7 @@ import numpy as np
 from systems.arrays import Array
 from systems.field import Field
 
-SAMPLES = 6  # random points, each giving n + 1 conditions that a law must meet
+DECADES = (0, 0, 0, -3, -6, -12, 3, 6, 12)  # a random point for each; a law must hold at all
 EXACT = 1e-12  # of its terms; a sum of rates that cancels further than this is zero
 
 
@@ -40,15 +40,18 @@ def find_laws(field: Field, u: Array, p: Array, free: Array, values: Array) -> L
     n = len(u)
     rng = np.random.default_rng(0)
     sizes = np.where(u != 0, u, np.abs(u).max() or 1.0)
-    points = sizes * rng.uniform(0.3, 1.0, (SAMPLES, n))
-    parameters = np.where(free != 0, np.resize(values, SAMPLES)[:, None], p)
-    columns = []
+    # The size of a state that starts at zero is unknown, and a wrong one would hide some terms.
+    spread = np.where(u != 0, 1, 10.0 ** rng.permuted(np.tile(DECADES, (n, 1)), axis=1).T)
+    points = sizes * spread * rng.uniform(0.3, 1.0, spread.shape)
+    parameters = np.where(free != 0, np.resize(values, len(points))[:, None], p)
+    conditions, terms = [], []
     for point, at in zip(points, parameters, strict=True):
         rates, jacobian = field.linear(point, at, free)
-        columns += [rates[None], jacobian.T[:-1]]
-    conditions = np.concatenate(columns)
-    conditions = conditions[np.isfinite(conditions).all(axis=1)]
-    weights = _annihilators(conditions) if len(conditions) >= n else np.zeros((0, n))
+        columns = jacobian.T[:-1]
+        if np.isfinite(rates.sum() + columns.sum()):
+            conditions += [rates, *columns]
+            terms += [np.abs(rates) + np.abs(point) @ np.abs(columns), *np.abs(columns)]
+    weights = _annihilators(conditions, terms) if conditions else np.zeros((0, n))
     if not 0 < len(weights) < n:
         return Laws.none(n)
 
@@ -71,16 +74,16 @@ def _subtract(rows: Array, factors: Array, row: Array) -> Array:
     return np.where(np.abs(difference) <= EXACT * np.abs(rows), 0.0, difference)
 
 
-def _annihilators(conditions: Array) -> Array:
-    """A basis of the vectors w with conditions @ w = 0.
+def _annihilators(conditions: list[Array], sizes: list[Array]) -> Array:
+    """A basis of the vectors w with condition @ w = 0 for all conditions.
 
     Each condition in turn removes one vector from the basis, unless all of them meet it. A sum is
-    judged against its own terms, so a leak that is slow beside other rates is not taken for zero.
+    judged against its terms' `sizes`, so a leak that is slow beside other rates is not taken for zero.
     The sparsest conditions go first, since they lose the fewest digits.
     """
-    basis = np.eye(conditions.shape[1])
-    for condition in conditions[np.argsort(np.count_nonzero(conditions, axis=1), kind="stable")]:
-        sums, terms = basis @ condition, np.abs(basis) @ np.abs(condition)
+    basis = np.eye(len(conditions[0]))
+    for k in np.argsort(np.count_nonzero(conditions, axis=1), kind="stable"):
+        sums, terms = basis @ conditions[k], np.abs(basis) @ sizes[k]
         sums[np.abs(sums) <= EXACT * terms] = 0
         if sums.any():
             pivot = np.nan_to_num(np.abs(sums) / terms).argmax()

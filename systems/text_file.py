@@ -2,9 +2,10 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
-from systems.errors import ModelError
+from systems.errors import ModelError, warn
 
 MAX_BYTES = 20_000_000  # a model of 1,000 states takes about 100,000
 
@@ -35,6 +36,10 @@ def read_text(path: str | os.PathLike[str]) -> str:
         text = raw.decode(encoding)
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
+        # Western text seldom has two accents in a row. Other code pages, and damaged UTF-8, do.
+        if doubtful := re.search(rb"(?m)^[^#\n]*[\x80-\xff]{2}", raw):
+            line = raw.count(b"\n", 0, doubtful.start()) + 1
+            warn(f"{path} is not UTF-8, so line {line} may be misread. Save the file as UTF-8.")
     if "\0" in text:
         raise ModelError(f"{path} is not a text file.")
     return text.replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN)

@@ -10,7 +10,7 @@ from continuation.curves.equilibria import EquilibriumCurve
 from continuation.engine.arc import Arc, norm
 from continuation.engine.path import Path
 from continuation.engine.state import Limits
-from continuation.engine.stepper import ON_BOUND
+from continuation.engine.stepper import ON_BOUND, SLACK
 from continuation.equilibria import ends
 from continuation.equilibria.events import Event
 from continuation.results.branch import Branch
@@ -18,6 +18,7 @@ from continuation.results.points import End, Samples, Settings, SpecialPoint, na
 from diagnostics import spectrum
 from systems.arrays import Array
 
+ROUNDING = 1e-20  # of its scale; the noise on a state that rests on a bound is far below this
 SAME_POINT = 1e-12  # scaled distance within which a special point replaces a computed one
 
 
@@ -50,6 +51,12 @@ def assemble(
     settings: Settings,
 ) -> Branch:
     """`reasons` are those of the backward and of the forward leg."""
+    for event in events:
+        # On a branch that lies in a face of the domain, rounding must not put a point off it.
+        for bound, sign in ((limits.lower, 1), (limits.upper, -1)):
+            inward = (event.point - bound) / path.scales[event.span[0]] * sign
+            near = (-SLACK < inward) & (inward < ROUNDING)
+            event.point[near] = bound[near]
     draft = _merge(curve, path, events)
     if reasons[1] == "closed":
         _close(draft)

@@ -165,5 +165,7 @@ def launches_at_branch_point(curve: EquilibriumCurve, point: Array, window: Wind
             parts = reduced.null * reach, reduced.second * reach**2
             change = np.abs(curve.lifted(parts[0])) + np.abs(curve.lifted(parts[1]))
         scale = _scales(curve, point, change, sizes, 0 * sizes)
-        launches.append(Launch(point, unit(curve.lifted(direction) / scale), scale, SINGULAR_STEP))
+        tangent = unit(curve.lifted(direction) / scale)
+        tangent[np.abs(tangent) < RANK_TOLERANCE] = 0  # keeps a branch exactly on its face
+        launches.append(Launch(point, tangent, scale, SINGULAR_STEP))
     return launches

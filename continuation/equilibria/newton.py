@@ -10,6 +10,7 @@ from systems.arrays import EPS, Array
 MAX_ITERATIONS = 200  # a triple root gains a digit in six
 MIN_DAMPING = 1e-6
 MAX_STEP = 1e6  # times a state's size; a longer step shows that the size was a poor guess
+UNDERFLOW = 1e-150  # a smaller guess is zero, since its square is
 CLOSE = 1e-3  # relative steps below this need no damping
 NOISY = 1e-9  # relative steps below this that stop shrinking are rounding errors
 VANISHING = 1e-12  # of its earlier size; such a state is tried at exactly zero
@@ -63,7 +64,7 @@ def settle(curve: EquilibriumCurve, guess: Array, lower: Array, upper: Array) ->
     The damping follows Deuflhard's natural monotonicity test, which does not depend on the units
     of the equations.
     """
-    point, damping, previous = guess, 1.0, np.inf
+    point, damping, previous = np.where(np.abs(guess) < UNDERFLOW, 0.0, guess), 1.0, np.inf
     residual, jacobian = curve.evaluate(point)
     sizes = natural_sizes(jacobian, np.abs(point))[:-1]
     untried = np.ones(len(sizes), bool)

@@ -6,6 +6,7 @@ from continuation.curves.equilibria import EquilibriumCurve
 from continuation.equilibria.multistart import Batch, converge
 from continuation.equilibria.newton import natural_sizes, settle
 from continuation.equilibria.problem import rough_state
+from diagnostics import spectrum
 from diagnostics.linear import row_sizes
 from systems.arrays import Array
 
@@ -17,6 +18,7 @@ DECADES = (1.0, 1.0, 2.5, 9.0)  # half-widths about the usual size; each seed ta
 SAME = 1e-8  # relative distance within which two simple roots are one
 BLUR = 1e-4  # the same for multiple roots, which rounding errors smear out
 SINGULAR = 1e-7  # least singular value, with rows of size 1, of a root that may be multiple
+REMOTE = 1e6  # times the usual size
 ASIDE = 1e-2  # relative distance at which to look for a neighbour, to see if a root is isolated
 
 
@@ -163,7 +165,7 @@ class Search:
         if not roots:
             return False
         offsets, sizes = self.offsets(point[:-1], np.array(roots)), np.abs(point[:-1])
-        if (offsets <= SAME * sizes + 1e-13 * usual).all(axis=1).any():
+        if (offsets <= 5 * SAME * sizes + 1e-13 * usual).all(axis=1).any():
             return True
         close = (offsets <= BLUR * (sizes + usual)).all(axis=1).nonzero()[0]
         return any(self._is_smeared(point, roots[k]) for k in close)
@@ -171,7 +173,7 @@ class Search:
     def _is_smeared(self, point: Array, root: Array) -> bool:
         """Whether two roots are one multiple root: the rates are no larger between than at them."""
         chord = np.append(self.curve.model.shortest(root - point[:-1]), 0)
-        jitter = 1e-3 * np.arange(-3, 4)
+        jitter = np.linspace(-0.03, 0.03, 31)
         fractions = np.concatenate([[0.38], jitter, 1 + jitter])
         rates = np.nan_to_num(
             np.abs(self.curve.evaluate_many(point + fractions[:, None] * chord)[0])
@@ -180,6 +182,24 @@ class Search:
         jacobian = self.curve.evaluate(point)[1]
         allowed = 4 * rates[1:].max(axis=0) + 1e-3 * np.abs(jacobian) @ np.abs(chord)
         return bool((rates[0] <= allowed).all())
+
+    def eigenvalues(self, point: Array) -> Array:
+        """Those of a root. A double root is known to half the digits, but its zero is exact."""
+        values = np.array(spectrum.eigenvalues(self.curve.matrix(self.curve.evaluate(point)[1])))
+        least, direction, scale = self._least_singular(point)
+        if 0 < least < BLUR:
+            step = SAME * scale * np.append(direction, 0)
+            here, there = (
+                np.linalg.slogdet(self.curve.evaluate(at)[1][:, :-1])
+                for at in (point, point + step)
+            )
+            ratio = here.sign * there.sign * np.exp(there.logabsdet - here.logabsdet)
+            twin = point + 2 * step / (
+                1 - ratio
+            )  # as far beyond the singular place as this is before
+            if abs(1 - ratio) > SAME / BLUR and self._is_smeared(point, twin[:-1]):
+                values[np.abs(values).argmin()] = 0
+        return values
 
     def _is_swamped(self, point: Array) -> bool:
         """Whether the rates are far from zero, and only pass as rounding errors of a huge term."""
@@ -202,7 +222,9 @@ class Search:
                 return False  # a rate is flat there: it has underflowed, or saturated
             other = _neighbour(self.curve, guess, normal, scale)
             if other is not None:
-                self.continuum = point
+                # Far out, it is more likely that rates have saturated to within rounding.
+                if (np.abs(point[:-1]) < REMOTE * self.usual()).all():
+                    self.continuum = point
                 return False
         return True
 

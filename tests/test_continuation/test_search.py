@@ -34,6 +34,7 @@ def test_roots_over_twelve_decades_and_multiple_roots():
     assert [point.at["x"] for point in spread] == pytest.approx([1e-6, 1, 1.00001, 1e6], rel=1e-9)
     multiple = ct.find_equilibria(system("(x^2 - 2*p*x + p^2)*(x + 2)^3", 1.1))
     assert [point.at["x"] for point in multiple] == pytest.approx([-2, 1.1], rel=1e-4)
+    assert multiple[1].kind == "non-hyperbolic"
 
 
 def test_underflow_and_saturation_give_no_equilibria():

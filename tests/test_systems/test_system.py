@@ -112,3 +112,9 @@ def test_each_catalogue_start_is_near_an_equilibrium(name):
     model = ct.model(name)
     found = [[point.at[state] for state in model.states] for point in ct.find_equilibria(model)]
     assert any(np.allclose(states, list(model.start.values()), atol=0.1) for states in found)
+
+
+def test_another_code_page_gets_a_warning(tmp_path):
+    (tmp_path / "fold.toml").write_bytes(f'name = "\u6a21\u578b"\n{TOML}'.encode("gbk"))
+    with pytest.warns(ct.ContinuationWarning, match="line 1 may be misread"):
+        ct.System.read(tmp_path / "fold.toml")
