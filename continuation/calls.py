@@ -35,10 +35,9 @@ def find_equilibria(model: System) -> list[Equilibrium]:
             f"The search found {len(points)} equilibria and was still finding more. Give the "
             "states a domain, and mark angles as periodic."
         )
-    if search.continuum is not None:
-        where = describe_state(model, search.continuum)
-        warn(f"Some equilibria are not isolated, such as {where}. These are left out.")
-    elif not points and len(model.start) == len(model.states):
+    for message in search.omissions():
+        warn(message)
+    if not points and not search.omissions() and len(model.start) == len(model.states):
         check_defined(curve, np.append(rough_state(model), 0))
     points.sort(key=lambda point: [float(f"{value:.9g}") for value in point])
     return [

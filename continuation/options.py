@@ -5,14 +5,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import continuation as ct
-from continuation.output import check_writable
+from continuation.output import PICTURES, check_writable
 from systems import checks
 from systems.errors import ModelError
 
 if TYPE_CHECKING:
     from systems.system import System
-
-PICTURES = (".png", ".svg", ".pdf")
 
 
 def _number(text: str, option: str) -> float:

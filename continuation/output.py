@@ -8,6 +8,8 @@ from pathlib import Path
 
 from systems.errors import ModelError
 
+PICTURES = (".png", ".svg", ".pdf")
+
 
 def check_writable(path: str | os.PathLike[str]) -> Path:
     """Try to create a file beside `path`. Returns the place that links lead to."""

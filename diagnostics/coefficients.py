@@ -155,3 +155,22 @@ def branch_point(near: Expansion) -> dict[str, Any]:
     if reduced.type == "pitchfork":
         info["criticality"] = "supercritical" if reduced.cubic < 0 else "subcritical"
     return info
+
+
+def without_noise(info: dict[str, Any], beside: dict[str, Any], share: float) -> dict[str, Any]:
+    """Correct a type that rests on a coefficient which is zero but for the error of location.
+
+    `beside` is the same formula's result a little way along the branch, and the error of location
+    is the `share` of that distance. Van der Pol's l1, for one, vanishes with its parameter.
+    """
+
+    def vanishes(name: str) -> bool:
+        return bool(abs(info[name]) <= share * abs(beside[name] - info[name]))
+
+    kind = info["type"]
+    deciding = {"saddle-node": "quadratic", "transcritical": "quadratic", "pitchfork": "cubic"}
+    if kind == "degenerate" or not vanishes(deciding.get(kind, "l1")):
+        return info
+    return {key: value for key, value in info.items() if key != "criticality"} | {
+        "type": "degenerate"
+    }

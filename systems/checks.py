@@ -2,7 +2,9 @@
 
 import difflib
 import math
+import os
 from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from systems.errors import ModelError
@@ -72,6 +74,13 @@ def mapping(value: Any, what: str, example: str) -> Mapping[Any, Any]:
     if not isinstance(value, Mapping):
         raise ModelError(f"{what} must be a mapping such as {example}, not {quote(value)}.")
     return value
+
+
+def file_path(value: Any) -> Path:
+    """Return `value` as a path."""
+    if not isinstance(value, str | os.PathLike) or "\0" in str(value):
+        raise ModelError(f"Expected the name of a file, not {quote(value)}.")
+    return Path(value)
 
 
 def interval(ends: Any, what: str, *, open_ended: bool = False) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """Linear conservation laws: weighted sums of the states that the field never changes."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,9 +31,10 @@ class Laws(NamedTuple):
     kept: Array
     lift: Array
 
-    @classmethod
-    def none(cls, n: int) -> "Laws":
-        return cls(np.zeros((0, n)), np.zeros(0), np.arange(n), np.eye(n))
+    @staticmethod
+    @cache
+    def none(n: int) -> "Laws":
+        return Laws(np.zeros((0, n)), np.zeros(0), np.arange(n), np.eye(n))
 
 
 def find_laws(field: Field, u: Array, p: Array, free: Array, values: Array) -> Laws:
@@ -78,7 +80,7 @@ def _annihilators(conditions: list[Array], sizes: list[Array]) -> Array:
     """A basis of the vectors w with condition @ w = 0 for all conditions.
 
     Each condition in turn removes one vector from the basis, unless all of them meet it. A sum is
-    judged against its terms' `sizes`, so a leak that is slow beside other rates is not taken for zero.
+    judged against its terms' `sizes`, so a slow leak beside fast rates is not taken for zero.
     The sparsest conditions go first, since they lose the fewest digits.
     """
     basis = np.eye(len(conditions[0]))

@@ -155,6 +155,8 @@ class Translator(ABC, Generic[T]):
         advice = checks.hint(name, dict.fromkeys([*local, *self._known, *self._definitions]))
         if name == "t":
             advice = "Equations cannot depend on time. If t is a parameter, give it a value."
+        elif name == "e":
+            advice = "For the exponential, write exp(x)."
         elif name in FUNCTIONS:
             advice = f"The function needs brackets, as in {name}(x)."
         raise ExpressionError(f"unknown name {checks.quote(name)}", advice)

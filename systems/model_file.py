@@ -21,7 +21,7 @@ _WORDS = {"2*pi": math.tau, "pi": math.pi, "inf": math.inf, "-inf": -math.inf, "
 
 def read_model(path: str | os.PathLike[str]) -> System:
     """Read a model. An error names the file, and the line where there is one."""
-    if Path(path).suffix.lower() != ".toml":
+    if checks.file_path(path).suffix.lower() != ".toml":
         raise ModelError(f"Cannot read {path} as a model: the name must end in .toml.")
     text = read_text(path)
     try:

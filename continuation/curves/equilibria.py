@@ -123,10 +123,13 @@ class EquilibriumCurve(Curve):
     def _evaluate(self, point: Array) -> tuple[Array, Array]:
         rates, jacobian = self._linear(point)
         if math.isnan(sum(rates.tolist(), jacobian.sum())):
-            # If this is a removable 0/0, the values on both sides agree.
+            # If this is a removable 0/0, the values on all sides agree.
             nudge = NUDGE * np.where(point == 0, 1, point) * np.linspace(1, 1.7, len(point))
-            (f1, j1), (f2, j2) = self._linear(point + nudge), self._linear(point - nudge)
-            if np.abs(j1 - j2).max() <= 1e-2 * np.abs(j1).max():
+            aside = nudge * np.linspace(1, 0.3, len(point))
+            (f1, j1), (f2, j2), (_, j3) = (
+                self._linear(point + way) for way in (nudge, -nudge, aside)
+            )
+            if np.abs([j2 - j1, j3 - j1]).max() <= 1e-3 * np.abs(j1).max():
                 mean = np.where(np.abs(f1 + f2) < 10 * NUDGE * np.abs(f1 - f2), 0, f1 + f2) / 2
                 rates, jacobian = np.where(np.isnan(rates), mean, rates), (j1 + j2) / 2
         return self._constrain(point, rates, jacobian)

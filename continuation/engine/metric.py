@@ -3,8 +3,8 @@
 A scale follows the smaller of an unknown's size and its distance from the anchor. So a state that
 falls through many decades is followed in relative steps, and one that varies little about a large
 value is magnified. A scale grows at once, but shrinks only as fast as the parameters move,
-which lets a state pass through zero. The exception is a state that comes in from infinity: there
-the parameters hardly move, but their share of the tangent rises as the scale shrinks.
+which lets a state pass through zero. A state that only fades, or that comes in from infinity, is
+told by its tangent: the zero that this points to keeps receding. Its scale keeps up with it.
 """
 
 import jax.numpy as jnp
@@ -15,14 +15,13 @@ from systems.arrays import Value
 STATE_RATIO = 8.0  # scale over size; a default step then changes a state by at most 8%
 PARAMETER_RATIO = 10.0  # the same for a parameter whose range spans decades
 SHRINK = 15.0  # how fast a scale may shrink, for each unit that the scaled parameters move
+RECEDING = 0.2  # of a step; a zero comes nearer by 1 if it is crossed, and by 0.5 if touched
 VANISHED = 1e-7  # of its scale; a smaller unknown may be rounding error, and is not magnified
 
 
 def share(direction: Value, limits: Limits) -> Value:
-    """The parameters' part of a scaled direction, from 0 to about 1."""
-    return (jnp.abs(direction) * limits.is_parameter).sum() / jnp.sqrt(
-        (direction * direction).sum()
-    )
+    """The parameters' part of a scaled direction."""
+    return (jnp.abs(direction) * limits.is_parameter).sum()
 
 
 def rescale(old: State, point: Value, direction: Value, limits: Limits) -> Value:
@@ -33,8 +32,10 @@ def rescale(old: State, point: Value, direction: Value, limits: Limits) -> Value
     wanted = jnp.minimum(jnp.maximum(jnp.minimum(ratio * size, spread), limits.least), limits.most)
     wanted = jnp.where(size > VANISHED * scale, wanted, jnp.maximum(wanted, scale))
     moves = jnp.abs(point - old.point) / scale
-    slow = jnp.maximum(wanted, scale / (1 + SHRINK * (moves * limits.is_parameter).sum()))
-    fast = jnp.minimum(slow, jnp.maximum(wanted, scale / (1 + SHRINK * moves)))
-    return jnp.where(
-        share(direction * scale / fast, limits) > share(old.tangent, limits), fast, slow
+    moved = share(moves, limits)
+    before, after = (
+        jnp.abs(at / (scale * tangent)) * share(tangent, limits)
+        for at, tangent in ((old.point, old.tangent), (point, direction))
     )
+    fading = after > before - RECEDING * moved
+    return jnp.maximum(wanted, scale / (1 + SHRINK * (moved + fading * moves)))

@@ -13,7 +13,7 @@ from jax import lax
 
 from continuation.engine.corrector import Iterate, correct
 from continuation.engine.curve import Curve, Reading
-from continuation.engine.metric import rescale
+from continuation.engine.metric import rescale, share
 from continuation.engine.state import Limits, State, Status
 from systems.arrays import Value
 
@@ -30,6 +30,7 @@ SLACK = 1e-12  # of the scale; a point this little outside a bound lies on it
 ON_BOUND = 1e-9  # a point nearer than this to a bound is at it, and does not land again
 CRAWL_STRIDE, MAX_CRAWL = 1e-6, 400  # a real dip or corner takes under 100 such tiny steps
 STILL = 1e-12  # parameters' share of the tangent, below which a growing state is at its asymptote
+LONG_STEP = 5e-4  # steps are shorter where a curve is only briefly upright
 OVERFLOW = 1e150  # the square of a larger number is infinite
 
 
@@ -109,8 +110,14 @@ def _status(old: State, point: Value, tangent: Value, step: Plan, limits: Limits
     home = limits.home + jnp.where(limits.period > 0, turns * limits.period, 0.0)
     before, after = (((p - home) * limits.heading).sum() for p in (old.point, point))
     passing = (before < 0) & (after >= 0) & (_length((point - home) / old.scale) < 2 * step.length)
-    still = (jnp.abs(tangent) * limits.is_parameter).sum() < STILL
-    escaped = (jnp.abs(point) > jnp.where(still, limits.far, OVERFLOW)).any()
+    now, earlier = share(tangent, limits), share(old.tangent, limits)
+    escaped = (jnp.abs(point) > jnp.where(now < STILL, limits.far, OVERFLOW)).any()
+    # A state that grows like a logarithm never gets far, but the parameters fade out all the same.
+    fading = (now < STILL) & (earlier >= STILL) & (10 * now > earlier)
+    outward = (tangent * jnp.sign(point) > 0.3) & jnp.isinf(
+        jnp.where(point > 0, limits.upper, limits.lower)
+    )
+    escaped |= fading & outward.any() & (step.length > jnp.minimum(LONG_STEP, limits.max_step / 2))
     status = jnp.where(escaped, float(Status.UNBOUNDED), float(Status.RUNNING))
     status = jnp.where(outside | step.landing, float(Status.BOUND), status)
     return jnp.where(passing, float(Status.HOME), status)

@@ -16,7 +16,7 @@ from continuation.equilibria.events import Event
 from continuation.results.branch import Branch
 from continuation.results.points import End, Samples, Settings, SpecialPoint, named_values
 from diagnostics import spectrum
-from systems.arrays import Array
+from systems.arrays import EPS, Array
 
 ROUNDING = 1e-20  # of its scale; the noise on a state that rests on a bound is far below this
 SAME_POINT = 1e-12  # scaled distance within which a special point replaces a computed one
@@ -55,7 +55,7 @@ def assemble(
         # On a branch that lies in a face of the domain, rounding must not put a point off it.
         for bound, sign in ((limits.lower, 1), (limits.upper, -1)):
             inward = (event.point - bound) / path.scales[event.span[0]] * sign
-            near = (-SLACK < inward) & (inward < ROUNDING)
+            near = (inward > -SLACK) & (inward < ROUNDING)
             event.point[near] = bound[near]
     draft = _merge(curve, path, events)
     if reasons[1] == "closed":
@@ -177,6 +177,8 @@ def _branch(
     if model.periodic:
         middle = points[len(points) // 2, :-1]
         points[:, :-1] += model.wrap(middle) - middle
+    for end, inner in ((0, 1), (-1, -2)) if len(points) > 1 else ():
+        points[end, np.abs(points[end]) < EPS * np.abs(points[inner])] = 0  # landed on zero
     special, numbers = [], Counter[str]()
     for index, event in draft.events:
         numbers[event.kind] += 1

@@ -94,11 +94,13 @@ class Bracket:
 
     def sample(self, s: float) -> Sample:
         if s not in self._samples:
-            point = self.arc.point(s)
-            residual, jacobian = self.curve.evaluate(point)
-            values = spectrum.eigenvalues(self.curve.matrix(jacobian), raw=True)
-            self._samples[s] = Sample(s, point, residual, jacobian, values)
+            self._samples[s] = self.sample_at(s, self.arc.point(s))
         return self._samples[s]
+
+    def sample_at(self, s: float, point: Array) -> Sample:
+        residual, jacobian = self.curve.evaluate(point)
+        values = spectrum.eigenvalues(self.curve.matrix(jacobian), raw=True)
+        return Sample(s, point, residual, jacobian, values)
 
     def root(self, function: Callable[[float], float]) -> tuple[Sample, float]:
         """The zero of a function of the distance, and its error."""

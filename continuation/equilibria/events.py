@@ -26,6 +26,9 @@ from diagnostics import coefficients
 from diagnostics.linear import solve
 from systems.arrays import EPS, Array
 
+LOCATED = 1e-10  # scaled distance that the error of a point's location stays well below
+POLE = 1e3  # times its size a little way off; such a Jacobian is growing without bound
+UPRIGHT = 1e-7  # the parameter's share of the tangent
 SPLIT = 1e-7  # scaled distance within which two degenerate branch points are one
 
 
@@ -58,13 +61,28 @@ class Event(NamedTuple):
 
 
 def find_events(curve: EquilibriumCurve, path: Path) -> list[Event]:
-    """All special points of a path, in order."""
-    found = (e for span in path.brackets() for e in _events_in(Bracket(curve, path, *span)))
+    """All special points of a path, in order. The kind "pole" marks where the path must be cut."""
+    found: list[Event] = []
+    for span in path.brackets():
+        step = Bracket(curve, path, *span)
+        inside = _events_in(step)
+        if inside and step.arc.length < CORNER_LENGTH and _is_pole(step, path):
+            inside = [inside[0]._replace(kind="pole")]
+        found += inside
     events: list[Event] = []
     for event in sorted(found, key=lambda event: event.place):
         if not any(_is_repeat(event, earlier, path) for earlier in events[-3:]):
             events.append(event)
     return events
+
+
+def _is_pole(step: Bracket, path: Path) -> bool:
+    """Whether the Jacobian passes through infinity, which changes signs with no bifurcation."""
+    distances = np.abs((path.points - step.ends[0].point) / step.arc.scale).max(axis=1)
+    away = (distances > 1e-2).nonzero()[0]
+    sides = [*away[away < step.span[0]][-1:], *away[away > step.span[1]][:1]]
+    usual = [np.abs(step.curve.evaluate(path.points[k])[1] * step.arc.scale).max() for k in sides]
+    return bool(usual) and step.rows.max() > POLE * max(usual)
 
 
 def _is_repeat(event: Event, earlier: Event, path: Path) -> bool:
@@ -79,7 +97,10 @@ def _is_repeat(event: Event, earlier: Event, path: Path) -> bool:
 
 def _events_in(step: Bracket) -> list[Event]:
     if sharp := _sharp_corner(step):
-        counts = {sum(value.real > 0 for value in end.values) for end in step.ends}
+        if step.nullity(sharp) and not any(map(zeros, step.ends)):
+            # a corner at a branch point, as for x' = p x - x |x|
+            return [_event(step, "BP", Crossing(sharp, 1, [], TOGETHER), {})]
+        counts = {(sum(value.real > 0 for value in end.values), zeros(end)) for end in step.ends}
         return [_corner(step, sharp, TOGETHER)] if step.turns or len(counts) > 1 else []
     crossings = step.crossings()
     if jump := next((crossing for crossing in crossings if crossing.jump), None):
@@ -105,6 +126,8 @@ def _turning(step: Bracket, steady: list[Crossing]) -> list[Event]:
 
 def _turning_unchanged(step: Bracket) -> list[Event]:
     """The parameter turns, but no eigenvalue crosses, as on the side branch of a pitchfork."""
+    if step.idle and np.abs(step.arc.tangents[:, -1]).max() < UPRIGHT * step.arc.scale[-1]:
+        return []  # on a line of equilibria at one parameter value, a turn is rounding error
     here, error = step.root(lambda s: step.arc.tangent(s)[-1])
     turn = Crossing(here, 1, [], error + TOGETHER)
     if step.rank_test(0.0) * step.rank_test(step.arc.length) > 0 and step.nullity(here) <= 1:
@@ -113,8 +136,13 @@ def _turning_unchanged(step: Bracket) -> list[Event]:
         return [_branch_point(step, turn)]
     here, error = step.root(step.rank_test)
     found = _branch_point(step, Crossing(here, 1, [], error))
-    # If it is no pitchfork, then one eigenvalue has crossed twice: here, and at a fold.
-    return [found, _fold(step, turn)] if found.describe()["type"] == "transcritical" else [found]
+    if found.describe()["type"] != "transcritical":
+        return [found]
+    # Then one eigenvalue has crossed twice, here and at a fold, or else the curve is not smooth.
+    apart, misfit = abs(turn.here.s - here.s), (np.abs(turn.here.residual) / step.rows).max()
+    if apart > TOGETHER and misfit < 1e-3 * apart:
+        return [found, _fold(step, turn)]
+    return [_event(step, "BP", Crossing(here, 1, [], error + apart), {})]
 
 
 def _cancelling(step: Bracket) -> list[Crossing]:
@@ -129,14 +157,15 @@ def _cancelling(step: Bracket) -> list[Crossing]:
 def _sharp_corner(step: Bracket) -> Sample | None:
     """Where the tangents meet, if the curve turns by more than any smooth step does."""
     arc = step.arc
-    for k in range(len(arc.points) - 1 if arc.length < 10 * CORNER_LENGTH else 0):
+    for k in range(len(arc.points) - 1):
         first, last = (unit(tangent / arc.scale) for tangent in arc.tangents[k : k + 2])
         if norm(last - first) > MAX_TURN:
             chord = (arc.points[k + 1] - arc.points[k]) / arc.scale
             along = np.linalg.lstsq(np.array([first, last]).T, chord)[0][0]
             point = arc.points[k] + along * first * arc.scale
-            middle = step.sample((arc.knots[k] + arc.knots[k + 1]) / 2)
-            return middle._replace(point=point, residual=step.curve.evaluate(point)[0])
+            return step.sample_at(
+                min(max(arc.knots[k] + along, arc.knots[k]), arc.knots[k + 1]), point
+            )
     return None
 
 
@@ -157,7 +186,10 @@ def _event(
     facts = ({} if formula else {"type": "degenerate"}) | {"multiplicity": 1} | facts
     facts["residual"] = float(residual.max())
     facts["error"] = float(error * arc.scale[-1] + EPS * abs(point[-1]))
-    normal_form = formula and partial(_apply, formula, step.curve, here, arc.scale.copy())
+    beside = a if here.s > arc.length / 2 else b
+    normal_form = formula and partial(
+        _apply, formula, step.curve, here._replace(point=point), beside, arc.scale.copy()
+    )
     index, fraction = arc.locate(here.s)
     place, tangent = step.span[0] + index + fraction, arc.tangent(here.s)
     gap = _gap(step, here) if kind == "BP" and facts["multiplicity"] == 1 else 0.0
@@ -166,9 +198,18 @@ def _event(
 
 
 def _apply(
-    formula: Callable[..., dict[str, Any]], curve: EquilibriumCurve, here: Sample, scale: Array
+    formula: Callable[..., dict[str, Any]],
+    curve: EquilibriumCurve,
+    here: Sample,
+    beside: Sample,
+    scale: Array,
 ) -> dict[str, Any]:
-    return formula(curve.expansion(here.point, here.jacobian, here.values, scale))
+    if not np.isfinite(curve.evaluate(here.point)[1].sum() + here.jacobian.sum()):
+        return {"type": "degenerate"}
+    info, other = (
+        formula(curve.expansion(at.point, at.jacobian, at.values, scale)) for at in (here, beside)
+    )
+    return coefficients.without_noise(info, other, min(LOCATED / abs(beside.s - here.s), 1e-3))
 
 
 def _corner(step: Bracket, here: Sample, error: float) -> Event:

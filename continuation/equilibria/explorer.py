@@ -1,5 +1,6 @@
 """Gathers all branches of equilibria in a range, each once."""
 
+import copy
 from collections import deque
 
 import numpy as np
@@ -14,7 +15,7 @@ from continuation.equilibria.switching import other_launches
 from continuation.equilibria.trace import trace
 from continuation.results.branch import Branch
 from continuation.results.crossings import interpolated, lies_on, seems_on
-from continuation.results.points import Settings, SpecialPoint, describe_state
+from continuation.results.points import Settings, SpecialPoint
 from systems.arrays import Array
 from systems.errors import warn
 
@@ -62,12 +63,8 @@ class Explorer:
                 break
         else:
             warn(f"The search kept finding new branches, so there may be more. {_TOO_MANY}")
-        if self.search.continuum is not None:
-            where = describe_state(self.curve.model, self.search.continuum)
-            warn(
-                f"Some equilibria are not isolated, such as {where} at {self.curve.parameter} = "
-                f"{self.search.continuum[-1]:.6g}. They form no branch, and are left out."
-            )
+        for message in self.search.omissions(self._is_known):
+            warn(message)
         return self.branches
 
     def _is_cut_short(self) -> bool:
@@ -117,8 +114,8 @@ class Explorer:
                 points = points[~seems_on(branch, points)]
             checked = len(self.branches)
             if len(points):
-                continuum, found = self.search.continuum, self.search.polish(points[0])
-                self.search.continuum = continuum  # such seeds are drawn to lines at one value
+                # Such seeds are drawn to what holds at one value alone, which is no omission.
+                found = copy.copy(self.search).polish(points[0])
                 failures += found is None or self._is_upright(found) or not self._add_point(found)
                 points = points[1:]
 

@@ -14,13 +14,14 @@ from continuation.equilibria.newton import natural_sizes
 from diagnostics import spectrum
 from diagnostics.coefficients import Branching, branching
 from diagnostics.linear import RANK_TOLERANCE, row_sizes, solve
-from systems.arrays import Array
+from systems.arrays import EPS, Array
 
 NEARBY = 1e-3  # of the parameter's scale; the Jacobian there shows what "small" means for each row
 SINGULAR = 1e-5  # the least singular value at a branch point, over that at the nearby point
 CONSTANT = 1e-10  # of its size; a state that is expected to change less than this does not
 LEAST_SHARE = 0.05  # of its expected change: the first scale of a state that starts near zero
 LEAST_SCALE = 2e-5  # of a state's size, which keeps its scaled rounding errors near 1e-11
+FINEST = 1e-100  # of its first scale; a state that fades further is no longer magnified
 FAR = 1e8  # times its first scale; a state must pass this to count as infinite
 
 Window = tuple[float, float]
@@ -57,7 +58,10 @@ def limits_for(curve: EquilibriumCurve, launch: Launch, window: Window, max_step
     periods = model.periodic
     period = np.array([*(periods.get(state, 0.0) for state in model.states), 0.0])
     is_parameter, typical = np.zeros(curve.size), launch.scale.copy()
-    least, most = np.where(period > 0, launch.scale, 0.0), np.where(period > 0, period, np.inf)
+    least, most = (
+        launch.scale * np.where(period > 0, 1, FINEST),
+        np.where(period > 0, period, np.inf),
+    )
     far = np.where(period > 0, np.inf, FAR * launch.scale)
     is_parameter[-1], typical[-1], most[-1], far[-1] = 1, width, width, np.inf
     least[-1] = _least_parameter_scale(model.parameters[curve.parameter or ""], window)
@@ -113,7 +117,8 @@ def launch_from(curve: EquilibriumCurve, point: Array, window: Window) -> Launch
     matrix = jacobian * sizes
     move = np.zeros(curve.size)
     move[-1] = NEARBY * sizes[-1] * (1 if point[-1] < sum(window) / 2 else -1)
-    nearby = np.nan_to_num(curve.evaluate(point + move)[1] * sizes, nan=0, posinf=0, neginf=0)
+    nearby = curve.evaluate(point + move)[1] * sizes
+    nearby[~np.isfinite(nearby)] = 0
     rows = row_sizes(np.concatenate([matrix, nearby], axis=1))[:, None]
     _, values, vectors = np.linalg.svd(np.array([matrix, nearby]) / rows)
     singular = values[0, -1] < SINGULAR * values[1, -1] and values[1, -1] > RANK_TOLERANCE
@@ -137,7 +142,14 @@ def launch_from(curve: EquilibriumCurve, point: Array, window: Window) -> Launch
     speed = max(tangent[-1], math.sqrt(bend[-1]))
     reach = 1 / speed if speed > CONSTANT else 1.0
     change = sizes * (np.abs(tangent) * reach + bend * reach**2)
-    noise = sizes * np.minimum(np.abs(inverse[:, :-1]) @ np.abs(jacobian) @ np.abs(point), 1e20)
+    noise = sizes * (np.abs(inverse[:, :-1]) @ np.abs(jacobian) @ np.abs(point))
+    lost = (
+        (np.abs(point) < 100 * EPS * noise)
+        & (np.abs(point) < CONSTANT * np.abs(point).max())
+        & (point != 0)
+    )
+    if lost[:-1].any():  # a state that is only rounding error says nothing about its size
+        return launch_from(curve, np.where(np.append(lost[:-1], False), 0.0, point), window)
     scale = _scales(curve, point, change, sizes, np.minimum(noise, 1e3 * np.maximum(sizes, change)))
     return Launch(point, unit(tangent * sizes / scale), scale, FIRST_STEP)
 

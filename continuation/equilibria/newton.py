@@ -32,7 +32,7 @@ def natural_sizes(jacobian: Array, sizes: Array) -> Array:
             break
         weights = np.abs(jacobian)
         needed = (weights @ sizes)[:, None] / weights[:, unknown]
-        least = np.where(needed > 0, needed, np.inf).min(axis=0)
+        least = np.where(needed > UNDERFLOW, needed, np.inf).min(axis=0)
         if not np.isfinite(least).any():
             return np.where(unknown, 1.0, sizes)
         sizes = sizes.copy()

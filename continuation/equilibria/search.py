@@ -1,11 +1,14 @@
 """The search for all equilibria in the domain. It is a search, not a proof."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from continuation.curves.equilibria import EquilibriumCurve
 from continuation.equilibria.multistart import Batch, converge
-from continuation.equilibria.newton import natural_sizes, settle
+from continuation.equilibria.newton import UNDERFLOW, natural_sizes, settle
 from continuation.equilibria.problem import rough_state
+from continuation.results.points import describe_state
 from diagnostics import spectrum
 from diagnostics.linear import row_sizes
 from systems.arrays import Array
@@ -32,7 +35,8 @@ class Search:
             np.append(*pair) for pair in zip(self.bounds, window, strict=True)
         )
         self.examples = rough_state(curve.model)[None]
-        self.continuum: Array | None = None  # an equilibrium that is not isolated
+        self.continuum: list[Array] = []  # equilibria that are not isolated
+        self.rough: Array | None = None  # an equilibrium at which the Jacobian is not finite
         periods = curve.model.periodic
         self._periods = np.array([periods.get(state, np.nan) for state in curve.model.states])
 
@@ -141,11 +145,53 @@ class Search:
         states = np.clip(self.curve.model.wrap(candidate[:-1]), *self.bounds)
         value = min(max(candidate[-1], self.lower[-1]), self.upper[-1])
         tiny = np.abs(states) < 1e-12 * self.usual()
-        point = None
-        for trial in [np.where(tiny, 0, states), states][: 1 + bool(states[tiny].any())]:
-            if point is None:
-                point = settle(self.curve, np.append(trial, value), *self.bounds)
-        return point if point is not None and self._is_isolated(point) else None
+        plain = np.append(np.where(tiny, 0, states), value)
+        point = settle(self.curve, plain, *self.bounds)
+        if point is None and states[tiny].any():
+            point = settle(self.curve, np.append(states, value), *self.bounds)
+        # Seeds slide for ever toward a point with no derivative. A true root near it stays put.
+        slid = point is None or np.abs(point[:-1][tiny]).max(initial=0) < UNDERFLOW**0.5
+        if slid and not np.isfinite(self.curve.evaluate(plain)[1]).all():
+            self.rough = plain if self._rates_vanish(plain) else self.rough
+            return None
+        if point is None or self._is_pole(point) or not self._is_isolated(point):
+            return None
+        return point
+
+    def _is_pole(self, point: Array) -> bool:
+        """Newton's steps are tiny beside a pole too, but there the rates fall on both sides."""
+        rates = np.abs(self.curve.evaluate(point)[0])
+        nudge = np.append(SAME * point[:-1] * np.linspace(1, 1.7, len(rates)), 0)
+        beside = sum(np.abs(self.curve.evaluate(point + side * nudge)[0]) for side in (1, -1))
+        return bool((rates > 10 * beside).any()) and self._is_swamped(point)
+
+    def _rates_vanish(self, point: Array) -> bool:
+        """Whether the rates go to zero as a point is approached from inside the domain."""
+        inward = np.append(np.where(point[:-1] >= self.bounds[1], -1, 1) * self.usual(), 0)
+        near, far = (
+            np.abs(self.curve.evaluate(point + size * inward)[0]) for size in (1e-14, 1e-4)
+        )
+        return bool((near <= 1e-2 * far).all())
+
+    def omissions(self, is_shown: Callable[[Array], bool] = lambda point: False) -> list[str]:
+        """Messages on the equilibria that were seen, but are not among those reported."""
+
+        def where(point: Array) -> str:
+            value = f" at {self.curve.parameter} = {point[-1]:.6g}" if self.curve.parameter else ""
+            return describe_state(self.curve.model, point) + value
+
+        found = []
+        if (point := next((p for p in self.continuum[-20:] if not is_shown(p)), None)) is not None:
+            found.append(
+                f"Some equilibria are not isolated, such as {where(point)}. They are left out, "
+                "unless the start or a branch point leads to them."
+            )
+        if self.rough is not None:
+            found.append(
+                f"The field has no derivative at the equilibrium {where(self.rough)}, so its "
+                "stability is unknown. It is left out."
+            )
+        return found
 
     def _least_singular(self, point: Array) -> tuple[float, Array, Array]:
         """How near to singular the states' Jacobian is, in which direction, and in what scale."""
@@ -224,7 +270,7 @@ class Search:
             if other is not None:
                 # Far out, it is more likely that rates have saturated to within rounding.
                 if (np.abs(point[:-1]) < REMOTE * self.usual()).all():
-                    self.continuum = point
+                    self.continuum = [*self.continuum, point]
                 return False
         return True
 

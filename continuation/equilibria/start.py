@@ -68,7 +68,7 @@ def _own_equilibrium(curve: EquilibriumCurve, value: float, window: Window, wide
         )
         cause = (
             "The equilibria there are not isolated."
-            if search.continuum is not None
+            if search.continuum
             else ("Try other parameter values, or let `diagram` search the whole range.")
         )
         raise ConvergenceError(f"No equilibrium was found {near}in the domain {where}. {cause}")

@@ -29,6 +29,8 @@ def other_launches(curve: EquilibriumCurve, special: SpecialPoint, window: Windo
     are the equilibria close by, and the caller must see which of their branches pass through it.
     """
     point = special.vector
+    if not np.isfinite(curve.evaluate(point)[1]).all():
+        return []
     if special.info["type"] != "degenerate" and (
         launches := launches_at_branch_point(curve, point, window)
     ):

@@ -1,5 +1,8 @@
 """One branch of equilibria, from its launch to its finished points."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 
 from continuation.curves.equilibria import EquilibriumCurve
@@ -33,6 +36,10 @@ def trace(curve: EquilibriumCurve, launch: Launch, window: Window, settings: Set
             forward, backward, tangent = backward, None, -tangent
         path = join(walker, forward, None if forward.reason == "closed" else backward)
         events = find_events(curve, path)
+        if poles := [event for event in events if event.kind == "pole"]:
+            pole = min(poles, key=lambda event: abs(event.place - path.origin))
+            forward, backward = _cut(path, pole, forward, backward)
+            continue
         jump = _first_jump(path, events, attempts)
         if jump is None:
             reasons = (backward or forward).reason, forward.reason
@@ -57,7 +64,25 @@ def announce(branch: Branch) -> Branch:
                 f"{point.label} at {name} = {point.at[name]:.6g} may be a near miss: the branches "
                 f"are about {gap:.0e} of their size apart there, which is too close to resolve."
             )
+    for index in _unexplained(branch):
+        warn(
+            f"Stability changes near {name} = {branch.samples.points[index, -1]:.6g}, but no "
+            "special point could be located there. Try a narrower range around it."
+        )
     return branch
+
+
+def _unexplained(branch: Branch) -> Iterator[int]:
+    """A last check: where an unstable stretch meets a stable one, a special point must be in it."""
+    stable, marked = branch.samples.stable, [point.index for point in branch.special]
+    if branch.ends[0].reason == "closed":
+        marked += [len(stable) - 1] * (0 in marked)
+    changes = (1 + (stable[1:] != stable[:-1]).nonzero()[0]).tolist()
+    for first, stop in pairwise([0, *changes, len(stable)] if changes else []):
+        if stable[first] or any(first <= index < stop for index in marked):
+            continue
+        if (branch.eigenvalues[first:stop, 0].real > 0).any():
+            yield first or stop
 
 
 def _first_jump(path: Path, events: list[Event], attempts: list[np.ndarray]) -> Event | None:
@@ -70,6 +95,20 @@ def _first_jump(path: Path, events: list[Event], attempts: list[np.ndarray]) -> 
 
     jumps = filter(open_case, events)
     return min(jumps, key=lambda event: abs(event.place - path.origin), default=None)
+
+
+def _cut(path: Path, pole: Event, forward: Leg, backward: Leg | None) -> tuple[Leg, Leg | None]:
+    """End a leg before a pole, as at any other edge of the field."""
+    first, last = pole.span
+    if last > path.origin:
+        forward = forward._replace(
+            rows=forward.rows[: max(first - path.origin, 0) + 1], reason="edge"
+        )
+    if backward and first < path.origin:
+        backward = backward._replace(
+            rows=backward.rows[: max(path.origin - last, 0) + 1], reason="edge"
+        )
+    return forward, backward
 
 
 def _retry(

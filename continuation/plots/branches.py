@@ -16,6 +16,7 @@ from continuation.results.points import SpecialPoint
 from continuation.results.result import Result
 from systems import checks
 from systems.arrays import Array, numerics
+from systems.errors import ModelError
 
 SIZE = (6.0, 4.0)  # inches; the text stays legible when this is shrunk to one column
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
@@ -42,6 +43,10 @@ def draw(
     result: Result, ax: Axes | None, x: str | None, y: str | None, *, labels: bool, legend: bool
 ) -> Axes:
     """See `Result.plot`."""
+    if ax is not None and not isinstance(ax, Axes):
+        raise ModelError(
+            f"Expected a matplotlib Axes, not {checks.quote(ax)}. To pick a state, use y=."
+        )
     unknowns = result.branches[0].unknowns
     shown = np.concatenate([_in_view(branch) for branch in result.branches])
     if not len(shown):

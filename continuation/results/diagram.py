@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from continuation.engine.arc import unit
 from continuation.results import crossings
 from continuation.results.branch import Branch
 from continuation.results.points import Equilibrium, SpecialPoint, named_values
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
     from continuation.results.table import Table
 
+SAME_WAY = 0.999  # cosine between two tangents
+TOUCH_STEPS = 8  # a neutral stretch with fewer steps is one point where a real part touches zero
 SAME_VALUE = 1e-11  # of the parameter's scale; values nearer than this are one
 
 
@@ -61,6 +64,7 @@ class Diagram(Result):
         marks = {lo, hi}
         for branch in self.branches:
             indices = [0, -1, *(point.index for point in branch.special)]
+            indices += _stability_edges(branch)
             marks.update(branch.samples.points[indices, -1].tolist())
         finest = min(branch.samples.scales[:, -1].min() for branch in self.branches)
         found: list[tuple[list[tuple[int, int]], float, float]] = []
@@ -107,24 +111,38 @@ class Diagram(Result):
         return diagram_table(self)
 
 
+def _stability_edges(branch: Branch) -> list[int]:
+    """Where stability gives way to a neutral stretch, which takes no special point."""
+    steps = branch.stable_steps()
+    edges = [0, *(1 + (steps[1:] != steps[:-1]).nonzero()[0]).tolist(), len(steps)]
+    return [
+        edge
+        for first, stop in itertools.pairwise(edges if len(edges) > 2 else [])
+        if not steps[first]
+        and stop - first > TOUCH_STEPS
+        and not branch.eigenvalues[first + 1 : stop, 0].real.any()
+        for edge in (first, stop)
+    ]
+
+
+def _meet(point: SpecialPoint, other: SpecialPoint, same_branch: bool) -> bool:
+    """Two points of one branch are distinct, however close, unless it crosses itself there."""
+    if point.kind != "BP" or not point.coincides(other):
+        return False
+    cosine = unit(point.tangent / point.scale) @ unit(other.tangent / point.scale)
+    return not same_branch or bool(cosine < SAME_WAY)
+
+
 def _relabel(branches: list[Branch]) -> list[SpecialPoint]:
     """Number the points across all branches. One that two branches share gets one label."""
     groups: list[list[tuple[Branch, int]]] = []
     points: list[SpecialPoint] = []
     for branch in branches:
         for place, point in enumerate(branch.special):
-            # Two points of one branch are distinct, however close, unless it crosses itself.
             twins = (
                 k
                 for k, other in enumerate(points)
-                if point.kind == "BP"
-                and point.coincides(other)
-                and not any(
-                    b is branch
-                    and abs(p - place) == 1
-                    and abs(branch.special[p].index - point.index) < 12
-                    for b, p in groups[k]
-                )
+                if _meet(point, other, groups[k][0][0] is branch)
             )
             twin = next(twins, len(points))
             if twin == len(points):

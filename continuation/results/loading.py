@@ -11,6 +11,7 @@ from continuation.results.branch import Branch
 from continuation.results.diagram import Diagram
 from continuation.results.layout import FORMAT, FORMAT_VERSION, Group
 from continuation.results.points import End, Samples, Settings, SpecialPoint, named_values
+from systems import checks
 from systems.arrays import numerics
 from systems.errors import ModelError
 from systems.field import MissingField
@@ -29,7 +30,7 @@ def load(path: str | os.PathLike[str], *, model: System | None = None) -> Branch
     """
     from continuation.results.netcdf import read_groups
 
-    groups = read_groups(path)
+    groups = read_groups(checks.file_path(path))
     root = groups["/"]
     version = root.attributes.get("format_version")
     if str(root.attributes.get("format")) != FORMAT or not isinstance(version, int | np.integer):

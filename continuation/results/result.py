@@ -4,6 +4,7 @@ import os
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
+from continuation.output import PICTURES
 from continuation.results.points import Settings, SpecialPoint
 from systems import checks
 from systems.errors import ModelError
@@ -77,6 +78,8 @@ class Result(ABC):
         from continuation.results.layout import groups
         from continuation.results.netcdf import write_groups
 
+        if checks.file_path(path).suffix.lower() in PICTURES:
+            raise ModelError(f"save writes data. For a picture like {path}, use plot().")
         write_groups(groups(self), path)
 
     def __repr__(self) -> str:

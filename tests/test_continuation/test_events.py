@@ -180,3 +180,14 @@ def test_a_switch_that_fills_a_millionth_of_the_range(window):
 def test_folds_of_a_state_that_varies_little_about_a_large_value(offset):
     branch = follow("p + (x - c) - (x - c)^3", -1, offset - 1.3, parameters={"c": offset})
     assert_points(branch, [("LP", -2 / 27**0.5), ("LP", 2 / 27**0.5)], 1e-8)
+
+
+def test_a_corner_at_a_branch_point_is_no_fold():
+    assert_points(diagram("p*x - x*abs(x)"), [("BP", 0)])
+    assert_points(follow("p*x - x*abs(x)", 0.5, 0.5), [("BP", 0)])
+
+
+def test_regimes_end_where_stability_becomes_neutral():
+    regimes = diagram({"x": "min(p, 0)*x - y", "y": "x"}).regimes()
+    assert [len(regime.attractors) for regime in regimes] == [1, 0]
+    assert regimes[0].hi == pytest.approx(0, abs=2e-3)

@@ -102,3 +102,12 @@ def test_random_planar_cubics_agree_with_sturms_count_of_their_resultant(seed):
         count = sp.Poly(sp.resultant(*rates, y), x).count_roots()
         assert count_at(result, value / 1000) == count
         assert len(ct.find_equilibria(result.model.with_parameters(p=value / 1000))) == count
+
+
+def test_ratio_dependent_predation_has_no_derivative_at_the_origin_and_says_so():
+    equations = {"x": "x*(1 - x) - p*x*y/(x + y)", "y": "y*(0.6*x/(x + y) - 0.3)"}
+    with pytest.warns(ct.ContinuationWarning, match="no derivative at .* x = 0, y = 0"):
+        result = diagram(equations, (0.5, 2.5), domain={"x": POSITIVE, "y": POSITIVE})
+    # With x = y = 1 - p/2, the trace is 3p/4 - 1 - 0.15.
+    assert_points(result, [("HB", 23 / 15), ("BP", 2)])
+    assert len(result.branches) == 2
