@@ -106,6 +106,8 @@ class EquilibriumCurve(Curve):
             stable, record = others[0] < 0, jnp.concatenate([others, imaginary])
         share = tangent[-1:]
         monitors = jnp.concatenate([share, determinant / share])
+        # On a line of equilibria one eigenvalue is zero, whatever sign rounding gives it.
+        stable &= jnp.abs(share[0]) > VERTICAL / 100
         return Reading(
             jnp.concatenate([jnp.where(jnp.abs(share) > VERTICAL, monitors, 0.0), others]),
             jnp.concatenate([np.ones(2, bool), watched]),

@@ -97,6 +97,8 @@ def _scales(
     resting = np.where(point == 0, sizes, ceiling)
     scale = np.where(change > CONSTANT * np.maximum(sizes, noise), moving, resting)
     scale = np.maximum(scale, LEAST_SCALE * np.maximum(noise, np.abs(point)))
+    # A state that is zero by symmetry seems to move, by as much as ill conditioning lets it.
+    scale = np.where(point == 0, np.maximum(scale, np.minimum(sizes, 1e-3 * noise)), scale)
     for state, period in curve.model.periodic.items():
         scale[curve.model.states.index(state)] = period
     scale[-1] = sizes[-1]

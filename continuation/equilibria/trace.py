@@ -18,7 +18,8 @@ from systems.errors import ConvergenceError, warn
 
 REFINEMENT = 1 / 32  # of the step that jumped a gap: the stride of the next attempt
 MAX_ATTEMPTS = 5  # at one gap; by then the steps are lost in rounding
-SAME_GAP = 1e-3  # scaled distance within which two jumps are over one gap
+CLEARLY = 1e-12  # of the largest eigenvalue: a real part that is surely no rounding error
+SAME_GAP = 1e-3  # scaled distance within which two troubles are at one place
 
 
 def trace(curve: EquilibriumCurve, launch: Launch, window: Window, settings: Settings) -> Branch:
@@ -81,7 +82,10 @@ def _unexplained(branch: Branch) -> Iterator[int]:
     for first, stop in pairwise([0, *changes, len(stable)] if changes else []):
         if stable[first] or any(first <= index < stop for index in marked):
             continue
-        if (branch.eigenvalues[first:stop, 0].real > 0).any():
+        points, _, scales, *_ = branch.samples
+        distances = np.abs((points[marked] - points[first or stop]) / scales[marked]).max(axis=1)
+        values = branch.eigenvalues[first:stop]
+        if (distances > SAME_GAP).all() and values.real.max() > CLEARLY * np.abs(values).max():
             yield first or stop
 
 

@@ -233,3 +233,16 @@ def test_switching_needs_a_branch_point_in_its_range(allee_branch):
 
 def test_results_can_be_sent_to_another_process(allee_diagram):
     assert pickle.loads(pickle.dumps(allee_diagram)).table() == allee_diagram.table()
+
+
+def test_a_state_that_grows_like_a_logarithm_is_unbounded_and_stays_unstable():
+    branch = follow("p*exp(x) - x", 0.1, 0.1, (0, 1))
+    assert reasons(branch) == ["range", "unbounded"]
+    assert (branch.data.stable == (branch["x"] < 1 - 1e-9)).all()
+    assert [point.at["x"] for point in branch.at(p=0)] == [0]
+
+
+def test_a_state_that_fades_through_forty_decades_keeps_its_digits():
+    branch = follow("x*log(10/x) - p*x", 1, 3, (0, 100))
+    assert np.allclose(branch["x"], 10 * np.exp(-branch["p"]), rtol=1e-10, atol=0)
+    assert branch.at(p=60)[0].at["x"] == pytest.approx(10 * math.exp(-60), rel=1e-10, abs=0)

@@ -191,3 +191,19 @@ def test_regimes_end_where_stability_becomes_neutral():
     regimes = diagram({"x": "min(p, 0)*x - y", "y": "x"}).regimes()
     assert [len(regime.attractors) for regime in regimes] == [1, 0]
     assert regimes[0].hi == pytest.approx(0, abs=2e-3)
+
+
+@pytest.mark.parametrize("window", [(-1, 1), (-0.5, 2), (-0.3, 0.9)])
+def test_a_coefficient_that_vanishes_at_the_point_names_no_type(window):
+    van_der_pol = follow({"x": "y", "y": "(p - 0.1)*(1 - x^2)*y - x"}, -0.2, 0, window)
+    assert [point.info["type"] for point in van_der_pol.special] == ["degenerate"]
+    rivals = {"x": "x*(1 - x - (p + 1)*y)", "y": "y*(1 - y - (p + 1)*x)"}
+    result = diagram(rivals, window, domain=dict.fromkeys(rivals, POSITIVE))
+    assert [point.info["type"] for point in result.special] == ["degenerate"] * 3
+    assert len(result.branches) == 5  # one of them is the line x + y = 1, at p = 0
+
+
+def test_a_pole_is_an_edge_and_no_bifurcation():
+    result = diagram({"x": "v", "v": "-x - 0.1*v + p^2/(1 - x)^2"}, domain={"x": (0, 1)})
+    assert_points(result, [("LP", -2 / 27**0.5), ("LP", 2 / 27**0.5)])
+    assert [reasons(branch) for branch in result.branches] == [["domain", "domain"]]
