@@ -11,7 +11,7 @@ from continuation.engine.state import State
 from systems.arrays import Value
 
 MAX_ITERATIONS = 8  # a good step needs 3 or 4
-ROUNDING = 1e-15  # a correction this small changes nothing
+ROUNDING = 5e-16  # for each unknown; a correction this small changes nothing
 QUADRATIC = 1e-7  # after a correction this small, the point should be exact to rounding
 SETTLED = 1e-13  # the next correction confirms that, if it is this small
 STAGNANT = 0.7  # or if it shrinks by less than this factor, as rounding errors do
@@ -49,7 +49,7 @@ def correct(
         spent = last.count == MAX_ITERATIONS - 1
         at_rest = (size < SETTLED) | (size > STAGNANT * last.size) | spent
         small = (last.size < QUADRATIC) & (size < jnp.minimum(QUADRATIC, MAX_NOISE * step))
-        converged = (small & at_rest) | (size < ROUNDING)
+        converged = (small & at_rest) | (size < ROUNDING * curve.size)
         allowed = jnp.minimum(MAX_CONTRACTION * last.size + QUADRATIC, step)
         going = ~converged & (size < allowed) & ~spent
         point = last.point - state.scale * change

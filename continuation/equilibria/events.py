@@ -29,6 +29,7 @@ from systems.arrays import EPS, Array
 LOCATED = 1e-10  # scaled distance that the error of a point's location stays well below
 POLE = 1e3  # times its size a little way off; such a Jacobian is growing without bound
 UPRIGHT = 1e-7  # the parameter's share of the tangent
+FLANK = 0.05  # scaled distance
 SPLIT = 1e-7  # scaled distance within which two degenerate branch points are one
 
 
@@ -68,6 +69,8 @@ def find_events(curve: EquilibriumCurve, path: Path) -> list[Event]:
         inside = _events_in(step)
         if inside and step.arc.length < CORNER_LENGTH and _is_pole(step, path):
             inside = [inside[0]._replace(kind="pole")]
+        elif inside and _is_upright(step, path):
+            inside = [event for event in inside if event.kind in ("HB", "BC")]
         found += inside
     events: list[Event] = []
     for event in sorted(found, key=lambda event: event.place):
@@ -76,13 +79,25 @@ def find_events(curve: EquilibriumCurve, path: Path) -> list[Event]:
     return events
 
 
+def _flanks(step: Bracket, path: Path) -> list[int]:
+    """The nearest point on each side that is well away from the step, where there is one."""
+    distances = np.abs((path.points - step.ends[0].point) / step.arc.scale).max(axis=1)
+    away = (distances > FLANK).nonzero()[0]
+    return [*away[away < step.span[0]][-1:], *away[away > step.span[1]][:1]]
+
+
 def _is_pole(step: Bracket, path: Path) -> bool:
     """Whether the Jacobian passes through infinity, which changes signs with no bifurcation."""
-    distances = np.abs((path.points - step.ends[0].point) / step.arc.scale).max(axis=1)
-    away = (distances > 1e-2).nonzero()[0]
-    sides = [*away[away < step.span[0]][-1:], *away[away > step.span[1]][:1]]
-    usual = [np.abs(step.curve.evaluate(path.points[k])[1] * step.arc.scale).max() for k in sides]
-    return bool(usual) and step.rows.max() > POLE * max(usual)
+    jacobians = [step.curve.evaluate(path.points[k])[1] for k in _flanks(step, path)]
+    return bool(jacobians) and step.rows.max() > POLE * np.abs(jacobians * step.arc.scale).max()
+
+
+def _is_upright(step: Bracket, path: Path) -> bool:
+    """Whether this is a line of equilibria at one parameter value. A turn on it is noise."""
+    if abs(path.monitors[step.span[0], 0]) > UPRIGHT:
+        return False
+    flanks = _flanks(step, path)
+    return bool(flanks) and not path.monitors[flanks, 0].any()
 
 
 def _is_repeat(event: Event, earlier: Event, path: Path) -> bool:
@@ -126,8 +141,6 @@ def _turning(step: Bracket, steady: list[Crossing]) -> list[Event]:
 
 def _turning_unchanged(step: Bracket) -> list[Event]:
     """The parameter turns, but no eigenvalue crosses, as on the side branch of a pitchfork."""
-    if step.idle and np.abs(step.arc.tangents[:, -1]).max() < UPRIGHT * step.arc.scale[-1]:
-        return []  # on a line of equilibria at one parameter value, a turn is rounding error
     here, error = step.root(lambda s: step.arc.tangent(s)[-1])
     turn = Crossing(here, 1, [], error + TOGETHER)
     if step.rank_test(0.0) * step.rank_test(step.arc.length) > 0 and step.nullity(here) <= 1:

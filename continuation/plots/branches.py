@@ -73,7 +73,9 @@ def draw(
     first = len({line.get_color() for line in ax.lines if line.get_linestyle() != "None"})
     for number, branch in enumerate(result.branches, first):
         for style, points in _stretches(branch):
-            ax.plot(*points[:, columns].T, color=COLOURS[number % len(COLOURS)], **STYLES[style])
+            # Filled gaps keep two dashed branches that coincide in this view from looking solid.
+            colours = {"color": COLOURS[number % len(COLOURS)], "gapcolor": ax.get_facecolor()}
+            ax.plot(*points[:, columns].T, **colours, **STYLES[style])
             drawn.add(style)
     for point in result.special:
         ax.plot(*point.vector[columns], **_marker(point))
@@ -127,7 +129,9 @@ def _stretches(branch: Branch) -> Iterator[tuple[str, Array]]:
         np.vander(np.arange(parts) / parts, 4, increasing=True) @ cubics(*branch.samples[:3])[0]
     )
     between = np.where(np.isfinite(between), between, points[:-1, None])
-    changes = [0, *(np.flatnonzero(np.diff(styles)) + 1), len(styles)]
+    # A branch that doubles back on itself in this view does so at a special point.
+    special = [point.index for point in branch.special]
+    changes = sorted({0, *(np.flatnonzero(np.diff(styles)) + 1).tolist(), *special, len(styles)})
     for first, last in itertools.pairwise(changes if len(styles) else []):
         inner = between[first:last].reshape(-1, points.shape[1])
         yield list(STYLES)[styles[first]], np.vstack([inner, points[last]])

@@ -24,6 +24,9 @@ DIRECTIONS = 16
 ON_LABEL, OUTSIDE, ON_MARKER, ON_CURVE, ON_LEADER = 1e4, 3e3, 1e3, 25.0, 40.0
 
 
+MISLEADS = 45.0  # nearer to another marker than to its own, and with no line to say so
+
+
 class LabelPlacer(Artist):
     """Draws nothing itself. It comes early in the drawing order, and moves the labels."""
 
@@ -80,7 +83,9 @@ class LabelPlacer(Artist):
             costs += ON_CURVE * np.minimum(_covered(centres, half, curves), 2)
             costs += ON_LEADER * (_covered(centres, half, leaders) > 0)
             costs += ON_LEADER * _covered((anchor + near) / 2, boxes[:, 2:], boxes[:, :2])
-            best = costs.argmin()
+            reach = np.linalg.norm(centres[:, None] - anchors, axis=2).min(axis=1)
+            misleads = reach < np.linalg.norm(centres - anchor, axis=1) - 0.5
+            best = (costs + MISLEADS * (misleads & (distances <= LEADER))).argmin()
             label.xyann = tuple(centres[best] - anchor)
             boxes = np.vstack([boxes, [*centres[best], *half]])
             if distances[best] > LEADER:
