@@ -74,7 +74,10 @@ def draw(
     for number, branch in enumerate(result.branches, first):
         for style, points in _stretches(branch):
             # Filled gaps keep two dashed branches that coincide in this view from looking solid.
-            colours = {"color": COLOURS[number % len(COLOURS)], "gapcolor": ax.get_facecolor()}
+            colours: dict[str, Any] = {
+                "color": COLOURS[number % len(COLOURS)],
+                "gapcolor": ax.get_facecolor(),
+            }
             ax.plot(*points[:, columns].T, **colours, **STYLES[style])
             drawn.add(style)
     for point in result.special:
