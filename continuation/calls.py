@@ -35,9 +35,10 @@ def find_equilibria(model: System) -> list[Equilibrium]:
             f"The search found {len(points)} equilibria and was still finding more. Give the "
             "states a domain, and mark angles as periodic."
         )
-    for message in search.omissions():
+    omissions = search.omissions()
+    for message in omissions:
         warn(message)
-    if not points and not search.omissions() and len(model.start) == len(model.states):
+    if not points and not omissions and len(model.start) == len(model.states):
         check_defined(curve, np.append(rough_state(model), 0))
     points.sort(key=lambda point: [float(f"{value:.9g}") for value in point])
     return [
@@ -149,8 +150,9 @@ def diagram(
         start = starting_point(curve, window, search=False)
     explorer = Explorer(curve, window, settings)
     branches = explorer.explore(start)
-    if not branches and explorer.stub:
-        announce(explorer.stub)
+    stub = explorer.find_stub()
+    if not branches and stub:
+        announce(stub)
     if not branches:
         near = (
             f"near the start ({describe_state(model, rough_state(model))}) or anywhere else "
@@ -163,8 +165,8 @@ def diagram(
     result = Diagram(branches)
     for branch in result.branches:
         announce(branch)
-    if explorer.stub:
-        end, point = explorer.stub.ends[0], explorer.stub.samples.points[0]
+    if stub:
+        end, point = stub.ends[0], stub.samples.points[0]
         where = f"{name} = {point[-1]:.6g}, {describe_state(model, point)}"
         warn(f"No branch could be started from the equilibrium at {where}: {end.message}")
     return result

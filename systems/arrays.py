@@ -1,6 +1,7 @@
-"""Array types, and the scope in which all numerics run."""
+"""Array types, runs of flags, and the scope in which all numerics run."""
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
@@ -16,6 +17,13 @@ EPS = float(np.finfo(float).eps)
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+
+
+def true_runs(flags: Array) -> list[tuple[int, int]]:
+    """`(first, stop)` for each unbroken run of true values in a boolean vector."""
+    edges = (1 + (flags[1:] != flags[:-1]).nonzero()[0]).tolist()
+    spans = itertools.pairwise([0, *edges, len(flags)] if len(flags) else [])
+    return [(first, stop) for first, stop in spans if flags[first]]
 
 
 def numerics(function: Callable[_P, _R]) -> Callable[_P, _R]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from continuation.engine.arc import Arc
 from continuation.engine.walker import Leg, Walker
-from systems.arrays import Array
+from systems.arrays import Array, true_runs
 
 TOUCH = 4e-6  # scaled; steps get this short only where a monitor comes within rounding of zero
 
@@ -48,13 +48,9 @@ class Path(NamedTuple):
 
     def _touches(self, changes: set[tuple[int, int]]) -> set[tuple[int, int]]:
         """Runs of tiny steps without a change of sign. Two changes may cancel there."""
-        tiny = self.strides < TOUCH
-        if not tiny.any():
-            return set()
-        runs = np.diff(tiny, prepend=False, append=False).nonzero()[0].reshape(-1, 2).tolist()
         return {
             (first - 1, last)
-            for first, last in runs
+            for first, last in true_runs(self.strides < TOUCH)
             if first > 0
             and last < len(self.points)
             and not any(a <= last and first - 1 <= b for a, b in changes)

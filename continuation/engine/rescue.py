@@ -10,7 +10,7 @@ from continuation.engine.curve import Curve
 from continuation.engine.state import Limits, State, Status
 from continuation.engine.stepper import MAX_BRACKET, MAX_CRAWL
 from diagnostics.linear import row_sizes
-from systems.arrays import Array
+from systems.arrays import Array, true_runs
 
 FIRST_STEP = 1e-5  # short, since no trend warns of two zeros within the first steps
 SINGULAR_STEP = 2e-4  # nearer than this to a branch point, rounding errors swamp the tangent
@@ -61,9 +61,9 @@ def blurred_points(curve: Curve, rows: State) -> list[int]:
     steps may get through there by luck, but what the monitors show is noise.
     """
     found: list[int] = []
-    slow = rows.stride < SLOW
-    changes = (1 + (slow[1:] != slow[:-1]).nonzero()[0]).tolist()[int(slow[0]) :]
-    for first, stop in zip(changes[::2], changes[1::2], strict=False):
+    for first, stop in true_runs(rows.stride < SLOW):
+        if first == 0 or stop == len(rows.stride):
+            continue
         some = range(first - 1, stop + 1)
         least = _least_singular(curve, rows, list(some))
         blurred = (least < min(BLURRED, 1e-2 * least[[0, -1]].min())).nonzero()[0]

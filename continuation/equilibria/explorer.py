@@ -15,7 +15,7 @@ from continuation.equilibria.switching import other_launches
 from continuation.equilibria.trace import trace
 from continuation.results.branch import Branch
 from continuation.results.crossings import interpolated, lies_on, seems_on
-from continuation.results.points import Settings, SpecialPoint
+from continuation.results.points import End, Settings, SpecialPoint
 from systems.arrays import Array
 from systems.errors import warn
 
@@ -45,8 +45,7 @@ class Explorer:
         self._stubs: list[Branch] = []
         self._switched: list[SpecialPoint] = []
 
-    @property
-    def stub(self) -> Branch | None:
+    def find_stub(self) -> Branch | None:
         """An equilibrium from which no step could be taken, and which no branch has reached."""
         return next((b for b in self._stubs if not self._is_known(b.samples.points[0])), None)
 
@@ -67,13 +66,16 @@ class Explorer:
             warn(message)
         return self.branches
 
+    def _ends(self, reason: str) -> list[End]:
+        return [end for branch in self.branches for end in branch.ends if end.reason == reason]
+
     def _is_cut_short(self) -> bool:
         if len(self.branches) >= MAX_BRANCHES:
             warn(
                 f"The diagram stops at {MAX_BRANCHES} branches, and there may be more. {_TOO_MANY}"
             )
             return True
-        if any(end.reason == "max_points" for branch in self.branches for end in branch.ends):
+        if self._ends("max_points"):
             warn("A branch stopped at max_points, so the search for further branches stopped too.")
             return True
         return False
@@ -98,9 +100,7 @@ class Explorer:
         points = self.search.floating(
             values, scales * self.search.rng.choice([0.1, 1], len(values))
         )
-        for end in (
-            end for branch in self.branches for end in branch.ends if end.reason == "unbounded"
-        ):
+        for end in self._ends("unbounded"):
             pole = end.at[self.curve.parameter or ""]
             points = points[
                 np.abs(points[:, -1] - pole) > UPRIGHT * parameter_scale(pole, self.window)
@@ -138,9 +138,8 @@ class Explorer:
         return [points[points[:, -1] == value, :-1] for value in values]
 
     def _is_open(self) -> bool:
-        stopped = (end.reason == "max_points" for branch in self.branches for end in branch.ends)
         room = len(self.branches) < MAX_BRANCHES and len(self._stubs) < MAX_STUBS
-        return room and not any(stopped)
+        return room and not self._ends("max_points")
 
     def _is_known(self, point: Array) -> bool:
         return any(lies_on(branch, self.curve, point) for branch in self.branches)

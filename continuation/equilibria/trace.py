@@ -1,7 +1,6 @@
 """One branch of equilibria, from its launch to its finished points."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from continuation.equilibria.events import Description, Event, find_events
 from continuation.equilibria.launch import Launch, Window, limits_for
 from continuation.results.branch import Branch
 from continuation.results.points import Settings
+from systems.arrays import true_runs
 from systems.errors import ConvergenceError, warn
 
 REFINEMENT = 1 / 32  # of the step that jumped a gap: the stride of the next attempt
@@ -78,9 +78,8 @@ def _unexplained(branch: Branch) -> Iterator[int]:
     stable, marked = branch.samples.stable, [point.index for point in branch.special]
     if branch.ends[0].reason == "closed":
         marked += [len(stable) - 1] * (0 in marked)
-    changes = (1 + (stable[1:] != stable[:-1]).nonzero()[0]).tolist()
-    for first, stop in pairwise([0, *changes, len(stable)] if changes else []):
-        if stable[first] or any(first <= index < stop for index in marked):
+    for first, stop in true_runs(~stable) if stable.any() else []:
+        if any(first <= index < stop for index in marked):
             continue
         points, _, scales, *_ = branch.samples
         distances = np.abs((points[marked] - points[first or stop]) / scales[marked]).max(axis=1)

@@ -13,7 +13,7 @@ from continuation.results import crossings
 from continuation.results.branch import Branch
 from continuation.results.points import Equilibrium, SpecialPoint, named_values
 from continuation.results.result import Result
-from systems.arrays import numerics
+from systems.arrays import numerics, true_runs
 from systems.field import MissingField
 
 if TYPE_CHECKING:
@@ -114,13 +114,10 @@ class Diagram(Result):
 def _stability_edges(branch: Branch) -> list[int]:
     """Where stability gives way to a neutral stretch, which takes no special point."""
     steps = branch.stable_steps()
-    edges = [0, *(1 + (steps[1:] != steps[:-1]).nonzero()[0]).tolist(), len(steps)]
     return [
         edge
-        for first, stop in itertools.pairwise(edges if len(edges) > 2 else [])
-        if not steps[first]
-        and stop - first > TOUCH_STEPS
-        and not branch.eigenvalues[first + 1 : stop, 0].real.any()
+        for first, stop in (true_runs(~steps) if steps.any() else [])
+        if stop - first > TOUCH_STEPS and not branch.eigenvalues[first + 1 : stop, 0].real.any()
         for edge in (first, stop)
     ]
 
