@@ -1,21 +1,21 @@
 """The `continuation` command."""
 
 import gc
+import importlib
 import json
 import sys
 import warnings
+from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import continuation as ct
 from continuation import options
+from continuation.commands.shared import File, Json, Model, Set, Start, X, Y, examples, print_table
 from systems import checks
 from systems.errors import ContinuationError
-
-if TYPE_CHECKING:
-    from continuation.results.table import Table
 
 app = typer.Typer(
     add_completion=False,
@@ -23,34 +23,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-Model = Annotated[str, typer.Argument(metavar="MODEL", help="A catalogue name or a .toml file.")]
-File = Annotated[str, typer.Argument(metavar="FILE", help="A saved branch or diagram (.nc).")]
-Set = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter. May be repeated."),
-]
-Start = Annotated[
-    list[str] | None,
-    typer.Option("--start", metavar="NAME=VALUE", help="Change the start. May be repeated."),
-]
-X = Annotated[
-    str | None,
-    typer.Option("--x", metavar="NAME", help="The horizontal axis. Default: the parameter."),
-]
-Y = Annotated[
-    list[str] | None,
-    typer.Option("--y", metavar="NAME", help="The vertical axis. Repeat it for more panels."),
-]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON, with all digits.")]
-
-
-def _examples(*lines: str) -> str:
-    return "\b\nExamples:\n" + "\n".join(f"  continuation {line}" for line in lines)
-
-
-def _print(table: "Table", as_json: bool) -> None:
-    print(json.dumps(table.values, indent=2) if as_json else table, flush=True)
 
 
 def _version(wanted: bool) -> None:
@@ -60,7 +32,7 @@ def _version(wanted: bool) -> None:
 
 
 @app.callback(
-    epilog=_examples(
+    epilog=examples(
         "models",
         "diagram allee --vary d=0.02:0.45 --out allee",
         "plot allee.nc --y y --out predator.pdf",
@@ -75,7 +47,7 @@ def _root(
 
 
 @app.command(
-    epilog=_examples(
+    epilog=examples(
         "diagram allee --vary d=0.02:0.45 --out allee",
         "diagram allee --vary k=0.5:3 --set m=0.2 --y x --y y --out allee.pdf",
         "diagram model.toml --vary p=-1:1 --json",
@@ -114,7 +86,7 @@ def diagram(
     result = ct.diagram(system, ranges, max_step=max_step, max_points=max_points)
     if paths:
         result.save(paths[0])
-    _print(result.table(), as_json)
+    print_table(result.table(), as_json)
     if paths:
         from continuation.plots.picture import save_picture
 
@@ -123,7 +95,7 @@ def diagram(
             print(f"\nWrote {paths[0]} and {paths[1]}")
 
 
-@app.command(epilog=_examples("equilibria allee", "equilibria model.toml --set p=2 --json"))
+@app.command(epilog=examples("equilibria allee", "equilibria model.toml --set p=2 --json"))
 def equilibria(
     model: Model, changes: Set = None, start: Start = None, as_json: Json = False
 ) -> None:
@@ -131,16 +103,16 @@ def equilibria(
     from continuation.results.table import equilibria_table
 
     system = options.model(model, changes, start)
-    _print(equilibria_table(system, ct.find_equilibria(system)), as_json)
+    print_table(equilibria_table(system, ct.find_equilibria(system)), as_json)
 
 
-@app.command(epilog=_examples("show allee.nc", "show allee.nc --json"))
+@app.command(epilog=examples("show allee.nc", "show allee.nc --json"))
 def show(file: File, as_json: Json = False) -> None:
     """Print the table of a saved result."""
-    _print(ct.load(file).table(), as_json)
+    print_table(ct.load(file).table(), as_json)
 
 
-@app.command(epilog=_examples("plot allee.nc", "plot allee.nc --x x --y y --out plane.svg"))
+@app.command(epilog=examples("plot allee.nc", "plot allee.nc --x x --y y --out plane.svg"))
 def plot(
     file: File,
     out: Annotated[
@@ -160,7 +132,7 @@ def plot(
     print(json.dumps({"picture": str(path)}) if as_json else f"Wrote {path}")
 
 
-@app.command(epilog=_examples("models", "models allee"))
+@app.command(epilog=examples("models", "models allee"))
 def models(
     name: Annotated[
         str | None, typer.Argument(metavar="[MODEL]", help="Show this model in full.")
@@ -178,6 +150,12 @@ def models(
         print(json.dumps(listed, indent=2))
     else:
         print("\n".join(f"{key:22}{text}" for key, text in ct.models().items()))
+
+
+for _name in ("sweep", "portrait", "run"):
+    with suppress(ModuleNotFoundError):
+        _module = importlib.import_module(f"continuation.commands.{_name}")
+        app.command(_name, epilog=_module.EXAMPLES)(_module.command)
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:

@@ -11,7 +11,7 @@ from matplotlib import pyplot
 import continuation as ct
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"(?:`(\w+\.toml)`:\s+)?^```(\w+)\n(.*?)^```", re.S | re.M)
 
 

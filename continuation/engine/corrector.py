@@ -49,7 +49,7 @@ def correct(
         spent = last.count == MAX_ITERATIONS - 1
         at_rest = (size < SETTLED) | (size > STAGNANT * last.size) | spent
         small = (last.size < QUADRATIC) & (size < jnp.minimum(QUADRATIC, MAX_NOISE * step))
-        converged = (small & at_rest) | (size < ROUNDING * curve.size)
+        converged = (small & at_rest) | (size < max(ROUNDING * curve.size, curve.tolerance))
         allowed = jnp.minimum(MAX_CONTRACTION * last.size + QUADRATIC, step)
         going = ~converged & (size < allowed) & ~spent
         point = last.point - state.scale * change

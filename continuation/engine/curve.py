@@ -1,7 +1,8 @@
 """What the engine needs from a curve."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import jax
@@ -51,6 +52,12 @@ class Curve(ABC):
         Curves with equal keys share the code that the engine keeps in `compiled`.
     elementary
         True if the traced code calls no library, such as LAPACK. It then runs as one kernel.
+    tolerance
+        A scaled correction below this ends Newton's method. At 0 it goes on to rounding.
+    chunk
+        The most points in one call of the compiled loop. At 0 the engine chooses.
+    options
+        For XLA. LLVM's higher levels take longer to compile a small curve, and gain nothing.
     """
 
     size: int
@@ -60,6 +67,9 @@ class Curve(ABC):
     record_size = 0
     frame: Array = np.zeros(0)
     elementary = False
+    tolerance = 0.0
+    chunk = 0
+    options: Mapping[str, Any] = MappingProxyType({"xla_backend_optimization_level": 1})
 
     @property
     @abstractmethod

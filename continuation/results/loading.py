@@ -10,15 +10,13 @@ from continuation.arguments import checked_model
 from continuation.results.branch import Branch
 from continuation.results.diagram import Diagram
 from continuation.results.layout import FORMAT, FORMAT_VERSION, Group
-from continuation.results.points import End, Samples, Settings, SpecialPoint, named_values
+from continuation.results.restore import check_solves, restore
 from systems import checks
 from systems.arrays import numerics
 from systems.errors import ModelError
 from systems.field import MissingField
 from systems.model_file import from_tables
 from systems.system import System
-
-MISMATCH = 1e-6  # of a rate's terms; a model that leaves more at the saved points is another model
 
 
 @numerics
@@ -41,12 +39,7 @@ def load(path: str | os.PathLike[str], *, model: System | None = None) -> Branch
             "this release reads. Upgrade continuation-toolkit."
         )
     try:
-        system = _model(root, model)
-        if root.attributes["content"] == "branch":
-            result: Branch | Diagram = _branch(root, system)
-        else:
-            count = int(root.attributes["branches"])
-            result = Diagram([_branch(groups[f"/branch_{k}"], system) for k in range(count)])
+        result = restore(groups, _model(root, model))
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from None
     except KeyError as error:
@@ -54,7 +47,7 @@ def load(path: str | os.PathLike[str], *, model: System | None = None) -> Branch
     except (TypeError, ValueError, IndexError, AttributeError) as error:
         raise ModelError(f"{path} is damaged: its parts do not fit together ({error}).") from None
     if model is not None:
-        _check_solves(result.branches[0], path)
+        check_solves(result.branches[0], path)
     return result
 
 
@@ -77,50 +70,3 @@ def _model(root: Group, given: System | None) -> System:
         parameters = {name: parameters[name] for name in given.parameters}
     options = {key: tables[key] for key in ("start", "domain", "periodic", "name")}
     return System(field, states, parameters, **options)
-
-
-def _branch(group: Group, model: System) -> Branch:
-    arrays = {name: values for name, (_, values) in group.arrays.items()}
-    ranges = {name: (lo, hi) for name, (lo, hi) in json.loads(group.attributes["ranges"]).items()}
-    (name,) = ranges
-    points = np.hstack([arrays["state"], arrays["parameter"]])
-    tangents, scales = arrays["tangent"], arrays["scale"]
-    if not points.shape == tangents.shape == scales.shape:
-        raise ValueError("the arrays along the branch differ in size")
-    eigenvalues = arrays["eigenvalue_real"] + 1j * arrays["eigenvalue_imag"]
-    columns = (arrays[f"special_{key}"].tolist() for key in ("kind", "label", "info", "index"))
-    special = [
-        SpecialPoint(
-            kind,
-            label,
-            named_values(model, name, points[index]),
-            json.loads(info).copy,
-            eigenvalues[index],
-            index,
-            (name,),
-            tangents[index],
-            scales[index],
-            model,
-        )
-        for kind, label, info, index in zip(*columns, strict=True)
-    ]
-    first, last = (
-        End(
-            arrays["end_reason"][end],
-            named_values(model, name, points[end]),
-            arrays["end_message"][end],
-        )
-        for end in (0, -1)
-    )
-    samples = Samples(points, tangents, scales, arrays["stable"].astype(bool), eigenvalues.copy)
-    settings = Settings(**json.loads(group.attributes["settings"]))
-    return Branch(model, ranges, samples, special, (first, last), settings)
-
-
-def _check_solves(branch: Branch, path: str | os.PathLike[str]) -> None:
-    middle = len(branch) // 2
-    residual, jacobian = branch.curve.evaluate(branch.samples.points[middle])
-    if (np.abs(residual) > MISMATCH * np.abs(jacobian) @ branch.samples.scales[middle]).any():
-        raise ModelError(
-            f"{path} was not computed with this model: its points are no equilibria of it."
-        )

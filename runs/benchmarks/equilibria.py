@@ -4,14 +4,13 @@ import itertools
 import math
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import continuation as ct
 from runs.benchmarks.auto import Auto
+from runs.benchmarks.rows import Row, require, timed
 
 RANGE = (0.02, 0.45)
 HOPF = 0.205701857287347  # of the Allee model, from the closed form of its trace
@@ -28,34 +27,6 @@ print(ct.follow_equilibria(model, {"d": (0.02, 0.45)}).table())
 """
 
 
-class Row(NamedTuple):
-    """`ours` and `peer` each do the work once and give seconds. `most` bounds ours over peer's."""
-
-    work: str
-    peer_name: str
-    most: float
-    ours: Callable[[], float]
-    peer: Callable[[], float]
-    turns: int
-    runs: int = 1  # in a row, at each turn
-
-
-def _timed(work: Callable[[], float]) -> Callable[[], float]:
-    """The time of `work`, for each of the units that it returns."""
-
-    def seconds() -> float:
-        began = time.perf_counter()
-        units = work()
-        return (time.perf_counter() - began) / units
-
-    return seconds
-
-
-def _require(condition: bool, what: str) -> None:
-    if not condition:
-        raise SystemExit(f"Wrong answer in the benchmark: {what}")
-
-
 def _allee(folder: Path) -> Iterator[Row]:
     model = ct.model("allee")
     first = ct.follow_equilibria(model, {"d": RANGE}).ends[0].at
@@ -64,13 +35,13 @@ def _allee(folder: Path) -> Iterator[Row]:
 
     def auto_run(stop: float, per_point: bool, **constants: float) -> float:
         run = auto.run((0.01, stop), **constants)
-        _require(abs(run.special[0][1] - HOPF) < 1e-6, "AUTO's Hopf point")
+        require(abs(run.special[0][1] - HOPF) < 1e-6, "AUTO's Hopf point")
         return run.seconds / (run.points if per_point else 1)
 
     def long(with_data: bool) -> float:
         branch = ct.follow_equilibria(model, {"d": RANGE}, max_step=7e-5)
-        _require(abs(branch.point("HB1").at["d"] - HOPF) < 1e-11, "the Hopf point")
-        _require(15_000 < len(branch) < 25_000, f"{len(branch)} points")
+        require(abs(branch.point("HB1").at["d"] - HOPF) < 1e-11, "the Hopf point")
+        require(15_000 < len(branch) < 25_000, f"{len(branch)} points")
         return branch.data.sizes["point"] if with_data else len(branch)
 
     fine = {"DS": 8e-5, "DSMAX": 8e-5, "NMX": 30_000}
@@ -78,7 +49,7 @@ def _allee(folder: Path) -> Iterator[Row]:
         "Long `allee` branch, per point",
         "AUTO",
         1 / 5,
-        _timed(lambda: long(False)),
+        timed(lambda: long(False)),
         lambda: auto_run(0.351, True, **fine),
         15,
     )
@@ -86,7 +57,7 @@ def _allee(folder: Path) -> Iterator[Row]:
         "The same with `.data`",
         "AUTO, printing eigenvalues",
         1 / 5,
-        _timed(lambda: long(True)),
+        timed(lambda: long(True)),
         lambda: auto_run(0.351, True, IID=2, **fine),
         15,
     )
@@ -95,15 +66,15 @@ def _allee(folder: Path) -> Iterator[Row]:
 
     def again(named: bool) -> float:
         branch = ct.follow_equilibria(model.with_parameters(m=next(values)), {"d": RANGE})
-        _require([point.kind for point in branch.special] == ["HB", "BP"], "the points")
+        require([point.kind for point in branch.special] == ["HB", "BP"], "the points")
         if named:
             types = [point.info["type"] for point in branch.special]
-            _require(types == ["supercritical", "transcritical"], "the types")
+            require(types == ["supercritical", "transcritical"], "the types")
         return 1
 
     def whole() -> float:
         diagram = ct.diagram(fear, {"d2": (0.05, 0.6)}, cycles=False)
-        _require(len(diagram.branches) == 3 and len(diagram.special) == 4, "the diagram")
+        require(len(diagram.branches) == 3 and len(diagram.special) == 4, "the diagram")
         return 1
 
     fear = ct.model("fear_defence")
@@ -115,7 +86,7 @@ def _allee(folder: Path) -> Iterator[Row]:
             work,
             "AUTO",
             1 / 4,
-            _timed(partial(again, named)),
+            timed(partial(again, named)),
             lambda: auto_run(RANGE[1], False),
             60,
             8,
@@ -124,7 +95,7 @@ def _allee(folder: Path) -> Iterator[Row]:
         "Whole `fear_defence` diagram",
         "one AUTO `allee` branch",
         25,
-        _timed(whole),
+        timed(whole),
         lambda: auto_run(RANGE[1], False),
         30,
     )
@@ -148,17 +119,17 @@ def _brusselator(folder: Path, cells: int = 50) -> Row:
 
     def ours() -> float:
         branch = ct.follow_equilibria(model, {"B": (3.5, 7)})
-        _require(
+        require(
             len(branch.special) == 4 and abs(branch.special[0].at["B"] - hopf) < 1e-9, "Hopf points"
         )
         return len(branch)
 
     def peer() -> float:
         run = auto.run((3, 7), DSMAX=0.08)  # about as many points as ours
-        _require(abs(run.special[0][1] - hopf) < 1e-5, "AUTO's Hopf point")
+        require(abs(run.special[0][1] - hopf) < 1e-5, "AUTO's Hopf point")
         return run.seconds / run.points
 
-    return Row(f"Brusselator of {2 * cells} states, per point", "AUTO", 1, _timed(ours), peer, 9)
+    return Row(f"Brusselator of {2 * cells} states, per point", "AUTO", 1, timed(ours), peer, 9)
 
 
 def _fresh(folder: Path) -> Iterator[Row]:
@@ -167,10 +138,10 @@ def _fresh(folder: Path) -> Iterator[Row]:
             done = subprocess.run(
                 [sys.executable, *arguments], cwd=folder, capture_output=True, text=True, check=True
             )
-            _require(shows in done.stdout, done.stdout)
+            require(shows in done.stdout, done.stdout)
             return 1
 
-        return _timed(work)
+        return timed(work)
 
     jax, shows = process("-c", "import jax"), f"{HOPF:.12f}"
     command = ["-m", "continuation", "diagram", "allee", "--vary", "d=0.02:0.45", "--out", "allee"]

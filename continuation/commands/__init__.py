@@ -1,0 +1,1 @@
+"""The subcommands of `continuation`, which `cli.py` gathers."""
