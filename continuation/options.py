@@ -56,7 +56,7 @@ def model(
     changed, started = _values(parameters, "--set"), _values(start, "--start")
     is_file = Path(source).suffix or os.sep in source
     system = ct.System.read(source) if is_file else ct.model(source)
-    return system.with_parameters(**changed).with_start(**started)
+    return system.with_start(**started).with_parameters(**changed)
 
 
 def outputs(name: str) -> tuple[Path, Path]:

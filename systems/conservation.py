@@ -13,7 +13,7 @@ EXACT = 1e-12  # of its terms; a sum of rates that cancels further than this is 
 
 
 class Laws(NamedTuple):
-    """The laws `weights @ u = totals`, each of which ties one state to the others.
+    """The laws `weights @ u = totals + sources @ p`, each of which ties one state to the others.
 
     Attributes
     ----------
@@ -24,17 +24,20 @@ class Laws(NamedTuple):
         The independent states.
     lift : (n, n - r)
         Takes a change of the independent states to the change of all.
+    sources : (r, m)
+        Not zero where a total is a parameter. The shape is (0, 0) if there is no law.
     """
 
     weights: Array
     totals: Array
     kept: Array
     lift: Array
+    sources: Array
 
     @staticmethod
     @cache
     def none(n: int) -> "Laws":
-        return Laws(np.zeros((0, n)), np.zeros(0), np.arange(n), np.eye(n))
+        return Laws(np.zeros((0, n)), np.zeros(0), np.arange(n), np.eye(n), np.zeros((0, 0)))
 
 
 def find_laws(field: Field, u: Array, p: Array, free: Array, values: Array) -> Laws:
@@ -67,7 +70,7 @@ def find_laws(field: Field, u: Array, p: Array, free: Array, values: Array) -> L
     kept = np.setdiff1d(np.arange(n), tied)
     lift = np.eye(n)[:, kept]
     lift[tied] = -weights[:, kept]
-    return Laws(weights, weights @ u, kept, lift)
+    return Laws(weights, weights @ u, kept, lift, np.zeros((len(weights), len(p))))
 
 
 def _subtract(rows: Array, factors: Array, row: Array) -> Array:

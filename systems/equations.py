@@ -48,10 +48,12 @@ class Equations(NamedTuple):
                 )
         heads = [_head(head)[0] for head in definitions]
         checks.distinct_names({"state": rates, "parameter": parameters, "definition": heads})
-        return cls(_texts(rates), _texts(definitions), tuple(parameters))
+        return cls(texts(rates), texts(definitions), tuple(parameters))
 
 
-def _texts(table: Mapping[str, Any]) -> tuple[tuple[str, str], ...]:
+def texts(table: Mapping[str, Any]) -> tuple[tuple[str, str], ...]:
+    """The (name, expression) pairs of a user's table, in which a number may stand for text."""
+
     def text(key: str, value: Any) -> str:
         if isinstance(value, str):
             return value

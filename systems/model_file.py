@@ -14,7 +14,8 @@ from systems.errors import ModelError
 from systems.system import System
 from systems.text_file import read_text
 
-_TABLES = ("equations", "parameters", "definitions", "start", "domain", "periodic")
+_EXPRESSIONS = ("equations", "parameters", "definitions", "totals", "auxiliary")
+_TABLES = (*_EXPRESSIONS, "start", "domain", "periodic")
 _NOTES = ("name", "description", "source")
 _WORDS = {"2*pi": math.tau, "pi": math.pi, "inf": math.inf, "-inf": -math.inf, "none": None}
 
@@ -62,7 +63,8 @@ def to_tables(model: System) -> dict[str, Any]:
     }
     if model.text:
         tables |= {"equations": dict(model.text.rates), "definitions": dict(model.text.definitions)}
-    return tables
+    extras = {"totals": model.totals, "auxiliary": model.auxiliary_text}
+    return tables | {key: table for key, table in extras.items() if table}
 
 
 def _numbers(value: Any) -> Any:
@@ -77,7 +79,7 @@ def _line_of(text: str, key: str) -> str:
     for number, line in enumerate(text.split("\n"), 1):
         if header := re.match(r"\s*\[\s*(\w+)\s*\]", line):
             section = header[1]
-        elif section in _TABLES[:3] and line.partition("=")[0].strip().strip("\"'") == key:
+        elif section in _EXPRESSIONS and line.partition("=")[0].strip().strip("\"'") == key:
             return f", line {number}"
     return ""
 

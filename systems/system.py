@@ -1,9 +1,10 @@
 """A model: a vector field with names, values, a start and a domain."""
 
 import copy
+import itertools
 import math
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Self
 
 import jax
@@ -12,13 +13,16 @@ import numpy as np
 
 from systems import checks
 from systems.arrays import Array, Value, numerics
-from systems.equations import Equations
+from systems.equations import Equations, texts
 from systems.errors import ModelError
 from systems.field import Field
 from systems.function_field import FunctionField
+from systems.quantities import quantities
+from systems.totals import disagrees, moved_to
 from systems.typed_field import TypedField, typed_field
 
 Values = Mapping[str, float]
+Texts = Mapping[str, str]
 Domain = Mapping[str, tuple[float | None, float | None]]
 
 
@@ -39,6 +43,11 @@ class System:
         `(lo, hi)` for the states that have bounds. None stands for no bound.
     periodic
         The period of each state that is an angle.
+    totals
+        Conserved sums by name, such as `{"N": "S + I + R"}`. Each name becomes a parameter that
+        can be varied. Its value comes from `parameters`, or else from the start.
+    auxiliary
+        Expressions by name that can be plotted, such as `{"current": "g*(v - e)"}`.
     name
         A title for tables and files.
     """
@@ -52,12 +61,17 @@ class System:
         start: Values | Sequence[float] | None = None,
         domain: Domain | None = None,
         periodic: Values | None = None,
+        totals: Texts | None = None,
+        auxiliary: Texts | None = None,
         name: str = "",
     ) -> None:
         if isinstance(states, str) or not hasattr(states, "__len__") or len(states) == 0:
             raise ModelError(f"The states must be a list of names, not {checks.quote(states)}.")
         parameters = checks.mapping(parameters, "The parameters", "{'p': 1.0}")
-        checks.distinct_names({"state": states, "parameter": parameters})
+        totals = checks.mapping(totals, "The totals", "{'N': 'S + I + R'}")
+        auxiliary = checks.mapping(auxiliary, "auxiliary", "{'current': 'g*(v - e)'}")
+        given, parameters = parameters, _with_totals(parameters, totals)
+        checks.distinct_names({"state": states, "parameter": parameters, "quantity": auxiliary})
         self.name, self._states = str(name), tuple(map(str, states))
         self._parameters = _values(parameters, parameters, "parameter", "The parameter")
         self._domain = {
@@ -69,6 +83,18 @@ class System:
         self._periodic = self._checked_periods(periodic)
         self._start = self._checked_start(start)
         self.field = f if isinstance(f, Field) else FunctionField(f, self._states, self._parameters)
+        definitions = self.text.definitions if self.text else ()
+        self._totals, self._auxiliary = (
+            quantities(Equations(texts(table), definitions, tuple(parameters)), self._states)
+            for table in (totals, auxiliary)
+        )
+        self._reconcile(given)
+        for total, known in zip(totals, self._started_totals(), strict=True):
+            if not known and total not in given:
+                raise ModelError(
+                    f"The total {total} has no value. Give it one among the parameters, or give a "
+                    "start for each of its states."
+                )
 
     @classmethod
     def from_equations(
@@ -80,6 +106,8 @@ class System:
         start: Values | Sequence[float] | None = None,
         domain: Domain | None = None,
         periodic: Values | None = None,
+        totals: Texts | None = None,
+        auxiliary: Texts | None = None,
         name: str = "",
     ) -> Self:
         """A model from the text of each state's rate, such as `{"x": "p - x^2"}`.
@@ -87,8 +115,10 @@ class System:
         `definitions` names shared expressions, `{"rate": "a*x"}`, and functions,
         `{"hill(x, n)": "x^n/(1 + x^n)"}`. The text is parsed, never executed.
         """
-        field: Any = typed_field(Equations.checked(equations, definitions, parameters))
+        names = _with_totals(parameters, totals)
+        field: Any = typed_field(Equations.checked(equations, definitions, names))
         options: dict[str, Any] = {"start": start, "domain": domain, "periodic": periodic}
+        options |= {"totals": totals, "auxiliary": auxiliary}
         return cls(field, list(equations), parameters, name=name, **options)
 
     @staticmethod
@@ -124,6 +154,36 @@ class System:
         return dict(self._periodic)
 
     @property
+    def totals(self) -> dict[str, str]:
+        """The conserved sum that each of these parameters stands for."""
+        return dict(self._totals.texts)
+
+    @property
+    def auxiliary(self) -> tuple[str, ...]:
+        """The names of the auxiliary quantities."""
+        return tuple(self._auxiliary.texts)
+
+    @property
+    def auxiliary_text(self) -> dict[str, str]:
+        """The expression of each auxiliary quantity."""
+        return dict(self._auxiliary.texts)
+
+    def observe(self, name: str, u: Any, p: Any = None) -> Array:
+        """An auxiliary quantity (...) at the states `u` (..., n) and the parameters `p` (..., m).
+
+        `p` defaults to the model's own values.
+        """
+        checks.known_name(name, self.auxiliary, "auxiliary quantity")
+        u = np.asarray(u, float)
+        p = np.asarray(list(self._parameters.values()) if p is None else p, float)
+        if u.shape[-1:] + p.shape[-1:] != (len(self._states), len(self._parameters)):
+            raise ModelError(
+                f"Expected {len(self._states)} states and {len(self._parameters)} parameters along "
+                f"the last axis, not the shapes {u.shape} and {p.shape}."
+            )
+        return self._auxiliary.evaluate(name, u, p)
+
+    @property
     def text(self) -> Equations | None:
         """The equations as they were typed, or None for a function."""
         return self.field.equations if isinstance(self.field, TypedField) else None
@@ -136,16 +196,21 @@ class System:
         return expressions(self.text) if self.text else None
 
     def with_parameters(self, /, **values: float) -> Self:
-        """A copy with some parameters changed. It shares the compiled code."""
+        """A copy with some parameters changed. It shares the compiled code.
+
+        Where a total changes, the start moves to match it.
+        """
         changed = copy.copy(self)
         given = _values(values, self._parameters, "parameter", "The parameter")
         changed._parameters = self._parameters | given
+        changed._reconcile(given)
         return changed
 
     def with_start(self, /, **values: float) -> Self:
-        """A copy with some of the start changed. It shares the compiled code."""
+        """A copy with some of the start changed, and the totals too. It shares compiled code."""
         changed = copy.copy(self)
         changed._start = self._checked_start(self._start | values)
+        changed._reconcile(())
         return changed
 
     def __call__(self, u: Values | Sequence[float] | Value) -> Value:
@@ -168,6 +233,9 @@ class System:
         if self.text:
             lines += [f"  {state}' = {rate}" for state, rate in self.text.rates]
             lines += [f"  {head} = {body}" for head, body in self.text.definitions]
+        lines += [f"  {total} = {text} (conserved)" for total, text in self.totals.items()]
+        if self.auxiliary:
+            lines.append("auxiliary: " + ", ".join(self.auxiliary))
         for label, table in (("parameters", self._parameters), ("start", self._start)):
             if table:
                 lines.append(f"{label}: " + ", ".join(f"{k} = {v:g}" for k, v in table.items()))
@@ -205,6 +273,35 @@ class System:
             offset[..., index] -= period * np.round(offset[..., index] / period)
         return offset
 
+    def total_weights(self) -> Array:
+        """The weights (k, n) of the states in each of `totals`."""
+        return self._totals.weights(list(self._parameters.values()))
+
+    def _started_totals(self) -> Array:
+        """For each total, whether all of its states have a start."""
+        absent = [state not in self._start for state in self._states]
+        return np.count_nonzero(self.total_weights()[:, absent], axis=1) == 0
+
+    def _reconcile(self, given: Collection[str]) -> None:
+        """Take the totals from the start, and then move the start to those that were `given`."""
+        if not self._totals.texts:
+            return
+        known = self._started_totals()
+        names, weights = list(itertools.compress(self.totals, known)), self.total_weights()[known]
+        u = np.array([self._start.get(state, 0.0) for state in self._states])
+        values = np.array([self._parameters[name] for name in names])
+        stale = disagrees(weights, u, values) & np.array([n not in given for n in names], bool)
+        values = np.where(stale, weights @ u, values)
+        self._parameters = self._parameters | dict(zip(names, values.tolist(), strict=True))
+        used = np.count_nonzero(weights, axis=0) > 0
+        lower, upper = self.bounds()
+        moved = moved_to(weights[:, used], u[used], values, lower[used], upper[used])
+        if moved is None:
+            wanted = ", ".join(f"{name} = {self._parameters[name]:g}" for name in names)
+            raise ModelError(f"No states in the domain have the totals {wanted}.")
+        states = itertools.compress(self._states, used)
+        self._start = self._start | dict(zip(states, moved.tolist(), strict=True))
+
     def _checked_periods(self, periodic: Any) -> dict[str, float]:
         given = checks.mapping(periodic, "periodic", "{'theta': 6.283185307179586}")
         periods = _values(given, self._states, "periodic state", "The period of")
@@ -228,6 +325,13 @@ class System:
                     f"The start {state} = {values[state]:g} is outside its domain ({lo:g}, {hi:g})."
                 )
         return {state: values[state] for state in self._states if state in values}
+
+
+def _with_totals(parameters: Any, totals: Any) -> Any:
+    """The parameters, followed by the totals that they leave out."""
+    parameters = checks.mapping(parameters, "The parameters", "{'p': 1.0}")
+    totals = checks.mapping(totals, "The totals", "{'N': 'S + I + R'}")
+    return {**parameters, **{name: 0.0 for name in totals if name not in parameters}}
 
 
 def _values(given: Mapping[str, Any], known: Any, role: str, what: str) -> dict[str, float]:

@@ -21,7 +21,9 @@ MAX_DENSE = 64  # entries; a larger Jacobian is traced as its non-zero entries a
 _LINKS = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
 
 
-class _ToGraph(Translator[int]):
+class ToGraph(Translator[int]):
+    """Adds equations to a graph. `variables` gives the node of each state and parameter."""
+
     def __init__(self, equations: Equations, graph: Graph, variables: dict[str, int]) -> None:
         super().__init__(equations, variables)
         self.graph = graph
@@ -58,41 +60,52 @@ class _ToGraph(Translator[int]):
 
 
 class TypedField(Field):
-    """Evaluates and differentiates the equations' graph. On the host nothing is compiled."""
+    """Evaluates and differentiates the equations' graph. On the host nothing is compiled.
+
+    `state_nodes`, `parameter_nodes` and `rate_nodes` are places in `graph`.
+    """
 
     def __init__(self, equations: Equations) -> None:
         super().__init__(elementary=True)
         self.equations = equations
-        graph = self._graph = Graph()
+        graph = self.graph = Graph()
         n, m = len(equations.rates), len(equations.parameters)
-        self._u, self._p, self._free = graph.inputs(n), graph.inputs(m), graph.inputs(m)
+        self.state_nodes, self.parameter_nodes, self._free = (
+            graph.inputs(n),
+            graph.inputs(m),
+            graph.inputs(m),
+        )
         names = [*dict(equations.rates), *equations.parameters]
-        variables = dict(zip(names, self._u + self._p, strict=True))
-        self._rates = _ToGraph(equations, graph, variables).rates()
+        variables = dict(zip(names, self.state_nodes + self.parameter_nodes, strict=True))
+        self.rate_nodes = ToGraph(equations, graph, variables).rates()
 
-        seeds = {state: {column: ONE} for column, state in enumerate(self._u)}
-        seeds |= {p: {n: rate} for p, rate in zip(self._p, self._free, strict=True)}
-        rows = gradients(graph, self._rates, seeds)
+        seeds = {state: {column: ONE} for column, state in enumerate(self.state_nodes)}
+        seeds |= {p: {n: rate} for p, rate in zip(self.parameter_nodes, self._free, strict=True)}
+        rows = gradients(graph, self.rate_nodes, seeds)
         if n * (n + 1) <= MAX_DENSE:
             rows = [{column: row.get(column, ZERO) for column in range(n + 1)} for row in rows]
         self._entries = [node for row in rows for node in row.values()]
         self._places = np.array([i * (n + 1) + j for i, row in enumerate(rows) for j in row], int)
         self._shape, self._dense = (n, n + 1), n * (n + 1) <= MAX_DENSE
-        self._linear = Tape(graph, self._u + self._p + self._free, self._rates + self._entries)
+        self._linear = Tape(
+            graph,
+            self.state_nodes + self.parameter_nodes + self._free,
+            self.rate_nodes + self._entries,
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return typed_field, (self.equations,)
 
     @functools.cached_property
     def _bend(self) -> Tape:
-        graph = self._graph
-        v = graph.inputs(len(self._u) + 1)
-        direction = dict(zip(self._u, v, strict=False))
-        for p, rate in zip(self._p, self._free, strict=True):
+        graph = self.graph
+        v = graph.inputs(len(self.state_nodes) + 1)
+        direction = dict(zip(self.state_nodes, v, strict=False))
+        for p, rate in zip(self.parameter_nodes, self._free, strict=True):
             direction[p] = graph("mul", rate, v[-1])
         first = along(graph, self._entries, direction)
         second = along(graph, first, direction)
-        return Tape(graph, self._u + self._p + self._free + v, first + second)
+        return Tape(graph, self.state_nodes + self.parameter_nodes + self._free + v, first + second)
 
     def _matrices(self, entries: Array) -> Array:
         """Jacobians from their stored entries, which run along the last axis."""
@@ -104,10 +117,12 @@ class TypedField(Field):
         return entries.reshape(leading + self._shape)
 
     def traced_value(self, u: Value, p: Value) -> Value:
-        return Tape(self._graph, self._u + self._p, self._rates).traced([u, p])
+        return Tape(self.graph, self.state_nodes + self.parameter_nodes, self.rate_nodes).traced(
+            [u, p]
+        )
 
     def traced_linear(self, u: Value, p: Value, free: Value) -> tuple[Value, Value]:
-        rates, entries = jnp.split(self._linear.traced([u, p, free]), [len(self._u)])
+        rates, entries = jnp.split(self._linear.traced([u, p, free]), [len(self.state_nodes)])
         if not self._dense:
             sources = np.full(math.prod(self._shape), len(entries))
             sources[self._places] = np.arange(len(entries))

@@ -51,9 +51,13 @@ class EquilibriumCurve(Curve):
         self.key = ("equilibria", len(laws.totals))
         self._recent: dict[bytes, tuple[Array, Array]] = {}
         self._tied = len(laws.totals) > 0
+        self._drift = np.zeros(self.size - 1)  # of the tied states, as a total grows by 1
         parts = [self._fixed, self.free]
         if self._tied:
             parts += [laws.totals, laws.kept, laws.weights.ravel(), laws.lift.ravel()]
+            parts += [laws.sources.ravel()]
+            tied = np.setdiff1d(range(self.size - 1), laws.kept)
+            self._drift[tied] = laws.sources @ self.free @ laws.weights[:, tied]
         self.data = np.concatenate(parts)
 
     @property
@@ -65,13 +69,10 @@ class EquilibriumCurve(Curve):
             fixed, free = jnp.split(data, 2)
             return fixed, free, self.laws
         m, (r, n) = len(self.free), self.laws.weights.shape
-        parts: list[Value] = jnp.split(data, np.cumsum([m, m, r, n - r, r * n]))
-        fixed, free, totals, kept, weights, lift = parts
-        return (
-            fixed,
-            free,
-            Laws(weights.reshape(r, n), totals, kept.astype(int), lift.reshape(n, -1)),
-        )
+        parts: list[Value] = jnp.split(data, np.cumsum([m, m, r, n - r, r * n, n * (n - r)]))
+        fixed, free, totals, kept, weights, lift, sources = parts
+        weights, lift, sources = weights.reshape(r, n), lift.reshape(n, -1), sources.reshape(r, m)
+        return fixed, free, Laws(weights, totals, kept.astype(int), lift, sources)
 
     def linearize(self, point: Value, frame: Value, data: Value) -> tuple[Value, Value]:
         fixed, free, laws = self._unpack(data)
@@ -79,9 +80,11 @@ class EquilibriumCurve(Curve):
         rates, jacobian = self.model.field.traced_linear(u, fixed + p * free, free)
         if not self._tied:
             return rates, jacobian
+        rows = jnp.column_stack([laws.weights, -(laws.sources * free).sum(axis=1)])
+        totals = laws.totals + (laws.sources * fixed).sum(axis=1)
         return (
-            jnp.concatenate([rates[laws.kept], (laws.weights * u).sum(axis=1) - laws.totals]),
-            jnp.concatenate([jacobian[laws.kept], jnp.pad(laws.weights, ((0, 0), (0, 1)))]),
+            jnp.concatenate([rates[laws.kept], (rows * point).sum(axis=1) - totals]),
+            jnp.concatenate([jacobian[laws.kept], rows]),
         )
 
     def read(self, point: Value, jacobian: Value, tangent: Value, data: Value) -> Reading:
@@ -149,11 +152,12 @@ class EquilibriumCurve(Curve):
     def _constrain(self, point: Array, rates: Array, jacobian: Array) -> tuple[Array, Array]:
         if not self._tied:
             return rates, jacobian
-        weights, totals, kept, _ = self.laws
-        rows = np.pad(weights, ((0, 0), (0, 1)))
+        weights, totals, kept, _, sources = self.laws
+        rows = np.column_stack([weights, -sources @ self.free])
+        gaps = point @ rows.T - (totals + sources @ self._fixed)
         rows = np.broadcast_to(rows, (*point.shape[:-1], *rows.shape))
         return (
-            np.concatenate([rates[..., kept], point[..., :-1] @ weights.T - totals], axis=-1),
+            np.concatenate([rates[..., kept], gaps], axis=-1),
             np.concatenate([jacobian[..., kept, :], rows], axis=-2),
         )
 
@@ -183,7 +187,9 @@ class EquilibriumCurve(Curve):
 
     def lifted(self, direction: Array) -> Array:
         """A direction in the independent states and the parameter, as one in all unknowns."""
-        return np.concatenate([self.laws.lift @ direction[:-1], direction[-1:]])
+        return np.append(
+            self.laws.lift @ direction[:-1] + self._drift * direction[-1], direction[-1]
+        )
 
     def expansion(
         self, point: Array, jacobian: Array, values: list[complex], scale: Array
@@ -194,7 +200,9 @@ class EquilibriumCurve(Curve):
             return Expansion(point, jacobian, lambda v: self.bend(point, v), values, scale, lift)
 
         def reduced(full: Array) -> Array:
-            return np.column_stack([self.matrix(full), full[: self.modes, -1]])
+            return np.column_stack(
+                [self.matrix(full), full[: self.modes] @ np.append(self._drift, 1)]
+            )
 
         def bend(direction: Array) -> tuple[Array, Array]:
             first, second = self.bend(point, self.lifted(direction))

@@ -5,7 +5,7 @@ import numpy as np
 from continuation.curves.equilibria import EquilibriumCurve
 from diagnostics import spectrum
 from systems.arrays import Array
-from systems.conservation import Laws, find_laws
+from systems.conservation import EXACT, Laws, find_laws
 from systems.errors import ModelError
 from systems.system import System
 
@@ -35,7 +35,7 @@ def curve_for(
     u = rough_state(model)
     jacobian = curve.evaluate(np.concatenate([u, [curve.values @ curve.free]]))[1]
     sizes = [abs(value) for value in spectrum.eigenvalues(jacobian[:, :-1])]
-    if n == 1 or min(sizes) > REGULAR * max(sizes):
+    if not model.totals and (n == 1 or min(sizes) > REGULAR * max(sizes)):
         return curve
 
     values = window[0] + _INSIDE * (window[1] - window[0])
@@ -47,18 +47,40 @@ def curve_for(
             f"The model conserves a sum whose weights depend on {parameter}, so varying "
             f"{parameter} has no single meaning. Use the sum to eliminate one state."
         )
-    if len(laws.totals) and (
-        missing := [
-            state
-            for state, weights in zip(model.states, laws.weights.T, strict=True)
-            if weights.any() and state not in model.start
-        ]
-    ):
+    laws, unnamed = _with_sources(model, laws)
+    if missing := [
+        state
+        for state, weights in zip(model.states, unnamed.T, strict=True)
+        if weights.any() and state not in model.start
+    ]:
         raise ModelError(
-            f"The model conserves {describe(model, laws.weights[0])}, so its equilibria depend on "
+            f"The model conserves {describe(model, unnamed[0])}, so its equilibria depend on "
             f"that total. Give a start for {', '.join(missing)}, which fixes it."
         )
     return EquilibriumCurve(model, parameter, laws)
+
+
+def _with_sources(model: System, laws: Laws) -> tuple[Laws, Array]:
+    """The laws in terms of the totals that are parameters, and the sums that the start fixes."""
+    if not model.totals:
+        return laws, laws.weights
+    declared, r = model.total_weights(), len(laws.totals)
+    tied = np.setdiff1d(range(len(model.states)), laws.kept)
+    mixtures = declared[:, tied] @ laws.weights[:, tied].T
+    rest, left = mixtures.copy(), list(range(r))
+    for k, (name, text) in enumerate(model.totals.items()):
+        terms = np.abs(mixtures[k]) @ np.abs(laws.weights)
+        if (np.abs(mixtures[k] @ laws.weights - declared[k]) > REGULAR * terms).any():
+            raise ModelError(f"The equations do not conserve the total {name} = {text}.")
+        pivot = int(np.abs(rest[k]).argmax())
+        if abs(rest[k, pivot]) <= EXACT * np.abs(mixtures[k]).max():
+            raise ModelError(f"The total {name} follows from the other totals. Leave one out.")
+        rest -= np.outer(rest[:, pivot] / rest[k, pivot], rest[k])
+        left.remove(pivot)
+    inverse = np.linalg.inv(np.vstack([mixtures, np.eye(r)[left]]))
+    picks = np.array([[name == total for name in model.parameters] for total in model.totals])
+    totals, sources = inverse[:, len(picks) :] @ laws.totals[left], inverse[:, : len(picks)] @ picks
+    return laws._replace(totals=totals, sources=sources), laws.weights[left]
 
 
 def describe(model: System, weights: Array) -> str:
