@@ -20,6 +20,10 @@ def _one_minus_square(g: Graph, x: int) -> int:
     return g("sub", ONE, g("mul", x, x))
 
 
+def _bell(g: Graph, x: int) -> int:
+    return g("mul", g.constant(2 / math.sqrt(math.pi)), g("exp", g("neg", g("mul", x, x))))
+
+
 # The slope of y = function(x).
 _SLOPES: dict[str, Callable[[Graph, int, int], int]] = {
     "exp": lambda g, x, y: y,
@@ -40,9 +44,8 @@ _SLOPES: dict[str, Callable[[Graph, int, int], int]] = {
     "asinh": lambda g, x, y: g("div", ONE, g("cosh", y)),
     "acosh": lambda g, x, y: g("div", ONE, g("sinh", y)),
     "atanh": lambda g, x, y: g("div", ONE, _one_minus_square(g, x)),
-    "erf": lambda g, x, y: g(
-        "mul", g.constant(2 / math.sqrt(math.pi)), g("exp", g("neg", g("mul", x, x)))
-    ),
+    "erf": lambda g, x, y: _bell(g, x),
+    "erfc": lambda g, x, y: g("neg", _bell(g, x)),
 }
 _STEPS = ("less", "equal", "floor")  # constant wherever they have a derivative
 _STEEP = ("sqrt", "cbrt", "asin", "acos", "acosh")  # the slope is infinite at a valid argument

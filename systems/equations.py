@@ -1,5 +1,6 @@
 """Typed equations: their text, and the walk that resolves every name in it."""
 
+import functools
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -10,7 +11,8 @@ from systems.errors import ModelError
 from systems.functions import ALIASES, FUNCTIONS
 from systems.parser import NAME, ExpressionError, Tree, parse
 
-MAX_EXPANSION = 2_000_000  # terms, after functions are expanded; 1,000 states take about 30,000
+MAX_EXPANSION = 1_000_000  # terms, after functions are expanded; 1,000 states take about 30,000
+MAX_STATES = 10_000  # the Jacobian is dense, and this one takes 800 MB
 
 _HEAD = re.compile(rf"\s*({NAME})\s*(?:\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\))?\s*")
 T = TypeVar("T")
@@ -39,6 +41,8 @@ class Equations(NamedTuple):
         parameters = checks.mapping(parameters, "The parameters", "{'p': 1.0}")
         if not rates:
             raise ModelError("The model has no equations.")
+        if len(rates) > MAX_STATES:
+            raise ModelError(f"The model has more than the limit of {MAX_STATES:,} states.")
         for name in (*rates, *parameters):
             if not isinstance(name, str) or not re.fullmatch(NAME, name):
                 raise EquationError(
@@ -97,7 +101,7 @@ class Translator(ABC, Generic[T]):
             for name, arguments in [_head(head)]
         }
         self._open: list[str] = []
-        self._terms = 0
+        self._terms, self._parse = 0, functools.cache(parse)
         self.checking = False  # true while a function is walked with made-up arguments
 
     @abstractmethod
@@ -125,7 +129,7 @@ class Translator(ABC, Generic[T]):
 
     def _expression(self, text: str, local: Mapping[str, T], where: str, key: str) -> T:
         try:
-            return self._walk(parse(text), local)
+            return self._walk(self._parse(text), local)
         except RecursionError:
             raise EquationError(f"Definitions are nested too deeply in {where}.", key) from None
         except ExpressionError as error:

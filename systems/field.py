@@ -54,6 +54,10 @@ class Field(ABC):
         f + J x + B(x, x) / 2 + C(x, x, x) / 6.
         """
 
+    @abstractmethod
+    def bend_many(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+        """`bend`, each part (k, n, n + 1), at u (k, n) and p (k, m) along real v (k, n + 1)."""
+
 
 class MissingField(Field):
     """Stands for the Python function of a loaded result, until the user supplies it."""
@@ -67,4 +71,4 @@ class MissingField(Field):
             "it, pass the model: load(path, model=model)."
         )
 
-    traced_value = traced_linear = linear = linear_many = bend = _refuse
+    traced_value = traced_linear = linear = linear_many = bend = bend_many = _refuse

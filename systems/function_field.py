@@ -146,14 +146,20 @@ class FunctionField(Field):
         return self._call("linear", self.traced_linear, u, p, free)
 
     def linear_many(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
-        def batched(u: Value, p: Value, free: Value) -> tuple[Value, Value]:
-            return jax.vmap(self.traced_linear, (0, 0, None))(u, p, free)
+        return self._batched("many", self.traced_linear, u, p, free)
 
+    def bend_many(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+        return self._batched("bend many", self._traced_bend, u, p, free, v)
+
+    def _batched(
+        self, name: str, function: Callable[..., Any], u: Array, p: Array, free: Array, *v: Array
+    ) -> tuple[Array, Array]:
+        batched = jax.vmap(function, (0, 0, None, *(0 for _ in v)))
         size = max(1, BATCH // max(1, len(self._states) // 4))
         rows = np.arange(-(-len(u) // size) * size).reshape(-1, size) % len(u)
-        parts = [self._call("many", batched, u[some], p[some], free) for some in rows]
-        rates, jacobians = (np.concatenate(part)[: len(u)] for part in zip(*parts, strict=True))
-        return rates, jacobians
+        parts = [self._call(name, batched, u[k], p[k], free, *(a[k] for a in v)) for k in rows]
+        first, second = (np.concatenate(part)[: len(u)] for part in zip(*parts, strict=True))
+        return first, second
 
     def bend(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
         if not np.iscomplexobj(v):

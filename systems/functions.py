@@ -55,8 +55,8 @@ FUNCTIONS = {
     **{
         name: _elementary(name)
         for name in (
-            *("exp", "expm1", "log", "log1p", "sqrt", "cbrt", "erf", "floor", "sin", "cos", "tan"),
-            *("asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
+            *("exp", "expm1", "log", "log1p", "sqrt", "cbrt", "erf", "erfc", "floor", "sin", "cos"),
+            *("tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh"),
         )
     },
     "atan2": _elementary("atan2", 2),
@@ -67,6 +67,7 @@ FUNCTIONS = {
     "sign": Function(1, lambda g, a: g("sub", g("less", ZERO, a), g("less", a, ZERO))),
     "heav": Function(1, lambda g, a: g("sub", ONE, g("less", a, ZERO))),
     "mod": Function(2, lambda g, a, b: g("sub", a, g("mul", b, g("floor", g("div", a, b))))),
+    "ceil": Function(1, lambda g, a: g("neg", g("floor", g("neg", a)))),
     "min": _folded(_min),
     "max": _folded(_max),
     "if": Function(3, lambda g, test, yes, no: g.choose(_truth(g, test), yes, no)),

@@ -23,10 +23,13 @@ class Operation(NamedTuple):
     traced: Callable[..., Value]
 
 
-def _erf(x: Value) -> Value:
-    from scipy.special import erf
+def _special(name: str) -> Operation:
+    def array(x: Value) -> Value:
+        import scipy.special
 
-    return erf(x)
+        return getattr(scipy.special, name)(x)
+
+    return Operation(getattr(math, name), array, getattr(lax, name))
 
 
 def _traced_gate(a: Value, b: Value) -> Value:
@@ -56,7 +59,8 @@ OPERATIONS = {
     "less": _comparison(operator.lt, lax.lt),
     "equal": _comparison(operator.eq, lax.eq),
     "floor": Operation(lambda a: float(math.floor(a)), np.floor, lax.floor),
-    "erf": Operation(math.erf, _erf, lax.erf),
+    "erf": _special("erf"),
+    "erfc": _special("erfc"),
     **{
         name: Operation(getattr(math, name), getattr(np, name), getattr(lax, name))
         for name in (

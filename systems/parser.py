@@ -15,15 +15,18 @@ import re
 from typing import NamedTuple, NoReturn
 
 from systems.checks import quote
+from systems.text_file import plain_signs
 
 MAX_DEPTH = 50  # levels of brackets and powers; real models use under 15, Python's stack allows 80
+MAX_LENGTH = 1_000_000  # characters of one expression; a sum over 1,000 states takes 20,000
 
 NAME = r"[^\W\d]\w*"
+NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _TOKEN = re.compile(
-    rf"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>{NAME})"
+    rf"(?P<number>{NUMBER})|(?P<name>{NAME}'?)"
     r"|(?P<sign>\*\*|[<>=!]=|&&|\|\||[-+*/^(),<>&|])|(?P<other>\S)"
 )
-_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
 class Tree(NamedTuple):
@@ -54,18 +57,24 @@ class _Token(NamedTuple):
 
 def parse(text: str) -> Tree:
     """Parse one expression, or raise `ExpressionError` with the position of the fault."""
-    parser = _Parser(text)
-    tree = parser.expression()
-    if parser.token.kind != "end":
-        parser.unexpected()
-    return tree
+    return Parser(text).whole()
 
 
-class _Parser:
+class Parser:
+    """Recursive descent. A subclass may read another dialect from the same tokens."""
+
     def __init__(self, text: str) -> None:
-        self.text, self.depth = text, 0
-        found = [_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(text)]
+        if len(text) > MAX_LENGTH:
+            raise ExpressionError(f"more than the limit of {MAX_LENGTH:,} characters")
+        self.text, self.depth = plain_signs(text), 0
+        found = [_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(self.text)]
         self.tokens = [_Token("end", "", len(text)), *reversed(found)]
+
+    def whole(self) -> Tree:
+        tree = self.expression()
+        if self.token.kind != "end":
+            self.unexpected()
+        return tree
 
     @property
     def token(self) -> _Token:
@@ -91,6 +100,8 @@ class _Parser:
             self.fail("The expression ends too early.")
         if token.kind in ("name", "number") or token.text == "(":
             self.fail(f"An operator such as '*' is missing before {quote(token.text)}.")
+        if re.fullmatch(r"\d,\d", self.text[token.position - 1 : token.position + 2]):
+            self.fail("Write decimals with a point, not a comma.")
         self.fail(f"{quote(token.text)} is not allowed there.")
 
     def deeper(self) -> None:
@@ -117,7 +128,7 @@ class _Parser:
 
     def comparison(self) -> Tree:
         left, links = self.chain("+", "-"), []
-        while sign := self.take(*_COMPARISONS):
+        while sign := self.take(*COMPARISONS):
             right = self.chain("+", "-")
             links.append(Tree("operator", sign, (left, right)))
             left = right

@@ -35,6 +35,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "log2": lambda x: sp.log(x, 2),
     "cbrt": lambda x: sp.real_root(x, 3),
     "abs": sp.Abs,
+    "ceil": sp.ceiling,
     "heav": lambda x: sp.Heaviside(x, 1),
     "mod": sp.Mod,
     "min": sp.Min,

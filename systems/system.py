@@ -74,12 +74,7 @@ class System:
         checks.distinct_names({"state": states, "parameter": parameters, "quantity": auxiliary})
         self.name, self._states = str(name), tuple(map(str, states))
         self._parameters = _values(parameters, parameters, "parameter", "The parameter")
-        self._domain = {
-            checks.known_name(state, self._states, "state in the domain,"): checks.interval(
-                ends, f"domain of {state}", open_ended=True
-            )
-            for state, ends in checks.mapping(domain, "The domain", "{'x': (0, None)}").items()
-        }
+        self._domain = self._checked_domain(domain)
         self._periodic = self._checked_periods(periodic)
         self._start = self._checked_start(start)
         self.field = f if isinstance(f, Field) else FunctionField(f, self._states, self._parameters)
@@ -213,6 +208,12 @@ class System:
         changed._reconcile(())
         return changed
 
+    def with_domain(self, /, **bounds: tuple[float | None, float | None]) -> Self:
+        """A copy with the bounds of some states changed. It shares the compiled code."""
+        changed = copy.copy(self)
+        changed._domain = self._domain | self._checked_domain(bounds)
+        return changed.with_start()
+
     def __call__(self, u: Values | Sequence[float] | Value) -> Value:
         """The field at `u`, which holds the states in order or by name. JAX can trace this."""
         values = np.array(list(self._parameters.values()), float)
@@ -302,6 +303,15 @@ class System:
         states = itertools.compress(self._states, used)
         self._start = self._start | dict(zip(states, moved.tolist(), strict=True))
 
+    def _checked_domain(self, domain: Any) -> dict[str, tuple[float, float]]:
+        known = dict.fromkeys(self._states)
+        return {
+            checks.known_name(state, known, "state in the domain,"): checks.interval(
+                ends, f"domain of {state}", open_ended=True
+            )
+            for state, ends in checks.mapping(domain, "The domain", "{'x': (0, None)}").items()
+        }
+
     def _checked_periods(self, periodic: Any) -> dict[str, float]:
         given = checks.mapping(periodic, "periodic", "{'theta': 6.283185307179586}")
         periods = _values(given, self._states, "periodic state", "The period of")
@@ -335,6 +345,7 @@ def _with_totals(parameters: Any, totals: Any) -> Any:
 
 
 def _values(given: Mapping[str, Any], known: Any, role: str, what: str) -> dict[str, float]:
+    known = dict.fromkeys(known)
     return {
         checks.known_name(name, known, role): checks.number(value, f"{what} '{name}'")
         for name, value in given.items()

@@ -16,8 +16,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # What word processors and PDF files put in place of plain signs: minus and dashes, times and
-# dots, and spaces that do not break.
-_PLAIN = str.maketrans("\u2212\u2013\u00d7\u00b7\u22c5\u2217\u00a0\u202f", "--****  ")
+# dots, spaces that do not break, and primes.
+_PLAIN = str.maketrans(
+    "\u2212\u2010\u2011\u2013\u00d7\u00b7\u22c5\u2217\u00a0\u202f\u2032\u2019", "----****  ''"
+)
+
+
+def plain_signs(text: str) -> str:
+    """The text with ASCII in place of typeset signs."""
+    return text.translate(_PLAIN)
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
@@ -42,4 +49,4 @@ def read_text(path: str | os.PathLike[str]) -> str:
             warn(f"{path} is not UTF-8, so line {line} may be misread. Save the file as UTF-8.")
     if "\0" in text:
         raise ModelError(f"{path} is not a text file.")
-    return text.replace("\r\n", "\n").replace("\r", "\n").translate(_PLAIN)
+    return plain_signs(text.replace("\r\n", "\n").replace("\r", "\n"))

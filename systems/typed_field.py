@@ -18,6 +18,7 @@ from systems.parser import ExpressionError
 from systems.tape import Tape
 
 MAX_DENSE = 64  # entries; a larger Jacobian is traced as its non-zero entries alone
+MAX_APART = 20  # factors between the two parts of a removable 0/0; long products stay quick
 _LINKS = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
 
 
@@ -46,7 +47,9 @@ class ToGraph(Translator[int]):
 
     def _cancelled(self, links: list[tuple[str, int]]) -> list[tuple[str, int]]:
         for below, (sign, denominator) in enumerate(links):
-            for above, (other, numerator) in enumerate(links if sign == "/" else []):
+            near = range(max(0, below - MAX_APART), min(below + MAX_APART, len(links)))
+            for above in near if sign == "/" else ():
+                other, numerator = links[above]
                 if other == "*" and (found := removable.cancel(self.graph, numerator, denominator)):
                     links[above], links[below] = ("*", found), ("*", ONE)
                     break
@@ -78,20 +81,27 @@ class TypedField(Field):
         names = [*dict(equations.rates), *equations.parameters]
         variables = dict(zip(names, self.state_nodes + self.parameter_nodes, strict=True))
         self.rate_nodes = ToGraph(equations, graph, variables).rates()
+        self._inputs = self.state_nodes + self.parameter_nodes + self._free
+        self._shape, self._dense = (n, n + 1), n * (n + 1) <= MAX_DENSE
 
+    @functools.cached_property
+    def _entries(self) -> dict[int, int]:
+        """The node of each stored entry of the Jacobian, by its place in the flat matrix."""
+        n = len(self.state_nodes)
         seeds = {state: {column: ONE} for column, state in enumerate(self.state_nodes)}
         seeds |= {p: {n: rate} for p, rate in zip(self.parameter_nodes, self._free, strict=True)}
-        rows = gradients(graph, self.rate_nodes, seeds)
-        if n * (n + 1) <= MAX_DENSE:
+        rows = gradients(self.graph, self.rate_nodes, seeds)
+        if self._dense:
             rows = [{column: row.get(column, ZERO) for column in range(n + 1)} for row in rows]
-        self._entries = [node for row in rows for node in row.values()]
-        self._places = np.array([i * (n + 1) + j for i, row in enumerate(rows) for j in row], int)
-        self._shape, self._dense = (n, n + 1), n * (n + 1) <= MAX_DENSE
-        self._linear = Tape(
-            graph,
-            self.state_nodes + self.parameter_nodes + self._free,
-            self.rate_nodes + self._entries,
-        )
+        return {i * (n + 1) + j: node for i, row in enumerate(rows) for j, node in row.items()}
+
+    @functools.cached_property
+    def _places(self) -> Array:
+        return np.array(list(self._entries), int)
+
+    @functools.cached_property
+    def _linear(self) -> Tape:
+        return Tape(self.graph, self._inputs, [*self.rate_nodes, *self._entries.values()])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return typed_field, (self.equations,)
@@ -103,9 +113,9 @@ class TypedField(Field):
         direction = dict(zip(self.state_nodes, v, strict=False))
         for p, rate in zip(self.parameter_nodes, self._free, strict=True):
             direction[p] = graph("mul", rate, v[-1])
-        first = along(graph, self._entries, direction)
+        first = along(graph, list(self._entries.values()), direction)
         second = along(graph, first, direction)
-        return Tape(graph, self.state_nodes + self.parameter_nodes + self._free + v, first + second)
+        return Tape(graph, self._inputs + v, first + second)
 
     def _matrices(self, entries: Array) -> Array:
         """Jacobians from their stored entries, which run along the last axis."""
@@ -134,16 +144,26 @@ class TypedField(Field):
         return out[: len(u)], self._matrices(out[len(u) :])
 
     def linear_many(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
-        inputs = np.empty((u.shape[1] + 2 * len(free), len(u)))
-        inputs[: u.shape[1]], inputs[u.shape[1] + len(free) :] = u.T, free[:, None]
-        inputs[u.shape[1] : u.shape[1] + len(free)] = p.T
-        out = self._linear.many(inputs).T
+        out = self._linear.many(_rows(u, p, free[None])).T
         return out[:, : u.shape[1]], self._matrices(out[:, u.shape[1] :])
 
     def bend(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
         out = np.array(self._bend.at(u.tolist() + p.tolist() + free.tolist() + v.tolist()))
         first, second = self._matrices(out.reshape(2, len(self._entries)))
         return first, second
+
+    def bend_many(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+        first, second = np.split(self._bend.many(_rows(u, p, free[None], v)), 2)
+        return self._matrices(first.T), self._matrices(second.T)
+
+
+def _rows(*parts: Array) -> Array:
+    """The inputs (input, point) of a tape, from parts (point, input) that broadcast."""
+    rows, first = np.empty((sum(part.shape[1] for part in parts), len(parts[0]))), 0
+    for part in parts:
+        rows[first : first + part.shape[1]] = part.T
+        first += part.shape[1]
+    return rows
 
 
 @functools.lru_cache(maxsize=64)

@@ -106,7 +106,9 @@ def test_any_text_is_a_model_or_a_model_error(pieces):
         assert "equation for x" in str(error)
 
 
-@pytest.mark.parametrize("name", sorted(FUNCTIONS.keys() - {"if", "floor", "sign", "heav", "mod"}))
+@pytest.mark.parametrize(
+    "name", sorted(FUNCTIONS.keys() - {"if", "floor", "ceil", "sign", "heav", "mod"})
+)
 def test_three_derivatives_agree_with_sympy(name):
     inner = "1 + x*beta" if name == "acosh" else "x*beta/3"
     system = model(f"{name}({inner}{'' if FUNCTIONS[name].arity == 1 else ', x^2 + 1'})")

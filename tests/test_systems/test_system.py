@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import continuation as ct
+from systems.arrays import numerics
 
 TOML = """# A fold
 [equations]
@@ -118,3 +119,16 @@ def test_another_code_page_gets_a_warning(tmp_path):
     (tmp_path / "fold.toml").write_bytes(f'name = "\u6a21\u578b"\n{TOML}'.encode("gbk"))
     with pytest.warns(ct.ContinuationWarning, match="line 1 may be misread"):
         ct.System.read(tmp_path / "fold.toml")
+
+
+@pytest.mark.parametrize("typed", [True, False])
+def test_bend_at_many_points_follows_the_closed_form(typed):
+    model = (
+        ct.System.from_equations({"x": "p*x^3"}, {"p": 1})
+        if typed
+        else ct.System(lambda u, p: p["p"] * u**3, ["x"], {"p": 1})
+    )
+    x, p, v = np.array([[1.0], [2], [3]]), np.array([[2.0], [3], [5]]), np.tile([1.0, 0], (3, 1))
+    first, second = numerics(model.field.bend_many)(x, p, np.ones(1), v)
+    assert first[:, 0] == pytest.approx(np.hstack([6 * p * x, 3 * x**2]))
+    assert second[:, 0] == pytest.approx(np.hstack([6 * p, 6 * x]))
