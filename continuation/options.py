@@ -55,8 +55,12 @@ def model(
     """The catalogue model or the file `source`, with `--set` and `--start` applied."""
     changed, started = _values(parameters, "--set"), _values(start, "--start")
     is_file = Path(source).suffix or os.sep in source
-    system = ct.System.read(source) if is_file else ct.model(source)
-    return system.with_start(**started).with_parameters(**changed)
+    if not is_file:
+        return ct.model(source).with_start(**started).with_parameters(**changed)
+    system = ct.System.read(source, parameters=changed).with_start(**started)
+    return system.with_parameters(
+        **{name: changed[name] for name in system.totals.keys() & changed}
+    )
 
 
 def outputs(name: str) -> tuple[Path, Path]:

@@ -22,8 +22,6 @@ _WORDS = {"2*pi": math.tau, "pi": math.pi, "inf": math.inf, "-inf": -math.inf, "
 
 def read_model(path: str | os.PathLike[str]) -> System:
     """Read a model. An error names the file, and the line where there is one."""
-    if checks.file_path(path).suffix.lower() != ".toml":
-        raise ModelError(f"Cannot read {path} as a model: the name must end in .toml.")
     text = read_text(path)
     try:
         return from_tables({"name": Path(path).stem} | tomllib.loads(text))

@@ -117,11 +117,16 @@ class System:
         return cls(field, list(equations), parameters, name=name, **options)
 
     @staticmethod
-    def read(path: str | os.PathLike[str]) -> "System":
-        """A model from a `.toml` file."""
-        from systems.model_file import read_model
+    def read(path: str | os.PathLike[str], *, parameters: Values | None = None) -> "System":
+        """A model from a `.toml` file, an XPPAUT `.ode` file or an SBML `.xml` or `.sbml` file.
 
-        return read_model(path)
+        `parameters` replaces the file's values. In the last two formats it may also name a
+        constant, a formula or the time, which then becomes a parameter, and `{"events": 0}`
+        leaves the events out. That is how a stimulus is switched off.
+        """
+        from systems.readers import read
+
+        return read(path, parameters)
 
     @property
     def states(self) -> tuple[str, ...]:

@@ -19,7 +19,7 @@ from systems.tape import Tape
 
 MAX_DENSE = 64  # entries; a larger Jacobian is traced as its non-zero entries alone
 MAX_APART = 20  # factors between the two parts of a removable 0/0; long products stay quick
-_LINKS = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
+LINKS = {"+": "add", "-": "sub", "*": "mul", "/": "div"}
 
 
 class ToGraph(Translator[int]):
@@ -42,7 +42,7 @@ class ToGraph(Translator[int]):
         for sign, part in links:
             if sign == "/" and part == ZERO and not self.checking:
                 raise ExpressionError("division by zero")
-            result = self.graph(_LINKS[sign], result, part)
+            result = self.graph(LINKS[sign], result, part)
         return self._finite(result)
 
     def _cancelled(self, links: list[tuple[str, int]]) -> list[tuple[str, int]]:
