@@ -48,6 +48,8 @@ __all__ = [
 # Each name is imported on first use, so that `continuation --help` does not wait for JAX.
 _HOMES = {
     "continuation.calls": "diagram find_equilibria follow_equilibria switch_branch",
+    "continuation.bifurcations.calls": "follow_bifurcation",
+    "continuation.results.plane": "Region",
     "continuation.results.branch": "Branch",
     "continuation.results.diagram": "Diagram Regime",
     "continuation.results.loading": "load",

@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
-from continuation.results.points import Settings
+from continuation.results.points import Settings, SpecialPoint
 from systems import checks
 from systems.errors import ModelError
 from systems.system import System
@@ -26,9 +26,39 @@ def checked_range(model: System, ranges: Any) -> tuple[str, tuple[float, float]]
     """The one free parameter, and its range."""
     ranges = checks.mapping(ranges, "The range", "{'d': (0.02, 0.45)}")
     if len(ranges) != 1:
-        given = f"{len(ranges)} were given" + f" ({', '.join(map(str, ranges))})" * bool(ranges)
-        raise ModelError(f"Give the range of one parameter, but {given}.")
+        raise ModelError(f"Give the range of one parameter, but {_given(ranges)}.")
     ((name, ends),) = ranges.items()
+    return name, _window(model, name, ends)
+
+
+def checked_plane(model: System, ranges: Any) -> dict[str, tuple[float, float]]:
+    """The two free parameters, and their ranges."""
+    ranges = checks.mapping(ranges, "The ranges", "{'d': (0.02, 0.45), 'm': (0, 1)}")
+    if len(ranges) != 2:
+        raise ModelError(f"Give the ranges of two parameters, but {_given(ranges)}.")
+    return {name: _window(model, name, ends) for name, ends in ranges.items()}
+
+
+def checked_point(point: Any, example: str) -> SpecialPoint:
+    if not isinstance(point, SpecialPoint):
+        raise ModelError(f"Expected a point such as {example}, not {checks.quote(point)}.")
+    return point
+
+
+def checked_inside(point: SpecialPoint, ranges: Ranges) -> None:
+    for name, (lo, hi) in ranges.items():
+        if not lo <= point.at[name] <= hi:
+            raise ModelError(
+                f"{point.label} is at {name} = {point.at[name]:.12g}, outside the range {lo, hi}."
+            )
+
+
+def _given(ranges: Mapping[Any, Any]) -> str:
+    names = f" ({', '.join(map(str, ranges))})" * bool(ranges)
+    return f"{len(ranges)} {'was' if len(ranges) == 1 else 'were'} given{names}"
+
+
+def _window(model: System, name: Any, ends: Any) -> tuple[float, float]:
     if name in model.states:
         advice = checks.hint("", model.parameters)
         raise ModelError(f"'{name}' is a state, and only a parameter can be varied. {advice}")
@@ -36,7 +66,7 @@ def checked_range(model: System, ranges: Any) -> tuple[str, tuple[float, float]]
     lo, hi = checks.interval(ends, f"range of {name}")
     if hi - lo < MIN_WIDTH * max(abs(lo), abs(hi)):
         raise ModelError(f"The range of {name}, from {lo!r} to {hi!r}, is too narrow for float64.")
-    return name, (lo, hi)
+    return lo, hi
 
 
 def checked_settings(max_step: Any, max_points: Any) -> Settings:

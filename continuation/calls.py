@@ -1,11 +1,20 @@
 """The public calls on equilibria. Each checks its arguments, and hands on the work."""
 
-from contextlib import suppress
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from continuation.arguments import Ranges, checked_model, checked_range, checked_settings
-from continuation.equilibria.explorer import Explorer
+from continuation.arguments import (
+    Ranges,
+    checked_inside,
+    checked_model,
+    checked_plane,
+    checked_point,
+    checked_range,
+    checked_settings,
+)
+from continuation.equilibria.explorer import explore
 from continuation.equilibria.launch import launch_from
 from continuation.equilibria.problem import curve_for, rough_state
 from continuation.equilibria.search import Search
@@ -14,7 +23,7 @@ from continuation.equilibria.switching import other_branches
 from continuation.equilibria.trace import announce, trace
 from continuation.results.branch import Branch
 from continuation.results.diagram import Diagram
-from continuation.results.points import Equilibrium, SpecialPoint, describe_state, named_values
+from continuation.results.points import Equilibrium, SpecialPoint, named_values
 from systems import checks
 from systems.arrays import numerics
 from systems.errors import ConvergenceError, ModelError, warn
@@ -89,12 +98,14 @@ def switch_branch(
     """Follow the other branch through a branch point, both ways.
 
     More than two branches may meet at a degenerate point. `which` then picks one of the others,
-    counting from 0. The other arguments are those of `follow_equilibria`.
+    counting from 0. The other arguments are those of `follow_equilibria`. At a `BT`, `ZH`
+    or `HH` this does what `follow_bifurcation` does.
     """
-    if not isinstance(point, SpecialPoint):
-        raise ModelError(
-            f"Expected a point such as branch.point('BP1'), not {checks.quote(point)}."
-        )
+    options: dict[str, Any] = {"max_step": max_step, "max_points": max_points}
+    if checked_point(point, "branch.point('BP1')").kind in ("BT", "ZH", "HH"):
+        from continuation.bifurcations.calls import follow_bifurcation
+
+        return follow_bifurcation(point, ranges, **options)
     if point.kind != "BP":
         raise ModelError(
             f"{point.label} is no branch point (BP), so no other branch passes through it."
@@ -107,10 +118,7 @@ def switch_branch(
             f"{point.label} is a branch point in {point.free[0]}, not in {name}. To vary {name} "
             "from there, use follow_equilibria(point.model, ...)."
         )
-    if not window[0] <= point.at[name] <= window[1]:
-        raise ModelError(
-            f"{point.label} is at {name} = {point.at[name]:.12g}, outside the range {window}."
-        )
+    checked_inside(point, {name: window})
     count = 0
     for count, branch in enumerate(
         other_branches(curve_for(model, name, window), point, window, settings), 1
@@ -141,32 +149,12 @@ def diagram(
     detached branches until a round at fresh parameter values finds nothing new. The arguments are
     those of `follow_equilibria`. This release follows no cycles, and warns if `cycles` is set.
     """
-    name, window = checked_range(checked_model(model), ranges)
     settings = checked_settings(max_step, max_points)
+    if isinstance(ranges, Mapping) and len(ranges) > 1:
+        from continuation.bifurcations.calls import plane_diagram
+
+        return plane_diagram(model, checked_plane(checked_model(model), ranges), settings)
+    name, window = checked_range(checked_model(model), ranges)
     if cycles:
         warn("This release does not follow cycles. The diagram holds the equilibria alone.")
-    curve, start = curve_for(model, name, window), None
-    with suppress(ConvergenceError):  # the explorer's search covers for that
-        start = starting_point(curve, window, search=False)
-    explorer = Explorer(curve, window, settings)
-    branches = explorer.explore(start)
-    stub = explorer.find_stub()
-    if not branches and stub:
-        announce(stub)
-    if not branches:
-        near = (
-            f"near the start ({describe_state(model, rough_state(model))}) or anywhere else "
-            * bool(model.start)
-        )
-        raise ConvergenceError(
-            f"No equilibrium was found {near}in the domain, for {name} from {window[0]:g} to "
-            f"{window[1]:g}. Check the signs, the range and the domain, or give a start near one."
-        )
-    result = Diagram(branches)
-    for branch in result.branches:
-        announce(branch)
-    if stub:
-        end, point = stub.ends[0], stub.samples.points[0]
-        where = f"{name} = {point[-1]:.6g}, {describe_state(model, point)}"
-        warn(f"No branch could be started from the equilibrium at {where}: {end.message}")
-    return result
+    return explore(model, name, window, settings)

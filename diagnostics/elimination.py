@@ -21,6 +21,31 @@ def solve(matrix: Value, sides: Value, *, lapack: bool) -> Value:
     return (_by_lapack if lapack else _by_gauss_jordan)(system, len(matrix))
 
 
+def solve_in_loop(matrix: Value, sides: Value) -> Value:
+    """The same without LAPACK, as a loop. It is slower, but compiles as fast at any size."""
+    n = len(matrix)
+    rows = np.arange(n)[:, None]
+
+    def pick(array: Value, index: Value, axis: int) -> Value:
+        return lax.dynamic_index_in_dim(array, index, axis, allow_negative_indices=False)
+
+    def eliminate(k: Value, system: Value) -> Value:
+        best = jnp.where(rows >= k, _size(pick(system, k, 1)), -1).argmax()
+        row = pick(system, best, 0)
+        pivot = pick(row, k, 1)
+        row *= 1 / jnp.where(pivot == 0, TINY_PIVOT, pivot)
+        system = jnp.where(rows == best, pick(system, k, 0), system)
+        return jnp.where(rows == k, row, system - pick(system, k, 1) * row)
+
+    size = _size(matrix).max(axis=1, keepdims=True) + TINY_PIVOT
+    system = jnp.concatenate([matrix, sides], axis=1) * (1 / size)
+    return lax.fori_loop(0, n, eliminate, system)[:, n:]
+
+
+def _size(values: Value) -> Value:
+    return jnp.abs(values.real) + jnp.abs(values.imag) if jnp.iscomplexobj(values) else abs(values)
+
+
 def _by_lapack(system: Value, n: int) -> Value:
     factors, _, order = lax.linalg.lu(system[:, :n])
     factors = jnp.where(np.eye(n, dtype=bool) & (factors == 0), TINY_PIVOT, factors)

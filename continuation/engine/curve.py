@@ -12,6 +12,9 @@ import numpy as np
 from diagnostics import elimination
 from systems.arrays import Array, Value
 
+# Keeps XLA from handing sums over large arrays to a library, which one kernel cannot call.
+NO_LIBRARIES = {"xla_cpu_experimental_ynn_fusion_type": ""}
+
 
 class Reading(NamedTuple):
     """What a curve reports at one of its points.

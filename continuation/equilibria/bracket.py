@@ -5,13 +5,15 @@ function along the cubic, and no linear system is solved where the curve is sing
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from continuation.curves.equilibria import EquilibriumCurve
 from continuation.engine.arc import find_root
+from continuation.engine.curve import Curve
 from continuation.engine.path import Path
 from diagnostics import spectrum
 from diagnostics.linear import row_sizes
@@ -47,6 +49,7 @@ class Crossing(NamedTuple):
     jump: bool = False
 
 
+C = TypeVar("C", bound=Curve)
 Choice = Callable[[Sample], list[complex]]  # picks eigenvalues, by falling real part
 
 
@@ -54,21 +57,21 @@ def zeros(sample: Sample) -> int:
     return sum(value.real == 0 for value in sample.values)
 
 
-class Bracket:
+class Step(ABC, Generic[C]):
     """The step between two indices of a path.
 
     Attributes
     ----------
     turns
-        Whether the parameter turns back in it.
+        Whether the first monitor changes sign. On a branch of equilibria, the parameter turns.
     idle
         The number of eigenvalues that stay on the axis, as they do all along some branches.
     rows
         The size of each row of the scaled Jacobian, from the ends, where no row vanishes.
     """
 
-    def __init__(self, curve: EquilibriumCurve, path: Path, first: int, last: int) -> None:
-        self.curve = curve
+    def __init__(self, curve: C, path: Path, first: int, last: int) -> None:
+        self.curve: C = curve
         self.turns = bool(path.monitors[first, 0] * path.monitors[last, 0] < 0)
         (first, a), (last, b) = self._clear_end(path, first, -1), self._clear_end(path, last, 1)
         self.span, self.arc = (first, last), path.arc(first, last)
@@ -80,12 +83,7 @@ class Bracket:
     def _clear_end(self, path: Path, index: int, outward: int) -> tuple[int, Sample]:
         """The nearest point at which the eigenvalues show the signs that the monitors show."""
         for _ in range(MAX_WIDENING):
-            residual, jacobian = self.curve.evaluate(path.points[index])
-            if self.curve.few:
-                values = spectrum.eigenvalues(self.curve.matrix(jacobian))
-            else:
-                values = self.curve.eigenvalues(path.records[index, None])[0].tolist()
-            sample, found = Sample(0.0, path.points[index], residual, jacobian, values), index
+            sample, found = self.computed(path, index), index
             index += outward
             unclear = zeros(sample) and path.monitors[found].all()
             if not (unclear and 0 <= index < len(path.points)):
@@ -97,10 +95,13 @@ class Bracket:
             self._samples[s] = self.sample_at(s, self.arc.point(s))
         return self._samples[s]
 
+    @abstractmethod
+    def computed(self, path: Path, index: int) -> Sample:
+        """A point of the path, where real parts within rounding are 0."""
+
+    @abstractmethod
     def sample_at(self, s: float, point: Array) -> Sample:
-        residual, jacobian = self.curve.evaluate(point)
-        values = spectrum.eigenvalues(self.curve.matrix(jacobian), raw=True)
-        return Sample(s, point, residual, jacobian, values)
+        """Any point, with its eigenvalues as they come."""
 
     def root(self, function: Callable[[float], float]) -> tuple[Sample, float]:
         """The zero of a function of the distance, and its error."""
@@ -121,15 +122,6 @@ class Bracket:
             (k + 1 for k, size in enumerate(sizes) if size < VANISHES * max(a[k], b[k])), default=0
         )
 
-    def rank_test(self, s: float) -> float:
-        """The least singular value of the bordered Jacobian, with the sign of its determinant."""
-        scale = self.arc.scale
-        jacobian = self.curve.evaluate(self.arc.point(s))[1] * scale / self.rows[:, None]
-        matrix = np.concatenate([jacobian, [self.arc.tangent(s) / scale]])
-        if not np.isfinite(matrix).all():
-            return math.nan
-        return float(np.linalg.slogdet(matrix).sign * np.linalg.svd(matrix, compute_uv=False)[-1])
-
     def crossings(self) -> list[Crossing]:
         """The crossings in order. Eigenvalues that cross together make one."""
         found = (crossing for choose in self._modes() for crossing in self._crossings_among(choose))
@@ -145,7 +137,7 @@ class Bracket:
 
     def _modes(self) -> list[Choice]:
         """Split the eigenvalues near the axis by frequency, so that opposite crossings show."""
-        if self.curve.modes < 3:
+        if len(self.ends[0].values) < 3:
             return [self.moving]
         a, b = (np.array(self.moving(end)) for end in self.ends)
         moves = np.abs(a[:, None] - b).min(axis=1, initial=np.inf)
@@ -206,3 +198,29 @@ class Bracket:
         height = abs(off.imag)
         here, error = self.root(lead)
         return Crossing(here, 0, [height], error) if height else Crossing(here, count, [], error)
+
+
+class Bracket(Step[EquilibriumCurve]):
+    """A step of a branch of equilibria."""
+
+    def computed(self, path: Path, index: int) -> Sample:
+        residual, jacobian = self.curve.evaluate(path.points[index])
+        if self.curve.few:
+            values = spectrum.eigenvalues(self.curve.matrix(jacobian))
+        else:
+            values = self.curve.eigenvalues(path.records[index, None])[0].tolist()
+        return Sample(0.0, path.points[index], residual, jacobian, values)
+
+    def sample_at(self, s: float, point: Array) -> Sample:
+        residual, jacobian = self.curve.evaluate(point)
+        values = spectrum.eigenvalues(self.curve.matrix(jacobian), raw=True)
+        return Sample(s, point, residual, jacobian, values)
+
+    def rank_test(self, s: float) -> float:
+        """The least singular value of the bordered Jacobian, with the sign of its determinant."""
+        scale = self.arc.scale
+        jacobian = self.curve.evaluate(self.arc.point(s))[1] * scale / self.rows[:, None]
+        matrix = np.concatenate([jacobian, [self.arc.tangent(s) / scale]])
+        if not np.isfinite(matrix).all():
+            return math.nan
+        return float(np.linalg.slogdet(matrix).sign * np.linalg.svd(matrix, compute_uv=False)[-1])

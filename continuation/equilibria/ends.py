@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuation.curves.bifurcation import BifurcationCurve
 from continuation.curves.equilibria import EquilibriumCurve
 from continuation.engine.arc import Arc, norm, project
+from continuation.engine.curve import Curve
 from continuation.engine.rescue import PROBES
 from continuation.engine.state import Limits
 from continuation.engine.stepper import ON_BOUND, SLACK
@@ -17,6 +19,9 @@ JUMP = 100  # times the change that the Jacobian allows; a rate that changes mor
 SINGULAR = 1e-6  # least singular value, with rows of size 1, at which a stall is blamed on it
 
 
+Steady = EquilibriumCurve | BifurcationCurve
+
+
 class Cut(NamedTuple):
     """Where an arc meets the bound on one unknown."""
 
@@ -25,7 +30,7 @@ class Cut(NamedTuple):
     unknown: int
 
 
-def cut(curve: EquilibriumCurve, arc: Arc, limits: Limits) -> Cut:
+def cut(curve: Curve, arc: Arc, limits: Limits) -> Cut:
     """The first bound on an arc that begins inside the bounds and ends outside."""
     inside = np.minimum(np.maximum(arc.points[-1], limits.lower), limits.upper)
     axes = np.eye(curve.size)
@@ -47,13 +52,13 @@ def reached(point: Array, outward: Array, scale: Array, limits: Limits) -> tuple
     bounds = np.where(outward > 0, limits.upper, limits.lower)
     distances = np.abs(bounds - point)
     rooms = np.where(outward != 0, (distances + 1e-15 * scale) / np.abs(outward), np.inf)
-    in_range = distances[-1] > SLACK * scale[-1]
-    index = int(rooms.argmin()) if in_range else len(point) - 1
-    near = not in_range or rooms[index] < NEAR_BOUND
+    at_end = ((distances <= SLACK * scale) & (limits.is_parameter > 0)).nonzero()[0]
+    index = int(at_end[0] if len(at_end) else rooms.argmin())
+    near = len(at_end) or rooms[index] < NEAR_BOUND
     return (index, float(bounds[index])) if near else None
 
 
-def explain_stall(curve: EquilibriumCurve, point: Array, outward: Array, scale: Array) -> str:
+def explain_stall(curve: Steady, point: Array, outward: Array, scale: Array) -> str:
     """The likely cause of a stall, and what to try."""
     residual, jacobian = curve.evaluate(point)
     matrix = jacobian * scale

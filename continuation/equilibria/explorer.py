@@ -2,6 +2,7 @@
 
 import copy
 from collections import deque
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,14 +11,18 @@ from continuation.engine.arc import null_vector, unit
 from continuation.engine.stepper import SLACK
 from continuation.equilibria.launch import Launch, Window, launch_from, parameter_scale, sizes_at
 from continuation.equilibria.multistart import Batch, converge
+from continuation.equilibria.problem import curve_for, rough_state
 from continuation.equilibria.search import Search
+from continuation.equilibria.start import starting_point
 from continuation.equilibria.switching import other_launches
-from continuation.equilibria.trace import trace
+from continuation.equilibria.trace import announce, trace
 from continuation.results.branch import Branch
 from continuation.results.crossings import interpolated, lies_on, seems_on
-from continuation.results.points import End, Settings, SpecialPoint
+from continuation.results.diagram import Diagram
+from continuation.results.points import End, Settings, SpecialPoint, describe_state
 from systems.arrays import Array
-from systems.errors import warn
+from systems.errors import ConvergenceError, warn
+from systems.system import System
 
 VALUES = 7  # parameter values in each round of the search
 SEEDS = 64  # at each of them
@@ -202,3 +207,32 @@ class Explorer:
             for other in branch.special
             if other is not special and special.coincides(other)
         )
+
+
+def explore(model: System, name: str, window: Window, settings: Settings) -> Diagram:
+    """The diagram of all equilibria, with a warning for each way in which it is incomplete."""
+    curve, start = curve_for(model, name, window), None
+    with suppress(ConvergenceError):  # the explorer's search covers for that
+        start = starting_point(curve, window, search=False)
+    explorer = Explorer(curve, window, settings)
+    branches = explorer.explore(start)
+    stub = explorer.find_stub()
+    if not branches and stub:
+        announce(stub)
+    if not branches:
+        near = (
+            f"near the start ({describe_state(model, rough_state(model))}) or anywhere else "
+            * bool(model.start)
+        )
+        raise ConvergenceError(
+            f"No equilibrium was found {near}in the domain, for {name} from {window[0]:g} to "
+            f"{window[1]:g}. Check the signs, the range and the domain, or give a start near one."
+        )
+    result = Diagram(branches)
+    for branch in result.branches:
+        announce(branch)
+    if stub:
+        end, point = stub.ends[0], stub.samples.points[0]
+        where = f"{name} = {point[-1]:.6g}, {describe_state(model, point)}"
+        warn(f"No branch could be started from the equilibrium at {where}: {end.message}")
+    return result

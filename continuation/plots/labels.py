@@ -33,7 +33,7 @@ class LabelPlacer(Artist):
     def __init__(self, ax: Axes) -> None:
         super().__init__()
         self.labels: list[Annotation] = []
-        self.set_zorder(-np.inf)
+        self.set_zorder(1.5)  # above any shading, and before the labels
         self.set_in_layout(False)
         self._ax = ax
         ax.add_artist(self)

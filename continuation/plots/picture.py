@@ -8,7 +8,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from continuation.output import replacing
-from continuation.plots.branches import SIZE
+from continuation.plots.parts import SIZE
 from continuation.results.result import Result
 
 DPI = 200

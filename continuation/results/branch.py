@@ -65,7 +65,7 @@ class Branch(Result):
 
     @property
     def unknowns(self) -> tuple[str, ...]:
-        """The names of what varies along the branch: the states, then the free parameter."""
+        """The names of what varies along the branch: the states, then the free parameters."""
         return (*self.model.states, *self.ranges)
 
     @cached_property
@@ -73,6 +73,27 @@ class Branch(Result):
     def eigenvalues(self) -> Array:
         """The eigenvalues (point, mode), by falling real part."""
         return self.samples.spectra()
+
+    @property
+    def noun(self) -> str:
+        """What the points are, in words."""
+        return self.kind
+
+    def values(self, name: str, points: Array) -> Array:
+        """An unknown or an auxiliary quantity at points (k, size) of the branch. Not public."""
+        if name in self.unknowns:
+            return points[:, self.unknowns.index(name)]
+        values = np.tile(list(self.model.parameters.values()), (len(points), 1))
+        for free in self.ranges:
+            values[:, list(self.model.parameters).index(free)] = self.values(free, points)
+        return self.model.observe(name, points[:, : len(self.model.states)], values)
+
+    def arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
+        """The arrays of `data` that depend on the kind of branch. Not public."""
+        return {
+            "eigenvalue_real": (("point", "mode"), self.eigenvalues.real),
+            "eigenvalue_imag": (("point", "mode"), self.eigenvalues.imag),
+        }
 
     @cached_property
     def data(self) -> "xr.Dataset":
@@ -86,13 +107,12 @@ class Branch(Result):
             return self.data["state"].sel(component=name, drop=True).rename(name)
         if name in self.ranges:
             return self.data["parameter"].sel(free=name, drop=True).rename(name)
-        if name in self.model.parameters:
-            return (
-                self[self.parameter]
-                .copy(data=np.full(len(self), self.model.parameters[name]))
-                .rename(name)
-            )
-        known = [*self.unknowns, *map(str, self.data.variables)]
+        if name in self.model.parameters or name in self.model.auxiliary:
+            values = np.full(len(self), self.model.parameters.get(name, np.nan))
+            if name in self.model.auxiliary:
+                values = self.values(name, self.samples.points)
+            return self[self.parameter].copy(data=values).rename(name)
+        known = [*self.unknowns, *self.model.auxiliary, *map(str, self.data.variables)]
         return self.data[checks.known_name(name, known, "name")]
 
     @numerics
@@ -134,6 +154,6 @@ class Branch(Result):
         return stable[:-1] | stable[1:]
 
     def table(self) -> "Table":
-        from continuation.results.table import branch_table
+        from continuation.results.summaries import branch_table
 
         return branch_table(self)

@@ -68,7 +68,7 @@ def exact(curve: Curve, crossing: Crossing, column: int) -> Array:
         s = find_root(lambda s: _on_curve(curve, arc, s)[column] - value, arc.length, *ends)[0]
         point = _on_curve(curve, arc, s)
     point[column] = value
-    return point
+    return np.where((guess == 0) & (np.abs(point) < AT_POINT * arc.scale), 0.0, point)
 
 
 def _on_curve(curve: Curve, arc: Arc, s: float) -> Array:

@@ -43,7 +43,7 @@ class Diagram(Result):
 
     def __init__(self, branches: list[Branch]) -> None:
         first = branches[0]
-        super().__init__(first.model, first.ranges, _relabel(branches), first.settings)
+        super().__init__(first.model, first.ranges, relabel(branches), first.settings)
         self._branches = branches
 
     @property
@@ -93,8 +93,12 @@ class Diagram(Result):
         return found
 
     def _regime(self, lo: float, hi: float) -> Regime:
-        middle, attractors, numbers = (lo + hi) / 2, [], []
-        for (number, _), crossing in self._stable(middle):
+        return Regime(lo, hi, *self.attractors((lo + hi) / 2))
+
+    def attractors(self, value: float) -> tuple[list[Equilibrium], list[int]]:
+        """What is stable at a value of the parameter, and on which branches. Not public."""
+        attractors, numbers = [], []
+        for (number, _), crossing in self._stable(value):
             branch = self.branches[number]
             if isinstance(self.model.field, MissingField):
                 at = named_values(self.model, self.parameter, crossing.point)
@@ -103,10 +107,10 @@ class Diagram(Result):
             else:
                 attractors.append(branch.solution(crossing, -1))
             numbers.append(number)
-        return Regime(lo, hi, attractors, numbers)
+        return attractors, numbers
 
     def table(self) -> "Table":
-        from continuation.results.table import diagram_table
+        from continuation.results.summaries import diagram_table
 
         return diagram_table(self)
 
@@ -124,13 +128,16 @@ def _stability_edges(branch: Branch) -> list[int]:
 
 def _meet(point: SpecialPoint, other: SpecialPoint, same_branch: bool) -> bool:
     """Two points of one branch are distinct, however close, unless it crosses itself there."""
-    if point.kind != "BP" or not point.coincides(other):
+    shared = point.kind in ("BP", "BPC", "PD") or len(point.free) > 1
+    if not (shared and point.coincides(other)):
         return False
+    if len(point.free) > 1:
+        return True
     cosine = unit(point.tangent / point.scale) @ unit(other.tangent / point.scale)
     return not same_branch or bool(cosine < SAME_WAY)
 
 
-def _relabel(branches: list[Branch]) -> list[SpecialPoint]:
+def relabel(branches: list[Branch]) -> list[SpecialPoint]:
     """Number the points across all branches. One that two branches share gets one label."""
     groups: list[list[tuple[Branch, int]]] = []
     points: list[SpecialPoint] = []
@@ -148,8 +155,8 @@ def _relabel(branches: list[Branch]) -> list[SpecialPoint]:
             groups[twin].append((branch, place))
 
     def order(k: int) -> tuple[float, ...]:
-        *states, value = points[k].vector.tolist()
-        return float(f"{value:.10g}"), *states
+        n, vector = len(points[k].source.states), points[k].vector.tolist()
+        return *(float(f"{value:.10g}") for value in vector[n:]), *vector[:n]
 
     numbers, special = Counter[str](), []
     for k in sorted(range(len(points)), key=order):

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax
 import numpy as np
 
+from continuation.results.branch import Branch
+from continuation.results.plane import PlaneDiagram, half_cells
 from continuation.results.points import SpecialPoint
 from continuation.version import __version__
 from systems.arrays import Array
@@ -18,12 +20,11 @@ from systems.model_file import to_tables
 if TYPE_CHECKING:
     import xarray as xr
 
-    from continuation.results.branch import Branch
     from continuation.results.diagram import Diagram
     from continuation.results.result import Result
 
 FORMAT = "continuation-toolkit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 had branches of equilibria alone, in the same layout
 NUMBERS = ("omega", "l1", "residual", "error")  # entries of `info` that get arrays of their own
 
 
@@ -75,14 +76,13 @@ def _header(result: "Result", content: str, special: list[SpecialPoint]) -> Grou
     return Group(arrays, attributes)
 
 
-def branch_group(branch: "Branch") -> Group:
+def branch_group(branch: Branch) -> Group:
     arrays, attributes = _header(branch, "branch", branch.special)
     n, samples = len(branch.model.states), branch.samples
     along = {
         "state": (("point", "component"), samples.points[:, :n]),
-        "parameter": (("point", "free"), samples.points[:, n:]),
-        "eigenvalue_real": (("point", "mode"), branch.eigenvalues.real),
-        "eigenvalue_imag": (("point", "mode"), branch.eigenvalues.imag),
+        "parameter": (("point", "free"), samples.points[:, n : len(branch.unknowns)]),
+        **branch.arrays(),
         "stable": (("point",), samples.stable),
         "tangent": (("point", "unknown"), samples.tangents),
         "scale": (("point", "unknown"), samples.scales),
@@ -102,9 +102,9 @@ def branch_group(branch: "Branch") -> Group:
 
 def groups(result: "Result") -> dict[str, Group]:
     """The groups of a result by path. A diagram has one for each branch, below its own."""
-    first, *_ = branches = result.branches
-    if first is result:
-        return {"/": branch_group(first)}
+    branches = result.branches
+    if isinstance(result, Branch):
+        return {"/": branch_group(result)}
     root = _header(result, "diagram", result.special)
     root.attributes["branches"] = len(branches)
     # A child may not resize a dimension of its parent, so the root's list gets another name.
@@ -112,8 +112,31 @@ def groups(result: "Result") -> dict[str, Group]:
         name: (tuple("bifurcation" if d == "special" else d for d in dimensions), values)
         for name, (dimensions, values) in root.arrays.items()
     }
+    if isinstance(result, PlaneDiagram):
+        arrays |= _regions(result)
     children = {f"/branch_{k}": branch_group(branch) for k, branch in enumerate(branches)}
     return {"/": root._replace(arrays=arrays), **children}
+
+
+def _regions(diagram: PlaneDiagram) -> dict[str, Any]:
+    regions = diagram.regimes()
+    attractors = [
+        [
+            [point.at, point.eigenvalues.real.tolist(), point.eigenvalues.imag.tolist()]
+            for point in region.attractors
+        ]
+        for region in regions
+    ]
+    places = [list(region.at.values()) for region in regions]
+    x, y = (axis[1::2] for axis in half_cells(diagram.ranges, len(diagram.grid)))
+    return {
+        "cell_x": (("cell_x",), x),
+        "cell_y": (("cell_y",), y),
+        "cell_region": (("cell_x", "cell_y"), diagram.grid.copy()),
+        "region_parameter": (("region", "free"), np.array(places)),
+        "region_stable": (("region",), np.array(list(map(len, attractors)), np.int64)),
+        "region_attractors": (("region",), _texts(map(json.dumps, attractors))),
+    }
 
 
 def diagram_tree(diagram: "Diagram") -> "xr.DataTree":

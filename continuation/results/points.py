@@ -26,7 +26,7 @@ class Settings(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """A branch's points (k, n + 1): the states, then the free parameter.
+    """A branch's points (k, size): the states, the free parameters, and any unknown of its own.
 
     With the `tangents` and `scales` they give a smooth curve. `spectra()` computes the
     eigenvalues (k, modes).
@@ -39,11 +39,14 @@ class Samples(NamedTuple):
     spectra: Callable[[], Array]
 
 
-def named_values(model: System, parameter: str | None, point: Array) -> dict[str, float]:
-    """Every parameter and state by name, at a point that ends with the free parameter."""
-    *states, value = point.tolist()
-    free = {parameter: value} if parameter else {}
-    return model.parameters | free | dict(zip(model.states, states, strict=True))
+def named_values(
+    model: System, free: str | tuple[str, ...] | None, point: Array
+) -> dict[str, float]:
+    """Every parameter and state by name, at a point of the states and then the free parameters."""
+    values, n = point.tolist(), len(model.states)
+    names = (free,) if isinstance(free, str) else free or ()
+    moved = dict(zip(names, values[n:], strict=False))
+    return model.parameters | moved | dict(zip(model.states, values, strict=False))
 
 
 def describe_state(model: System, point: Array) -> str:
@@ -55,9 +58,10 @@ def describe_state(model: System, point: Array) -> str:
     return ", ".join(shown + ["..."] * (len(model.states) > MAX_SHOWN))
 
 
-def _moved_to(model: System, at: dict[str, float]) -> System:
-    model = model.with_parameters(**{name: at[name] for name in model.parameters})
-    return model.with_start(**{name: at[name] for name in model.states})
+def moved_to(model: System, at: dict[str, float]) -> System:
+    """The model with a point's parameters, and with its states as the start."""
+    model = model.with_start(**{name: at[name] for name in model.states})
+    return model.with_parameters(**{name: at[name] for name in model.parameters})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +88,7 @@ class Equilibrium:
     @property
     def model(self) -> System:
         """The model with this point's parameters, and with its states as the start."""
-        return _moved_to(self.source, self.at)
+        return moved_to(self.source, self.at)
 
     def __repr__(self) -> str:
         states = np.array([self.at[state] for state in self.source.states])
@@ -93,7 +97,7 @@ class Equilibrium:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SpecialPoint:
-    """A fold (LP), branch point (BP), Hopf point (HB) or change at a corner (BC).
+    """A bifurcation on a branch, such as a fold (LP), branch point (BP) or Hopf point (HB).
 
     Attributes
     ----------
@@ -121,7 +125,7 @@ class SpecialPoint:
     @property
     def model(self) -> System:
         """The model with this point's parameters, and with its states as the start."""
-        return _moved_to(self.source, self.at)
+        return moved_to(self.source, self.at)
 
     @cached_property
     @numerics
@@ -146,7 +150,8 @@ class SpecialPoint:
         ):
             return False
         blurred = "degenerate" in (self.info["type"], other.info["type"])
-        near = np.append(np.full(len(offset) - 1, BLUR), BLUR**2) if blurred else COINCIDE
+        sizes = len(self.source.states), len(self.free)
+        near = np.repeat([BLUR, BLUR**2], sizes) if blurred else COINCIDE
         close = np.abs(offset) <= near * np.maximum(self.scale, other.scale)
         return bool(close.all())
 
@@ -160,7 +165,8 @@ class SpecialPoint:
 class End:
     """Where a branch ends, and why. `message` says more, where there is more to say.
 
-    `reason` is range, domain, closed, unbounded, max_points or stalled.
+    `reason` is range, domain, closed, unbounded, codim2, hopf, period, branch_point, max_points
+    or stalled.
     """
 
     reason: str

@@ -6,9 +6,18 @@ import os
 import numpy as np
 
 from continuation.results.branch import Branch
+from continuation.results.curves import NOUNS, BifurcationBranch
 from continuation.results.diagram import Diagram
 from continuation.results.layout import Group
-from continuation.results.points import End, Samples, Settings, SpecialPoint, named_values
+from continuation.results.plane import PlaneDiagram, Region
+from continuation.results.points import (
+    End,
+    Equilibrium,
+    Samples,
+    Settings,
+    SpecialPoint,
+    named_values,
+)
 from systems.errors import ModelError
 from systems.system import System
 
@@ -20,15 +29,37 @@ def restore(groups: dict[str, Group], model: System) -> Branch | Diagram:
     root = groups["/"]
     if root.attributes["content"] == "branch":
         return _branch(root, model)
-    count = int(root.attributes["branches"])
-    return Diagram([_branch(groups[f"/branch_{k}"], model) for k in range(count)])
+    count, ranges = int(root.attributes["branches"]), _ranges(root)
+    branches = [_branch(groups[f"/branch_{k}"], model) for k in range(count)]
+    if len(ranges) == 1:
+        return Diagram(branches)
+    arrays = {name: values for name, (_, values) in root.arrays.items()}
+    grid, regions = arrays["cell_region"], list[Region]()
+    for at, listed in zip(arrays["region_parameter"], arrays["region_attractors"], strict=True):
+        attractors = [
+            Equilibrium(values, np.array(real) + 1j * np.array(imaginary), model)
+            for values, real, imaginary in json.loads(listed)
+        ]
+        share = float((grid == len(regions)).mean())
+        regions.append(Region(dict(zip(ranges, at.tolist(), strict=True)), attractors, share))
+    return PlaneDiagram(model, ranges, branches, _settings(root), regions, grid)
+
+
+def _ranges(group: Group) -> dict[str, tuple[float, float]]:
+    return {name: (lo, hi) for name, (lo, hi) in json.loads(group.attributes["ranges"]).items()}
+
+
+def _settings(group: Group) -> Settings:
+    return Settings(**json.loads(group.attributes["settings"]))
 
 
 def _branch(group: Group, model: System) -> Branch:
     arrays = {name: values for name, (_, values) in group.arrays.items()}
-    ranges = {name: (lo, hi) for name, (lo, hi) in json.loads(group.attributes["ranges"]).items()}
-    (name,) = ranges
+    ranges, curve = _ranges(group), group.attributes["kind"]
+    free, shown = tuple(ranges), slice(len(model.states) + len(ranges))
     points = np.hstack([arrays["state"], arrays["parameter"]])
+    if curve in ("HB", "BP"):
+        points = np.column_stack([points, arrays.get("omega", np.zeros(len(points))) ** 2])
     tangents, scales = arrays["tangent"], arrays["scale"]
     if not points.shape == tangents.shape == scales.shape:
         raise ValueError("the arrays along the branch differ in size")
@@ -38,13 +69,13 @@ def _branch(group: Group, model: System) -> Branch:
         SpecialPoint(
             kind,
             label,
-            named_values(model, name, points[index]),
+            named_values(model, free, points[index]),
             json.loads(info).copy,
             eigenvalues[index],
             index,
-            (name,),
-            tangents[index],
-            scales[index],
+            free,
+            tangents[index, shown],
+            scales[index, shown],
             model,
         )
         for kind, label, info, index in zip(*columns, strict=True)
@@ -52,14 +83,18 @@ def _branch(group: Group, model: System) -> Branch:
     first, last = (
         End(
             arrays["end_reason"][end],
-            named_values(model, name, points[end]),
+            named_values(model, free, points[end]),
             arrays["end_message"][end],
         )
         for end in (0, -1)
     )
     samples = Samples(points, tangents, scales, arrays["stable"].astype(bool), eigenvalues.copy)
-    settings = Settings(**json.loads(group.attributes["settings"]))
-    return Branch(model, ranges, samples, special, (first, last), settings)
+    parts = model, ranges, samples, special, (first, last), _settings(group)
+    if curve == "equilibria":
+        return Branch(*parts)
+    if curve not in NOUNS:
+        raise ValueError(f"a branch of the unknown kind {curve!r}")
+    return BifurcationBranch(*parts, kind=curve, l1=arrays.get("l1", np.full(len(points), np.nan)))
 
 
 def check_solves(branch: Branch, path: str | os.PathLike[str]) -> None:

@@ -31,7 +31,7 @@ class Result(ABC):
 
     @property
     def parameter(self) -> str:
-        """The name of the free parameter."""
+        """The name of the free parameter, or of the first if there are two."""
         return next(iter(self.ranges))
 
     @property
@@ -66,11 +66,12 @@ class Result(ABC):
     ) -> "Axes":
         """Draw on `ax`, or on a new figure, with solid lines where stable and dashes where not.
 
-        `x` and `y` name states or the free parameter. The defaults are that parameter and the
-        first state that varies.
+        `x` and `y` name states, auxiliary quantities or free parameters. The defaults are the two
+        parameters, or else the one and the first state that varies.
         """
-        from continuation.plots.branches import draw
+        from continuation.plots import branches, planes
 
+        draw = planes.draw if len(self.ranges) == 2 else branches.draw
         return draw(self, ax, x, y, labels=labels, legend=legend)
 
     def save(self, path: str | os.PathLike[str]) -> None:

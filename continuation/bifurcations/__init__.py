@@ -1,0 +1,1 @@
+"""The host's work on curves of bifurcations in two parameters."""

@@ -1,0 +1,140 @@
+"""What all diagrams are drawn from: the Axes, smooth lines, markers and the legend."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import ScalarFormatter
+
+from continuation.engine.arc import cubics
+from continuation.plots.labels import FONT_SIZE, LabelPlacer
+from continuation.results.branch import Branch
+from continuation.results.points import SpecialPoint
+from continuation.results.summaries import NOUNS
+from systems import checks
+from systems.arrays import Array
+from systems.errors import ModelError
+
+SIZE = (6.0, 4.0)  # inches; the text stays legible when this is shrunk to one column
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = {
+    "LP": "o",
+    "BP": "s",
+    "HB": "D",
+    "BC": "^",
+    "CP": "^",
+    "BT": "o",
+    "GH": "D",
+    "ZH": "s",
+    "HH": "X",
+    "LPC": "p",
+    "PD": "v",
+    "NS": "X",
+    "BPC": "P",
+}
+SMOOTH_POINTS = 2000  # a branch with fewer points is filled in along its cubics
+LEGEND_WIDTH = 85  # characters in one row
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The given Axes, or those of a new figure."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(figsize=SIZE, layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise ModelError(
+            f"Expected a matplotlib Axes, not {checks.quote(ax)}. To pick a state, use y=."
+        )
+    return ax
+
+
+def style_axes(ax: Axes, logarithmic: Sequence[bool]) -> None:
+    for wanted, set_scale in zip(logarithmic, (ax.set_xscale, ax.set_yscale), strict=True):
+        if wanted:
+            set_scale("log")
+    ax.spines[["top", "right"]].set_visible(False)
+    for axis in (ax.xaxis, ax.yaxis):
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            formatter.set_powerlimits((-3, 4))
+
+
+def name_axes(ax: Axes, x: str, y: str) -> None:
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+
+
+def runs(branch: Branch, styles: Array) -> Iterator[tuple[int, int]]:
+    """The first and last point of each piece in which the steps have one style."""
+    # A branch that doubles back on itself in some view does so at a special point.
+    special = [point.index for point in branch.special]
+    changes = sorted({0, *(np.flatnonzero(np.diff(styles)) + 1).tolist(), *special, len(styles)})
+    return itertools.pairwise(changes if len(styles) else [])
+
+
+def stretches(branch: Branch, styles: Array) -> Iterator[tuple[int, Array]]:
+    """The branch in pieces of one style each. Neighbours share the point at which they meet."""
+    points = branch.samples.points
+    parts = min(4, 1 + SMOOTH_POINTS // len(points))
+    between = (
+        np.vander(np.arange(parts) / parts, 4, increasing=True) @ cubics(*branch.samples[:3])[0]
+    )
+    between = np.where(np.isfinite(between), between, points[:-1, None])
+    for first, last in runs(branch, styles):
+        inner = between[first:last].reshape(-1, points.shape[1])
+        yield int(styles[first]), np.vstack([inner, points[last]])
+
+
+def _marker(point: SpecialPoint) -> dict[str, Any]:
+    hollow = point.kind == "HB" and point.info["type"] == "subcritical"
+    return {
+        "marker": MARKERS[point.kind],
+        "markersize": 5.5,
+        "color": "black",
+        "markerfacecolor": "white" if hollow else "black",
+        "linestyle": "None",
+        "zorder": 4,
+    }
+
+
+def mark(ax: Axes, point: SpecialPoint, places: Sequence[Sequence[float]], label: bool) -> None:
+    """Draw a special point at each of the places, and label the first."""
+    ax.plot(*np.transpose(places), **_marker(point))
+    if label:
+        LabelPlacer.of(ax).add(point.label, places[0])
+
+
+def add_legend(ax: Axes, entries: Mapping[str, Artist], special: Sequence[SpecialPoint]) -> None:
+    """The entries and the kinds of point, above the Axes, where they hide nothing."""
+    entries = dict(entries)
+    for point in sorted(special, key=lambda point: point.kind):
+        name = NOUNS[point.kind]
+        if point.kind == "HB" and point.info["type"] != "degenerate":
+            name = f"{point.info['type']} {name}"
+        entries[name] = Line2D([], [], **_marker(point))
+    if not entries:
+        return
+    widths = [len(name) + 6 for name in entries]
+    columns = next(
+        count
+        for count in range(len(widths), 0, -1)
+        if count == 1 or sum(part.max() for part in np.array_split(widths, count)) < LEGEND_WIDTH
+    )
+    legend = ax.legend(
+        entries.values(),
+        entries,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1.0),
+        ncols=columns,
+        frameon=False,
+        fontsize=FONT_SIZE - 1,
+        columnspacing=1.2,
+        handletextpad=0.5,
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)

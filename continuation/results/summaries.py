@@ -1,0 +1,176 @@
+"""The tables of branches and diagrams."""
+
+from typing import Any
+
+import numpy as np
+
+from continuation.results.branch import Branch
+from continuation.results.diagram import Diagram, Regime
+from continuation.results.plane import PlaneDiagram
+from continuation.results.points import End, Equilibrium, SpecialPoint, describe_state
+from continuation.results.result import Result
+from continuation.results.table import MAX_COLUMNS, Section, Table, state_cells
+from systems.arrays import EPS
+
+NOUNS = {
+    "LP": "fold",
+    "BP": "branch point",
+    "HB": "Hopf",
+    "BC": "corner",
+    "CP": "cusp",
+    "BT": "Bogdanov-Takens",
+    "GH": "generalised Hopf",
+    "ZH": "zero-Hopf",
+    "HH": "Hopf-Hopf",
+}
+# The entries of `info` that the text shows.
+DETAILS = {
+    "HB": ("omega", "l1"),
+    "CP": ("cubic",),
+    "BT": ("a", "b"),
+    "GH": ("omega", "l2"),
+    "ZH": ("omega", "s", "theta", "e"),
+    "HH": ("omega", "omega2", "theta", "delta"),
+}
+EXPLAINED = ("stalled", "max_points", "unbounded")  # the reasons for an end that get a note
+
+
+def _count(number: int, thing: str, plural: str = "s") -> str:
+    return f"{number} {thing}{plural * (number != 1)}"
+
+
+def _title(result: Result, contents: str) -> Section:
+    name = f"{result.model.name}: " if result.model.name else ""
+    ranges = (f"{free} from {lo:.12g} to {hi:.12g}" for free, (lo, hi) in result.ranges.items())
+    return Section(f"{name}{contents} for {' and '.join(ranges)}")
+
+
+def _name(point: SpecialPoint) -> str:
+    kind, noun = point.info["type"], NOUNS[point.kind]
+    if point.kind == "BC" or (point.kind in ("LP", "BP") and kind != "degenerate"):
+        return kind
+    return f"{noun}, {kind}" if "torus" in kind else f"{kind} {noun}"
+
+
+def _details(point: SpecialPoint) -> str:
+    info = point.info
+    parts = [f"{key} = {info[key]:.6g}" for key in DETAILS.get(point.kind, ()) if key in info]
+    parts += [info["criticality"]] if "criticality" in info else []
+    parts += [f"multiplicity {info['multiplicity']}"] if info["multiplicity"] > 1 else []
+    return ", ".join(parts)
+
+
+def _special(result: Result) -> Section:
+    rows = [
+        [
+            point.label,
+            _name(point),
+            *(f"{point.at[name] + 0:.12g}" for name in result.ranges),
+            *state_cells(result.model, point.at),
+            _details(point),
+        ]
+        for point in result.special
+    ]
+    header = ["label", "type", *result.ranges, *result.model.states[:MAX_COLUMNS], ""]
+    return Section("Special points" if rows else "No special points", header, rows)
+
+
+def _branches(result: Result) -> list[Section]:
+    def end(end: End) -> str:
+        return ", ".join(f"{end.at[name] + 0:.6g}" for name in result.ranges) + f" ({end.reason})"
+
+    rows, notes, free = [], [], ", ".join(result.ranges)
+    mixed = any(branch.kind != "equilibria" for branch in result.branches)
+    for number, branch in enumerate(result.branches):
+        labels = " ".join(point.label for point in branch.special)
+        steps = branch.stable_steps()
+        stability = "no" if not steps.any() else "yes" if steps.all() else "in part"
+        cells = [str(len(branch)), *map(end, branch.ends), stability, labels]
+        rows.append([str(number), *[branch.noun] * mixed, *cells])
+        notes += [
+            Section(f"Branch {number} ends at {free} = {end(last)}: {last.message}")
+            for last in branch.ends
+            if last.reason in EXPLAINED
+        ]
+    header = [
+        "branch",
+        *["of"] * mixed,
+        "points",
+        f"from {free}",
+        f"to {free}",
+        "stable",
+        "through",
+    ]
+    return [Section("Branches" if rows else "No branches", header, rows), *notes]
+
+
+def _attractor(point: Equilibrium) -> str:
+    return describe_state(point.source, np.array([point.at[s] for s in point.source.states]))
+
+
+def _listing(lead: list[str], texts: list[str]) -> list[list[str]]:
+    """A row for each text, of which only the first has the leading cells."""
+    first, *rest = texts or ["none"]
+    return [[*lead, first], *([*[""] * len(lead), text] for text in rest)]
+
+
+def _regimes(diagram: Diagram, regimes: list[Regime]) -> Section:
+    rows = []
+    for regime in regimes:
+        lead = [f"{regime.lo + 0:.8g}", f"{regime.hi + 0:.8g}", str(len(regime.attractors))]
+        pairs = zip(regime.branches, regime.attractors, strict=True)
+        rows += _listing(lead, [f"branch {number}: {_attractor(point)}" for number, point in pairs])
+    name = diagram.parameter
+    return Section(
+        "Regimes", [f"from {name}", f"to {name}", "stable", "equilibria, at the middle"], rows
+    )
+
+
+def _values(result: Result) -> dict[str, Any]:
+    return {
+        "model": result.model.name,
+        "ranges": result.ranges,
+        "special": [
+            {"label": point.label, "kind": point.kind, "at": point.at, "info": point.info}
+            for point in result.special
+        ],
+        "branches": [
+            {
+                "kind": branch.kind,
+                "points": len(branch),
+                "special": [point.label for point in branch.special],
+                "ends": [vars(end) for end in branch.ends],
+            }
+            for branch in result.branches
+        ],
+    }
+
+
+def _listed(regimes: list[Any]) -> dict[str, Any]:
+    rows = [{**r._asdict(), "attractors": [point.at for point in r.attractors]} for r in regimes]
+    return {"regimes": rows}
+
+
+def branch_table(branch: Branch) -> Table:
+    sections = [_title(branch, f"a branch of {branch.noun}"), _special(branch), *_branches(branch)]
+    return Table.of(sections, _values(branch))
+
+
+def diagram_table(diagram: Diagram) -> Table:
+    regimes = diagram.regimes()
+    title = _title(diagram, _count(len(diagram.branches), "branch", "es") + " of equilibria")
+    sections = [title, _special(diagram), *_branches(diagram), _regimes(diagram, regimes)]
+    return Table.of(sections, _values(diagram) | _listed(regimes))
+
+
+def plane_table(diagram: PlaneDiagram) -> Table:
+    rows = []
+    for region in diagram.regimes():
+        places = zip(region.at.values(), diagram.ranges.values(), strict=True)
+        lead = [f"{at * (abs(at) > EPS * (hi - lo)) + 0:.4g}" for at, (lo, hi) in places]
+        lead.append(f"{region.share:.1%}")
+        rows += _listing(lead, list(map(_attractor, region.attractors)))
+    header = [*(f"around {name}" for name in diagram.ranges), "area", "stable equilibria there"]
+    title = _title(diagram, _count(len(diagram.branches), "curve") + " of bifurcations")
+    sections = [title, _special(diagram), *_branches(diagram), Section("Regions", header, rows)]
+    return Table.of(sections, _values(diagram) | _listed(diagram.regimes()))
