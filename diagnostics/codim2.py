@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from systems.series import Monomials, compose
 
 from diagnostics.coefficients import NEGLIGIBLE
 from diagnostics.linear import eigenvectors, solve
 from systems.arrays import Array
 from systems.conservation import Laws
 from systems.field import Field
+from systems.series import Monomials, compose
 
 
 class Germ(NamedTuple):

@@ -24,7 +24,7 @@ def test_plain_xarray_reads_what_data_holds(tmp_path, allee_branch, allee_diagra
 
 def test_a_file_of_format_1_opens_and_starts_a_new_run():
     loaded = ct.load(VERSION_1)
-    assert loaded.data.attrs["format_version"] == 1
+    assert xr.load_datatree(VERSION_1).attrs["format_version"] == 1
     assert_points(loaded, [("HB", 0.205701857287347), ("BP", 0.35)])
     assert loaded.point("HB1").info["l1"] == pytest.approx(-2.04417926095289)
     assert [end.reason for end in loaded.branches[0].ends] == ["range", "domain"]
