@@ -51,6 +51,16 @@ _STEPS = ("less", "equal", "floor")  # constant wherever they have a derivative
 _STEEP = ("sqrt", "cbrt", "asin", "acos", "acosh")  # the slope is infinite at a valid argument
 
 
+def _is_exponential(g: Graph, place: int) -> bool:
+    """Whether the node is exp(w) or c + exp(w) with c > 0, or a constant over one of those."""
+    operation, arguments, _ = g.nodes[place]
+    if operation == "div" and g.value(arguments[0]):
+        operation, arguments, _ = g.nodes[arguments[1]]
+    if operation == "add" and any((g.value(a) or 0) > 0 for a in arguments):
+        return any(g.nodes[a].operation == "exp" for a in arguments)
+    return operation == "exp"
+
+
 def _chain(g: Graph, place: int, da: int, db: int) -> int:
     """The change of a node, from the changes `da` and `db` of its arguments."""
     operation, arguments, _ = g.nodes[place]
@@ -64,14 +74,17 @@ def _chain(g: Graph, place: int, da: int, db: int) -> int:
     if operation == "gate":
         return g("add", g("gate", da, b), g("gate", a, db))
     if operation == "div":
-        return g("div", g("sub", da, g("mul", place, db)), b)
+        times = "gate" if _is_exponential(g, b) else "mul"  # a steep sigmoid's tail is 0 * inf
+        return g("div", g("sub", da, g(times, place, db)), b)
     if operation == "atan2":
         radius = g("add", g("mul", a, a), g("mul", b, b))
         return g("div", g("sub", g("mul", b, da), g("mul", a, db)), radius)
     if operation == "pow":
-        by_base = g("gate", b, g("pow", a, g("sub", b, ONE)))
-        by_power = g("gate", place, g("log", a))
-        return g("add", g("gate", da, by_base), g("gate", db, by_power))
+        if _is_exponential(g, a):  # it can be so small that its lower powers overflow
+            by_base = g("gate", place, g("mul", b, g("div", da, a)))
+        else:
+            by_base = g("gate", da, g("gate", b, g("pow", a, g("sub", b, ONE))))
+        return g("add", by_base, g("gate", db, g("gate", place, g("log", a))))
     return g("gate" if operation in _STEEP else "mul", da, _SLOPES[operation](g, a, place))
 
 

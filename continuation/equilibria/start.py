@@ -7,6 +7,7 @@ from continuation.engine.arc import norm, null_vector, project
 from continuation.equilibria.launch import Window, launch_from, sizes_at
 from continuation.equilibria.newton import settle
 from continuation.equilibria.problem import rough_state
+from continuation.equilibria.relaxation import relax
 from continuation.equilibria.search import Search
 from continuation.equilibria.trace import trace
 from continuation.results.points import Settings, describe_state
@@ -14,6 +15,7 @@ from diagnostics import spectrum
 from systems.arrays import Array
 from systems.errors import ConvergenceError, ModelError, warn
 
+LIFT = 1e-3  # of the smallest other state; stands for a start of 0 where the field fails there
 ROUNDED = 1e-3  # relative distance from a fold at which a start is taken to mean that fold
 
 
@@ -47,12 +49,15 @@ def _own_equilibrium(curve: EquilibriumCurve, value: float, window: Window, wide
     guess = np.concatenate([rough_state(model), [value]])
     given = np.array([state in model.start for state in model.states])
     if given.all():
+        guess = _off_singularity(curve, guess)
         point = settle(curve, guess, *model.bounds())
         if point is None:
             point = _beside_fold(curve, guess, window)
+        if point is None and widely and _is_defined(curve, guess):
+            point = relax(curve, guess)
         if point is not None:
             check_defined(curve, point)
-            return point
+            return _instead_of_washout(curve, guess, point) if widely else point
         check_defined(curve, guess)
     elif not given.any():
         value = min(max(value, window[0]), window[1])
@@ -84,6 +89,39 @@ def _own_equilibrium(curve: EquilibriumCurve, value: float, window: Window, wide
             f"{where}. The branch begins at the nearest one: {describe_state(model, point)}."
         )
     return point
+
+
+def _is_defined(curve: EquilibriumCurve, point: Array) -> bool:
+    residual, jacobian = curve.evaluate(point)
+    return bool(np.isfinite(residual.sum() + jacobian.sum()))
+
+
+def _off_singularity(curve: EquilibriumCurve, guess: Array) -> Array:
+    """Files start states at 0 by default. Lift those if a root or a quotient fails there."""
+    states = guess[:-1]
+    if states.all() or _is_defined(curve, guess) or not curve.evaluate(guess)[0].any():
+        return guess
+    least = np.abs(states[states != 0]).min(initial=1.0)
+    lifted = np.minimum(np.where(states == 0, LIFT * least, states), curve.model.bounds()[1])
+    moved = np.append(lifted, guess[-1])
+    return moved if _is_defined(curve, moved) else guess
+
+
+def _instead_of_washout(curve: EquilibriumCurve, guess: Array, point: Array) -> Array:
+    """Newton's method may slide from inside the domain to a corner that repels the flow.
+
+    No start means that one, so the nearest equilibrium inside is taken, if there is any.
+    """
+    lower = curve.model.bounds()[0]
+    is_washout = (point[:-1] == lower).all() and (guess[:-1] > lower).all() and len(lower) > 1
+    if not is_washout or _appeal(curve, point)[1]:
+        return point
+    found = Search(curve, (guess[-1], guess[-1])).everything(guess[-1])[0]
+    return min(
+        (other for other in found if (other[:-1] > lower).all()),
+        key=lambda other: norm(np.log((other[:-1] - lower) / (guess[:-1] - lower))),
+        default=point,
+    )
 
 
 def _beside_fold(curve: EquilibriumCurve, guess: Array, window: Window) -> Array | None:

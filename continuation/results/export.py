@@ -1,0 +1,109 @@
+"""Results and their tables as plain columns: a CSV file, or a pandas DataFrame."""
+
+import csv
+import math
+import os
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from continuation.output import replacing
+from systems import checks
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from continuation.results.branch import Branch
+    from continuation.results.result import Result
+    from continuation.results.table import Table
+
+Columns = dict[str, list[Any]]
+
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run such a cell
+
+
+def _beside(names: Iterable[str], ours: Mapping[str, Any]) -> dict[str, Any]:
+    """Our own columns. One that is named like a state or a parameter gets an underscore."""
+    taken, renamed = set(names), {}
+    for key, value in ours.items():
+        while key in taken:
+            key += "_"
+        renamed[key] = value
+    return renamed
+
+
+def _stacked(blocks: list[Columns]) -> Columns:
+    """Blocks of rows below each other, with None where a block lacks a column."""
+    keys = dict.fromkeys(key for block in blocks for key in block)
+    blanks = [[None] * len(next(iter(block.values()))) for block in blocks]
+    return {
+        key: [cell for b, blank in zip(blocks, blanks, strict=True) for cell in b.get(key, blank)]
+        for key in keys
+    }
+
+
+def table_columns(table: "Table") -> Columns:
+    """A row for each special point, or for each equilibrium, with all values and digits."""
+    values, blocks = table.values, []
+    for entry in values.get("equilibria", values.get("special", [])):
+        at, info = entry["at"], entry.get("info", {})
+        first = {key: entry[key] for key in ("label", "kind", "stable") if key in entry}
+        first |= {key: info[key] for key in ("type",) if key in info}
+        last = {k: v for k, v in info.items() if k != "type" and not isinstance(v, list | dict)}
+        for mode, (real, imaginary) in enumerate(entry.get("eigenvalues", []), 1):
+            last |= {f"eigenvalue_real_{mode}": real, f"eigenvalue_imag_{mode}": imaginary}
+        free = {name: at[name] for name in values.get("ranges", ())}
+        row = _beside(at, first) | free | at | _beside(at, last)
+        blocks.append({key: [cell] for key, cell in row.items()})
+    return _stacked(blocks) or {"label": [], "kind": []}
+
+
+def point_columns(result: "Result") -> Columns:
+    """A row for each point of each branch."""
+    return _stacked([_branch_columns(*numbered) for numbered in enumerate(result.branches)])
+
+
+def _branch_columns(number: int, branch: "Branch") -> Columns:
+    model, data, labels = branch.model, branch.data, [""] * len(branch)
+    for point in branch.special:
+        labels[point.index] = f"{labels[point.index]} {point.label}".strip()
+    names = [*branch.ranges, *model.states, *model.auxiliary]
+    first = {"branch": [number] * len(branch), "kind": [branch.kind] * len(branch), "label": labels}
+    last = {}
+    for key, array in data.data_vars.items():
+        if array.dims == ("point",):
+            last[str(key)] = array.values.tolist()
+        elif array.ndim == 2 and key in ("minimum", "maximum"):
+            last |= {
+                f"{s}_{key}": v for s, v in zip(model.states, array.values.T.tolist(), strict=True)
+            }
+        elif array.dims == ("point", "mode"):
+            last |= {f"{key}_{k}": v for k, v in enumerate(array.values.T.tolist(), 1)}
+    own = {name: branch[name].values.tolist() for name in names}
+    return _beside(names, first) | own | _beside(names, last)
+
+
+def to_dataframe(columns: Columns) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(columns)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+    return None if isinstance(value, float | np.floating) and math.isnan(value) else value
+
+
+def write_csv(columns: Columns, path: str | os.PathLike[str]) -> None:
+    """Write UTF-8, with commas and all digits. Text that looks like a formula gets a `'` first."""
+    # Excel needs the byte-order mark for Greek names. Other readers are better off without.
+    encoding = "utf-8" if all(key.isascii() for key in columns) else "utf-8-sig"
+    with (
+        replacing(checks.file_path(path)) as temporary,
+        temporary.open("w", encoding=encoding, newline="") as file,
+    ):
+        writer = csv.writer(file)
+        writer.writerow(map(_cell, columns))
+        writer.writerows(map(_cell, row) for row in zip(*columns.values(), strict=True))
