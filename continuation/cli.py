@@ -13,7 +13,21 @@ import typer
 
 import continuation as ct
 from continuation import options
-from continuation.commands.shared import File, Json, Model, Set, Start, X, Y, examples, print_table
+from continuation.commands import diagram
+from continuation.commands.shared import (
+    Csv,
+    Domain,
+    File,
+    Json,
+    Model,
+    Set,
+    Start,
+    X,
+    Y,
+    examples,
+    print_table,
+)
+from continuation.views import checked_view, save_view
 from systems import checks
 from systems.errors import ContinuationError
 
@@ -46,70 +60,29 @@ def _root(
     """Bifurcation diagrams of ODE models."""
 
 
-@app.command(
-    epilog=examples(
-        "diagram allee --vary d=0.02:0.45 --out allee",
-        "diagram allee --vary k=0.5:3 --set m=0.2 --y x --y y --out allee.pdf",
-        "diagram model.toml --vary p=-1:1 --json",
-    )
-)
-def diagram(
-    model: Model,
-    vary: Annotated[
-        list[str], typer.Option(metavar="NAME=LO:HI", help="The parameter and its range.")
-    ],
-    changes: Set = None,
-    start: Start = None,
-    out: Annotated[
-        str | None,
-        typer.Option(
-            metavar="NAME", help="Write NAME.nc and NAME.png. End NAME in .svg or .pdf for those."
-        ),
-    ] = None,
-    x: X = None,
-    y: Y = None,
-    max_step: Annotated[
-        float | None,
-        typer.Option(help="The longest step, as a fraction of the range. Default: 0.01."),
-    ] = None,
-    max_points: Annotated[
-        int | None, typer.Option(help="The most points each way along a branch.")
-    ] = None,
-    as_json: Json = False,
-) -> None:
-    """Find all branches of equilibria and their bifurcations."""
-    ranges = options.ranges(vary)
-    paths = options.outputs(out) if out is not None else None
-    system = options.model(model, changes, start)
-    for name in filter(None, (x, *(y or []))):
-        checks.known_name(name, [*system.states, *ranges], "state or free parameter")
-    result = ct.diagram(system, ranges, max_step=max_step, max_points=max_points)
-    if paths:
-        result.save(paths[0])
-    print_table(result.table(), as_json)
-    if paths:
-        from continuation.plots.picture import save_picture
-
-        save_picture(result, paths[1], x, y or [])
-        if not as_json:
-            print(f"\nWrote {paths[0]} and {paths[1]}")
+app.command("diagram", epilog=diagram.EXAMPLES)(diagram.command)
 
 
 @app.command(epilog=examples("equilibria allee", "equilibria model.toml --set p=2 --json"))
 def equilibria(
-    model: Model, changes: Set = None, start: Start = None, as_json: Json = False
+    model: Model,
+    changes: Set = None,
+    start: Start = None,
+    domain: Domain = None,
+    csv: Csv = None,
+    as_json: Json = False,
 ) -> None:
     """Search for all equilibria at the model's parameter values."""
     from continuation.results.table import equilibria_table
 
-    system = options.model(model, changes, start)
-    print_table(equilibria_table(system, ct.find_equilibria(system)), as_json)
+    system = options.model(model, changes, start, domain)
+    print_table(equilibria_table(system, ct.find_equilibria(system)), as_json, csv)
 
 
 @app.command(epilog=examples("show allee.nc", "show allee.nc --json"))
-def show(file: File, as_json: Json = False) -> None:
+def show(file: File, csv: Csv = None, as_json: Json = False) -> None:
     """Print the table of a saved result."""
-    print_table(ct.load(file).table(), as_json)
+    print_table(ct.load(file).table(), as_json, csv)
 
 
 @app.command(epilog=examples("plot allee.nc", "plot allee.nc --x x --y y --out plane.svg"))
@@ -117,18 +90,18 @@ def plot(
     file: File,
     out: Annotated[
         str | None,
-        typer.Option(metavar="PICTURE", help="A .png, .svg or .pdf file. Default: FILE as .png."),
+        typer.Option(
+            metavar="PICTURE", help="A .png, .svg, .pdf, .html or .csv file. Default: FILE as .png."
+        ),
     ] = None,
     x: X = None,
     y: Y = None,
     as_json: Json = False,
 ) -> None:
     """Draw a saved result."""
-    from continuation.plots.picture import save_picture
-
     result = ct.load(file)
-    path = options.picture(str(Path(file).with_suffix(".png")) if out is None else out)
-    save_picture(result, path, x, y or [])
+    path = checked_view(str(Path(file).with_suffix(".png")) if out is None else out)
+    save_view(result, path, x, y or [])
     print(json.dumps({"picture": str(path)}) if as_json else f"Wrote {path}")
 
 
@@ -159,7 +132,7 @@ for _name in ("sweep", "portrait", "run"):
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+    print(f"warning: {checks.printable(str(message))}", file=sys.stderr)
 
 
 def main() -> None:
@@ -171,7 +144,7 @@ def main() -> None:
     try:
         app(prog_name="continuation")
     except ContinuationError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {checks.printable(str(error))}", file=sys.stderr)
         sys.exit(2)
     finally:
         gc.freeze()

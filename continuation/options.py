@@ -4,8 +4,9 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import continuation as ct
 from continuation.output import PICTURES, check_writable
+from continuation.sources import changed_model
+from continuation.views import VIEWS, checked_view
 from systems import checks
 from systems.errors import ModelError
 
@@ -49,35 +50,42 @@ def ranges(texts: list[str]) -> dict[str, tuple[float, float]]:
     return found
 
 
+def _bounds(texts: list[str] | None) -> dict[str, list[float | None]]:
+    found = {}
+    for name, value in _pairs(texts, "--domain", "NAME=LO:HI, as in x=0:").items():
+        if value.count(":") != 1:
+            raise ModelError(f"--domain takes NAME=LO:HI, as in x=0:, not '{name}={value}'.")
+        found[name] = [
+            _number(end, f"--domain {name}") if end else None for end in value.split(":")
+        ]
+    return found
+
+
 def model(
-    source: str, parameters: list[str] | None = None, start: list[str] | None = None
+    source: str,
+    parameters: list[str] | None = None,
+    start: list[str] | None = None,
+    domain: list[str] | None = None,
 ) -> "System":
-    """The catalogue model or the file `source`, with `--set` and `--start` applied."""
-    changed, started = _values(parameters, "--set"), _values(start, "--start")
-    is_file = Path(source).suffix or os.sep in source
-    if not is_file:
-        return ct.model(source).with_start(**started).with_parameters(**changed)
-    system = ct.System.read(source, parameters=changed).with_start(**started)
-    return system.with_parameters(
-        **{name: changed[name] for name in system.totals.keys() & changed}
+    """The catalogue model or the file `source`, with `--set`, `--start` and `--domain` applied."""
+    return changed_model(
+        source, _values(parameters, "--set"), _values(start, "--start"), _bounds(domain)
     )
 
 
 def outputs(name: str) -> tuple[Path, Path]:
-    """The data file and the picture for `--out NAME`. A suffix picks the picture's format."""
+    """The data file and the view for `--out NAME`. A suffix picks the view's format."""
     if not Path(name).name or name.endswith(("/", os.sep)):
         raise ModelError(f"--out needs a file name, not {checks.quote(name)}.")
     suffix = Path(name).suffix
-    stem = name.removesuffix(suffix) if suffix.lower() in (".nc", *PICTURES) else name
+    stem = name.removesuffix(suffix) if suffix.lower() in (".nc", *VIEWS) else name
     data = Path(f"{stem}.nc")
     check_writable(data)
-    return data, picture(name if suffix.lower() in PICTURES else f"{stem}.png")
+    return data, checked_view(name if suffix.lower() in VIEWS else f"{stem}.png")
 
 
 def picture(name: str) -> Path:
-    """A picture's path, once it is known to be writable."""
-    path = Path(name if Path(name).suffix else f"{name}.png")
-    if path.suffix.lower() not in PICTURES:
+    """The path of a picture alone, once it is known to be writable."""
+    if Path(name).suffix.lower() not in ("", *PICTURES):
         raise ModelError(f"Cannot draw {name}: the name must end in {', '.join(PICTURES)}.")
-    check_writable(path)
-    return path
+    return checked_view(name)

@@ -1,5 +1,6 @@
 """Output files: checked before the work begins, and replaced only once they are complete."""
 
+import importlib.util
 import os
 import secrets
 from collections.abc import Iterator
@@ -9,6 +10,13 @@ from pathlib import Path
 from systems.errors import ModelError
 
 PICTURES = (".png", ".svg", ".pdf")
+
+
+def check_plotly() -> None:
+    if importlib.util.find_spec("plotly") is None:
+        raise ModelError(
+            "An HTML page needs plotly. Install it with: pip install 'continuation-toolkit[html]'"
+        )
 
 
 def check_writable(path: str | os.PathLike[str]) -> Path:

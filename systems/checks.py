@@ -19,6 +19,11 @@ def quote(value: object) -> str:
     return text if len(text) <= MAX_QUOTED else text[: MAX_QUOTED - 3] + "..."
 
 
+def printable(text: str) -> str:
+    """The text with control characters written out, so that they do not reach the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 def hint(name: object, known: Iterable[str]) -> str:
     """A sentence that suggests the nearest known name, or else lists them."""
     names = list(known)

@@ -23,15 +23,22 @@ _WORDS = {"2*pi": math.tau, "pi": math.pi, "inf": math.inf, "-inf": -math.inf, "
 def read_model(path: str | os.PathLike[str]) -> System:
     """Read a model. An error names the file, and the line where there is one."""
     text = read_text(path)
+    tables = read_toml(path, text)
     try:
-        return from_tables({"name": Path(path).stem} | tomllib.loads(text))
-    except RecursionError:
-        raise ModelError(f"{path}: the file is nested too deeply.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise ModelError(f"{path}{_toml_fault(text, str(error))}") from None
+        return from_tables({"name": Path(path).stem} | tables)
     except ModelError as error:
         line = _line_of(text, error.key) if isinstance(error, EquationError) else ""
         raise ModelError(f"{path}{line}: {error}") from None
+
+
+def read_toml(path: str | os.PathLike[str], text: str) -> dict[str, Any]:
+    """The tables in a file's text."""
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ModelError(f"{path}: the file is nested too deeply.") from None
+    except ValueError as error:
+        raise ModelError(f"{path}{_toml_fault(text, str(error))}") from None
 
 
 def from_tables(tables: Mapping[str, Any]) -> System:
@@ -43,7 +50,7 @@ def from_tables(tables: Mapping[str, Any]) -> System:
     options = {key: tables[key] for key in (*_TABLES[1:], "name") if key in tables}
     for key in ("domain", "periodic"):
         if isinstance(options.get(key), Mapping):
-            options[key] = {state: _numbers(value) for state, value in options[key].items()}
+            options[key] = {state: plain_numbers(value) for state, value in options[key].items()}
     return System.from_equations(tables["equations"], **options)
 
 
@@ -65,10 +72,10 @@ def to_tables(model: System) -> dict[str, Any]:
     return tables | {key: table for key, table in extras.items() if table}
 
 
-def _numbers(value: Any) -> Any:
+def plain_numbers(value: Any) -> Any:
     """Put numbers for the few words that a domain or a period may use."""
     if isinstance(value, list):
-        return [_numbers(item) for item in value]
+        return [plain_numbers(item) for item in value]
     return _WORDS.get(value.replace(" ", "").lower(), value) if isinstance(value, str) else value
 
 

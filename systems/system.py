@@ -248,7 +248,7 @@ class System:
         if self._domain:
             ends = (f"{lo:g} <= {state} <= {hi:g}" for state, (lo, hi) in self._domain.items())
             lines.append("domain: " + ", ".join(ends))
-        return "\n".join(lines)
+        return "\n".join(checks.printable(" ".join(line.split("\n"))) for line in lines)
 
     def bounds(self) -> tuple[Array, Array]:
         """The domain as arrays of lower and of upper bounds. An angle has none."""

@@ -1,0 +1,64 @@
+"""`continuation diagram`."""
+
+from typing import Annotated
+
+import typer
+
+import continuation as ct
+from continuation import options
+from continuation.commands.shared import (
+    Domain,
+    Json,
+    Model,
+    Out,
+    Set,
+    Start,
+    X,
+    Y,
+    examples,
+    report,
+)
+from continuation.sources import check_axes
+
+EXAMPLES = examples(
+    "diagram allee --vary d=0.02:0.45 --out allee",
+    "diagram allee --vary k=0.5:3 --set m=0.2 --y x --y y --out allee.pdf",
+    "diagram allee --vary d=0.02:0.45 --vary m=0:1 --out plane",
+    "diagram neuron.ode --vary Iapp=0:100 --out neuron.html",
+    "diagram network.xml --vary k1=0:20 --no-cycles --json",
+)
+
+
+def command(
+    model: Model,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="NAME=LO:HI",
+            help="A parameter and its range. Give two for the bifurcation curves in their plane.",
+        ),
+    ],
+    changes: Set = None,
+    start: Start = None,
+    domain: Domain = None,
+    out: Out = None,
+    x: X = None,
+    y: Y = None,
+    no_cycles: Annotated[bool, typer.Option("--no-cycles", help="Follow no cycles.")] = False,
+    max_step: Annotated[
+        float | None,
+        typer.Option(help="The longest step, as a fraction of the range. Default: 0.01."),
+    ] = None,
+    max_points: Annotated[
+        int | None, typer.Option(help="The most points each way along a branch.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Find all branches of equilibria and cycles, and their bifurcations."""
+    ranges = options.ranges(vary)
+    paths = options.outputs(out) if out is not None else None
+    system = options.model(model, changes, start, domain)
+    check_axes(system, ranges, [x, *(y or [])])
+    chosen = {"cycles": False} if no_cycles else {}
+    result = ct.diagram(system, ranges, max_step=max_step, max_points=max_points, **chosen)
+    report(result, paths, x, y or [], as_json)

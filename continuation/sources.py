@@ -1,0 +1,52 @@
+"""A model as the command line and study files name it, with their changes applied."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import continuation as ct
+from systems import checks
+from systems.errors import ModelError
+
+if TYPE_CHECKING:
+    from systems.system import System
+
+
+def is_file(source: str) -> bool:
+    return bool(Path(source).suffix) or os.sep in source
+
+
+def changed_model(
+    source: str | Mapping[str, Any],
+    parameters: Mapping[str, Any],
+    start: Mapping[str, Any],
+    domain: Mapping[str, Any],
+) -> "System":
+    """`source` is a catalogue name, a file or a file's tables. In `domain`, "*" is every state."""
+    from systems.model_file import from_tables
+
+    if isinstance(source, str) and is_file(source):
+        model = ct.System.read(source, parameters=parameters)
+        parameters = {name: parameters[name] for name in model.totals if name in parameters}
+    else:
+        model = ct.model(source) if isinstance(source, str) else from_tables(source)
+    domain = dict(domain)
+    domain = dict.fromkeys(model.states, domain.pop("*")) | domain if "*" in domain else domain
+    # The new start may lie outside the old domain, and it must not undo a new total.
+    model = model.with_domain(**dict.fromkeys(domain, (None, None))).with_start(**start)
+    return model.with_domain(**domain).with_parameters(**parameters)
+
+
+def check_axes(model: "System", free: Iterable[str], axes: Iterable[str | None]) -> None:
+    """Check the names to vary and to plot, before any work is done."""
+    formulas = dict(model.text.definitions) if model.text else {}
+    for name in (free := list(free)):
+        if name in formulas:
+            raise ModelError(
+                f"'{name}' is a constant or a formula, not a parameter. In an .ode or SBML file, "
+                f"setting it (--set {name}=VALUE) makes it one."
+            )
+    known = [*model.states, *free, *model.auxiliary, "period"]
+    for name in filter(None, axes):
+        checks.known_name(name, known, "state, quantity or free parameter")

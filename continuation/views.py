@@ -1,0 +1,38 @@
+"""A result as a file to look at: a picture, a page or a CSV file, by the name's suffix."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from continuation.output import PICTURES, check_plotly, check_writable
+from systems.errors import ModelError
+
+VIEWS = (*PICTURES, ".html", ".csv")
+
+
+def checked_view(name: str | os.PathLike[str]) -> Path:
+    """The path, once it is known that such a file can be written. No suffix means .png."""
+    path = Path(name if Path(name).suffix else f"{name}.png")
+    if path.suffix.lower() not in VIEWS:
+        raise ModelError(f"Cannot draw {name}: the name must end in {', '.join(VIEWS)}.")
+    if path.suffix.lower() == ".html":
+        check_plotly()
+    check_writable(path)
+    return path
+
+
+def save_view(result: Any, path: Path, x: str | None = None, ys: Sequence[str] = ()) -> None:
+    """A picture has a panel for each of `ys`. A page opens with the first."""
+    if path.suffix.lower() == ".csv":
+        from continuation.results.export import point_columns, write_csv
+
+        write_csv(point_columns(result), path)
+    elif path.suffix.lower() == ".html":
+        from continuation.plots.page import save_page
+
+        save_page(result, path, x, ys)
+    else:
+        from continuation.plots.picture import save_picture
+
+        save_picture(result, path, x, ys)
