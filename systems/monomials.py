@@ -97,6 +97,26 @@ class Monomials:
         terms = (self.multiply(self.derivative(a, k), rate) for k, rate in enumerate(rates))
         return sum(terms, np.zeros_like(a))
 
+    def transport(self, matrix: Array, degree: int) -> Array:
+        """The matrix L for which terms @ L is `along` the flow z' = matrix @ z, in one degree."""
+        block, unit = self.of_degree(degree), np.eye(self.variables, dtype=int)
+        exponents = self.exponents[block]
+        result = np.zeros((len(exponents),) * 2, matrix.dtype)
+        for i, j in zip(*np.nonzero(matrix), strict=True):
+            has = np.flatnonzero(exponents[:, i])
+            moved = self.index(exponents[has] - unit[i] + unit[j]) - block.start
+            result[has, moved] += exponents[has, i].astype(matrix.dtype) * matrix[i, j]
+        return result
+
+    def substitute(self, a: Array, z: Array) -> Array:
+        """The series (..., M) at the series z (variables, M), which have no constant terms."""
+        powers = np.zeros((len(self), len(self)), z.dtype)
+        powers[0, 0] = 1
+        for place, exponents in enumerate(self.exponents[1:], 1):
+            first = np.arange(self.variables) == exponents.argmax()
+            powers[place] = self.multiply(powers[self.index(exponents - first)], z[first][0])
+        return a @ powers
+
     def evaluate(self, a: Array, z: Array) -> Array:
         """The value of series (..., M) at the point z (variables,)."""
         return a @ np.prod(z**self.exponents, axis=1)

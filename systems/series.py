@@ -25,7 +25,8 @@ def compose(field: Field, monomials: Monomials, u: Array, p: Array) -> Array:
     """The series (n, M) of f(u, p), for series u (n, M), and p (m, M) or plain values p (m,).
 
     The constant terms are real, and the others may be complex. Where the field has no such
-    derivatives the result is not finite. At a corner it is the series of one side.
+    derivatives the result is not finite. At a corner it is the series of the side to which the
+    first variable leads.
     """
     kind = np.result_type(u, p, float)
     if p.ndim == 1:
@@ -72,8 +73,12 @@ def _operate(monomials: Monomials, name: str, arguments: list[Value], one: Array
         return OPERATIONS[name].array(*arguments)
 
     bases = [x[0].real if x.ndim else x for x in arguments]
-    if name in ("less", "equal", "floor"):
-        return np.float64(OPERATIONS[name].array(*bases))
+    if name == "floor":
+        whole = np.floor(bases[0])
+        return whole - on("less", a, whole)
+    if name in ("less", "equal"):  # at a tie, the first terms that differ decide
+        gap = on("sub", a, b).real
+        return np.float64(OPERATIONS[name].array(gap[(gap != 0).argmax()], 0.0))
     if name == "div":
         return on("mul", a, on("pow", b, np.float64(-1))) if b.ndim else a / b
     if name == "pow" and b.ndim:

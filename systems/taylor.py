@@ -49,8 +49,8 @@ def _slopes(name: str, x: float, order: int) -> Array | list[float]:
         return np.resize(cycles[name], order + 1) / factorials
     if name in ("log", "log1p"):
         return power(x + (name == "log1p"), -1.0, order)
-    if name == "erf":
-        bell = 2 / math.sqrt(math.pi) * np.exp(-x * x)
+    if name in ("erf", "erfc"):
+        bell = (2 if name == "erf" else -2) / math.sqrt(math.pi) * np.exp(-x * x)
         return _solve(bell, order, lambda y, k: -2 * (x * y[k] + (k and y[k - 1])))
     # The rest have the derivative factor * (constant + sign * x^2)^exponent.
     factor, constant, sign, exponent = {

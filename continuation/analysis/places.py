@@ -33,8 +33,10 @@ def given_states(model: System, place: Any, what: str) -> dict[str, Any]:
 def state_vector(model: System, place: Any, what: str, defaults: Mapping[str, float]) -> Array:
     """The states (n,) of a place at which the field is finite."""
     given = {**defaults, **given_states(model, place, what)}
+    # A point's `at` holds every name, and its parameters only say where it came from.
+    partial = isinstance(place, Mapping) and len(place) < len(model.states) + len(model.parameters)
     for name, own in model.parameters.items():
-        if isinstance(place, Mapping) and place.get(name, own) != own:
+        if partial and place.get(name, own) != own:
             raise ModelError(
                 f"'{name}' in {what} is a parameter. Change it with model.with_parameters."
             )
@@ -47,3 +49,16 @@ def state_vector(model: System, place: Any, what: str, defaults: Mapping[str, fl
             f"({describe_state(model, u)})."
         )
     return u
+
+
+def without_domain(model: System) -> System:
+    """The same model on all of its state space. It shares the compiled code."""
+    return System(
+        model.field,  # type: ignore[arg-type]
+        model.states,
+        model.parameters,
+        start=model.start,
+        periodic=model.periodic,
+        totals=model.totals,
+        name=model.name,
+    )

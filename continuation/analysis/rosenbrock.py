@@ -94,13 +94,17 @@ class _Piece(diffrax.AbstractLocalInterpolation):
 
 
 def _solver(matrix: Value) -> Callable[[Value], Value]:
+    """Rows that stand alone are solved alone, so that no rounding leaks off an invariant face."""
+    identity = np.eye(len(matrix))
+    alone = (matrix * (1 - identity) == 0).all(axis=1)
     if len(matrix) <= MAX_INVERTED:
-        inverse = elimination.solve(matrix, jnp.eye(len(matrix)), lapack=False)
+        inverse = elimination.solve(matrix, jnp.asarray(identity), lapack=False)
+        inverse = jnp.where(alone[:, None], inverse * identity, inverse)
         return lambda side: (inverse * side).sum(axis=1)
     from jax.scipy.linalg import lu_factor, lu_solve
 
     factors = lu_factor(matrix)
-    return lambda side: lu_solve(factors, side)
+    return lambda side: jnp.where(alone, side / matrix.diagonal(), lu_solve(factors, side))
 
 
 class Rodas(diffrax.AbstractAdaptiveSolver):

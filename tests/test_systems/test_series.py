@@ -15,7 +15,7 @@ from systems.series import Monomials, compose
 from systems.unrolling import program_of
 
 ONE_ARGUMENT = (
-    "exp expm1 log log1p sqrt cbrt erf sin cos tan asin acos atan sinh cosh tanh asinh atanh"
+    "exp expm1 log log1p sqrt cbrt erf erfc sin cos tan asin acos atan sinh cosh tanh asinh atanh"
 )
 
 
