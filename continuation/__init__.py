@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from continuation.results.diagram import Diagram, Regime
     from continuation.results.loading import load
     from continuation.results.points import End, Equilibrium, SpecialPoint
+    from continuation.sweeps.calls import sweep
+    from continuation.sweeps.result import Sweep
     from systems.catalogue import model, models
     from systems.errors import ContinuationError, ContinuationWarning, ConvergenceError, ModelError
     from systems.system import System
@@ -34,6 +36,7 @@ __all__ = [
     "ModelError",
     "Regime",
     "SpecialPoint",
+    "Sweep",
     "System",
     "__version__",
     "diagram",
@@ -42,6 +45,7 @@ __all__ = [
     "load",
     "model",
     "models",
+    "sweep",
     "switch_branch",
 ]
 

@@ -24,7 +24,11 @@ def checked_view(name: str | os.PathLike[str]) -> Path:
 
 def save_view(result: Any, path: Path, x: str | None = None, ys: Sequence[str] = ()) -> None:
     """A picture has a panel for each of `ys`. A page opens with the first."""
-    if path.suffix.lower() == ".csv":
+    if hasattr(result, "over") and path.suffix.lower() not in PICTURES:
+        if path.suffix.lower() == ".html":
+            raise ModelError("A sweep has no HTML page. Ask for .png, .svg, .pdf or .csv.")
+        result.to_csv(path)
+    elif path.suffix.lower() == ".csv":
         from continuation.results.export import point_columns, write_csv
 
         write_csv(point_columns(result), path)

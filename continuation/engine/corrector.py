@@ -1,5 +1,6 @@
 """Newton's method across the curve, inside the compiled loop."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -32,12 +33,19 @@ class Iterate(NamedTuple):
 
 
 def correct(
-    curve: Curve, data: Value, state: State, guess: Value, border: Value, step: Value
+    curve: Curve,
+    data: Value,
+    state: State,
+    guess: Value,
+    border: Value,
+    step: Value,
+    unrolled: int = 0,
 ) -> Iterate:
     """Bring `guess` onto the curve, within the plane normal to `border`.
 
     The Jacobian returned belongs to a point that is already exact to rounding, so the monitors
-    carry no error from the iteration.
+    carry no error from the iteration. With `unrolled`, that many iterations are written out in
+    place of a loop, and a step that needs more fails.
     """
 
     def iterate(last: Iterate) -> Iterate:
@@ -46,7 +54,7 @@ def correct(
             curve.solve(residual, jacobian, state.scale, border), axis=1
         )
         size = jnp.sqrt((change * change).sum())
-        spent = last.count == MAX_ITERATIONS - 1
+        spent = last.count == (unrolled or MAX_ITERATIONS) - 1
         at_rest = (size < SETTLED) | (size > STAGNANT * last.size) | spent
         small = (last.size < QUADRATIC) & (size < jnp.minimum(QUADRATIC, MAX_NOISE * step))
         converged = (small & at_rest) | (size < max(ROUNDING * curve.size, curve.tolerance))
@@ -57,4 +65,9 @@ def correct(
 
     blank = jax.tree.map(lambda shape: jnp.zeros(shape.shape), curve.jacobian_shape())
     first = Iterate(guess, border, blank, jnp.inf, 0.0, False, True)
-    return lax.while_loop(lambda last: last.going, iterate, first)
+    if not unrolled:
+        return lax.while_loop(lambda last: last.going, iterate, first)
+    last = iterate(first)
+    for _ in range(unrolled - 1):
+        last = jax.tree.map(partial(jnp.where, last.going), iterate(last), last)
+    return last

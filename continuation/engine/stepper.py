@@ -185,10 +185,10 @@ def _judge(old: State, step: Plan, at: Arrival, reading: Reading, limits: Limits
     return Outcome(accepted, new, retry)
 
 
-def advance(curve: Curve, data: Value, limits: Limits, old: State) -> Outcome:
-    """Try one step."""
+def advance(curve: Curve, data: Value, limits: Limits, old: State, unrolled: int = 0) -> Outcome:
+    """Try one step. With `unrolled` iterations of Newton's method, its code has no loop."""
     step = plan(old, limits)
-    found = correct(curve, data, old, step.guess, step.border, step.length)
+    found = correct(curve, data, old, step.guess, step.border, step.length, unrolled)
     at = _arrive(old, step, found, limits)
     reading = _read(curve, data, found._replace(point=at.point), at.tangent, at.smooth)
     accepted, new, retry = _judge(old, step, at, reading, limits)

@@ -46,6 +46,10 @@ def _stacked(blocks: list[Columns]) -> Columns:
 def table_columns(table: "Table") -> Columns:
     """A row for each special point, or for each equilibrium, with all values and digits."""
     values, blocks = table.values, []
+    for entry in values.get("labels", []):  # of a sweep
+        row = {key: entry[key] for key in ("label", "kind")} | entry["types"]
+        row |= dict(zip(("least", "greatest"), entry["extent"], strict=True))
+        blocks.append({key: [cell] for key, cell in row.items()})
     for entry in values.get("equilibria", values.get("special", [])):
         at, info = entry["at"], entry.get("info", {})
         first = {key: entry[key] for key in ("label", "kind", "stable") if key in entry}

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from continuation.arguments import checked_model
-from continuation.results.branch import Branch
-from continuation.results.diagram import Diagram
 from continuation.results.layout import FORMAT, FORMAT_VERSION, Group
 from continuation.results.restore import check_solves, restore
 from systems import checks
@@ -20,16 +18,16 @@ from systems.system import System
 
 
 @numerics
-def load(path: str | os.PathLike[str], *, model: System | None = None) -> Branch | Diagram:
-    """Read a saved `Branch` or `Diagram`.
+def load(path: str | os.PathLike[str], *, model: System | None = None) -> Any:
+    """Read a saved `Branch`, `Diagram` or `Sweep`.
 
     `model` is needed only to go on from a model that was a Python function. The parameters'
     values are always those in the file.
     """
     from continuation.results.netcdf import read_groups
 
-    groups = read_groups(checks.file_path(path))
-    root = groups["/"]
+    file = checks.file_path(path)
+    root = read_groups(file, only=["component"])["/"]
     version = root.attributes.get("format_version")
     if str(root.attributes.get("format")) != FORMAT or not isinstance(version, int | np.integer):
         raise ModelError(f"{path} is a netCDF file, but not a result of this toolkit.")
@@ -38,10 +36,16 @@ def load(path: str | os.PathLike[str], *, model: System | None = None) -> Branch
             f"{path} has format version {version}, which is newer than the {FORMAT_VERSION} that "
             "this release reads. Upgrade continuation-toolkit."
         )
+    is_sweep = str(root.attributes.get("content")) == "sweep"
+    groups = {} if is_sweep else read_groups(file)
     try:
+        if is_sweep:
+            from continuation.sweeps.loading import restore_sweep
+
+            return restore_sweep(file, _model(root, model), check=model is not None)
         result = restore(groups, _model(root, model))
     except ModelError as error:
-        raise ModelError(f"{path}: {error}") from None
+        raise ModelError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
     except KeyError as error:
         raise ModelError(f"{path} is incomplete: it lacks {error}.") from None
     except (TypeError, ValueError, IndexError, AttributeError) as error:
@@ -52,7 +56,15 @@ def load(path: str | os.PathLike[str], *, model: System | None = None) -> Branch
 
 
 def _model(root: Group, given: System | None) -> System:
-    keys = ("parameters", "start", "domain", "periodic", "equations", "definitions")
+    keys: tuple[str, ...] = (
+        "parameters",
+        "start",
+        "domain",
+        "periodic",
+        "equations",
+        "definitions",
+    )
+    keys += ("totals", "auxiliary")
     tables = {key: json.loads(root.attributes[key]) for key in keys if key in root.attributes}
     tables["name"] = root.attributes.get("title", "")
     if given is None and "equations" in tables:
@@ -68,5 +80,7 @@ def _model(root: Group, given: System | None) -> System:
                 f"the model has {list(given.states)} and {list(given.parameters)}."
             )
         parameters = {name: parameters[name] for name in given.parameters}
-    options = {key: tables[key] for key in ("start", "domain", "periodic", "name")}
+    options = {key: tables[key] for key in tables.keys() - {"equations", "definitions"}}
+    if given is not None and "definitions" in tables and given.text is None:
+        options.pop("auxiliary", None)  # they may use definitions, which a function does not have
     return System(field, states, parameters, **options)

@@ -4,6 +4,8 @@ This uses netCDF4 directly, since importing xarray would take a good part of a w
 """
 
 import os
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,35 +17,58 @@ from continuation.results.layout import Group
 from systems.errors import ModelError
 
 _SIGNATURES = (b"\x89HDF", b"CDF")
+_CACHE_BYTES = 2**24  # for each array that is being written; the default would hold it all
+
+
+@contextmanager
+def creating(path: str | os.PathLike[str]) -> Iterator[Any]:
+    """A new file, which takes the place of `path` if the block finishes."""
+    with replacing(path) as temporary, netCDF4.Dataset(temporary, "w", format="NETCDF4") as file:
+        yield file
 
 
 def write_groups(groups: dict[str, Group], path: str | os.PathLike[str]) -> None:
-    with replacing(path) as temporary, netCDF4.Dataset(temporary, "w", format="NETCDF4") as file:
+    with creating(path) as file:
         for name, group in groups.items():
-            _write(file if name == "/" else file.createGroup(name), group)
+            write_group(file if name == "/" else file.createGroup(name), group)
 
 
-def _write(target: Any, group: Group) -> None:
+def new_variable(
+    target: Any,
+    name: str,
+    dimensions: tuple[str, ...],
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+) -> Any:
+    """An array in a file or a group, still to be filled."""
+    for dimension, size in zip(dimensions, shape, strict=True):
+        if dimension not in target.dimensions:
+            target.createDimension(dimension, size)
+    if dtype.kind == "U":
+        return target.createVariable(name, str, dimensions)
+    # The checksum turns a damaged file into an error, and not into wrong numbers.
+    stored = np.int8 if dtype.kind == "b" else dtype
+    variable = target.createVariable(name, stored, dimensions, fletcher32=True, fill_value=False)
+    variable.set_var_chunk_cache(_CACHE_BYTES)
+    if dtype.kind == "b":
+        variable.setncattr("dtype", "bool")  # xarray's mark for a boolean array
+    if dtype.kind == "S":
+        variable.setncattr("_Encoding", "utf-8")  # its mark for characters that make up words
+        variable.set_auto_chartostring(False)
+    return variable
+
+
+def write_group(target: Any, group: Group) -> None:
     target.setncatts(group.attributes)
     for name, (dimensions, values) in group.arrays.items():
-        for dimension, size in zip(dimensions, values.shape, strict=True):
-            if dimension not in target.dimensions:
-                target.createDimension(dimension, size)
-        if values.dtype.kind == "U":
-            variable, values = target.createVariable(name, str, dimensions), values.astype(object)
-        else:
-            stored = np.int8 if values.dtype == bool else values.dtype
-            # The checksum turns a damaged file into an error, and not into wrong numbers.
-            variable = target.createVariable(
-                name, stored, dimensions, fletcher32=True, fill_value=False
-            )
-            if values.dtype == bool:
-                variable.setncattr("dtype", "bool")  # xarray's mark for a boolean array
+        variable = new_variable(target, name, dimensions, values.shape, values.dtype)
         if values.size:
-            variable[:] = values
+            variable[:] = values.astype(object) if values.dtype.kind == "U" else values
 
 
-def read_groups(path: str | os.PathLike[str]) -> dict[str, Group]:
+@contextmanager
+def reading(path: str | os.PathLike[str]) -> Iterator[Any]:
+    """An open file. Any trouble with it becomes a `ModelError`."""
     try:
         with Path(path).open("rb") as file:
             head = file.read(4)
@@ -55,15 +80,27 @@ def read_groups(path: str | os.PathLike[str]) -> dict[str, Group]:
         # An absolute path, which the library cannot take for a web address.
         with netCDF4.Dataset(Path(path).resolve()) as root:
             root.set_auto_mask(False)
-            return {group.path: _read(group) for group in (root, *root.groups.values())}
+            root.set_auto_chartostring(False)
+            yield root
+    except ModelError:
+        raise
     except (OSError, RuntimeError, ValueError, AttributeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise ModelError(f"{path} is truncated or damaged ({cause}).") from None
 
 
-def _read(source: Any) -> Group:
-    arrays = {
-        name: (variable.dimensions, np.asarray(variable[:]))
-        for name, variable in source.variables.items()
-    }
-    return Group(arrays, {name: source.getncattr(name) for name in source.ncattrs()})
+def read_groups(
+    path: str | os.PathLike[str], *, only: Collection[str] | None = None, skip: Collection[str] = ()
+) -> dict[str, Group]:
+    """The groups by path, with `only` some of their arrays, or with all but those to `skip`."""
+
+    def read(source: Any) -> Group:
+        arrays = {
+            name: (variable.dimensions, np.asarray(variable[:]))
+            for name, variable in source.variables.items()
+            if name not in skip and (only is None or name in only)
+        }
+        return Group(arrays, {name: source.getncattr(name) for name in source.ncattrs()})
+
+    with reading(path) as root:
+        return {group.path: read(group) for group in (root, *root.groups.values())}

@@ -87,14 +87,14 @@ def test_bad_files_are_named(tmp_path):
 def test_a_failed_save_leaves_the_earlier_file_whole(
     tmp_path, monkeypatch, allee_diagram, fault, raised
 ):
-    path, write = tmp_path / "result.nc", netcdf._write
+    path, write = tmp_path / "result.nc", netcdf.write_group
     shutil.copyfile(VERSION_1, path)
 
     def fail_midway(target, group):
         write(target, group)
         raise fault
 
-    monkeypatch.setattr(netcdf, "_write", fail_midway)
+    monkeypatch.setattr(netcdf, "write_group", fail_midway)
     with pytest.raises(raised):
         allee_diagram.save(path)
     assert path.read_bytes() == VERSION_1.read_bytes()

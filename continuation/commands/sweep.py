@@ -1,0 +1,139 @@
+"""`continuation sweep`."""
+
+import csv
+import sys
+from typing import Annotated, Any
+
+import typer
+
+import continuation as ct
+from continuation import options
+from continuation.commands.shared import Domain, Json, Model, Out, Set, Start, examples, print_table
+from continuation.sources import check_axes
+from continuation.views import save_view
+from systems import checks
+from systems.errors import ModelError
+
+EXAMPLES = examples(
+    "sweep allee --vary d=0.02:0.45 --over m=0.05:0.5:200 --out allee_m",
+    "sweep allee --vary d=0.02:0.45 --over m=0.01:1:100:log --over k=1,2,3 --keep special",
+    "sweep allee --vary d=0.02:0.45 --samples draws.csv --out thresholds.csv",
+)
+MAX_COUNT = 10**8  # along one axis; more would fill the memory before the grid could be refused
+MAX_PANELS = 4
+_FORM = "NAME=LO:HI:COUNT, NAME=LO:HI:COUNT:log or NAME=A,B,C, as in m=0.05:0.5:200"
+
+
+def _axis(name: str, text: str) -> Any:
+    import numpy as np
+
+    if ":" not in text:
+        return [options._number(part, f"--over {name}") for part in text.split(",") if part]
+    parts = text.split(":")
+    if len(parts) < 3 or parts[3:] not in ([], ["log"]):
+        raise ModelError(f"--over takes {_FORM}, not '{name}={text}'.")
+    lo, hi, count = (
+        checks.number(options._number(part, f"--over {name}"), f"A number in --over {name}")
+        for part in parts[:3]
+    )
+    if count != int(count) or not 1 <= count <= MAX_COUNT:
+        raise ModelError(
+            f"The count in --over {name} must be a whole number from 1 to {MAX_COUNT:,}."
+        )
+    if parts[3:] and not lo * hi > 0:
+        raise ModelError(
+            f"The ends of the logarithmic axis {name} must have one sign, and not be 0."
+        )
+    return (np.geomspace if parts[3:] else np.linspace)(lo, hi, int(count))
+
+
+def _columns(path: str) -> dict[str, list[float]]:
+    """A CSV file whose first line names parameters."""
+    try:
+        with checks.file_path(path).open(encoding="utf-8-sig", newline="") as file:
+            lines = [(k, row) for k, row in enumerate(csv.reader(file), 1) if "".join(row).strip()]
+    except (OSError, UnicodeError, csv.Error) as error:
+        raise ModelError(
+            f"Cannot read {path}: {getattr(error, 'strerror', None) or error}."
+        ) from None
+    names = [name.strip() for name in lines[0][1]] if lines else []
+    if len(set(names)) < len(names) or not names:
+        raise ModelError(f"The first line of {path} must name each parameter once, with commas.")
+    columns: dict[str, list[float]] = {name: [] for name in names}
+    for number, row in lines[1:]:
+        if len(row) != len(names):
+            raise ModelError(f"{path}, line {number}: {len(row)} values for {len(names)} columns.")
+        for name, text in zip(names, row, strict=True):
+            # pandas and R write their row numbers in a column with no name.
+            if name:
+                columns[name].append(options._number(text, f"{path}, line {number},"))
+    return {name: values for name, values in columns.items() if name}
+
+
+def command(
+    model: Model,
+    vary: Annotated[
+        list[str], typer.Option(metavar="NAME=LO:HI", help="The parameter along each branch.")
+    ],
+    over: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=LO:HI:COUNT",
+            help="An axis of the grid. Add ':log' for equal ratios, or list values: m=1,2,5.",
+        ),
+    ] = None,
+    samples: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="In place of a grid, a CSV file with a row for each cell."
+        ),
+    ] = None,
+    changes: Set = None,
+    start: Start = None,
+    domain: Domain = None,
+    keep: Annotated[
+        str, typer.Option(metavar="all|special", help="Every point, or only the special ones.")
+    ] = "all",
+    out: Out = None,
+    device: Annotated[str, typer.Option(metavar="cpu|gpu", help="Where to compute.")] = "cpu",
+    max_step: Annotated[
+        float | None,
+        typer.Option(help="The longest step, as a fraction of the range. Default: 0.01."),
+    ] = None,
+    max_points: Annotated[
+        int | None, typer.Option(help="The most points each way along a branch.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Follow one branch for each cell of a grid. With --out, the same command resumes it."""
+    ranges = options.ranges(vary)
+    if bool(over) == (samples is not None):
+        raise ModelError("Give either --over, as in --over m=0.05:0.5:200, or --samples FILE.")
+    axes = {name: _axis(name, text) for name, text in options._pairs(over, "--over", _FORM).items()}
+    paths = options.outputs(out) if out is not None else None
+    if paths and paths[1].suffix.lower() == ".html":
+        raise ModelError("A sweep has no HTML page. End --out in .png, .svg, .pdf or .csv.")
+    system = options.model(model, changes, start, domain)
+    check_axes(system, [*ranges, *axes], [])
+    try:
+        result = ct.sweep(
+            system,
+            ranges,
+            axes or None,
+            samples=None if samples is None else _columns(samples),
+            keep=keep,
+            out=paths[0] if paths else None,
+            device=device,
+            max_step=max_step,
+            max_points=max_points,
+        )
+    except KeyboardInterrupt:
+        advice = "The same command resumes it." if paths else "With --out it could be resumed."
+        print(f"The sweep was interrupted. {advice}", file=sys.stderr)
+        raise typer.Exit(130) from None
+    print_table(result.table(), as_json)
+    if paths:
+        is_map = sum(len(values) > 1 for values in result.over.values()) > 1
+        save_view(result, paths[1], None, result.labels[:MAX_PANELS] if is_map else ())
+        if not as_json:
+            print(f"\nWrote {paths[0]} and {paths[1]}")

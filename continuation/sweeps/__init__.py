@@ -1,0 +1,1 @@
+"""One branch of equilibria for each of many values of the other parameters."""

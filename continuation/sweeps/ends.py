@@ -1,0 +1,94 @@
+"""The ends of many lanes at once: exactly where they are, and why."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.engine.state import Status
+from continuation.engine.stepper import MAX_BRACKET, ON_BOUND
+from continuation.engine.walker import SAME_POINT
+from continuation.sweeps import stacks
+from continuation.sweeps.events import Cubics, zero_of
+from continuation.sweeps.family import Family
+from continuation.sweeps.findings import CLOSED, DOMAIN, FAILED, RANGE, UNBOUNDED
+from continuation.sweeps.stacks import dot, norm, pick, take
+from continuation.sweeps.walk import Steps
+from systems.arrays import EPS, Array
+
+PROJECTIONS = 3  # Newton steps from a cubic, which is already good to about 8 digits
+
+
+class Ends(NamedTuple):
+    """The `reason` is `FAILED` where the end is not plain. `x` is the fraction of the last step."""
+
+    reason: Array
+    point: Array
+    x: Array
+
+
+def _meeting(
+    family: Family, steps: Steps, values: Array, normal: Array, base: Array
+) -> tuple[Array, Array]:
+    """Where each step meets the plane through `base`: the point, or NaN, and the fraction."""
+    cubics = Cubics.on(steps)
+    first, last = (dot(point - base, normal) for point in (steps.before, steps.after))
+    x = zero_of(lambda x: dot(cubics.point(x) - base, normal), first, last, cubics.length)
+    point = cubics.point(x)
+    # On a short step the cubic is exact, and Newton's method may be beside a branch point.
+    long = np.flatnonzero((cubics.length > 2 * MAX_BRACKET) & (x > 0))
+    moved, scale = point[:, long], steps.scale[:, long]
+    for _ in range(PROJECTIONS if len(long) else 0):
+        residual, jacobian = family.evaluate(moved, values[:, long])
+        matrix = stacks.bordered(jacobian, normal[:, long]) * scale
+        moved = moved - scale * stacks.solve(matrix, np.concatenate([residual, 0 * scale[:1]]))
+    near = norm((moved - point[:, long]) / scale) < 0.01 * cubics.length[long]
+    point[:, long] = np.where(near, moved, np.nan)
+    return point, x
+
+
+def _at_bounds(family: Family, steps: Steps, values: Array) -> Ends:
+    """A step has either landed on a bound, or gone a little beyond it."""
+    inside = np.clip(steps.after, family.lower, family.upper)
+    beyond = inside != steps.after
+    bounds = np.where(beyond, inside, np.where(steps.last > 0, family.upper, family.lower))
+    fractions = np.where(beyond, (bounds - steps.before) / (steps.after - steps.before), np.inf)
+    rooms = (np.abs(bounds - steps.after) + EPS * steps.scale) / np.abs(steps.last)
+    cut = beyond.any(axis=0)
+    unknown = np.where(cut, fractions.argmin(axis=0), rooms.argmin(axis=0))
+    axes = np.arange(len(bounds))[:, None] == unknown
+    point, x = steps.after.copy(), np.ones(len(cut))
+    base = np.where(axes, bounds, 0)[:, cut]
+    point[:, cut], x[cut] = _meeting(
+        family, take(steps, cut), values[:, cut], axes[:, cut] * 1.0, base
+    )
+    plain = pick(np.abs(point - bounds) / steps.scale, unknown) < ON_BOUND
+    point = np.clip(np.where(axes, bounds, point), family.lower, family.upper)
+    at_range = np.abs(point[-1] - bounds[-1]) < ON_BOUND * steps.scale[-1]
+    # At a corner of the domain and the range, it takes more care to say which is met first.
+    plain &= at_range == axes[-1]
+    return Ends(np.where(plain, np.where(at_range, RANGE, DOMAIN), FAILED), point, x)
+
+
+def _at_home(family: Family, steps: Steps, values: Array, start: Array, heading: Array) -> Ends:
+    """A step has passed near the start. The curve is closed only if it went through it."""
+    point, x = _meeting(family, steps, values, heading, start)
+    closed = (norm((point - start) / steps.scale) < SAME_POINT) & (steps.halt == 0)
+    closed &= ((family.lower <= steps.after) & (steps.after <= family.upper)).all(axis=0)
+    return Ends(np.where(closed, CLOSED, FAILED), start, x)
+
+
+def find_ends(family: Family, steps: Steps, values: Array, start: Array, heading: Array) -> Ends:
+    """The ends in the last `steps` of lanes. All other arguments have a column for each step."""
+    count = len(steps.lane)
+    ends = Ends(np.full(count, UNBOUNDED), steps.after.copy(), np.ones(count))
+    bound, home = (np.flatnonzero(steps.status == status) for status in (Status.BOUND, Status.HOME))
+    for places, found in (
+        (bound, _at_bounds(family, take(steps, bound), values[:, bound])),
+        (
+            home,
+            _at_home(family, take(steps, home), values[:, home], start[:, home], heading[:, home]),
+        ),
+    ):
+        for target, source in zip(ends, found, strict=True):
+            target[..., places] = source
+    return ends

@@ -1,0 +1,186 @@
+"""Locates and names what happened in many short steps at once.
+
+A step is accepted only if the eigenvalues and the monitors tell the same plain story: nothing, or
+one simple fold, branch point or Hopf point. Any other makes its cell delicate.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.equilibria.bracket import VANISHES
+from continuation.equilibria.events import LOCATED
+from continuation.sweeps import forms, stacks
+from continuation.sweeps.family import Family
+from continuation.sweeps.findings import BP, HB, LP, TYPES, Special, blank
+from continuation.sweeps.forms import MARGIN, Spot
+from continuation.sweeps.lanes import Halt
+from continuation.sweeps.stacks import dot, norm, pick, take, times
+from continuation.sweeps.walk import Steps
+from diagnostics.spectrum import NOISE
+from systems.arrays import EPS, Array
+
+MAX_SECANT_STEPS = 12  # on so short a step, 3 reach rounding
+SETTLED = 1e-13  # scaled distance; after a secant step this short, the next changes nothing
+BLURRED = 1e-11  # scaled distance; a zero that rounding hides more than this is not plain
+
+
+class Cubics(NamedTuple):
+    """Hermite's cubic on each step, in the fraction x of the step. `length` is scaled."""
+
+    start: Array
+    linear: Array
+    square: Array
+    cube: Array
+    length: Array
+
+    @staticmethod
+    def on(steps: Steps) -> "Cubics":
+        chord = steps.after - steps.before
+        length = norm(chord / steps.scale)
+        first, last = (t * (length / norm(t / steps.scale)) for t in (steps.first, steps.last))
+        return Cubics(
+            steps.before, first, 3 * chord - 2 * first - last, first + last - 2 * chord, length
+        )
+
+    def point(self, x: Array) -> Array:
+        return self.start + x * (self.linear + x * (self.square + x * self.cube))
+
+    def tangent(self, x: Array) -> Array:
+        return self.linear + x * (2 * self.square + 3 * x * self.cube)
+
+
+def zero_of(function: Callable[[Array], Array], first: Array, last: Array, length: Array) -> Array:
+    """The zero in [0, 1] by the secant method, from the values at the ends. NaN if it fails."""
+    nearer = np.abs(first) < np.abs(last)
+    old, value, x = 1.0 - nearer, np.where(nearer, first, last), first / (first - last)
+    for _ in range(MAX_SECANT_STEPS):
+        going = np.abs(x - old) * length > SETTLED
+        if not going.any():
+            break
+        new = function(x)
+        step = np.where(going & (new != value), new * (x - old) / (new - value), 0.0)
+        old, value, x = x, new, x - step
+    return np.where((np.abs(x - old) * length < BLURRED) & (x >= 0) & (x <= 1), x, np.nan)
+
+
+def _falling(spot: Spot) -> Array:
+    real = spot.eigenvalues.real
+    return (
+        np.array([real.max(axis=0), real.min(axis=0)])
+        if len(real) == 2
+        else -np.sort(-real, axis=0)
+    )
+
+
+def _crossing(family: Family, cubics: Cubics, a: Spot, b: Spot) -> Array:
+    """Where the eigenvalue that changes sides is on the axis."""
+    rank = np.minimum(*((end.eigenvalues.real > 0).sum(axis=0) for end in (a, b)))
+
+    def real_part(x: Array) -> Array:
+        return pick(_falling(Spot.at(family, cubics.point(x), a.values)), rank)
+
+    return zero_of(real_part, pick(_falling(a), rank), pick(_falling(b), rank), cubics.length)
+
+
+def _loss_of_rank(family: Family, cubics: Cubics, a: Spot, scale: Array) -> Array:
+    """Where the bordered Jacobian is singular. On a pitchfork's side branch nothing crosses."""
+    rows = np.abs(family.evaluate(a.point, a.values)[1] * scale).max(axis=1, keepdims=True)
+
+    def determinant(x: Array) -> Array:
+        jacobians = family.evaluate(cubics.point(x), a.values)[1] * scale / rows
+        matrices = stacks.bordered(jacobians, cubics.tangent(x) / scale)
+        return np.linalg.det(np.moveaxis(np.nan_to_num(matrices), -1, 0))
+
+    zero = np.zeros(len(cubics.length))
+    return zero_of(determinant, determinant(zero), determinant(zero + 1), cubics.length)
+
+
+def _meets(here: Spot, beside: Spot, left: Array, scale: Array, distance: Array) -> Array:
+    """Whether two branches truly meet here, and the step has not jumped a gap between them."""
+    hessian = (
+        norm(np.einsum("ik,ijk->jk", left, beside.jacobian - here.jacobian) * scale) / distance
+    )
+    terms = dot(np.abs(left), times(np.abs(here.jacobian), np.abs(here.point)))
+    terms += hessian * (1 + np.abs(here.point / scale).max(axis=0) ** 2)
+    return np.abs(dot(left, here.residual[: len(left)])) <= 8 * EPS * terms
+
+
+def _named(family: Family, kind: int, steps: Steps, a: Spot, b: Spot, x: Array) -> Special:
+    """The points at the fractions x of the steps. The type is 0 where anything is unclear."""
+    cubics = Cubics.on(steps)
+    point = cubics.point(x)
+    # What is left of a coordinate that passes through zero here is rounding error.
+    point[np.abs(point) < np.minimum(1e-6 * np.abs(b.point - a.point), 1e-12 * steps.scale)] = 0
+    here = Spot.at(family, point, a.values)
+    beside = Spot(*(np.where(x > 0.5, *pair) for pair in zip(a, b, strict=True)))
+    distance = np.maximum(x, 1 - x) * cubics.length
+    sizes = np.abs(here.eigenvalues.real)
+    omega = np.abs(pick(here.eigenvalues.imag, sizes.argmin(axis=0))) * (kind == HB)
+    moved = np.abs(beside.nearest(1j * omega).real)
+    plain = (sizes <= MARGIN * VANISHES * moved).sum(axis=0) == 1 + (kind == HB)
+    if kind == HB:
+        plain &= omega > MARGIN * VANISHES * moved
+
+    unknowns = [*family.curve.laws.kept, -1]
+    scale = steps.scale[unknowns]
+    form, other = (forms.FORMULAS[kind](family, at, scale, omega) for at in (here, beside))
+    # As in `coefficients.without_noise`: the error of location must not decide the type.
+    share = MARGIN * np.minimum(LOCATED / distance, 1e-3)
+    plain &= (np.abs(form.deciding) > share * np.abs(other.deciding - form.deciding)) | (
+        (kind == BP) & (form.type != other.type)
+    )
+    if kind == BP:
+        reduced = here._replace(point=point[unknowns])
+        plain &= _meets(reduced, beside, form.left, scale, distance)
+        plain &= (steps.halt & Halt.TURN == 0) | (form.type == TYPES.index("pitchfork"))
+    hopf = [omega, form.deciding] if kind == HB else [x * np.nan] * 2
+    traits = forms.traits(kind, here, beside, omega, form.left * form.right[:-1])
+    return Special(
+        steps.lane, np.full(len(x), kind, np.int8), form.type * plain, point, *hopf, *traits
+    )  # type: ignore[call-arg]
+
+
+class Events(NamedTuple):
+    """The `special` points, the `step` and the fraction `x` of each, and the `unclear` steps."""
+
+    special: Special
+    step: Array
+    x: Array
+    unclear: Array
+
+
+def find_events(family: Family, steps: Steps, values: Array) -> Events:
+    """Examine the steps in which a monitor changed sign. `values` (m, k) belong to the steps."""
+    places = np.flatnonzero(steps.halt)
+    steps, values = take(steps, places), values[:, places]
+    a, b = (Spot.at(family, point, values) for point in (steps.before, steps.after))
+    change = np.abs((a.eigenvalues.real > 0).sum(axis=0) - (b.eigenvalues.real > 0).sum(axis=0))
+    clear = np.logical_and(
+        *((np.abs(e.eigenvalues.real) > NOISE * np.abs(e.eigenvalues)).all(axis=0) for e in (a, b))
+    )
+    story = np.where(clear, steps.halt & (Halt.TURN | Halt.RANK), -1)
+    side = (story == Halt.TURN | Halt.RANK) & (change == 0)
+    cases = [
+        (LP, (story == Halt.TURN) & (change == 1)),
+        (BP, (story == Halt.RANK) & (change == 1)),
+        (HB, (story == 0) & (change == 2)),
+        (BP, side),
+    ]
+    plain = (story == 0) & (change == 0)  # a neutral saddle, or a lower Hurwitz determinant
+    special, found, fractions = [blank(len(steps.after), 0).special], [places[:0]], [np.zeros(0)]
+    for kind, which in cases:
+        if which.any():
+            some, first, last = take(steps, which), take(a, which), take(b, which)
+            if which is side:
+                x = _loss_of_rank(family, Cubics.on(some), first, some.scale)
+            else:
+                x = _crossing(family, Cubics.on(some), first, last)
+            special.append(_named(family, kind, some, first, last, x))
+            plain[which] = special[-1].type > 0
+            found.append(places[which])
+            fractions.append(x)
+    return Events(
+        stacks.joined(special), np.concatenate(found), np.concatenate(fractions), places[~plain]
+    )

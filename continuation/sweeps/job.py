@@ -1,0 +1,214 @@
+"""All that is needed to compute any cell of a sweep, here or on another machine."""
+
+import threading
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from continuation.curves.equilibria import EquilibriumCurve
+from continuation.equilibria.launch import Window
+from continuation.equilibria.problem import curve_for
+from continuation.equilibria.search import Search
+from continuation.equilibria.start import starting_point
+from continuation.results.points import Settings
+from continuation.sweeps import alone, findings, stacks
+from continuation.sweeps.carry import Anchors, carry
+from continuation.sweeps.devices import devices_for
+from continuation.sweeps.family import Family
+from continuation.sweeps.findings import Findings
+from continuation.sweeps.grid import Grid, Ruler, scattered, spread
+from continuation.sweeps.lanes import Lanes, lanes_for
+from continuation.sweeps.plan import Plan
+from continuation.sweeps.together import follow_together
+from diagnostics import spectrum
+from systems.arrays import Array, numerics
+from systems.conservation import Laws
+from systems.errors import ContinuationError, ConvergenceError, ModelError
+from systems.system import System
+
+HUBS = 100  # cells to which the start is carried first; the others get it from the nearest
+PROBES = 8  # cells in which conservation laws are compared, or a first equilibrium is sought
+NEAR_AXIS = 1e-6  # of an eigenvalue's change over the range; such a start is a special point
+
+
+@dataclass(frozen=True)
+class Job:
+    """`reach` is the range, widened to hold the start if the model's own branch misses it."""
+
+    model: System
+    parameter: str
+    window: Window
+    reach: Window
+    laws: Laws
+    settings: Settings
+    keep_points: bool
+    device: Any
+    ruler: Ruler
+    hubs: Anchors
+
+    @property
+    def curve(self) -> EquilibriumCurve:
+        return EquilibriumCurve(self.model, self.parameter, self.laws)
+
+    def loop(self) -> Lanes:
+        return lanes_for(self.curve, devices_for(self.device), self.keep_points)
+
+    def starts(self, values: Array) -> tuple[Array, Array]:
+        """Carry the nearest hub's equilibrium to each cell. See `carry`."""
+        hubs, cells = self.ruler(self.hubs.values), self.ruler(values)
+        nearest = ((hubs * hubs).sum(axis=0) - 2 * cells.T @ hubs).argmin(axis=1)
+        return carry(
+            Family(self.curve, self.reach), self.loop, stacks.take(self.hubs, nearest), values
+        )
+
+    @numerics
+    def solve(self, values: Array, stop: threading.Event | None = None) -> Findings:
+        """The findings in the cells that have these values (m, k). `stop` cancels the work."""
+        family, size = Family(self.curve, self.window), self.curve.size
+        starts, reached = self.starts(values)
+        found = findings.blank(size, values.shape[1])
+        lost = np.isnan(starts[-1])
+        inside = np.flatnonzero((self.window[0] <= starts[-1]) & (starts[-1] <= self.window[1]))
+        left = ~lost
+        if len(inside):
+            part, plain = follow_together(
+                family, self.loop(), starts[:, inside], values[:, inside], self.settings
+            )
+            found, left[inside] = findings.overlay(found, part, inside), ~plain
+        if left.any():
+            parts = []
+            for start, at in zip(starts.T[left], values.T[left], strict=True):
+                if stop and stop.is_set():
+                    raise CancelledError
+                parts.append(alone.follow_alone(family, start, at, self.settings, self.keep_points))
+            found = findings.overlay(found, findings.concatenated(parts), np.flatnonzero(left))
+        if lost.any():
+            texts = list(map(self._why_lost, values.T[lost], reached.T[lost]))
+            found = findings.overlay(found, alone.failure(size, texts), np.flatnonzero(lost))
+        found.cells.length[:] = np.bincount(found.points.cell, minlength=len(lost))
+        return found
+
+    def _why_lost(self, values: Array, reached: Array) -> str:
+        names = list(self.model.parameters)
+        where = ", ".join(f"{names[row]} = {reached[row]:.4g}" for row in self.ruler.rows)
+        return (
+            f"The start's branch could not be carried here: near {where} it vanishes, leaves the "
+            "range or the domain, or meets values at which the equations are singular or undefined."
+        )
+
+
+def common_curve(model: System, name: str | None, window: Window, grid: Grid) -> EquilibriumCurve:
+    """The curve with the conservation laws that hold all over the grid."""
+    curve = curve_for(model, name, window)
+    laws = curve.laws
+    for cell in scattered(grid, PROBES).tolist() if len(laws.totals) else []:
+        other = curve_for(model.with_parameters(**grid.at(cell)), name, window).laws
+        if len(other.totals) > len(laws.totals):
+            continue  # a rate that is zero in this cell; it will fail alone
+        terms = np.abs(other.weights) @ np.abs(laws.lift)
+        if (
+            len(other.totals) < len(laws.totals)
+            or (np.abs(other.weights @ laws.lift) > 1e-9 * terms).any()
+        ):
+            raise ModelError(
+                f"The model conserves a sum at its own values that it does not conserve at "
+                f"{grid.describe(cell)}, so the start's branch does not lead there. Set the model "
+                "to values inside the grid, or use the sum to eliminate one state."
+            )
+    return curve
+
+
+def _off_special_points(curve: EquilibriumCurve, point: Array, window: Window) -> Array:
+    """A point of the same branch at which no eigenvalue is on the axis, where lanes can begin."""
+    shifted = point + np.eye(curve.size)[-1] * 1e-3 * (window[1] - window[0])
+    here, there = (
+        np.array(spectrum.eigenvalues(curve.matrix(curve.evaluate(at)[1])))
+        for at in (point, shifted)
+    )
+    if (
+        np.abs(here.real)
+        > NEAR_AXIS * np.minimum(1e3 * np.abs(there - here), np.abs(here).max() or np.inf)
+    ).all():
+        return point
+    with suppress(ContinuationError):
+        branch = alone.branch_through(curve, point, window, Settings())
+        marks = np.array([0, *(special.index for special in branch.special), len(branch) - 1])
+        points, longest = branch.samples.points, np.diff(marks).argmax()
+        return points[(marks[longest] + marks[longest + 1]) // 2]
+    return point
+
+
+def _origin(family: Family, grid: Grid) -> tuple[Anchors, Window]:
+    """The equilibrium that the start stands for, and a range that holds it.
+
+    If the model's own values have none, cells of the grid stand in for them.
+    """
+    curve, window = family.curve, family.window
+    own = family.model.parameters[curve.parameter or ""]
+    wide = min(window[0], own), max(window[1], own)
+    errors = []
+    for values in (curve.values, *grid.values(family.model, scattered(grid, PROBES)).T):
+        for reach in dict.fromkeys([window, wide]):
+            try:
+                cell = family.one(values)
+                point = _off_special_points(cell, starting_point(cell, reach), reach)
+            except (ConvergenceError, ModelError) as error:
+                errors.append(error)
+            else:
+                return Anchors(point[:, None], values[:, None]), reach
+    raise errors[0]
+
+
+def _only_equilibrium(family: Family, values: Array) -> Array | None:
+    value = float(np.clip(family.curve.values @ family.curve.free, *family.window))
+    search = Search(family.one(values), (value, value))
+    found = search.everything(value)[0]
+    return found[0] if len(found) == 1 and not search.continuum else None
+
+
+def _beyond_poles(job: Job, lost: Array) -> Job:
+    """Where a model has just one equilibrium on both sides of an obstacle, that is the start's."""
+    family = Family(job.curve, job.reach)
+    if _only_equilibrium(family, job.hubs.values[:, 0]) is None:
+        return job
+    probes = lost[:, spread(lost.shape[1], PROBES)].T
+    for values in probes:
+        if (point := _only_equilibrium(family, values)) is not None:
+            job = replace(
+                job, hubs=stacks.joined([job.hubs, Anchors(point[:, None], values[:, None])])
+            )
+    return job
+
+
+def prepare(plan: Plan, device: Any) -> Job:
+    """Find the start, and carry it to hubs all over the grid."""
+    model, name, window, grid, settings, keep = plan
+    curve = common_curve(model, name, window, grid)
+    origin, reach = _origin(Family(curve, window), grid)
+    job = Job(
+        model,
+        name,
+        window,
+        reach,
+        curve.laws,
+        settings,
+        keep == "all",
+        device,
+        Ruler.of(model, grid),
+        origin,
+    )
+    lost = grid.values(model, scattered(grid, HUBS))
+    # A second try, from the hubs that were reached, gets round some obstacles.
+    for _ in range(2):
+        points = job.starts(lost)[0]
+        there = ~np.isnan(points[-1])
+        job = replace(
+            job, hubs=stacks.joined([job.hubs, Anchors(points[:, there], lost[:, there])])
+        )
+        lost = lost[:, ~there]
+        if not lost.size:
+            return job
+    return _beyond_poles(job, lost)

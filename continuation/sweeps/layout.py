@@ -1,0 +1,173 @@
+"""The arrays and attributes of a sweep, for `.data` and for its file, and the way back.
+
+docs/sweeps.md describes the layout.
+"""
+
+import json
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from continuation.results.layout import FORMAT, FORMAT_VERSION, Group
+from continuation.results.points import Settings
+from continuation.sweeps import findings
+from continuation.sweeps.findings import KINDS, REASONS, TYPES, Cells, Findings, Notes, Special
+from continuation.sweeps.grid import Grid
+from continuation.sweeps.labels import Labels
+from continuation.sweeps.plan import Plan
+from continuation.version import __version__
+from systems.arrays import Array
+from systems.model_file import to_tables
+from systems.system import System
+
+POINT_ARRAYS = ("state", "parameter", "stable")
+WORDS = {"special_type": TYPES, "end_reason": REASONS}  # arrays of words, held as their places
+TAKEN = {
+    *("sample", "component", "label", "end", "note", "point", "delicate", "point_count"),
+    *(f"special_{key}" for key in ("kind", "parameter", "state", "omega", "l1", "order")),
+    *(f"{where}_{key}" for where in ("start", "end") for key in ("parameter", "state")),
+    *("note_cell", "note_text", *POINT_ARRAYS, *WORDS, *(f"{key}_letter" for key in WORDS)),
+}
+
+
+class Variable(NamedTuple):
+    name: str
+    dimensions: tuple[str, ...]
+    values: Array
+
+
+def dimensions(grid: Grid) -> tuple[str, ...]:
+    return ("sample",) if grid.table else tuple(grid.names(TAKEN))
+
+
+def coordinates(grid: Grid) -> dict[str, tuple[tuple[str, ...], Array]]:
+    """The swept values, which in a table all lie along `sample`."""
+    pairs = zip(grid.names(TAKEN), grid.axes.values(), strict=True)
+    own: dict[str, tuple[tuple[str, ...], Array]]
+    own = {name: (("sample",) if grid.table else (name,), axis.copy()) for name, axis in pairs}
+    return {"sample": (("sample",), np.arange(grid.size)), **own} if grid.table else own
+
+
+def header(plan: Plan) -> Group:
+    """What was asked for. An unfinished file holds this alone."""
+    tables, grid = to_tables(plan.model), plan.grid
+    versions = {FORMAT: __version__, "jax": jax.__version__, "numpy": np.__version__}
+    attributes = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "content": "sweep",
+        "title": tables.pop("name"),
+        **{key: json.dumps(table) for key, table in tables.items()},
+        "ranges": json.dumps({plan.parameter: plan.window}),
+        "swept": json.dumps(dict(zip(grid.axes, grid.names(TAKEN), strict=True))),
+        "keep": plan.keep,
+        "settings": json.dumps(plan.settings._asdict()),
+        "versions": json.dumps(versions),
+    }
+    if grid.table:
+        attributes["coordinates"] = " ".join(grid.names(TAKEN))
+    names = {"component": (("component",), np.array(plan.model.states, str))}
+    return Group(coordinates(grid) | names, attributes)
+
+
+def plan_in(root: Group, model: System) -> Plan:
+    """The reverse of `header`."""
+    attributes = root.attributes
+    ((name, (lo, hi)),) = json.loads(attributes["ranges"]).items()
+    axes = {own: root.arrays[key][1] for own, key in json.loads(attributes["swept"]).items()}
+    settings = Settings(**json.loads(attributes["settings"]))
+    grid = Grid(axes, "sample" in root.arrays)
+    return Plan(model, name, (lo, hi), grid, settings, attributes["keep"])
+
+
+def variables(plan: Plan, found: Findings, labels: Labels) -> Iterator[Variable]:
+    """All arrays but the header's and the points. They are made one by one, to save memory."""
+    grid, cells, special = plan.grid, found.cells, found.special
+    over = dimensions(grid)
+
+    def by_cell(name: str, values: Array, *more: str) -> Variable:
+        values = np.moveaxis(values, -1, 0).copy()
+        return Variable(name, (*over, *more), values.reshape(grid.shape + values.shape[1:]))
+
+    def by_label(name: str, values: Array, blank: float, *more: str) -> Variable:
+        dense = np.full((grid.size, len(labels.names), *values.shape[:-1]), blank, values.dtype)
+        dense[special.cell, labels.place] = values.T
+        return Variable(name, (*over, "label", *more), dense.reshape(grid.shape + dense.shape[1:]))
+
+    yield Variable("label", ("label",), np.array(labels.names, str))
+    yield Variable("special_kind", ("label",), np.array([name[:2] for name in labels.names], str))
+    yield by_label("special_parameter", special.point[-1], np.nan)
+    yield by_label("special_state", special.point[:-1], np.nan, "component")
+    yield by_label("special_type", special.type, 0)
+    yield by_label("special_omega", special.omega, np.nan)
+    yield by_label("special_l1", special.l1, np.nan)
+    order = np.arange(len(special.cell)) - special.cell.searchsorted(special.cell)
+    yield by_label("special_order", order.astype(np.int32), -1)
+    yield by_cell("end_reason", cells.reasons, "end")
+    yield by_cell("end_parameter", cells.ends[:, -1], "end")
+    yield by_cell("end_state", cells.ends[:, :-1], "end", "component")
+    yield by_cell("start_parameter", cells.start[-1])
+    yield by_cell("start_state", cells.start[:-1], "component")
+    yield by_cell("delicate", cells.alone)
+    yield Variable("note_cell", ("note",), found.notes.cell.copy())
+    yield Variable("note_text", ("note",), found.notes.text.astype(str))
+    if plan.keep == "all":
+        yield by_cell("point_count", cells.length)
+
+
+def point_variables(point: Array, stable: Array) -> list[Variable]:
+    """The arrays for some points (n + 1, k)."""
+    return [
+        Variable("state", ("point", "component"), point[:-1].T),
+        Variable("parameter", ("point",), point[-1]),
+        Variable("stable", ("point",), stable),
+    ]
+
+
+def findings_in(root: Group, plan: Plan) -> tuple[Findings, Labels]:
+    """The reverse of `variables`."""
+    count, depth = plan.grid.size, len(plan.grid.shape)
+
+    def flat(name: str) -> Array:
+        values = root.arrays[name][1]
+        if name in WORDS:
+            values = _places(values, WORDS[name])
+        return values.reshape(count, *values.shape[depth:])
+
+    def points(where: str, *index: Any) -> Array:
+        state, value = flat(f"{where}_state")[index], flat(f"{where}_parameter")[index]
+        return np.moveaxis(np.concatenate([state, value[..., None]], axis=-1), 0, -1)
+
+    length = flat("point_count") if plan.keep == "all" else np.zeros(count, np.int32)
+    cells = Cells(
+        points("start"), points("end"), flat("end_reason").T, flat("delicate") > 0, length
+    )
+    names, order = root.arrays["label"][1].tolist(), flat("special_order")
+    cell, index = np.nonzero(order >= 0)
+    index = index[np.lexsort((order[cell, index], cell))]
+    kinds = np.array([KINDS.index(name[:2]) for name in names], np.int8)[index]
+    types, omega, l1 = (flat(f"special_{key}")[cell, index] for key in ("type", "omega", "l1"))
+    special = Special(
+        cell, kinds, types, points("special", cell, index), omega, l1, 0 * kinds, 0.0 * kinds
+    )
+    notes = Notes(root.arrays["note_cell"][1], root.arrays["note_text"][1].astype(object))
+    return Findings(cells, special, findings.blank(plan.size, 0).points, notes), Labels(
+        names, index
+    )
+
+
+def letters(places: Array, words: tuple[str, ...]) -> Array:
+    """Words as characters along a last axis, which netCDF stores far faster than strings."""
+    return np.array(words, "S").view("S1").reshape(len(words), -1)[places]
+
+
+def _places(characters: Array, words: tuple[str, ...]) -> Array:
+    texts = np.ascontiguousarray(characters).view(f"S{characters.shape[-1]}")[..., 0]
+    table = np.array(words, "S")
+    order = table.argsort().astype(np.int8)
+    places = order[table.searchsorted(texts, sorter=order) % len(words)]
+    if (table[places] != texts).any():
+        raise ValueError("an unknown type or end reason")
+    return places

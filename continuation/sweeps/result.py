@@ -1,0 +1,226 @@
+"""The result of a sweep."""
+
+import os
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from continuation.output import PICTURES
+from continuation.sweeps import layout, stacks
+from continuation.sweeps.findings import Block, Branches, Findings, Special
+from continuation.sweeps.labels import Labels
+from continuation.sweeps.plan import COPIES, Plan, in_bytes, memory
+from systems import checks
+from systems.arrays import Array, numerics
+from systems.errors import ModelError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+    from continuation.results.branch import Branch
+    from continuation.results.table import Table
+
+
+class Sweep:
+    """One branch of equilibria for each cell of a grid, or for each row of a table.
+
+    `sweep["x"]` is a state, the free parameter or `stable` over the grid and along each branch,
+    or any array of `data`.
+
+    Attributes
+    ----------
+    model, ranges, parameter, settings
+        As for a `Branch`.
+    labels
+        The names of the special points, such as "HB1". Each follows one point across the grid.
+    """
+
+    def __init__(self, plan: Plan, found: Findings, labels: Labels, branches: Branches) -> None:
+        self.plan, self.found, self.labelling, self.stored = plan, found, labels, branches
+        self.model, self.parameter, self.settings = plan.model, plan.parameter, plan.settings
+        self.ranges, self.labels = {plan.parameter: plan.window}, tuple(labels.names)
+
+    def __len__(self) -> int:
+        return self.plan.grid.size
+
+    @property
+    def over(self) -> dict[str, Array]:
+        """The values of each swept parameter, as a copy."""
+        return {name: axis.copy() for name, axis in self.plan.grid.axes.items()}
+
+    def points_of(self, label: str) -> Special:
+        """The special points that have a label. Not public."""
+        if not isinstance(label, str) or label not in self.labels:
+            known = (
+                f"The labels are {', '.join(self.labels)}." if self.labels else "No cell has one."
+            )
+            raise ModelError(f"There is no point {checks.quote(label)} in this sweep. {known}")
+        return stacks.take(self.found.special, self.labelling.place == self.labels.index(label))
+
+    @numerics
+    def located(self, label: str, name: str | None = None) -> Array:
+        """`location` as a plain array with one entry for each cell. Not public."""
+        special, model = self.points_of(label), self.model
+        unknowns = [*model.states, self.parameter]
+        known = [*unknowns, *model.auxiliary, "omega", "l1"]
+        name = checks.known_name(self.parameter if name is None else name, known, "quantity")
+        values = np.full(len(self), np.nan)
+        if name in unknowns:
+            values[special.cell] = special.point[unknowns.index(name)]
+        elif name in model.auxiliary:
+            values[special.cell] = self._observed(name, special.cell, special.point)
+        else:
+            values[special.cell] = getattr(special, name)
+        return values
+
+    def _observed(self, name: str, cells: Array, points: Array) -> Array:
+        values = self.plan.grid.values(self.model, cells)
+        values[list(self.model.parameters).index(self.parameter)] = points[-1]
+        return self.model.observe(name, points[:-1].T, values.T)
+
+    def _over_grid(self, values: Array, name: str, *more: str) -> "xr.DataArray":
+        import xarray as xr
+
+        grid = self.plan.grid
+        shaped = values.reshape(grid.shape + values.shape[1:])
+        return xr.DataArray(
+            shaped, layout.coordinates(grid), (*layout.dimensions(grid), *more), name
+        )
+
+    def location(self, label: str, name: str | None = None) -> "xr.DataArray":
+        """The free parameter at a special point over the grid, NaN where there is no such point.
+
+        `name` picks a state, an auxiliary quantity, "omega" or "l1" instead.
+        """
+        return self._over_grid(self.located(label, name), name or self.parameter)
+
+    @numerics
+    def sel(self, /, **values: float) -> "Branch":
+        """One cell's branch, such as `sel(m=0.3)` or `sel(sample=7)`, with these labels.
+
+        It is followed again from the cell's start, and has all that `follow_equilibria` gives.
+        """
+        from continuation.sweeps.selection import branch_of
+
+        names = dict(zip(self.plan.grid.names(layout.TAKEN), self.plan.grid.axes, strict=True))
+        return branch_of(self, self.plan.grid.find({names.get(k, k): v for k, v in values.items()}))
+
+    def notes(self) -> list[tuple[dict[str, float], str]]:
+        """The swept values and the reason, for each cell that failed or may be incomplete."""
+        cells, texts = self.found.notes
+        return [(self.plan.grid.at(cell), text) for cell, text in zip(cells, texts, strict=True)]
+
+    def _points(self) -> Block:
+        blocks = [(np.zeros((self.plan.size, 0)), np.zeros(0, bool)), *self.stored.blocks()]
+        point, stable = (np.concatenate(part, -1) for part in zip(*blocks, strict=True))
+        return point, stable
+
+    @cached_property
+    def data(self) -> "xr.Dataset":
+        """The sweep as a Dataset. It is built on first use, or read lazily from a large file."""
+        import xarray as xr
+
+        if self.stored.path:
+            return xr.open_dataset(self.stored.path)
+        arrays, attributes = layout.header(self.plan)
+        attributes.pop("coordinates", None)
+        listed = list(layout.variables(self.plan, self.found, self.labelling))
+        if self.plan.keep == "all":
+            listed += layout.point_variables(*self._points())
+        for name, dimensions, values in listed:
+            words = layout.WORDS.get(name)
+            arrays[name] = dimensions, np.array(words)[values] if words else values
+        return xr.Dataset(arrays, attrs=attributes).set_coords(layout.coordinates(self.plan.grid))
+
+    @numerics
+    def __getitem__(self, name: str) -> "xr.DataArray":
+        unknowns = [*self.model.states, self.parameter]
+        along = [*unknowns, *self.model.auxiliary, "stable"]
+        if name not in along:
+            known = [*along, *map(str, self.data.variables)]
+            return self.data[checks.known_name(name, known, "name")]
+        if self.plan.keep != "all":
+            raise ModelError(
+                f'With keep="special" the sweep has no {name} along its branches. Use sel() for '
+                'one branch, location() for the special points, or keep="all".'
+            )
+        lengths = self.found.cells.length
+        if (need := COPIES * 8 * self.plan.size * len(self) * int(lengths.max())) > memory():
+            raise ModelError(f"{name} on all branches needs {in_bytes(need)}. Use sel() or data.")
+        point, stable = self._points()
+        if name in self.model.auxiliary:
+            values = self._observed(name, np.arange(len(self)).repeat(lengths), point)
+        else:
+            values = point[unknowns.index(name)] if name in unknowns else stable
+        padded = np.full((len(self), lengths.max()), False if values is stable else np.nan)
+        padded[np.arange(lengths.max()) < lengths[:, None]] = values
+        return self._over_grid(padded, name, "point")
+
+    def table(self) -> "Table":
+        """Each label with its types and extent, the ends, and the first notes."""
+        from continuation.sweeps.summary import sweep_table
+
+        return sweep_table(self)
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """A row for each cell: its values, each label's location and type, and its ends."""
+        from continuation.results.export import to_dataframe
+        from continuation.sweeps.summary import cell_columns
+
+        return to_dataframe(cell_columns(self))
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the rows of `to_dataframe`."""
+        from continuation.results.export import write_csv
+        from continuation.sweeps.summary import cell_columns
+
+        write_csv(cell_columns(self), path)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        label: str | None = None,
+        x: str | None = None,
+        y: str | None = None,
+        at: dict[str, float] | None = None,
+        legend: bool = True,
+    ) -> "Axes":
+        """Draw the thresholds: as curves over one swept parameter, or as a heat map over two.
+
+        Parameters
+        ----------
+        label
+            The one point to draw. A heat map shows the first label by default.
+        x
+            The swept parameter along the horizontal axis.
+        y
+            The swept parameter along the vertical axis of a heat map, or what `location` should
+            give, such as a state. A label is taken as `label`.
+        at
+            Values at which to hold swept parameters. Of more than two, the rest are held nearest
+            to the model's own values.
+        """
+        from continuation.sweeps.plots import draw
+
+        return draw(self, ax, label, x, y, at, legend)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a netCDF-4 file. If that fails, an earlier file of the same name stays whole."""
+        from continuation.sweeps.files import write_sweep
+
+        target = checks.file_path(path)
+        if target.suffix.lower() in PICTURES:
+            raise ModelError(f"save writes data. For a picture like {path}, use plot().")
+        if target.resolve() != self.stored.path:
+            head = layout.header(self.plan)
+            write_sweep(path, head, self.plan, self.found, self.labelling, self.stored)
+
+    def __repr__(self) -> str:
+        return str(self.table())
+
+    def _repr_html_(self) -> Any:
+        return self.table()._repr_html_()

@@ -1,0 +1,100 @@
+"""One cell of a sweep as a `Branch`."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+
+from continuation.equilibria.problem import curve_for
+from continuation.equilibria.trace import announce
+from continuation.results.branch import Branch
+from continuation.results.points import End, Samples, SpecialPoint, moved_to, named_values
+from continuation.sweeps import stacks
+from continuation.sweeps.alone import branch_through
+from continuation.sweeps.findings import FAILED, HB, KINDS, PENDING, REASONS, TYPES, Special
+from systems.arrays import Array
+from systems.errors import ConvergenceError, ModelError
+from systems.field import MissingField
+from systems.system import System
+
+if TYPE_CHECKING:
+    from continuation.sweeps.result import Sweep
+
+
+def branch_of(result: "Sweep", cell: int) -> Branch:
+    plan, (cells, special, _, notes) = result.plan, result.found
+    where = plan.grid.describe(cell)
+    if cells.reasons[0, cell] == PENDING:
+        raise ModelError(f"The cell at {where} is not computed yet. Resume the sweep.")
+    if cells.reasons[0, cell] == FAILED:
+        raise ConvergenceError(f"The cell at {where} failed. {notes.text[notes.cell == cell][0]}")
+    start, own = cells.start[:, cell], np.flatnonzero(special.cell == cell)
+    model = moved_to(
+        plan.model, named_values(plan.model, plan.parameter, start) | plan.grid.at(cell)
+    )
+    special, labels = (
+        stacks.take(special, own),
+        [result.labels[k] for k in result.labelling.place[own]],
+    )
+    if isinstance(model.field, MissingField):
+        return _stored(result, cell, model, special, labels)
+    curve = curve_for(model, plan.parameter, plan.window)
+    branch = branch_through(curve, start.copy(), plan.window, plan.settings)
+    branch.special = _relabelled(branch.special, special, labels, result.labels)
+    return announce(branch)
+
+
+def _relabelled(
+    points: list[SpecialPoint], special: Special, labels: list[str], taken: tuple[str, ...]
+) -> list[SpecialPoint]:
+    """Each point with the label of the nearest that the sweep has, or else with a new one."""
+    left, named = list(range(len(labels))), list[SpecialPoint]()
+    for point in points:
+        offsets = np.abs(point.source.shortest(special.point.T - point.vector) / point.scale)
+        same = [k for k in left if KINDS[special.kind[k]] == point.kind]
+        if same:
+            left.remove(nearest := min(same, key=offsets.max(axis=1).__getitem__))
+            label = labels[nearest]
+        else:
+            used = {*taken, *(other.label for other in named)}
+            label = f"{point.kind}{1 + sum(name.startswith(point.kind) for name in used)}"
+        named.append(replace(point, label=label))
+    return named
+
+
+def _no_spectra() -> NoReturn:
+    MissingField().linear()
+
+
+def _stored(
+    result: "Sweep", cell: int, model: System, special: Special, labels: list[str]
+) -> Branch:
+    """The branch from the points that were kept, for a file whose Python function is missing."""
+    cells, name = result.found.cells, result.parameter
+    skipped, count = int(cells.length[:cell].sum()), int(cells.length[cell])
+    if not count:
+        _no_spectra()
+    parts = []
+    for point, stable in result.stored.blocks():
+        some = slice(max(skipped, 0), max(skipped + count, 0))
+        parts.append((point[:, some].copy(), stable[some].copy()))
+        skipped -= len(stable)
+    point, stable = (np.concatenate(part, -1) for part in zip(*parts, strict=True))
+    points, scale = point.T, np.where(np.ptp(point, axis=1) > 0, np.ptp(point, axis=1), 1.0)
+    tangents = np.gradient(points / scale, axis=0)
+    tangents /= np.linalg.norm(tangents, axis=1, keepdims=True)
+    unknown: Array = np.full((count, len(model.states)), complex(np.nan, np.nan))
+    marked = []
+    for k, label in enumerate(labels):
+        index = int(np.abs((points - special.point[:, k]) / scale).max(axis=1).argmin())
+        info: dict[str, Any] = {"type": TYPES[special.type[k]], "multiplicity": 1}
+        if special.kind[k] == HB:
+            info |= {"omega": float(special.omega[k]), "l1": float(special.l1[k])}
+        at = named_values(model, name, points[index])
+        place = index, (name,), tangents[index], scale
+        marked.append(SpecialPoint(label[:2], label, at, info.copy, unknown[index], *place, model))
+    first, last = (
+        End(REASONS[cells.reasons[k, cell]], named_values(model, name, points[k])) for k in (0, -1)
+    )
+    samples = Samples(points, tangents, np.tile(scale, (count, 1)), stable, unknown.copy)
+    return Branch(model, result.ranges, samples, marked, (first, last), result.settings)

@@ -1,0 +1,122 @@
+"""A sweep as a table to read, and as columns to export."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from continuation.results.table import Section, Table
+from continuation.sweeps.findings import REASONS, TYPES
+from continuation.sweeps.plan import cells_of
+from systems.arrays import Array
+
+if TYPE_CHECKING:
+    from continuation.sweeps.result import Sweep
+
+MAX_ROWS = 20  # cells that the text lists one by one
+MAX_NOTES = 5
+MAX_VALUES = 100_000  # cells for which `values` has every location
+
+
+def _counts(places: Array, words: tuple[str, ...]) -> dict[str, int]:
+    counts = np.bincount(places, minlength=len(words)).tolist()
+    return {word: count for word, count in zip(words, counts, strict=True) if count}
+
+
+def _listed(counts: dict[str, int]) -> str:
+    return ", ".join(
+        f"{word} ({count:,})" if len(counts) > 1 else word for word, count in counts.items()
+    )
+
+
+def _cells(result: "Sweep") -> Section:
+    grid, reasons = result.plan.grid, result.found.cells.reasons
+    places = [result.located(label) for label in result.labels]
+    rows = [
+        [
+            *(f"{value:.6g}" for value in grid.at(cell).values()),
+            *("" if np.isnan(at[cell]) else f"{at[cell] + 0:.12g}" for at in places),
+            ", ".join(dict.fromkeys(REASONS[reason] for reason in reasons[:, cell])),
+        ]
+        for cell in range(grid.size)
+    ]
+    return Section(f"{result.parameter} in each cell", [*grid.axes, *result.labels, "ends"], rows)
+
+
+def sweep_table(result: "Sweep") -> Table:
+    model, name, (lo, hi), grid, *_ = result.plan
+    special: list[dict[str, Any]] = []
+    rows = []
+    for label in result.labels:
+        points = result.points_of(label)
+        types, extent = (
+            _counts(points.type, TYPES),
+            [points.point[-1].min(), points.point[-1].max()],
+        )
+        rows.append(
+            [label, _listed(types), f"{len(points.cell):,}", *(f"{v + 0:.8g}" for v in extent)]
+        )
+        special.append({"label": label, "kind": label[:2], "types": types, "extent": extent})
+        if grid.size <= MAX_VALUES:
+            special[-1]["location"] = result.located(label).reshape(grid.shape).tolist()
+    ends = [_counts(reasons, REASONS) for reasons in result.found.cells.reasons]
+    cells, texts = result.found.notes
+    shown = list(zip(cells[:MAX_NOTES], texts, strict=False))
+
+    title = f"{model.name}: " * bool(model.name) + f"a sweep of {name} from {lo:.12g} to {hi:.12g}"
+    sections = [
+        Section(f"{title}, in {cells_of(grid)} over {' and '.join(grid.axes)}"),
+        Section(
+            "Special points" if rows else "No special points",
+            ["label", "type", "cells", f"least {name}", f"greatest {name}"],
+            rows,
+        ),
+        _cells(result)
+        if grid.size <= MAX_ROWS
+        else Section(
+            "Ends", ["end", "reason"], [["first", _listed(ends[0])], ["last", _listed(ends[1])]]
+        ),
+    ]
+    if shown:
+        more = f", the first {len(shown)} of {len(cells):,}" * (len(cells) > len(shown))
+        lines = [[grid.describe(cell), text] for cell, text in shown]
+        sections.append(Section(f"Notes{more}", ["cell", "note"], lines))
+    values = {
+        "model": model.name,
+        "ranges": result.ranges,
+        "cells": grid.size,
+        "over": {key: axis[:MAX_VALUES].tolist() for key, axis in grid.axes.items()},
+        "labels": special,
+        "ends": ends,
+        "notes": [{"at": grid.at(cell), "text": text} for cell, text in shown],
+    }
+    return Table.of(sections, values)
+
+
+def cell_columns(result: "Sweep") -> dict[str, list[Any]]:
+    """A row for each cell. A column that is named like a swept parameter gets an underscore."""
+    grid, found = result.plan.grid, result.found
+    places = zip(grid.axes.items(), grid.indices(np.arange(grid.size)), strict=True)
+    columns = {name: axis[index].tolist() for (name, axis), index in places}
+
+    def add(name: str, values: Array) -> None:
+        while name in columns:
+            name += "_"
+        columns[name] = values.tolist()
+
+    def texts(cells: Array, values: Array) -> Array:
+        filled = np.full(grid.size, "", object)
+        filled[cells] = values
+        return filled
+
+    for label in result.labels:
+        points = result.points_of(label)
+        add(label, result.located(label))
+        add(f"{label}_type", texts(points.cell, np.array(TYPES, object)[points.type]))
+        for name in dict.fromkeys(
+            [*result.model.states, *["omega", "l1"] * label.startswith("HB")]
+        ):
+            add(f"{label}_{name}", result.located(label, name))
+    for end, reasons in zip(("first_end", "last_end"), found.cells.reasons, strict=True):
+        add(end, np.array(REASONS, object)[reasons])
+    add("note", texts(*found.notes))
+    return columns
