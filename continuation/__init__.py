@@ -14,10 +14,14 @@ from continuation import shadowing as _shadowing  # noqa: F401
 from continuation.version import __version__
 
 if TYPE_CHECKING:
+    from continuation.bifurcations.calls import follow_bifurcation
     from continuation.calls import diagram, find_equilibria, follow_equilibria, switch_branch
+    from continuation.cycles.calls import follow_cycles
     from continuation.results.branch import Branch
+    from continuation.results.cycle import Cycle
     from continuation.results.diagram import Diagram, Regime
     from continuation.results.loading import load
+    from continuation.results.plane import Region
     from continuation.results.points import End, Equilibrium, SpecialPoint
     from continuation.sweeps.calls import sweep
     from continuation.sweeps.result import Sweep
@@ -30,17 +34,21 @@ __all__ = [
     "ContinuationError",
     "ContinuationWarning",
     "ConvergenceError",
+    "Cycle",
     "Diagram",
     "End",
     "Equilibrium",
     "ModelError",
     "Regime",
+    "Region",
     "SpecialPoint",
     "Sweep",
     "System",
     "__version__",
     "diagram",
     "find_equilibria",
+    "follow_bifurcation",
+    "follow_cycles",
     "follow_equilibria",
     "load",
     "model",
@@ -53,6 +61,8 @@ __all__ = [
 _HOMES = {
     "continuation.calls": "diagram find_equilibria follow_equilibria switch_branch",
     "continuation.bifurcations.calls": "follow_bifurcation",
+    "continuation.cycles.calls": "follow_cycles",
+    "continuation.results.cycle": "Cycle",
     "continuation.results.plane": "Region",
     "continuation.results.branch": "Branch",
     "continuation.results.diagram": "Diagram Regime",

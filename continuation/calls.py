@@ -99,13 +99,18 @@ def switch_branch(
 
     More than two branches may meet at a degenerate point. `which` then picks one of the others,
     counting from 0. The other arguments are those of `follow_equilibria`. At a `BT`, `ZH`
-    or `HH` this does what `follow_bifurcation` does.
+    or `HH` this does what `follow_bifurcation` does, and at a `PD` or `BPC` what
+    `follow_cycles` does.
     """
     options: dict[str, Any] = {"max_step": max_step, "max_points": max_points}
     if checked_point(point, "branch.point('BP1')").kind in ("BT", "ZH", "HH"):
         from continuation.bifurcations.calls import follow_bifurcation
 
         return follow_bifurcation(point, ranges, **options)
+    if point.kind in ("PD", "BPC"):
+        from continuation.cycles.calls import follow_cycles
+
+        return follow_cycles(point, ranges, **options)
     if point.kind != "BP":
         raise ModelError(
             f"{point.label} is no branch point (BP), so no other branch passes through it."
@@ -139,15 +144,17 @@ def diagram(
     model: System,
     ranges: Ranges,
     *,
-    cycles: bool = False,
+    cycles: bool = True,
     max_step: float | None = None,
     max_points: int | None = None,
 ) -> Diagram:
-    """Find and follow all branches of equilibria in the range and the domain.
+    """Find and follow all branches of equilibria and cycles in the range and the domain.
 
     It follows the start, if there is one, switches at every branch point, and searches for
-    detached branches until a round at fresh parameter values finds nothing new. The arguments are
-    those of `follow_equilibria`. This release follows no cycles, and warns if `cycles` is set.
+    detached branches until a round at fresh parameter values finds nothing new. With `cycles`, it
+    follows the family from each Hopf point, switches where stable cycles double or branch, and
+    simulates wherever nothing stable is known. With two ranges it finds the bifurcation curves of
+    equilibria in their plane. The other arguments are those of `follow_equilibria`.
     """
     settings = checked_settings(max_step, max_points)
     if isinstance(ranges, Mapping) and len(ranges) > 1:
@@ -155,6 +162,10 @@ def diagram(
 
         return plane_diagram(model, checked_plane(checked_model(model), ranges), settings)
     name, window = checked_range(checked_model(model), ranges)
-    if cycles:
-        warn("This release does not follow cycles. The diagram holds the equilibria alone.")
-    return explore(model, name, window, settings)
+    equilibria = explore(model, name, window, settings)
+    if not cycles:
+        return equilibria
+    from continuation.cycles.calls import cycle_settings
+    from continuation.cycles.explorer import with_cycles
+
+    return with_cycles(equilibria, cycle_settings(max_step, max_points))

@@ -15,7 +15,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def allee_diagram():
-    return ct.diagram(ct.model("allee"), {"d": (0.02, 0.45)})
+    return ct.diagram(ct.model("allee"), {"d": (0.02, 0.45)}, cycles=False)
 
 
 @pytest.fixture(scope="session")

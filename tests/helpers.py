@@ -24,7 +24,7 @@ def follow(equations, p, start, window=(-1, 1), **options):
 
 
 def diagram(equations, window=(-1, 1), **options):
-    return ct.diagram(system(equations, window[0], **options), {"p": window})
+    return ct.diagram(system(equations, window[0], **options), {"p": window}, cycles=False)
 
 
 def oscillators(*pairs):

@@ -15,6 +15,7 @@ import numpy as np
 
 from continuation.curves.plane import HostPlane, Plane, Setting, TracedPlane, traced_solve
 from continuation.engine.curve import NO_LIBRARIES, Curve, Reading
+from continuation.engine.state import flatten, unflatten
 from diagnostics import spectrum, stability
 from systems.arrays import Array, Value
 from systems.conservation import Laws
@@ -78,7 +79,7 @@ class BifurcationCurve(Curve):
         fixed = np.array(list(model.parameters.values())) * (1 - free.sum(axis=0))
         widths = np.array([hi - lo for lo, hi in ranges.values()])
         self.setting = Setting(fixed, free, laws.totals, scale[laws.kept], rate, widths)
-        self.data = self.setting.packed()
+        self.data = flatten(self.setting)
         self.size, self.modes = len(model.states) + 2 + self.extras, len(laws.kept)
         others, record = stability.sizes(self.modes)
         self.parity, self.record_size = np.ones(2 + others), 2 + record
@@ -110,7 +111,7 @@ class BifurcationCurve(Curve):
         return self.model.field.compiled
 
     def _traced(self, point: Value, data: Value) -> Plane:
-        setting = self.setting.unpacked(data)
+        setting = unflatten(self.setting, data)
         return TracedPlane(self.model.field, self.laws, setting, point, self.elementary)
 
     def linearize(self, point: Value, frame: Value, data: Value) -> tuple[Value, Linear]:

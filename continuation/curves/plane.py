@@ -41,14 +41,6 @@ class Setting(NamedTuple):
     rate: Value
     widths: Value
 
-    def packed(self) -> Array:
-        return np.concatenate([np.ravel(part) for part in self])
-
-    def unpacked(self, data: Value) -> "Setting":
-        """The setting of the same shape that `data` holds."""
-        parts = jnp.split(data, np.cumsum([np.size(part) for part in self])[:-1])
-        return Setting(*(new.reshape(np.shape(old)) for new, old in zip(parts, self, strict=True)))
-
 
 def times(matrix: Value, other: Value) -> Value:
     """`matrix @ other` as plain arithmetic, which can be part of one kernel."""

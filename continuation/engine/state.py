@@ -3,6 +3,7 @@
 from enum import IntEnum
 from typing import Any, Generic, NamedTuple, TypeVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -97,3 +98,16 @@ def packings(curve: Curve) -> tuple[Packing[State], Packing[Limits]]:
     size, monitors = curve.size, len(curve.parity)
     vectors = [*[size] * 4, *[monitors] * 3, len(curve.frame), curve.record_size]
     return Packing(State, [*vectors, *[None] * 5]), Packing(Limits, [*[size] * 11, monitors, None])
+
+
+def flatten(tree: Any) -> Array:
+    """The numbers of some records of arrays, as the one vector that is a curve's `data`."""
+    return np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(tree)])
+
+
+def unflatten(example: Any, data: Value) -> Any:
+    """Records of the example's shapes, from a traced vector."""
+    leaves, structure = jax.tree.flatten(example)
+    parts = jnp.split(data, np.cumsum([np.size(leaf) for leaf in leaves])[:-1])
+    pairs = zip(parts, leaves, strict=True)
+    return jax.tree.unflatten(structure, [part.reshape(np.shape(leaf)) for part, leaf in pairs])

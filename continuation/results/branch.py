@@ -1,5 +1,6 @@
 """One branch of solutions."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,7 @@ import numpy as np
 from continuation.curves.equilibria import EquilibriumCurve
 from continuation.equilibria.problem import curve_for
 from continuation.results import crossings
+from continuation.results.crossings import Crossing
 from continuation.results.points import (
     End,
     Equilibrium,
@@ -140,13 +142,23 @@ class Branch(Result):
         """The defining system. Not public."""
         return curve_for(self.model, self.parameter, self.ranges[self.parameter])
 
-    def solution(self, crossing: crossings.Crossing, column: int) -> Equilibrium:
+    def solution(self, crossing: Crossing, column: int) -> Equilibrium:
         """The exact solution at an interpolated crossing, with the same value in `column`."""
         point = crossings.exact(self.curve, crossing, column)
         values = spectrum.eigenvalues(self.curve.matrix(self.curve.evaluate(point)[1]))
         return Equilibrium(
             named_values(self.model, self.parameter, point), np.array(values), self.model
         )
+
+    def crossings(self, value: float) -> Iterator[Crossing]:
+        """Where the branch passes a value of its parameter. Not public."""
+        return crossings.interpolated(self, -1, np.array([value]))
+
+    def sketch(self, crossing: Crossing) -> Equilibrium:
+        """The stable solution at a crossing, as far as it is known with no field. Not public."""
+        at = named_values(self.model, self.parameter, crossing.point)
+        nearest = crossing.place + (not self.samples.stable[crossing.place])
+        return Equilibrium(at, self.eigenvalues[nearest], self.model)
 
     def stable_steps(self) -> Array:
         """Whether each step between two points is stable. It changes only at special points."""

@@ -3,17 +3,21 @@
 import dataclasses
 import itertools
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from continuation.engine.arc import unit
-from continuation.results import crossings
+from continuation.equilibria.launch import parameter_scale
 from continuation.results.branch import Branch
-from continuation.results.points import Equilibrium, SpecialPoint, named_values
+from continuation.results.crossings import Crossing
+from continuation.results.points import SpecialPoint
 from continuation.results.result import Result
 from systems.arrays import numerics, true_runs
+from systems.errors import ConvergenceError
 from systems.field import MissingField
 
 if TYPE_CHECKING:
@@ -24,18 +28,27 @@ if TYPE_CHECKING:
 SAME_WAY = 0.999  # cosine between two tangents
 TOUCH_STEPS = 8  # a neutral stretch with fewer steps is one point where a real part touches zero
 SAME_VALUE = 1e-11  # of the parameter's scale; values nearer than this are one
+SAME_CYCLE = 1e-7  # the same for values that come from cycles
 
 
-class Regime(NamedTuple):
-    """An interval of the parameter, and the stable equilibria at its middle.
-
-    `branches` gives the index of each attractor's branch in the diagram.
-    """
-
+class _Interval(NamedTuple):
     lo: float
     hi: float
-    attractors: list[Equilibrium]
+    attractors: list[Any]
     branches: list[int]
+
+
+class Regime(_Interval):
+    """An interval of the parameter, and the stable equilibria and cycles at its middle.
+
+    `branches` gives the index of each attractor's branch in the diagram. `known` is False beyond
+    the point where a family of cycles was given up: there may be further attractors there.
+    """
+
+    known = True
+
+    def __repr__(self) -> str:
+        return super().__repr__()[:-1] + ", known=False" * (not self.known) + ")"
 
 
 class Diagram(Result):
@@ -59,53 +72,77 @@ class Diagram(Result):
 
     @numerics
     def regimes(self) -> list[Regime]:
-        """The intervals of the parameter in which the same equilibria are stable."""
+        """The intervals of the parameter in which the same equilibria and cycles are stable."""
+        found = []
+        for (_, known), lo, hi in self._intervals():
+            found.append(Regime(lo, hi, *self.attractors((lo + hi) / 2)))
+            found[-1].known = known
+        return found
+
+    def gaps(self) -> list[tuple[float, float]]:
+        """The regimes with nothing stable, into which no known family leads. Not public."""
+        return [(lo, hi) for (stable, known), lo, hi in self._intervals() if known and not stable]
+
+    def _marks(self) -> list[float]:
+        """The values at which the attractors may change."""
         lo, hi = self.ranges[self.parameter]
         marks = {lo, hi}
         for branch in self.branches:
             indices = [0, -1, *(point.index for point in branch.special)]
-            indices += _stability_edges(branch)
-            marks.update(branch.samples.points[indices, -1].tolist())
+            if branch.kind != "cycles":
+                marks.update(branch.samples.points[indices + _stability_edges(branch), -1].tolist())
+                continue
+            values = branch.samples.points[indices, -1].tolist()
+            for k, end in enumerate(branch.ends):
+                values += [end.info["limit"]] if "limit" in end.info else []
+                values[k] = end.info["limit"] if end.info.get("equilibria") else values[k]
+            for value in values:
+                blur = SAME_CYCLE * parameter_scale(value, (lo, hi))
+                if lo < value < hi and all(abs(value - mark) > blur for mark in marks):
+                    marks.add(value)
+        return sorted(marks)
+
+    def _intervals(self) -> list[tuple[tuple[list[tuple[int, int]], bool], float, float]]:
+        """Each with its stable stretches of branches, and whether those are known to be all."""
+        lo, hi = self.ranges[self.parameter]
         finest = min(branch.samples.scales[:, -1].min() for branch in self.branches)
-        found: list[tuple[list[tuple[int, int]], float, float]] = []
-        for left, right in itertools.pairwise(sorted(marks)):
+        unknown = [span for branch in self.branches for span in _given_up(branch)]
+        found: list[Any] = []
+        for left, right in itertools.pairwise(self._marks()):
             if right - left <= SAME_VALUE * finest:
                 continue
-            stretches = [stretch for stretch, _ in self._stable((left + right) / 2)]
+            middle = (left + right) / 2
+            known = not any(min(span) < middle < max(span) for span in unknown)
+            content = [stretch for stretch, _ in self._stable(middle)], known
             left = found[-1][2] if found else lo
-            if found and found[-1][0] == stretches:
+            if found and found[-1][0] == content:
                 left = found.pop()[1]
-            found.append((stretches, left, right))
+            found.append((content, left, right))
         found[-1] = (*found[-1][:2], hi)
-        return [self._regime(left, right) for _, left, right in found]
+        return found
 
-    def _stable(self, value: float) -> list[tuple[tuple[int, int], crossings.Crossing]]:
+    def _stable(self, value: float) -> list[tuple[tuple[int, int], Crossing]]:
         """The stable solutions at a value, each with the stable stretch of the branch it is on."""
         found = []
         for number, branch in enumerate(self.branches):
             steps = branch.stable_steps()
             turning = np.diff(np.sign(np.diff(branch.samples.points[:, -1])), prepend=0) != 0
             stretches = np.cumsum(~steps | turning & ~branch.samples.stable[:-1])
-            for crossing in crossings.interpolated(branch, -1, np.array([value])):
+            for crossing in branch.crossings(value) if len(steps) else []:
                 step = min(crossing.place, len(steps) - 1)
                 if steps[step]:
                     found.append(((number, int(stretches[step])), crossing))
         return found
 
-    def _regime(self, lo: float, hi: float) -> Regime:
-        return Regime(lo, hi, *self.attractors((lo + hi) / 2))
-
-    def attractors(self, value: float) -> tuple[list[Equilibrium], list[int]]:
+    def attractors(self, value: float) -> tuple[list[Any], list[int]]:
         """What is stable at a value of the parameter, and on which branches. Not public."""
         attractors, numbers = [], []
         for (number, _), crossing in self._stable(value):
-            branch = self.branches[number]
-            if isinstance(self.model.field, MissingField):
-                at = named_values(self.model, self.parameter, crossing.point)
-                nearest = crossing.place + (not branch.samples.stable[crossing.place])
-                attractors.append(Equilibrium(at, branch.eigenvalues[nearest], self.model))
-            else:
-                attractors.append(branch.solution(crossing, -1))
+            branch, exact = self.branches[number], None
+            if not isinstance(self.model.field, MissingField):
+                with suppress(ConvergenceError):
+                    exact = branch.solution(crossing, -1)
+            attractors.append(exact or branch.sketch(crossing))
             numbers.append(number)
         return attractors, numbers
 
@@ -113,6 +150,21 @@ class Diagram(Result):
         from continuation.results.summaries import diagram_table
 
         return diagram_table(self)
+
+
+def _given_up(branch: Branch) -> Iterator[tuple[float, float]]:
+    """The stretches of the parameter into which a family of cycles was heading when it stopped."""
+    values = branch.samples.points[:, -1]
+    for end, order in zip(branch.ends, (values, values[::-1]), strict=True):
+        stopped = end.reason in ("period", "stalled", "max_points") and not end.info.get(
+            "equilibria"
+        )
+        if branch.kind == "cycles" and stopped:
+            behind = order[np.abs(order - order[0]) > SAME_CYCLE * branch.samples.scales[0, -1]]
+            if len(behind):
+                yield order[0], end.info.get("limit", np.sign(order[0] - behind[0]) * np.inf)
+            elif end.reason != "period":
+                yield -np.inf, np.inf
 
 
 def _stability_edges(branch: Branch) -> list[int]:
@@ -131,8 +183,8 @@ def _meet(point: SpecialPoint, other: SpecialPoint, same_branch: bool) -> bool:
     shared = point.kind in ("BP", "BPC", "PD") or len(point.free) > 1
     if not (shared and point.coincides(other)):
         return False
-    if len(point.free) > 1:
-        return True
+    if len(point.free) > 1 or point.kind != "BP":
+        return len(point.free) > 1 or not same_branch
     cosine = unit(point.tangent / point.scale) @ unit(other.tangent / point.scale)
     return not same_branch or bool(cosine < SAME_WAY)
 

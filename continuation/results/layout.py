@@ -11,6 +11,7 @@ import jax
 import numpy as np
 
 from continuation.results.branch import Branch
+from continuation.results.cycles import CycleBranch
 from continuation.results.plane import PlaneDiagram, half_cells
 from continuation.results.points import SpecialPoint
 from continuation.version import __version__
@@ -97,6 +98,14 @@ def branch_group(branch: Branch) -> Group:
     }
     # Copies, so that a user who edits `.data` does not change the branch.
     copies = {name: (dimensions, values.copy()) for name, (dimensions, values) in along.items()}
+    if isinstance(branch, CycleBranch):
+        rest["end_info"] = (("end",), _texts(json.dumps(end.info) for end in branch.ends))
+        chart = branch.orbits[0].chart
+        parts = {"signs": chart.signs, "sizes": chart.sizes, "turns": chart.turns}
+        parts |= chart.laws._asdict()
+        attributes["chart"] = json.dumps(
+            {key: np.asarray(part).tolist() for key, part in parts.items()}
+        )
     return Group({**copies, **arrays, **rest}, attributes | {"kind": branch.kind})
 
 

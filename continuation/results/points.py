@@ -166,9 +166,11 @@ class End:
     """Where a branch ends, and why. `message` says more, where there is more to say.
 
     `reason` is range, domain, closed, unbounded, codim2, hopf, period, branch_point, max_points
-    or stalled.
+    or stalled. At the reason period, `info` has the `type` of what the cycles tend to, and where
+    that is known the parameter's `limit` and the `equilibria` there.
     """
 
     reason: str
     at: dict[str, float]
     message: str = field(default="", compare=False)
+    info: dict[str, Any] = field(default_factory=dict, compare=False)

@@ -1,12 +1,16 @@
 """Branches and diagrams from the groups of a file."""
 
+import itertools
 import json
 import os
 
 import numpy as np
 
+from continuation.curves.chart import Chart
+from continuation.cycles.orbit import Orbit
 from continuation.results.branch import Branch
 from continuation.results.curves import NOUNS, BifurcationBranch
+from continuation.results.cycles import CycleBranch, Mark
 from continuation.results.diagram import Diagram
 from continuation.results.layout import Group
 from continuation.results.plane import PlaneDiagram, Region
@@ -18,6 +22,7 @@ from continuation.results.points import (
     SpecialPoint,
     named_values,
 )
+from systems.conservation import Laws
 from systems.errors import ModelError
 from systems.system import System
 
@@ -56,6 +61,8 @@ def _settings(group: Group) -> Settings:
 def _branch(group: Group, model: System) -> Branch:
     arrays = {name: values for name, (_, values) in group.arrays.items()}
     ranges, curve = _ranges(group), group.attributes["kind"]
+    if curve == "cycles":
+        return _cycles(group, model)
     free, shown = tuple(ranges), slice(len(model.states) + len(ranges))
     points = np.hstack([arrays["state"], arrays["parameter"]])
     if curve in ("HB", "BP"):
@@ -97,9 +104,75 @@ def _branch(group: Group, model: System) -> Branch:
     return BifurcationBranch(*parts, kind=curve, l1=arrays.get("l1", np.full(len(points), np.nan)))
 
 
+def _cycles(group: Group, model: System) -> CycleBranch:
+    arrays = {name: values for name, (_, values) in group.arrays.items()}
+    ranges, parts = _ranges(group), json.loads(group.attributes["chart"])
+    signs, sizes, turns = (np.array(parts.pop(key), float) for key in ("signs", "sizes", "turns"))
+    laws = Laws.none(len(model.states))
+    if parts["totals"]:
+        laws = Laws(**{key: np.array(part) for key, part in parts.items()})
+    chart = Chart(model, next(iter(ranges)), laws, signs, sizes, turns)
+    stops, periods = np.cumsum(arrays["intervals"]).tolist(), arrays["period"]
+    if arrays["orbit_nodes"].shape[1:] != (len(signs), stops[-1]):
+        raise ValueError("the orbits and their intervals differ in size")
+    multipliers = arrays["multiplier_real"] + 1j * arrays["multiplier_imag"]
+    exponents = (arrays["eigenvalue_real"] + 1j * arrays["eigenvalue_imag"]) * periods[:, None]
+    exponents.imag = np.where(
+        multipliers.imag == 0, np.pi * np.round(exponents.imag / np.pi), exponents.imag
+    )
+    critical = {*arrays["special_index"].tolist()}
+    critical |= {
+        k
+        for k, reason in zip((0, len(stops) - 1), arrays["end_reason"], strict=True)
+        if reason in ("hopf", "branch_point")
+    }
+    orbits = [
+        Orbit(
+            chart,
+            arrays["orbit_nodes"][..., first:stop].copy(),
+            arrays["orbit_width"][first:stop],
+            float(periods[k]),
+            float(arrays["parameter"][k, 0]),
+            share=arrays["tangent"][k, -1] / arrays["scale"][k, -1],
+            error=float(arrays["error"][k]),
+            exponents=exponents[k],
+            doubt=float(arrays["doubt"][k]),
+            critical=k in critical,
+        )
+        for k, (first, stop) in enumerate(itertools.pairwise([0, *stops]))
+    ]
+    columns = (arrays[f"special_{key}"].tolist() for key in ("kind", "index", "info", "label"))
+    marks = [
+        Mark(kind, index, json.loads(info).copy, label)
+        for kind, index, info, label in zip(*columns, strict=True)
+    ]
+    infos = map(json.loads, arrays["end_info"])
+    ends = list(
+        zip(arrays["end_reason"].tolist(), arrays["end_message"].tolist(), infos, strict=True)
+    )
+    branch = CycleBranch(
+        model, ranges, orbits, arrays["stable"].astype(bool), marks, ends, _settings(group)
+    )
+    # The logarithms went through a division, so the saved values stand in for the last bits.
+    branch.multipliers, branch.eigenvalues = (
+        multipliers,
+        arrays["eigenvalue_real"] + 1j * arrays["eigenvalue_imag"],
+    )
+    return branch
+
+
 def check_solves(branch: Branch, path: str | os.PathLike[str]) -> None:
     """Refuse a model that the saved points do not solve."""
     middle = len(branch) // 2
+    if isinstance(branch, CycleBranch):
+        orbit = branch.orbits[middle]
+        inner, slopes = (part[1:].swapaxes(0, 1) for part in (orbit.nodes, orbit.slopes))
+        rates = orbit.chart.rates(inner.reshape(len(inner), -1), orbit.value)[0].reshape(
+            inner.shape
+        )
+        if not np.abs(orbit.period * rates - slopes).max() <= 100 * MISMATCH * np.abs(slopes).max():
+            raise ModelError(f"{path} was not computed with this model: it has other cycles.")
+        return
     residual, jacobian = branch.curve.evaluate(branch.samples.points[middle])
     if (np.abs(residual) > MISMATCH * np.abs(jacobian) @ branch.samples.scales[middle]).any():
         raise ModelError(

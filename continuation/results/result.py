@@ -66,8 +66,9 @@ class Result(ABC):
     ) -> "Axes":
         """Draw on `ax`, or on a new figure, with solid lines where stable and dashes where not.
 
-        `x` and `y` name states, auxiliary quantities or free parameters. The defaults are the two
-        parameters, or else the one and the first state that varies.
+        `x` and `y` name states, auxiliary quantities, free parameters or the "period". The defaults
+        are the two parameters, or else the one and the first state that varies. Cycles show as
+        their maxima and minima.
         """
         from continuation.plots import branches, planes
 

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from continuation.results.branch import Branch
+from continuation.results.cycle import Cycle
+from continuation.results.cycles import CycleBranch
 from continuation.results.diagram import Diagram, Regime
 from continuation.results.plane import PlaneDiagram
 from continuation.results.points import End, Equilibrium, SpecialPoint, describe_state
@@ -22,6 +24,10 @@ NOUNS = {
     "GH": "generalised Hopf",
     "ZH": "zero-Hopf",
     "HH": "Hopf-Hopf",
+    "LPC": "fold of cycles",
+    "PD": "period doubling",
+    "NS": "Neimark-Sacker",
+    "BPC": "branch point of cycles",
 }
 # The entries of `info` that the text shows.
 DETAILS = {
@@ -31,8 +37,12 @@ DETAILS = {
     "GH": ("omega", "l2"),
     "ZH": ("omega", "s", "theta", "e"),
     "HH": ("omega", "omega2", "theta", "delta"),
+    "LPC": ("period",),
+    "PD": ("period",),
+    "NS": ("period", "angle"),
+    "BPC": ("period",),
 }
-EXPLAINED = ("stalled", "max_points", "unbounded")  # the reasons for an end that get a note
+EXPLAINED = ("stalled", "max_points", "unbounded", "period")  # reasons for an end that get a note
 
 
 def _count(number: int, thing: str, plural: str = "s") -> str:
@@ -47,7 +57,7 @@ def _title(result: Result, contents: str) -> Section:
 
 def _name(point: SpecialPoint) -> str:
     kind, noun = point.info["type"], NOUNS[point.kind]
-    if point.kind == "BC" or (point.kind in ("LP", "BP") and kind != "degenerate"):
+    if point.kind in ("BC", "LPC") or (point.kind in ("LP", "BP") and kind != "degenerate"):
         return kind
     return f"{noun}, {kind}" if "torus" in kind else f"{kind} {noun}"
 
@@ -90,8 +100,19 @@ def _branches(result: Result) -> list[Section]:
         notes += [
             Section(f"Branch {number} ends at {free} = {end(last)}: {last.message}")
             for last in branch.ends
-            if last.reason in EXPLAINED
+            if last.reason in EXPLAINED or (branch.kind == "cycles" and last.message)
         ]
+        if (
+            isinstance(branch, CycleBranch)
+            and (blind := np.isnan(branch.exponents).any(axis=1)).any()
+        ):
+            notes.append(
+                Section(
+                    f"Branch {number} has {_count(int(blind.sum()), 'cycle')}, from the period "
+                    f"{branch.periods[blind].min():.4g} on, whose multipliers are lost in "
+                    "rounding errors. Their stability is taken from the nearest that is known."
+                )
+            )
     header = [
         "branch",
         *["of"] * mixed,
@@ -104,26 +125,39 @@ def _branches(result: Result) -> list[Section]:
     return [Section("Branches" if rows else "No branches", header, rows), *notes]
 
 
-def _attractor(point: Equilibrium) -> str:
+def _attractor(point: Equilibrium | Cycle) -> str:
+    if isinstance(point, Cycle):
+        k = int(np.argmax(np.ptp(point.bounds, axis=0) > 1e-7 * np.abs(point.bounds).max(axis=0)))
+        name, (lo, hi) = point.source.states[k], point.bounds[:, k]
+        return f"cycle of period {point.period:.6g}, {name} from {lo:.6g} to {hi:.6g}"
     return describe_state(point.source, np.array([point.at[s] for s in point.source.states]))
 
 
 def _listing(lead: list[str], texts: list[str]) -> list[list[str]]:
     """A row for each text, of which only the first has the leading cells."""
-    first, *rest = texts or ["none"]
+    first, *rest = texts or ["none found"]
     return [[*lead, first], *([*[""] * len(lead), text] for text in rest)]
 
 
 def _regimes(diagram: Diagram, regimes: list[Regime]) -> Section:
     rows = []
     for regime in regimes:
-        lead = [f"{regime.lo + 0:.8g}", f"{regime.hi + 0:.8g}", str(len(regime.attractors))]
+        count = str(len(regime.attractors)) + "?" * (not regime.known)
         pairs = zip(regime.branches, regime.attractors, strict=True)
-        rows += _listing(lead, [f"branch {number}: {_attractor(point)}" for number, point in pairs])
+        texts = [f"branch {number}: {_attractor(point)}" for number, point in pairs]
+        if not regime.known:
+            texts.append(f"{'other' if texts else 'the'} attractors are not known")
+        rows += _listing([f"{regime.lo + 0:.8g}", f"{regime.hi + 0:.8g}", count], texts)
     name = diagram.parameter
     return Section(
-        "Regimes", [f"from {name}", f"to {name}", "stable", "equilibria, at the middle"], rows
+        "Regimes",
+        [f"from {name}", f"to {name}", "stable", f"{_contents(diagram)}, at the middle"],
+        rows,
     )
+
+
+def _contents(diagram: Diagram) -> str:
+    return "equilibria" + " and cycles" * any(b.kind == "cycles" for b in diagram.branches)
 
 
 def _values(result: Result) -> dict[str, Any]:
@@ -148,6 +182,8 @@ def _values(result: Result) -> dict[str, Any]:
 
 def _listed(regimes: list[Any]) -> dict[str, Any]:
     rows = [{**r._asdict(), "attractors": [point.at for point in r.attractors]} for r in regimes]
+    for row, regime in zip(rows, regimes, strict=True):
+        row |= {"known": regime.known} if isinstance(regime, Regime) else {}
     return {"regimes": rows}
 
 
@@ -158,7 +194,9 @@ def branch_table(branch: Branch) -> Table:
 
 def diagram_table(diagram: Diagram) -> Table:
     regimes = diagram.regimes()
-    title = _title(diagram, _count(len(diagram.branches), "branch", "es") + " of equilibria")
+    title = _title(
+        diagram, _count(len(diagram.branches), "branch", "es") + f" of {_contents(diagram)}"
+    )
     sections = [title, _special(diagram), *_branches(diagram), _regimes(diagram, regimes)]
     return Table.of(sections, _values(diagram) | _listed(regimes))
 

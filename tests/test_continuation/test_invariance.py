@@ -48,7 +48,7 @@ def same_points(result, points):
 @given(seed=st.integers(0, 10**6))
 def test_diagram_does_not_depend_on_units_offsets_or_order(name, seed):
     model, ranges, points = converted(name, seed)
-    result = ct.diagram(model, ranges)
+    result = ct.diagram(model, ranges, cycles=False)
     assert same_points(result, points)
     assert len(result.branches) == CASES[name][3]
     assert "degenerate" not in {point.info["type"] for point in result.special}

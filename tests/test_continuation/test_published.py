@@ -40,7 +40,7 @@ PAPERS = [
 def test_predator_prey_models_have_these_points_and_no_others(
     name, changes, free, window, crossings, hopfs
 ):
-    result = ct.diagram(ct.model(name).with_parameters(**changes), {free: window})
+    result = ct.diagram(ct.model(name).with_parameters(**changes), {free: window}, cycles=False)
     assert_points(result, [*(("BP", at) for at in crossings), *(("HB", at) for at in hopfs)])
     for point in result.special:
         assert point.info["type"] == {"BP": "transcritical", "HB": "supercritical"}[point.kind]
@@ -50,7 +50,7 @@ def test_predator_prey_models_have_these_points_and_no_others(
 
 
 def test_fear_defence_has_a_fold_and_is_bistable():
-    result = ct.diagram(ct.model("fear_defence"), {"d2": (0.05, 0.6)})
+    result = ct.diagram(ct.model("fear_defence"), {"d2": (0.05, 0.6)}, cycles=False)
     values = [0.117230897242578, 0.143640710311205, 0.436513616388072, 0.447482575759500]
     assert_points(result, list(zip(["HB", "BP", "HB", "LP"], values, strict=True)))
     types = [point.info["type"] for point in result.special]
@@ -78,7 +78,9 @@ def test_stirred_tank_of_autos_demo_ab():
     hopfs = [("HB", damkoehler(c)) for c in np.roots([18, -22, 5])]
     branch = ct.follow_equilibria(ct.model("stirred_tank"), {"D": (0.01, 0.25)})
     assert_points(branch, [*hopfs, ("LP", damkoehler(1 / 3)), ("LP", damkoehler(2 / 3))])
-    assert len(ct.diagram(ct.model("stirred_tank"), {"D": (0.01, 0.25)}).branches) == 1
+    assert (
+        len(ct.diagram(ct.model("stirred_tank"), {"D": (0.01, 0.25)}, cycles=False).branches) == 1
+    )
 
 
 def test_bratu_of_the_matcont_manual_has_a_neutral_saddle_that_is_no_hopf_point():

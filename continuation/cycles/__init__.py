@@ -1,0 +1,1 @@
+"""The host's work on families of limit cycles."""

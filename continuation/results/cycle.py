@@ -1,0 +1,176 @@
+"""One limit cycle, and a special point that is one."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from continuation.cycles.orbit import Orbit
+from continuation.results.points import SpecialPoint, moved_to
+from systems.arrays import Array, numerics
+from systems.errors import ModelError
+from systems.system import System
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+SAME_VALUE, SAME_SHAPE = 1e-6, 1e-3  # of the parameter's scale, and of the period and amplitudes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cycle:
+    """A periodic orbit.
+
+    Attributes
+    ----------
+    at
+        Every parameter, the "period", and the states where the first state that moves peaks.
+    stable
+        Whether all multipliers but the trivial one lie inside the unit circle.
+    """
+
+    at: dict[str, float]
+    stable: bool
+    bounds: Array
+    orbit: Orbit
+    source: System
+
+    @property
+    def period(self) -> float:
+        return self.orbit.period
+
+    @property
+    def error(self) -> float:
+        """An estimate of the largest error of any state, relative to its amplitude."""
+        return self.orbit.error
+
+    @property
+    def minimum(self) -> dict[str, float]:
+        """The least value of each state."""
+        return dict(zip(self.source.states, self.bounds[0].tolist(), strict=True))
+
+    @property
+    def maximum(self) -> dict[str, float]:
+        """The largest value of each state."""
+        return dict(zip(self.source.states, self.bounds[1].tolist(), strict=True))
+
+    @property
+    def eigenvalues(self) -> Array:
+        """The Floquet exponents, log(multipliers) / period. They neither overflow nor underflow."""
+        return self.orbit.exponents / self.period
+
+    @property
+    def multipliers(self) -> Array:
+        """The trivial one, which should be 1, and then the others by falling size."""
+        return multipliers_of(self.orbit.exponents)
+
+    @property
+    def kind(self) -> str:
+        """Stable, unstable, saddle or non-hyperbolic cycle."""
+        rates, doubt = self.orbit.exponents[1:].real, self.orbit.doubt
+        if self.stable:
+            return "stable cycle"
+        if self.orbit.critical or (np.abs(rates) <= doubt).any():
+            return "non-hyperbolic cycle"
+        return "saddle cycle" if (rates < 0).any() else "unstable cycle"
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """`type`, `period`, `error` and the number of `intervals`."""
+        count = len(self.orbit.widths)
+        return {"type": self.kind, "period": self.period, "error": self.error, "intervals": count}
+
+    @property
+    def model(self) -> System:
+        """The model with this cycle's parameters, and with a point of it as the start."""
+        return moved_to(self.source, self.at)
+
+    @numerics
+    def sample(self, times: Any) -> "xr.Dataset":
+        """`state(time, component)` at any times, as accurate as the cycle itself."""
+        import xarray as xr
+
+        try:
+            times = np.atleast_1d(np.asarray(times, float))
+        except (TypeError, ValueError):
+            times = np.full(1, np.nan)
+        if times.ndim != 1 or not np.isfinite(times).all():
+            raise ModelError("times must be a list of finite numbers.")
+        orbit, (turns, phases) = self.orbit, np.divmod(times / self.period, 1)
+        w = orbit.sample(phases) + orbit.chart.turns[:, None] * turns
+        parameters = {name: self.at[name] for name in self.source.parameters}
+        return xr.Dataset(
+            {"state": (("time", "component"), orbit.chart.states(w, orbit.value).T)},
+            {"time": times, "component": list(self.source.states)},
+            {"parameters": json.dumps(parameters), "period": self.period},
+        )
+
+    @cached_property
+    def data(self) -> "xr.Dataset":
+        """One period, at times that crowd where the orbit changes fast. Both ends are there."""
+        return self.sample(self.times)
+
+    @property
+    def times(self) -> Array:
+        """Those of `data`."""
+        return np.append(self.orbit.times.T, 1) * self.period
+
+    def plot(
+        self, ax: "Axes | None" = None, *, x: str | None = None, y: str | None = None
+    ) -> "Axes":
+        """Draw the states in time, or one of them with `y`. With `x` too, draw in phase space."""
+        from continuation.plots.cycles import draw_orbit
+
+        return draw_orbit(self, ax, x, y)
+
+    def plot_multipliers(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the multipliers in the complex plane, with the unit circle."""
+        from continuation.plots.cycles import draw_multipliers
+
+        return draw_multipliers(self, ax)
+
+    def __repr__(self) -> str:
+        name = self.orbit.chart.parameter
+        return f"<{self.kind} of period {self.period:.9g} at {name} = {self.at[name]:.9g}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CyclePoint(SpecialPoint):
+    """A fold (LPC), period doubling (PD), torus bifurcation (NS) or branch point (BPC) of cycles.
+
+    `cycle` is the orbit there.
+    """
+
+    cycle: Cycle
+    beside: tuple[Orbit, Orbit]
+
+    @property
+    def period(self) -> float:
+        return self.cycle.period
+
+    @property
+    def multipliers(self) -> Array:
+        return self.cycle.multipliers
+
+    def coincides(self, other: SpecialPoint) -> bool:
+        if not isinstance(other, CyclePoint) or self.kind != other.kind:
+            return False
+        mine, its = self.cycle.bounds, other.cycle.bounds
+        sizes = np.maximum(np.ptp(mine, axis=0), SAME_SHAPE * np.ptp(mine, axis=0).max())
+        return bool(
+            abs(self.vector[-1] - other.vector[-1]) < SAME_VALUE * self.scale[-1]
+            and abs(self.period / other.period - 1) < SAME_SHAPE
+            and (np.abs(self.source.shortest(mine - its)) <= SAME_SHAPE * sizes).all()
+        )
+
+
+@numerics
+def multipliers_of(exponents: Array) -> Array:
+    """From their logarithms. A real one stays exactly real, also where it overflows."""
+    sizes, angles = np.exp(exponents.real), exponents.imag
+    found = (sizes * np.cos(angles)).astype(complex)
+    found.imag = np.where(angles % np.pi == 0, 0, sizes * np.sin(angles))
+    return found
