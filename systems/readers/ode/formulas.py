@@ -135,7 +135,13 @@ class Formulas:
             return int(float(tree.text))
         value = self._value(tree, MAX_DEPTH)
         if not math.isfinite(value):
-            raise ExpressionError("an index or a limit is not a constant number")
+            used = (
+                self.draft.reached([tree], self.draft.definitions) & self.draft.definitions.keys()
+            )
+            bodies = [tree, *(self.draft.definitions[name].body for name in sorted(used))]
+            keys = (n.text for body in bodies for n in trees.nodes(body) if n.kind == "outside")
+            advice = next((f"It depends on {self.draft.outside[key].what}." for key in keys), "")
+            raise ExpressionError("an index or a limit is not a constant number", advice)
         return int(value)
 
     def _value(self, tree: Tree, depth: int) -> float:

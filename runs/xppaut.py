@@ -1,0 +1,165 @@
+"""Compare the `.ode` reader with XPPAUT, on its own examples or on the files that are named.
+
+python -m runs.xppaut [FILE.ode ...]
+
+Each file is either refused, and the reason is printed, or integrated by both over a short run.
+Both take the same Runge-Kutta steps, so that only the equations can differ, even across a jump.
+With no file named, random formulas then test the precedence of the operators.
+"""
+
+import random
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+import continuation as ct
+
+EXAMPLES = Path("/usr/share/doc/xppaut")  # where Debian's package puts them
+STEPS = 200
+SIZES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)  # of a step; the first that is stable is taken
+TOLERANCE = 1e-5  # of each state's largest size; XPPAUT prints single precision
+FORMULAS, IN_A_FILE = 2000, 100
+OPERATORS = ("+", "-", "*", "/", "^", "**", "<", ">", "<=", ">=", "==", "&", "|")
+OVERRIDDEN = re.compile(
+    r"(?i)\b(?:meth\w*|total|dt|njmp|nout\w*|t0|trans\w*|bound\w*|maxstor\w*|poi\w+|range\w*|output)"
+    r"\s*=\s*[^\s,]+,?"
+)
+REASONS = {
+    "Volterra": "integral equation",
+    "algebraic": "algebraic equation",
+    "discrete time": "map",
+    "a delay": "delay",
+    "an event": "event",
+    "the time": "explicit time",
+    "noise|Markov|random": "noise",
+    "compiled library": "compiled library",
+}
+# XPPAUT 6.11 keeps pointers in 32-bit integers for these sums, so on 64 bits they are wrong. Its
+# example amari2.ode is amari.ode written with one, and is compared with XPPAUT's run of that.
+TWINS = {"amari2.ode": "amari.ode"}
+
+
+def run_xppaut(path: Path, size: float, steps: int = STEPS) -> np.ndarray:
+    """XPPAUT's rows of time, states and auxiliary quantities. There are none if it fails."""
+    text = re.sub(r"\\\s*\n", "", path.read_text("latin-1"))
+    lines = [
+        OVERRIDDEN.sub("", line) if line.lstrip().startswith("@") else line
+        for line in text.splitlines()
+        if not re.match(r"(?i)\s*(?:only|set)\s", line)
+    ]
+    settings = f"@ meth=rungekutta,total={size * steps},dt={size},bound=1e30"
+    with tempfile.TemporaryDirectory() as folder:
+        for table in path.parent.glob("*.tab"):
+            shutil.copy(table, folder)
+        Path(folder, "model.ode").write_text("\n".join([settings, *lines, ""]), "latin-1")
+        command = ["xppaut", "model.ode", "-silent"]
+        subprocess.run(
+            command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=300
+        )
+        output = Path(folder, "output.dat")
+        has_rows = output.exists() and output.stat().st_size
+        return np.loadtxt(output, ndmin=2) if has_rows else np.empty((0, 0))
+
+
+def run_ours(model: ct.System, size: float) -> tuple[np.ndarray, float]:
+    """The states at each step, and the largest change of the rates within one, by their size."""
+    orbit, roughness = [np.array(list(model.start.values()))], []
+    for _ in range(STEPS):
+        k1 = model(u := orbit[-1])
+        k2 = model(u + size / 2 * k1)
+        k3 = model(u + size / 2 * k2)
+        k4 = model(u + size * k3)
+        orbit.append(u + size / 6 * (k1 + 2 * k2 + 2 * k3 + k4))
+        roughness.append(np.abs(k3 - k2).max() / (np.abs(k2 - k1).max() or np.inf))
+    return np.array(orbit), float(np.median(roughness))
+
+
+def difference(model: ct.System, ours: np.ndarray, theirs: np.ndarray) -> float:
+    """The largest relative difference between two orbits."""
+    sizes = np.abs(theirs).max(axis=0)
+    gaps = model.shortest(ours - theirs)
+    return float((np.abs(gaps) / np.maximum(sizes, 1e-6 * sizes.max() or 1)).max())
+
+
+def verdict(path: Path) -> tuple[str, str]:
+    """The outcome for one file, and the evidence. An outcome in capitals is a fault."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=ct.ContinuationWarning):
+            model = ct.System.read(path)
+    except ct.ModelError as error:
+        message = str(error).removeprefix(str(path)).lstrip(",: ")
+        if reason := next((v for k, v in REASONS.items() if re.search(k, message)), None):
+            return f"refused: {reason}", message
+        runs = len(run_xppaut(path, SIZES[-1]))
+        return "REFUSED FOR NO KNOWN REASON" if runs else "refused: XPPAUT fails too", message
+    for size in SIZES:
+        with np.errstate(all="ignore"):
+            ours, roughness = run_ours(model, size)
+        if np.isfinite(ours).all() and roughness < 1:
+            break
+    rows = run_xppaut(path.with_name(TWINS.get(path.name, path.name)), size)
+    if len(rows) <= STEPS:
+        return "READ, WITH NO ORBIT TO COMPARE", ""
+    gap = difference(model, ours, rows[: STEPS + 1, 1 : 1 + len(model.states)])
+    return "agrees" if gap < TOLERANCE else "DIFFERS", f"by {gap:.0e} up to t = {size * STEPS:g}"
+
+
+def formula(rng: random.Random, depth: int = 1) -> str:
+    """Operands and operators in a row, with few brackets."""
+
+    def operand() -> str:
+        return (
+            f"({formula(rng, depth - 1)})" if depth and rng.random() < 0.15 else rng.choice("abcd")
+        )
+
+    rest = (rng.choice(OPERATORS) + operand() for _ in range(rng.randint(1, 4)))
+    return rng.choice(["", "", "-"]) + operand() + "".join(rest)
+
+
+def formula_verdicts(folder: Path) -> Counter[str]:
+    """Formulas with no finite value are passed over: XPPAUT divides by 2e-15 in place of 0."""
+    rng, path, counts = random.Random(0), folder / "formulas.ode", Counter[str]()
+    for _ in range(FORMULAS // IN_A_FILE):
+        texts = {f"q{k}": formula(rng) for k in range(IN_A_FILE)}
+        lines = "".join(f"aux {name}={text}\n" for name, text in texts.items())
+        path.write_text(f"par a=2,b=3,c=0.7,d=1.3\nx'=0\n{lines}done\n")
+        model, row = ct.System.read(path), run_xppaut(path, 1, steps=1)[0, 2:]
+        for (name, text), theirs in zip(texts.items(), row, strict=True):
+            ours = float(model.observe(name, [0.0]))
+            if not abs(ours) < 1e30:
+                counts["no finite value"] += 1
+            elif np.isclose(ours, theirs, rtol=TOLERANCE, atol=1e-12):
+                counts["agrees"] += 1
+            else:
+                counts["DIFFERS"] += 1
+                print(f"{text} is {ours:g} here, and {theirs:g} in XPPAUT")
+    return counts
+
+
+def main(names: list[str]) -> None:
+    if not shutil.which("xppaut"):
+        raise SystemExit("The comparison needs XPPAUT: apt-get install xppaut")
+    tallies = {"files": Counter[str]()}
+    for path in map(Path, names) if names else sorted(EXAMPLES.rglob("*.ode")):
+        outcome, evidence = verdict(path)
+        tallies["files"][outcome] += 1
+        print(f"{path.parent.name}/{path.name}: {outcome}  {evidence}", flush=True)
+    if not names:
+        with tempfile.TemporaryDirectory() as folder:
+            tallies["formulas"] = formula_verdicts(Path(folder))
+    for what, counts in tallies.items():
+        print(f"\n{counts.total()} {what}")
+        print("\n".join(f"{count:6}  {outcome}" for outcome, count in counts.most_common()))
+    if any(outcome.isupper() for counts in tallies.values() for outcome in counts):
+        raise SystemExit(1)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
