@@ -1,7 +1,7 @@
 """The Poincaré compactification of a polynomial or rational model."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
@@ -16,6 +16,9 @@ from diagnostics.varieties import Component, Point, real_solutions, ring_of, val
 from systems import checks
 from systems.errors import ModelError, warn
 from systems.system import System
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def compactify(model: System) -> "Compactification":
@@ -193,6 +196,12 @@ class Compactification:
             "lines": list(map(str, self.lines)),
         }
         return Table.of(sections, values)
+
+    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Draw the Poincaré disc or ball. The options are those of `Portrait.plot`."""
+        from continuation.analysis.portraits import portrait
+
+        return portrait(self).plot(ax, **options)
 
     def __repr__(self) -> str:
         return str(self.table())

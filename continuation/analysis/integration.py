@@ -17,6 +17,7 @@ from systems.system import System
 STRETCH = 512  # steps in one compiled call; between calls the host may stop, and Ctrl-C works
 FIRST_STEP = 1e-6  # of the longest; the step can grow tenfold each time
 SAFETY = 0.8  # of the step that would just meet the tolerance; few steps are then rejected
+FOREVER = 1e60  # a time in which even a flow as slow as -x^9 comes to rest
 
 
 class Stretch(NamedTuple):
@@ -118,3 +119,21 @@ def stretches(
             return
         time, step, u = stretch.times[-1], np.diff(stretch.times)[-1], stretch.states[-1]
         peaks = np.maximum(peaks, np.abs(stretch.states).max(axis=0))
+
+
+def stretch_from(
+    model: System, u: Array, sizes: Array, sign: int, tolerance: float, step: float
+) -> Stretch:
+    """One stretch with a clock of its own, so that a slow passage costs later steps no digits.
+
+    A first `step` of 0 is chosen from the Jacobian.
+    """
+    p = np.array(list(model.parameters.values()))
+    if not step:
+        rates, jacobian = model.field.linear(u, p, 0 * p)
+        fastest = np.nan_to_num(
+            (np.abs(jacobian[:, :-1]) @ sizes + np.abs(rates)) / sizes, posinf=0
+        )
+        step = FIRST_STEP / (fastest.max() or 1.0)
+    options = 0.0, FOREVER, step, FOREVER, sign, tolerance
+    return _run(model.field, len(u), np.concatenate([u, sizes, options, p]))

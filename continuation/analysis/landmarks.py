@@ -114,9 +114,11 @@ class Manifold:
         line, and "equator" for an arc of the disc's rim.
     end
         Where it was followed to: "equilibrium", "cycle", "far", "domain", "stalled" (at a pole or a
-        continuum of equilibria) or "undecided".
+        jump), "rest" (at an equilibrium that is not listed, as on a continuum) or "undecided".
     points : (k, n)
         The states along it. In a Poincaré portrait, places in the unit disc or ball.
+    at_infinity
+        Whether all of it lies there.
     """
 
     source: Landmark | None
@@ -124,6 +126,7 @@ class Manifold:
     kind: str
     end: str
     points: Array
+    at_infinity: bool = False
 
     @property
     def labels(self) -> tuple[str, str]:
@@ -131,8 +134,29 @@ class Manifold:
         source, target = (p.label if p else self.end for p in (self.source, self.target))
         return source, target
 
+    def values(self) -> dict[str, Any]:
+        """The same as plain data, without the points."""
+        source, target = self.labels
+        return {"from": source, "to": target, "kind": self.kind, "at_infinity": self.at_infinity}
+
     def __repr__(self) -> str:
         return f"<{' -> '.join(self.labels)}, {self.kind}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Loop:
+    """A limit cycle that orbits of a portrait tend to: forwards if it is `stable`, else backwards.
+
+    The `points` are as for `Manifold`. A Poincaré portrait rescales time, and gives no `period`.
+    """
+
+    points: Array
+    stable: bool
+    period: float | None
+
+    def __repr__(self) -> str:
+        period = f" of the period {self.period:.6g}" if self.period else ""
+        return f"<{'stable' if self.stable else 'unstable'} cycle{period}>"
 
 
 def _spectrum(point: Landmark) -> str:
