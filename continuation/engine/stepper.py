@@ -23,6 +23,7 @@ MAX_GROWTH = 2.5  # of the stride, from one step to the next
 SLOW_NEWTON = 5  # iterations; with more, the stride does not grow
 BRACKET = 1 / 16  # of the stride: the step across a zero, on which a cubic is exact to rounding
 MAX_BRACKET = 5e-4  # keeps that true when the user allows long steps
+GRAZE = 1 / 32  # of that step; nearer to a branch point, rounding spoils point and tangent
 MAX_SURPRISE = 0.6  # of a monitor's size; a larger departure from its trend may hide two zeros
 FINE_STRIDE = 1e-8  # monitors shorten no step below this, or a zero that touches would stop us
 MIN_STRIDE = 1e-11  # a shorter step is lost in rounding
@@ -153,7 +154,9 @@ def _judge(old: State, step: Plan, at: Arrival, reading: Reading, limits: Limits
     trending = reading.watched & (monitors != 0)
     sizes = jnp.maximum(jnp.abs(monitors), jnp.abs(old.monitors))
     surprised = trending & (jnp.abs(change - step.length * old.slopes) > MAX_SURPRISE * sizes)
-    accepted = at.smooth & (~(overshot | surprised.any()) | (old.stride <= FINE_STRIDE))
+    near = jnp.abs(monitors) * step.length < GRAZE * step.bracket * jnp.abs(change)
+    grazed = (trending & near).any() & (old.age > 2) & ~step.landing
+    accepted = at.smooth & (~(overshot | grazed | surprised.any()) | (old.stride <= FINE_STRIDE))
 
     slowed = jnp.minimum(jnp.maximum(2 * step.length, old.stride / 2), old.stride)
     grown = jnp.minimum(old.stride * at.growth, 0.99 * limits.max_step)
@@ -177,9 +180,10 @@ def _judge(old: State, step: Plan, at: Arrival, reading: Reading, limits: Limits
         crawl=crawl,
         status=jnp.where(crawl > MAX_CRAWL, float(Status.CRAWLING), status),
     )
+    zero = jnp.minimum(fraction, 1.0) * step.length
     retry = old._replace(
         stride=old.stride / 2,
-        ahead=jnp.where(at.smooth & overshot, fraction * step.length, old.ahead),
+        ahead=jnp.where(at.smooth & (overshot | grazed), zero, old.ahead),
         status=jnp.where(old.stride < MIN_STRIDE, float(Status.STALLED), old.status),
     )
     return Outcome(accepted, new, retry)
