@@ -8,6 +8,7 @@ import os
 import shutil
 import subprocess
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -66,6 +67,9 @@ class Run(NamedTuple):
     seconds: float
     points: int
     special: list[tuple[str, float]]
+    labels: dict[str, int]  # of the last special point of each kind
+    last: list[float]  # the columns of the last point
+    solutions: str  # from which another run can start
 
 
 def available() -> bool:
@@ -73,18 +77,19 @@ def available() -> bool:
 
 
 class Auto:
-    """One model in one free parameter. The model's start must be an exact equilibrium."""
+    """One model and its `free` parameters. The model's start must be an exact equilibrium."""
 
-    def __init__(self, model: ct.System, parameter: str, folder: Path) -> None:
+    def __init__(self, model: ct.System, free: Sequence[str], folder: Path) -> None:
         self.folder, self.size = folder, len(model.states)
-        self.slot = FIRST_SLOT + list(model.parameters).index(parameter)
+        self.slots = {name: k for k, name in enumerate(model.parameters, FIRST_SLOT)}
+        self.slot = self.slots[free[0]]
         folder.mkdir()
-        (folder / "model.f90").write_text(self._source(model, parameter))
+        (folder / "model.f90").write_text(self._source(model, free))
         flags = ["-O2", "-fopenmp", "-ffree-line-length-none"]
         command = ["gfortran", *flags, "model.f90", *map(str, LIBRARY.glob("*.o")), "-o", "model"]
         subprocess.run(command, cwd=folder, check=True)
 
-    def _source(self, model: ct.System, parameter: str) -> str:
+    def _source(self, model: ct.System, free: Sequence[str]) -> str:
         places = {name: f"U({k})" for k, name in enumerate(model.states, 1)}
         places |= {name: f"PAR({k})" for k, name in enumerate(model.parameters, FIRST_SLOT)}
         symbols = {sp.Symbol(name): sp.Symbol(place) for name, place in places.items()}
@@ -106,8 +111,9 @@ class Auto:
                 for state in rate.free_symbols & columns.keys()
             ),
             by_parameter="\n".join(
-                line(f"DFDP({i}, {self.slot})", rate.diff(sp.Symbol(parameter)))
+                line(f"DFDP({i}, {self.slots[name]})", rate.diff(sp.Symbol(name)))
                 for i, rate in rates
+                for name in free
             ),
             start="\n".join(
                 f"  {places[name]} = {value:.17e}".replace("e", "d")
@@ -115,14 +121,14 @@ class Auto:
             ),
         )
 
-    def run(self, stops: tuple[float, float], **changes: Any) -> Run:
+    def run(self, stops: tuple[float, float], solutions: str = "", **changes: Any) -> Run:
         """Follow the branch one way, until the parameter reaches one of the `stops`."""
-        constants = CONSTANTS | {"NDIM": self.size, "ICP": [self.slot]} | changes
-        constants["UZSTOP"] = {self.slot: list(stops)}
+        constants = CONSTANTS | {"NDIM": self.size, "ICP": [self.slot]}
+        constants |= {"UZSTOP": {self.slot: list(stops)}} | changes
         for old in self.folder.glob("fort.*"):
             old.unlink()
         (self.folder / "fort.2").write_text("".join(f"{k}={v}\n" for k, v in constants.items()))
-        (self.folder / "fort.3").touch()
+        (self.folder / "fort.3").write_text(solutions)
         environment = os.environ | {"OMP_NUM_THREADS": "1"}
         began = time.perf_counter()
         subprocess.run(
@@ -131,5 +137,12 @@ class Auto:
         seconds = time.perf_counter() - began
         lines = map(str.split, (self.folder / "fort.7").read_text().splitlines())
         rows = [row for row in lines if row and row[0] != "0"]
-        special = [(KINDS[int(row[2])], float(row[4])) for row in rows if int(row[2]) in KINDS]
-        return Run(seconds, len(rows), special)
+        marked = [(KINDS[int(row[2])], row) for row in rows if int(row[2]) in KINDS]
+        return Run(
+            seconds,
+            len(rows),
+            [(kind, float(row[4])) for kind, row in marked],
+            {kind: int(row[3]) for kind, row in marked},
+            list(map(float, rows[-1][4:])),
+            (self.folder / "fort.8").read_text(),
+        )

@@ -1,10 +1,8 @@
-"""The work that is timed. Each row pairs ours with a peer's, and checks both answers."""
+"""Branches of equilibria. Each row pairs ours with a peer's, and checks both answers."""
 
 import itertools
 import math
-import subprocess
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -15,23 +13,12 @@ from runs.benchmarks.rows import Row, require, timed
 RANGE = (0.02, 0.45)
 HOPF = 0.205701857287347  # of the Allee model, from the closed form of its trace
 
-FRESH = """
-import continuation as ct
-model = ct.System.from_equations(
-    {"x": "r*x*(1 - x/k)*x/(m + x) - a*x*y/(1 + x)", "y": "b*x*y/(1 + x) - d*y"},
-    parameters={"r": 1, "k": 1, "m": 0.3, "a": 0.9, "b": 0.7, "d": 0.3},
-    start={"x": 0.7, "y": 0.3},
-    domain={"x": (0, None), "y": (0, None)},
-)
-print(ct.follow_equilibria(model, {"d": (0.02, 0.45)}).table())
-"""
-
 
 def _allee(folder: Path) -> Iterator[Row]:
     model = ct.model("allee")
     first = ct.follow_equilibria(model, {"d": RANGE}).ends[0].at
     start = model.with_parameters(d=first["d"]).with_start(x=first["x"], y=first["y"])
-    auto = Auto(start, "d", folder / "allee")
+    auto = Auto(start, ["d"], folder / "allee")
 
     def auto_run(stop: float, per_point: bool, **constants: float) -> float:
         run = auto.run((0.01, stop), **constants)
@@ -114,7 +101,7 @@ def _brusselator(folder: Path, cells: int = 50) -> Row:
     model = ct.System.from_equations(
         equations, {"A": 2, "B": 3.5, "Du": 0.008, "Dv": 0.004}, start=start
     )
-    auto = Auto(model, "B", folder / "brusselator")
+    auto = Auto(model, ["B"], folder / "brusselator")
     hopf = 5 + 0.012 * (2 * (cells + 1) * math.sin(math.pi / 2 / (cells + 1))) ** 2
 
     def ours() -> float:
@@ -132,33 +119,6 @@ def _brusselator(folder: Path, cells: int = 50) -> Row:
     return Row(f"Brusselator of {2 * cells} states, per point", "AUTO", 1, timed(ours), peer, 9)
 
 
-def _fresh(folder: Path) -> Iterator[Row]:
-    def process(*arguments: str, shows: str = "") -> Callable[[], float]:
-        def work() -> float:
-            done = subprocess.run(
-                [sys.executable, *arguments], cwd=folder, capture_output=True, text=True, check=True
-            )
-            require(shows in done.stdout, done.stdout)
-            return 1
-
-        return timed(work)
-
-    jax, shows = process("-c", "import jax"), f"{HOPF:.12f}"
-    command = ["-m", "continuation", "diagram", "allee", "--vary", "d=0.02:0.45", "--out", "allee"]
-    yield Row(
-        "New process, equations to table",
-        "`import jax`",
-        3,
-        process("-c", FRESH, shows=shows),
-        jax,
-        9,
-    )
-    yield Row(
-        "The README's first command", "`import jax`", 5, process(*command, shows=shows), jax, 9
-    )
-
-
 def rows(folder: Path) -> Iterator[Row]:
     yield from _allee(folder)
     yield _brusselator(folder)
-    yield from _fresh(folder)

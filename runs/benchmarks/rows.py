@@ -1,7 +1,13 @@
 """A row of the speed table, and how its work is timed and checked."""
 
+import math
+import os
+import platform
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from importlib.metadata import version
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -15,6 +21,7 @@ class Row(NamedTuple):
     peer: Callable[[], float]
     turns: int
     runs: int = 1  # in a row, at each turn
+    unit: str = "s"  # or "B", for rows that give bytes
 
 
 def timed(work: Callable[[], float]) -> Callable[[], float]:
@@ -31,3 +38,34 @@ def timed(work: Callable[[], float]) -> Callable[[], float]:
 def require(condition: bool, what: str) -> None:
     if not condition:
         raise SystemExit(f"Wrong answer in the benchmark: {what}")
+
+
+def _amount(value: float, unit: str) -> str:
+    prefixes = {1e9: "G", 1e6: "M", 1: "", 1e-3: "m", 1e-6: "µ"}
+    factor = next((f for f in prefixes if value >= f * (0.1 if f <= 1 else 1)), 1e-6)
+    return f"{value / factor:.3g} {prefixes[factor]}{unit}"
+
+
+def report(rows: Callable[[Path], Iterable[Row]], words: list[str]) -> None:
+    """Print a table of the rows whose names contain one of the words, or of all."""
+    os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
+    from runs.benchmarks import auto
+
+    if not auto.available():
+        raise SystemExit("The benchmarks need AUTO-07p: apt-get install auto-07p gfortran")
+    cores = len(os.sched_getaffinity(0))
+    print(f"Python {platform.python_version()}, JAX {version('jax')}, cores: {cores}\n")
+    print("| Work | Ours | Peer | Peer's | Ours / peer | Target | Met |\n" + "| --- " * 7 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        for row in rows(Path(folder)):
+            if words and not any(word in row.work for word in words):
+                continue
+            # Turn by turn, so that both see the same machine. Other load only adds time.
+            ours = peer = math.inf
+            for _ in range(row.turns):
+                ours = min(ours, *(row.ours() for _ in range(row.runs)))
+                peer = min(peer, *(row.peer() for _ in range(row.runs)))
+            cells = [row.work, _amount(ours, row.unit), row.peer_name, _amount(peer, row.unit)]
+            met = "yes" if ours <= row.most * peer else "no"
+            verdict = [f"{row.most:.3g}", met] if row.most < math.inf else ["", ""]
+            print("| " + " | ".join([*cells, f"{ours / peer:.3g}", *verdict]) + " |", flush=True)
