@@ -14,6 +14,17 @@ from continuation import shadowing as _shadowing  # noqa: F401
 from continuation.version import __version__
 
 if TYPE_CHECKING:
+    from continuation.analysis.infinity import Compactification, compactify
+    from continuation.analysis.local import (
+        CenterManifold,
+        NormalForm,
+        Sotomayor,
+        center_manifold,
+        normal_form,
+        sotomayor,
+    )
+    from continuation.analysis.orbits import simulate
+    from continuation.analysis.portraits import Portrait, portrait
     from continuation.bifurcations.calls import follow_bifurcation
     from continuation.calls import diagram, find_equilibria, follow_equilibria, switch_branch
     from continuation.cycles.calls import follow_cycles
@@ -23,14 +34,19 @@ if TYPE_CHECKING:
     from continuation.results.loading import load
     from continuation.results.plane import Region
     from continuation.results.points import End, Equilibrium, SpecialPoint
+    from continuation.sensitivities.calls import sensitivity, threshold
+    from continuation.studies import run_study
     from continuation.sweeps.calls import sweep
     from continuation.sweeps.result import Sweep
+    from continuation.sweeps.stability import plot_stability_map, stability_map
     from systems.catalogue import model, models
     from systems.errors import ContinuationError, ContinuationWarning, ConvergenceError, ModelError
     from systems.system import System
 
 __all__ = [
     "Branch",
+    "CenterManifold",
+    "Compactification",
     "ContinuationError",
     "ContinuationWarning",
     "ConvergenceError",
@@ -39,12 +55,17 @@ __all__ = [
     "End",
     "Equilibrium",
     "ModelError",
+    "NormalForm",
+    "Portrait",
     "Regime",
     "Region",
+    "Sotomayor",
     "SpecialPoint",
     "Sweep",
     "System",
     "__version__",
+    "center_manifold",
+    "compactify",
     "diagram",
     "find_equilibria",
     "follow_bifurcation",
@@ -53,30 +74,41 @@ __all__ = [
     "load",
     "model",
     "models",
+    "normal_form",
+    "plot_stability_map",
+    "portrait",
+    "run_study",
+    "sensitivity",
+    "simulate",
+    "sotomayor",
+    "stability_map",
     "sweep",
     "switch_branch",
+    "threshold",
 ]
 
 # Each name is imported on first use, so that `continuation --help` does not wait for JAX.
 _HOMES = {
-    "continuation.calls": "diagram find_equilibria follow_equilibria switch_branch",
+    "continuation.analysis.infinity": "Compactification compactify",
+    "continuation.analysis.local": (
+        "CenterManifold NormalForm Sotomayor center_manifold normal_form sotomayor"
+    ),
+    "continuation.analysis.orbits": "simulate",
+    "continuation.analysis.portraits": "Portrait portrait",
     "continuation.bifurcations.calls": "follow_bifurcation",
+    "continuation.calls": "diagram find_equilibria follow_equilibria switch_branch",
     "continuation.cycles.calls": "follow_cycles",
-    "continuation.results.cycle": "Cycle",
-    "continuation.results.plane": "Region",
     "continuation.results.branch": "Branch",
+    "continuation.results.cycle": "Cycle",
     "continuation.results.diagram": "Diagram Regime",
     "continuation.results.loading": "load",
+    "continuation.results.plane": "Region",
     "continuation.results.points": "End Equilibrium SpecialPoint",
+    "continuation.sensitivities.calls": "sensitivity threshold",
+    "continuation.studies": "run_study",
     "continuation.sweeps.calls": "sweep",
     "continuation.sweeps.result": "Sweep",
     "continuation.sweeps.stability": "plot_stability_map stability_map",
-    "continuation.sensitivities": "sensitivity threshold",
-    "continuation.analysis.local": "CenterManifold NormalForm Sotomayor center_manifold normal_form sotomayor",  # noqa: E501
-    "continuation.analysis.infinity": "Compactification compactify",
-    "continuation.analysis.orbits": "simulate",
-    "continuation.analysis.portraits": "Portrait portrait",
-    "continuation.studies": "run_study",
     "systems.catalogue": "model models",
     "systems.errors": "ContinuationError ContinuationWarning ConvergenceError ModelError",
     "systems.system": "System",

@@ -73,6 +73,15 @@ class Tape:
             layers.append(_Layer(operation, tuple(columns), begin, self._first + done))
         return layers
 
+    @cached_property
+    def _spent(self) -> list[list[int]]:
+        """For each step, the slots that nothing needs after it."""
+        last = {slot: step for step, (_, used) in enumerate(self._steps) for slot in used}
+        spent: list[list[int]] = [[] for _ in self._steps]
+        for slot in last.keys() - self._outputs:
+            spent[last[slot]].append(slot)
+        return spent
+
     def at(self, inputs: list[Value]) -> list[Value]:
         """The outputs at one point. Inputs on which they depend polynomially may be complex."""
         try:
@@ -82,14 +91,17 @@ class Tape:
 
     def many(self, inputs: Array) -> Array:
         """The outputs (output, point) at many points (input, point)."""
+        count = inputs.shape[1]
         if len(self._steps) <= MAX_UNROLLED:
-            outputs = np.empty((len(self._outputs), inputs.shape[1]))
-            for row, values in zip(
-                outputs, self._run("array", [*inputs, *self._constants]), strict=True
-            ):
-                row[:] = values
+            held, outputs = [*inputs, *self._constants], np.empty((len(self._outputs), count))
+            for (operation, used), spent in zip(self._steps, self._spent, strict=True):
+                held.append(OPERATIONS[operation].array(*[held[slot] for slot in used]))
+                for slot in spent:
+                    held[slot] = None  # so that its memory is used again while it is in the cache
+            for row, slot in zip(outputs, self._outputs, strict=True):
+                row[:] = held[slot]
             return outputs
-        slots = np.empty((self._first + len(self._steps), inputs.shape[1]))
+        slots = np.empty((self._first + len(self._steps), count))
         slots[: len(inputs)] = inputs
         slots[len(inputs) : self._first] = np.array(self._constants)[:, None]
         for operation, arguments, begin, end in self._layers:

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pytest
 
 import continuation as ct
@@ -87,3 +88,14 @@ def in_other_units(model, free, factors, offsets, time):
         start={name: new(name, value) for name, value in model.start.items()},
         domain={name: (new(name, lo), new(name, hi)) for name, (lo, hi) in model.domain.items()},
     )
+
+
+def allee_hopf(m, k, b=0.7):
+    """The death rate at which the predator's nullcline meets the top of the prey's."""
+    m, k = np.broadcast_arrays(m, k)
+    lo, hi = 0.0 * k, 1.0 * k
+    for _ in range(60):
+        x = (lo + hi) / 2
+        rising = 1 / x + 1 / (1 + x) - 1 / (m + x) - 1 / (k - x) > 0
+        lo, hi = np.where(rising, x, lo), np.where(rising, hi, x)
+    return b * x / (1 + x)

@@ -6,6 +6,7 @@ for each of many curves is one that a compiler can turn into vector instructions
 """
 
 import functools
+import math
 import operator
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -25,6 +26,7 @@ _ENTRYWISE = {
     *("round", "ceil", "convert_element_type", "add_any"),
 }
 _FOLDS = {"sum": "add", "prod": "mul", "max": "max", "min": "min", "and": "and", "or": "or"}
+_NEUTRAL = {"add": 0.0, "mul": 1.0, "max": -np.inf, "min": np.inf, "and": True, "or": False}
 _CALLS = {"jit": "jaxpr", "custom_jvp_call": "call_jaxpr"}
 
 
@@ -230,6 +232,8 @@ class Unrolled:
 
     def _fold(self, name: str, x: Array, axes: Sequence[int]) -> Array:
         x = np.moveaxis(x, axes, range(len(axes)))
+        if not math.prod(x.shape[: len(axes)]):
+            return _boxed(np.full(x.shape[len(axes) :], _NEUTRAL[name]))
         x = x.reshape(-1, *x.shape[len(axes) :])
         combine = functools.partial(self._each, getattr(lax, f"{name}_p"))
         return functools.reduce(combine, [x[k, ...] for k in range(len(x))])

@@ -27,6 +27,8 @@ EXACT = 1e-14  # a relative Newton step that changes nothing
 NOISY = 1e-10  # one that may be rounding error
 FINE = 1e-5  # of the way; only so short a stride may pass a branch point, or it might jump a gap
 STUCK = 1e-6  # of the way; a stride that must be shorter has met an obstacle
+NUDGE = 1e-7  # of the way: the step of the difference that gives a slope
+AGREES = 1e-3  # of a state's size; a stride that ends this near to where its slopes lead is sound
 MAX_STRIDES = 400
 BACK = 0.9  # of the way to an obstacle: where the branch is followed to find a way round
 MAX_RELAYS = 12
@@ -95,13 +97,23 @@ def _sizes(family: Family, anchors: Anchors) -> tuple[Array, Array]:
     return np.where(family.periods[:-1] > 0, family.periods[:-1] / 10, least), sign
 
 
+def _slope(family: Family, point: Array, way: tuple[Array, Array], t: Array, sizes: Array) -> Array:
+    """How fast the equilibria move at the fractions t of their ways."""
+    nudge = np.where(t < 0.5, NUDGE, -NUDGE)
+    residual, jacobian = family.evaluate(point, between(*way, t + nudge))
+    slope = np.zeros_like(point)
+    slope[:-1] = stacks.solve(jacobian[:, :-1] * sizes, residual) * sizes / -nudge
+    return np.where(np.isfinite(slope), slope, 0.0)
+
+
 def slide(family: Family, anchors: Anchors, targets: Array) -> tuple[Array, Array]:
     """Move toward the `targets` with the free parameter held: the points, and the way made."""
     count = targets.shape[1]
     points, ways = anchors.point.copy(), np.zeros(count)
     least, sign = _sizes(family, anchors)
-    cells, point, slope, origin = np.arange(count), points.copy(), 0 * points, anchors.values
+    cells, point, origin = np.arange(count), points.copy(), anchors.values
     t, stride = np.zeros(count), np.ones(count)
+    slope = _slope(family, point, (origin, targets), t, least)
     for _ in range(MAX_STRIDES):
         ahead = np.minimum(t + stride, 1.0)
         stride, sizes = (
@@ -114,9 +126,17 @@ def slide(family: Family, anchors: Anchors, targets: Array) -> tuple[Array, Arra
         resting = (point == 0) | (point == family.lower) | (point == family.upper)
         resting[:-1] &= np.abs(new.point - point)[:-1] < SLACK * sizes
         moved = np.where(resting, point, new.point)
-        good = (new.contraction < np.inf) & ((new.sign * sign >= 0) | (stride <= FINE))
+        # On one branch, the mean of the slopes at both ends foretells the move better than the
+        # first alone. A root of another branch that happens to lie at the guess fails that.
+        last = np.where(resting, 0.0, _slope(family, moved, (origin, targets), ahead, sizes))
+        first_error, mean_error = (
+            (np.abs(moved - point - stride * guess)[:-1] / sizes).max(axis=0)
+            for guess in (slope, (slope + last) / 2)
+        )
+        sound = (new.sign * sign >= 0) & (mean_error < np.maximum(first_error / 2, AGREES))
+        good = (new.contraction < np.inf) & (sound | (stride <= FINE))
         good &= ((family.lower <= moved) & (moved <= family.upper))[:-1].all(axis=0)
-        slope = np.where(good, (moved - point) / stride, slope)
+        slope = np.where(good, last, slope)
         point, t = np.where(good, moved, point), np.where(good, ahead, t)
         sign = np.where(good, new.sign, sign)
         growth = np.minimum(np.sqrt(AIMED / new.contraction), 3.0)

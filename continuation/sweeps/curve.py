@@ -16,7 +16,9 @@ class LaneCurve(EquilibriumCurve):
     The record holds stability alone. Without `lapack`, the traced code calls no library.
     """
 
-    tolerance = 1e-12  # the host refines the special points, so the steps need not reach rounding
+    # A correction this small is still applied, and leaves the point exact. Only the monitors are
+    # read before it, and near their zeros the steps are so short that they are exact too.
+    tolerance = 1e-8
 
     def __init__(self, curve: EquilibriumCurve, *, lapack: bool) -> None:
         super().__init__(curve.model, curve.parameter, curve.laws)

@@ -201,6 +201,8 @@ def draw_counts(
         depth = 0.15 + 0.7 * (alike.index(count) + 1) / (len(alike) + 1)
         colours.append(colormaps[SHADES[steady % len(SHADES)]](depth) if count else "white")
         text = f"{steady} stable of {count}" if count else "no equilibrium"
+        if count < 0:
+            colours[-1], text = "black", "undefined"
         entries[text] = Patch(facecolor=colours[-1], edgecolor="0.6", linewidth=0.5)
     x, y = axes_by_name.values()
     limits = {"vmin": -0.5, "vmax": len(colours) - 0.5}

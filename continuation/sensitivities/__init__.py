@@ -1,0 +1,1 @@
+"""How a special point moves with the other parameters."""

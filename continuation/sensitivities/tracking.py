@@ -1,0 +1,139 @@
+"""Carries a special point to other parameter values in compiled code, and differentiates it."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.scipy.linalg import lu_factor, lu_solve
+
+from continuation.sensitivities.conditions import Conditions, Units
+from systems.arrays import Value
+
+MAX_MOVE = 0.2  # relative size of Newton's first step; a longer one may lead to another point
+CONTRACTION = 0.25  # of each Newton step over the last
+SETTLED = 1e-9  # a relative step after which the error is at rounding
+FINE = 1e-6  # of the way; only so short a stride may pass where the system is singular
+STUCK = 1e-9  # of the way; a stride that must be shorter has met the point's end
+MAX_TURNS = 3000  # Newton steps in all; a smooth way takes under 100
+INTACT = 1e-9  # the largest defect of a true special point, and the furthest outside the domain
+SLOWEST = 1e-7  # scaled frequency below which a Hopf point has become a fold
+
+
+class Origin(NamedTuple):
+    """The located point, the parameters there, and the domain's scaled bounds."""
+
+    flat: Value
+    values: Value
+    units: Units
+    lower: Value
+    upper: Value
+
+
+class _Progress(NamedTuple):
+    """The solution `flat` a fraction `t` of the way, and Newton's iterate for the next stride."""
+
+    flat: Value
+    t: Value
+    slope: Value
+    sign: Value  # of the determinant; 0 at first
+    stride: Value
+    iterate: Value
+    allowed: Value  # the longest Newton step that may come next
+    turns: Value
+
+
+def _solve(matrix: Value, sides: Value) -> tuple[Value, Value]:
+    """The solution for the columns of `sides`, and the sign of the determinant."""
+    rows = jnp.abs(matrix).max(axis=1, keepdims=True)
+    factors, pivots = lu_factor(matrix / rows)
+    flips = (pivots != np.arange(len(pivots))).sum() + (factors.diagonal() < 0).sum()
+    return lu_solve((factors, pivots), sides / rows), 1.0 - 2 * (flips % 2)
+
+
+def _between(first: Value, last: Value, t: Value) -> Value:
+    """A value that keeps its sign moves in equal ratios, as it does in a sweep."""
+    mixed = jnp.where(first * last > 0, first * (last / first) ** t, first + t * (last - first))
+    return jnp.where(t == 1, last, mixed)
+
+
+def carried(system: Conditions, origin: Origin, values: Value) -> Value:
+    """The unknowns at other values, by continuation. NaN if the point ends on the way."""
+
+    def going(now: _Progress) -> Value:
+        return (now.t < 1) & (now.stride > STUCK) & (now.turns < MAX_TURNS)
+
+    def turn(now: _Progress) -> _Progress:
+        t = jnp.minimum(now.t + now.stride, 1.0)
+        at, stride = _between(origin.values, values, t), t - now.t
+        residual, linear = jax.linearize(
+            lambda flat: system.residual(flat, at, now.flat, origin.units), now.iterate
+        )
+        matrix = jax.vmap(linear, 0, 1)(np.eye(len(residual)))
+        change, sign = _solve(matrix, residual[:, None])
+        moved = now.iterate - change[:, 0]
+        size = (jnp.abs(change[:, 0]) / (1 + jnp.abs(moved))).max()
+        sound = (sign * now.sign >= 0) | (stride <= FINE)
+        sound &= (system.unpack(moved).omega > SLOWEST).all()
+        done = (size < SETTLED) & sound
+        failed = ~done & ~((size >= SETTLED) & (size < now.allowed))
+
+        flat = jnp.where(done, system.normalised(moved), now.flat)
+        slope = jnp.where(done, (flat - now.flat) / stride, now.slope)
+        t = jnp.where(done, t, now.t)
+        stride = jnp.where(done, jnp.minimum(2 * stride, 1 - t), stride * (1 - 0.7 * failed))
+        # A long prediction could pass for a good one beside another point.
+        reach = (jnp.abs(slope) / (1 + jnp.abs(flat))).max()
+        stride = jnp.where(done, jnp.minimum(stride, MAX_MOVE / reach), stride)
+        anew = done | failed
+        return _Progress(
+            flat,
+            t,
+            slope,
+            jnp.where(done, sign, now.sign),
+            stride,
+            jnp.where(anew, flat + stride * slope, moved),
+            jnp.where(anew, MAX_MOVE, CONTRACTION * size),
+            now.turns + 1,
+        )
+
+    # A first stride of almost nothing gives the determinant's sign and the slope.
+    flat = origin.flat
+    end = lax.while_loop(going, turn, _Progress(flat, 0.0, 0 * flat, 0.0, FINE, flat, MAX_MOVE, 0))
+    states = system.unpack(end.flat).point[: system.n]
+    true = (jnp.abs(system.defect(end.flat, values, origin.units)) < INTACT).all()
+    true &= ((states > origin.lower - INTACT) & (states < origin.upper + INTACT)).all()
+    return jnp.where((end.t == 1) & true, end.flat, jnp.nan)
+
+
+def slopes(system: Conditions, units: Units, flat: Value, values: Value, moves: Value) -> Value:
+    """The unknowns' derivatives along `moves` (m, k), by the implicit function theorem.
+
+    They are NaN along a move that destroys the point.
+    """
+    by_unknown, by_value = jax.jacfwd(system.residual, (0, 1))(flat, values, flat, units)
+    # A derivative by one parameter may be infinite, and must not spoil the others.
+    pushes = jnp.where(moves != 0, by_value[..., None] * moves, 0.0).sum(axis=1)
+    found = -_solve(by_unknown, pushes)[0]
+
+    def is_kept(change: Value, move: Value) -> Value:
+        growth = jax.jvp(partial(system.defect, units=units), (flat, values), (change, move))[1]
+        size = jnp.where(values != 0, jnp.abs(values), 1.0) @ jnp.abs(move)
+        return (jnp.abs(growth) * size < INTACT * (1 + size * jnp.abs(change).max())).all()
+
+    return jnp.where(jax.vmap(is_kept, 1)(found, moves), found, jnp.nan)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def solution(system: Conditions, origin: Origin, base: Value, picks: Value, given: Value) -> Value:
+    """The unknowns at the values `base + picks @ given`, with derivatives by `given` (k,)."""
+    return carried(system, origin, base + picks @ given)
+
+
+@solution.defjvp
+def _(system: Conditions, primals: Any, tangents: Any) -> tuple[Value, Value]:
+    origin, base, picks, given = primals
+    flat = solution(system, *primals)
+    return flat, slopes(system, origin.units, flat, base + picks @ given, picks) @ tangents[-1]

@@ -1,0 +1,155 @@
+"""How many equilibria, and how many stable ones, in each cell of a plane.
+
+Each line of the plane is one diagram, whose branches are counted where they pass each cell. That
+finds equilibria in slivers which a search in each cell would need luck for. A cell that lies on a
+special point or at a branch's end is searched on its own.
+"""
+
+import json
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from continuation.arguments import MIN_WIDTH, checked_model
+from continuation.calls import find_equilibria
+from continuation.equilibria.explorer import explore
+from continuation.results.branch import Branch
+from continuation.results.points import Settings
+from continuation.sweeps.grid import checked_grid
+from continuation.sweeps.plan import cells_of, in_bytes, memory
+from continuation.sweeps.workers import progress_bar
+from systems import checks
+from systems.arrays import Array, numerics
+from systems.errors import ContinuationError, ContinuationWarning, ModelError, warn
+from systems.system import System
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+COUNTS = ("equilibria", "stable")
+UNKNOWN = -1  # both counts, in a cell where the equations cannot be evaluated
+ON_POINT = 1e-9  # of the parameter's scale; a cell this near to a special point may lie on it
+FEW = 2  # cells in a line, up to which searching each is faster than a diagram
+CELL_BYTES = 32
+
+
+def _passes(branch: Branch, values: Array) -> tuple[Array, Array]:
+    """The counts (2, k) of a branch at the sorted `values`, and where they are in doubt."""
+    along, stable = branch.samples.points[:, -1], branch.samples.stable
+    # Folds are among the points, so the parameter runs one way in each step.
+    low, high = np.sort([along[:-1], along[1:]], axis=0)
+    first, stop = values.searchsorted(np.array([low, high]))
+    if branch.ends[0].reason != "closed":
+        stop[(high == values[-1]) & (low < high)] = len(values)
+    # A special point is not stable, so a step from one takes after its other end.
+    marked = np.zeros(len(along), bool)
+    marked[[point.index for point in branch.special]] = True
+    doubtful = marked.copy()
+    doubtful[[0, -1]] |= [end.reason != "range" for end in branch.ends]
+    unexplained = (stable[:-1] != stable[1:]) & ~(doubtful[:-1] | doubtful[1:])
+
+    def covered(steps: Array, first: Array = first, stop: Array = stop) -> Array:
+        edges = [np.bincount(edge[steps], minlength=len(values) + 1) for edge in (first, stop)]
+        return (edges[0] - edges[1]).cumsum()[:-1]
+
+    near = ON_POINT * branch.samples.scales[:, -1]
+    doubt = covered(doubtful, values.searchsorted(along - near), values.searchsorted(along + near))
+    doubt += covered(unexplained | (marked[:-1] & marked[1:]))
+    return np.array([covered(low <= high), covered(stable[:-1] | stable[1:])]), doubt > 0
+
+
+def _searched(model: System, name: str, value: float) -> tuple[int, int]:
+    try:
+        found = find_equilibria(model.with_parameters(**{name: value}))
+    except (ContinuationError, np.linalg.LinAlgError) as error:
+        warn(f"At {name} = {value:.6g} the counts are {UNKNOWN}. {error}")
+        return UNKNOWN, UNKNOWN
+    return len(found), sum(point.stable for point in found)
+
+
+def _line(model: System, name: str, values: Array) -> Array:
+    """The counts (2, k) at sorted, distinct values of one parameter."""
+    counts, doubt = np.zeros((2, len(values)), np.int32), np.ones(len(values), bool)
+    window = float(values[0]), float(values[-1])
+    if len(values) > FEW and window[1] - window[0] > MIN_WIDTH * np.abs(window).max():
+        with warnings.catch_warnings(record=True) as caught, suppress(ModelError):
+            warnings.simplefilter("always", ContinuationWarning)
+            try:
+                branches = explore(model, name, window, Settings()).branches
+            except ContinuationError as error:
+                if "No equilibrium was found" not in str(error):
+                    raise ModelError(str(error)) from None
+                branches = []
+            # A diagram that warns may lack a branch, so then every cell is searched.
+            doubt[:] = bool(caught)
+            for branch in branches:
+                passes, unclear = _passes(branch, values)
+                counts, doubt = counts + passes, doubt | unclear
+    for cell in np.flatnonzero(doubt):
+        counts[:, cell] = _searched(model, name, float(values[cell]))
+    return counts
+
+
+@numerics
+def stability_map(
+    model: System, over: Mapping[str, Any], *, progress: bool | None = None
+) -> "xr.Dataset":
+    """Count the equilibria in the domain, and the stable ones, in each cell of a plane.
+
+    `over` is `{p1: values, p2: values}`. The Dataset has the arrays `equilibria` and `stable`,
+    and `plot_stability_map` draws it. As for `find_equilibria`, this is a search and not a proof.
+    `progress` is as for `sweep`.
+    """
+    import xarray as xr
+
+    grid = checked_grid(checked_model(model), [], over, table=False)
+    if len(grid.axes) != 2 or grid.table:
+        raise ModelError(
+            "A stability map needs the values of two parameters, as in "
+            "{'d': [0.1, 0.2, 0.3], 'm': [0.1, 0.2]}."
+        )
+    if (need := CELL_BYTES * grid.size) > memory():
+        raise ModelError(
+            f"A map of {cells_of(grid)} needs about {in_bytes(need)} of memory, and this machine "
+            f"has {in_bytes(memory())}. Use a coarser grid."
+        )
+    distinct = {name: np.unique(axis, return_inverse=True) for name, axis in grid.axes.items()}
+    along, across = sorted(distinct, key=lambda name: -len(distinct[name][0]))
+    lines, notes = [], []
+    with progress_bar(len(distinct[across][0]), 0, progress) as advance:
+        for value in distinct[across][0].tolist():
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", ContinuationWarning)
+                changed = model.with_parameters(**{across: value})
+                lines.append(_line(changed, along, distinct[along][0]))
+            texts = dict.fromkeys(str(warning.message) for warning in caught)
+            notes += [f"{across} = {value:.6g}: {text}" for text in list(texts)[:1]]
+            advance(1)
+    counts = np.stack(lines, axis=2)[:, distinct[along][1]][..., distinct[across][1]]
+    if (counts == UNKNOWN).all():
+        raise ModelError(f"No cell of the map could be searched. At {notes[0]}")
+    if notes:
+        warn(f"{len(notes):,} of the map's {len(lines):,} lines may be incomplete. At {notes[0]}")
+    counts = counts.astype(np.int32)
+    counts = counts if along == next(iter(grid.axes)) else counts.transpose(0, 2, 1)
+    names = grid.names(COUNTS)
+    return xr.Dataset(
+        {key: (names, values) for key, values in zip(COUNTS, counts, strict=True)},
+        dict(zip(names, grid.axes.values(), strict=True)),
+        {"title": model.name, "parameters": json.dumps(model.parameters)},
+    )
+
+
+def plot_stability_map(counts: "xr.Dataset", ax: "Axes | None" = None) -> "Axes":
+    """Draw what `stability_map` gave: a hue for each number of stable equilibria."""
+    from continuation.sweeps.plots import draw_counts
+
+    arrays = getattr(counts, "data_vars", {})
+    if any(key not in arrays or arrays[key].ndim != 2 for key in COUNTS):
+        raise ModelError(f"Expected the result of stability_map, not {checks.quote(counts)}.")
+    axes = {str(name): counts[name].values for name in counts["stable"].dims}
+    return draw_counts(ax, axes, counts["equilibria"].values, counts["stable"].values)
