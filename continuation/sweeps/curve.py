@@ -16,9 +16,7 @@ class LaneCurve(EquilibriumCurve):
     The record holds stability alone. Without `lapack`, the traced code calls no library.
     """
 
-    # A correction this small is still applied, and leaves the point exact. Only the monitors are
-    # read before it, and near their zeros the steps are so short that they are exact too.
-    tolerance = 1e-8
+    tolerance = 1e-12  # the host refines the special points, so the steps need not reach rounding
 
     def __init__(self, curve: EquilibriumCurve, *, lapack: bool) -> None:
         super().__init__(curve.model, curve.parameter, curve.laws)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.engine.state import Status
-from continuation.engine.stepper import MAX_BRACKET, ON_BOUND
+from continuation.engine.stepper import MAX_BRACKET, ON_BOUND, SLACK
 from continuation.engine.walker import SAME_POINT
 from continuation.sweeps import stacks
 from continuation.sweeps.events import Cubics, zero_of
@@ -63,9 +63,11 @@ def _at_bounds(family: Family, steps: Steps, values: Array) -> Ends:
     )
     plain = pick(np.abs(point - bounds) / steps.scale, unknown) < ON_BOUND
     point = np.clip(np.where(axes, bounds, point), family.lower, family.upper)
-    at_range = np.abs(point[-1] - bounds[-1]) < ON_BOUND * steps.scale[-1]
-    # At a corner of the domain and the range, it takes more care to say which is met first.
-    plain &= at_range == axes[-1]
+    room = np.abs(point[-1] - bounds[-1]) / steps.scale[-1]
+    at_range = room <= SLACK
+    point[-1] = np.where(at_range, bounds[-1], point[-1])
+    # Beside a corner of the domain and the range, it takes more care to say which is met first.
+    plain &= at_range | (room > ON_BOUND)
     return Ends(np.where(plain, np.where(at_range, RANGE, DOMAIN), FAILED), point, x)
 
 

@@ -27,7 +27,7 @@ from diagnostics import elimination
 from systems.arrays import Array, Value
 
 TURNS = 24  # steps in one call, after which the host packs the lanes that still run
-NEWTON_STEPS = 2  # written out in the vector loop; where more are needed, the step is halved
+NEWTON_STEPS = 3  # written out in the vector loop; where more are needed, the step is halved
 VECTOR_LANES = 488  # hides XLA's cost for each array. A power of two would thrash the cache
 MAX_OPERATIONS = 20_000  # in one step; LLVM takes too long over a longer vector loop
 CPU_ENTRIES, DEVICE_ENTRIES = 2**11, 2**20  # of all Jacobians in a batch, without the vector loop

@@ -141,7 +141,9 @@ def rows(folder: Path) -> Iterator[Row]:
         return lambda: process(rows, columns)[which]
 
     importing = timed(lambda: 1 + subprocess.run([sys.executable, "-c", "import jax"]).returncode)
-    yield Row("10,000 in a new process", "`import jax`", math.inf, measure(100, 100, 0), importing, 3)
+    yield Row(
+        "10,000 in a new process", "`import jax`", math.inf, measure(100, 100, 0), importing, 3
+    )
     million = "1,000,000 streamed to a file"
     yield Row(million, "100,000", 12, measure(1000, 1000, 0), measure(250, 400, 0), 1)
     peak = measure(1000, 1000, 1)
