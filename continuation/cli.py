@@ -1,11 +1,9 @@
 """The `continuation` command."""
 
 import gc
-import importlib
 import json
 import sys
 import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +11,7 @@ import typer
 
 import continuation as ct
 from continuation import options
-from continuation.commands import diagram
+from continuation.commands import diagram, portrait, run, sweep
 from continuation.commands.shared import (
     Csv,
     Domain,
@@ -61,6 +59,9 @@ def _root(
 
 
 app.command("diagram", epilog=diagram.EXAMPLES)(diagram.command)
+app.command("sweep", epilog=sweep.EXAMPLES)(sweep.command)
+app.command("portrait", epilog=portrait.EXAMPLES)(portrait.command)
+app.command("run", epilog=run.EXAMPLES)(run.command)
 
 
 @app.command(epilog=examples("equilibria allee", "equilibria model.toml --set p=2 --json"))
@@ -123,12 +124,6 @@ def models(
         print(json.dumps(listed, indent=2))
     else:
         print("\n".join(f"{key:22}{text}" for key, text in ct.models().items()))
-
-
-for _name in ("sweep", "portrait", "run"):
-    with suppress(ModuleNotFoundError):
-        _module = importlib.import_module(f"continuation.commands.{_name}")
-        app.command(_name, epilog=_module.EXAMPLES)(_module.command)
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:

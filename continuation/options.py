@@ -39,13 +39,18 @@ def _values(texts: list[str] | None, option: str) -> dict[str, float]:
     return {name: _number(value, f"{option} {name}") for name, value in pairs.items()}
 
 
-def ranges(texts: list[str]) -> dict[str, tuple[float, float]]:
-    """The ranges of `--vary NAME=LO:HI`."""
-    found = {}
-    for name, value in _pairs(texts, "--vary", "NAME=LO:HI, as in d=0.02:0.45").items():
+def points(texts: list[str] | None, option: str) -> list[dict[str, float]]:
+    """The points of an option that takes NAME=VALUE,NAME=VALUE."""
+    return [_values(text.split(","), option) for text in texts or []]
+
+
+def ranges(texts: list[str] | None, option: str = "--vary") -> dict[str, tuple[float, float]]:
+    """The ranges of an option that takes NAME=LO:HI."""
+    found, form = {}, "NAME=LO:HI, as in d=0.02:0.45"
+    for name, value in _pairs(texts, option, form).items():
         if value.count(":") != 1:
-            raise ModelError(f"--vary takes NAME=LO:HI, as in d=0.02:0.45, not '{name}={value}'.")
-        ends = [_number(end, f"--vary {name}") for end in value.split(":")]
+            raise ModelError(f"{option} takes {form}, not '{name}={value}'.")
+        ends = [_number(end, f"{option} {name}") for end in value.split(":")]
         found[name] = checks.interval(ends, f"range of {name}")
     return found
 

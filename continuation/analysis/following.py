@@ -22,6 +22,7 @@ CLOSED = 1e-7  # of a loop's size
 SMALLEST_LOOP = 1e-5
 SPACING = 2e-3  # between the points that are kept
 MAX_LENGTH = 150.0  # that is kept of one orbit
+RECEDING = 12  # stretches in a row, each wholly outside the picture and further off than the last
 
 
 class Run(NamedTuple):
@@ -44,7 +45,7 @@ def follow(space: Space, start: Array, sign: int, budget: int = BUDGET) -> Run:
     gaps = np.linalg.norm(space.offset(space.places, start), axis=1)
     left = gaps > 2 * np.where(radii > 0, radii, NEAR * space.room)  # it may return to these
     pieces, history, length = [start[None]], list[Stretch](), 0.0
-    u, step = start, 0.0
+    u, step, nearest, receding = start, 0.0, 0.0, 0
 
     def ended(end: str, **more: object) -> Run:
         return Run(np.concatenate(pieces), end, **more)  # type: ignore[arg-type]
@@ -81,6 +82,10 @@ def follow(space: Space, start: Array, sign: int, budget: int = BUDGET) -> Run:
             return ended("stalled")
         if (still and not grows.any()) or stretch.times[-1] >= FOREVER:
             break
+        nearest, before = space.remoteness(states).min(), nearest
+        receding = receding + 1 if nearest > max(1.001 * before, 1) else 0
+        if receding == RECEDING:
+            return ended("far")
         history = [*history[1 - HISTORY :], stretch]
         if loop := _loop(space, history, sign):
             size = np.ptp(loop.points / space.units, axis=0).max()

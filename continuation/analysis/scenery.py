@@ -36,11 +36,12 @@ def distinct(space: Space, loops: Iterable[Loop]) -> list[Loop]:
 
 
 def around_foci(space: Space) -> list[Run]:
-    """An orbit that winds out of each focus, in one direction of time or the other."""
+    """An orbit that winds out of each focus: in the plane, also backwards out of a stable one."""
     runs = []
     for landmark, place, room in zip(space.landmarks, space.places, space.room, strict=True):
         value = landmark.eigenvalues[0]
-        if value.imag and landmark.direction is None:
+        planar = len(landmark.eigenvalues) == 2
+        if value.imag and landmark.direction is None and (planar or value.real > 0):
             vector = eigenvector(space, landmark, value, None)
             vector = max(vector.real, vector.imag, key=np.linalg.norm)
             start = place + 3e-3 * room * direction_of(space, landmark, vector) * space.units

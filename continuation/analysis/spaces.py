@@ -75,6 +75,10 @@ class Space(ABC):
     def at_infinity(self, points: Array) -> Array:
         return np.zeros(points.shape[:-1], bool)
 
+    def remoteness(self, points: Array) -> Array:
+        """The distance from the picture's middle, where it has an outside."""
+        return np.zeros(len(points))
+
     def offset(self, points: Array, place: Array) -> Array:
         return self.system.shortest(points - place) / self.units
 
@@ -145,10 +149,13 @@ class Box(Space):
         """Whether a move in this direction keeps all conserved sums."""
         return bool(np.linalg.norm(direction - self.basis @ (direction @ self.basis)) < ON)
 
+    def remoteness(self, points: Array) -> Array:
+        return np.abs(self.offset(points, self.window.mean(axis=1))).max(axis=1)
+
     def outside(self, points: Array) -> Array:
         lower, upper = self.system.bounds()
         beyond = np.maximum(lower - points, points - upper) / self.units
-        far = np.abs(self.offset(points, self.window.mean(axis=1))).max(axis=1) > FAR
+        far = self.remoteness(points) > FAR
         return np.where(beyond.max(axis=1) > ON, "domain", np.where(far, "far", ""))
 
     def seeds(self, count: int) -> Array:

@@ -21,6 +21,10 @@ def save_picture(result: Result, path: Path, x: str | None, ys: Sequence[str]) -
     panels = figure.subplots(max(len(ys), 1), sharex=True, squeeze=False)[:, 0]
     for ax, y in zip_longest(panels, ys):
         result.plot(ax, x=x, y=y, legend=ax is panels[0]).label_outer()
+    save_figure(figure, path)
+
+
+def save_figure(figure: Figure, path: Path) -> None:
     # Journals refuse the Type 3 fonts that matplotlib embeds by default.
     with replacing(path) as temporary, matplotlib.rc_context({"pdf.fonttype": 42}):
         figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=DPI)
