@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import ScalarFormatter
+from matplotlib.transforms import Bbox
 
 from continuation.engine.arc import cubics
 from continuation.plots.labels import FONT_SIZE, LabelPlacer
@@ -136,5 +138,14 @@ def add_legend(ax: Axes, entries: Mapping[str, Artist], special: Sequence[Specia
         columnspacing=1.2,
         handletextpad=0.5,
     )
+    legend.get_bbox_to_anchor = partial(_above_title, ax)  # type: ignore[method-assign]
     for text in legend.get_texts():
         text.set_parse_math(False)
+
+
+def _above_title(ax: Axes) -> Bbox:
+    """The legend's anchor. A title that is set later moves it up."""
+    x, y = ax.transAxes.transform((0.5, 1.0))
+    return Bbox.from_bounds(
+        x, max(y, ax.title.get_window_extent().y1 if ax.get_title() else y), 0, 0
+    )

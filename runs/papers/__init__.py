@@ -1,0 +1,1 @@
+"""Three predator-prey papers, checked with the public interface alone."""
