@@ -123,13 +123,12 @@ def _infinity() -> Iterator[Claim]:
     escapes = run.attrs["reason"] == "unbounded"
     remark = "the orbit from (0, -0.001) leaves the chart" * escapes
     yield statement("Proposition 2: +y", "stable", "unstable" if escapes else "stable", remark)
-    for value, printed_kind, remark in (
-        (0.4, "saddle-node", "section 4.1.3 has +z right"),
-        (1, "saddle-node", "the paper says non-hyperbolic"),
-        (1.5, "non-hyperbolic", ""),
-    ):
-        claim = f"The ends +z, -z for d = {value}"
-        yield statement(claim, f"{printed_kind}, {printed_kind}", ends(2, value), remark)
+    remark = "section 4.1.3 has +z right"
+    yield statement("The ends +z, -z for d = 0.4", "saddle-node, saddle-node", ends(2, 0.4), remark)
+    for value in (1, 1.5):
+        points = ct.compactify(MODEL.with_parameters(d=value)).equilibria
+        kind = "hyperbolic" if toward(points, (0, 0, 1)).hyperbolic else "non-hyperbolic"
+        yield statement(f"The same for d = {value}", "non-hyperbolic", kind, ends(2, value))
     others = [p for p in whole.equilibria if np.count_nonzero(p.direction) > 1]
     yield statement(
         "Other points at infinity for d = 0.4",

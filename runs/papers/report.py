@@ -54,7 +54,7 @@ def formula(
 ) -> Claim:
     """Formulas are compared as such, and shown by their values `at` one point."""
     printed, ours = (sp.Matrix(np.ravel(part)) for part in (printed, ours))
-    agrees = all(sp.cancel(sp.nsimplify(entry, rational=True)) == 0 for entry in printed - ours)
+    agrees = all(sp.factor(sp.nsimplify(entry, rational=True)) == 0 for entry in printed - ours)
     values = {sp.Symbol(name): value for name, value in at.items()}
     theirs, own = (np.array(part.xreplace(values), float).ravel() for part in (printed, ours))
     return Claim(claim, shown(theirs), shown(own), agrees, remark, own)

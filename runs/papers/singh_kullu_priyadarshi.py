@@ -36,7 +36,7 @@ def _algebra(model: ct.System) -> tuple[Any, dict[Any, Any], dict[str, float]]:
     rates = sp.Matrix(list((model.equations or {}).values()))
     prey = sp.solve(rates[1] / y, x)[0]
     inner = {x: prey, y: sp.factor(sp.solve(rates[0], y)[0].subs(x, prey))}
-    return rates.jacobian([x, y]), inner, equilibria(model)[2].at
+    return rates.jacobian([x, y]).applyfunc(sp.factor), inner, equilibria(model)[2].at
 
 
 def _plain() -> Iterator[Claim]:
@@ -56,16 +56,16 @@ def _plain() -> Iterator[Claim]:
     yield formula("Eq. 4: J21 at E2", b * y / (1 + x), jacobian[1, 0], at, "1 + x is squared")
     yield statement("Theorem 2.1: E0", "saddle", origin.kind)
     yield statement("Theorem 2.2: E1", "saddle", axial.kind)
-    there = jacobian.subs(inner)
+    there = jacobian.subs(inner).applyfunc(sp.factor)
     trace = r - 2 * d * r / ((b - d) * k) - d * N * r / (b * k)
     yield formula("Theorem 2.3: trace", trace, there.trace(), at, "the last term has a stray d")
-    yield formula("Theorem 2.3: determinant", d * N * r / (b * k), there.det(), at)
+    yield formula("Theorem 2.3: determinant", d * N * r / (b * k), there.det(method="laplace"), at)
 
 
 def _allee() -> Iterator[Claim]:
     jacobian, inner, at = _algebra(ALLEE)
     origin, axial, coexistence = equilibria(ALLEE)
-    share, there = d + b * m - d * m, jacobian.subs(inner)
+    share, there = d + b * m - d * m, jacobian.subs(inner).applyfunc(sp.factor)
     printed = [d / (b - d), b * d * N * r / (a * (b - d) ** 2 * k * share)]
     yield formula("Eq. 7: E2 with the Allee effect", printed, list(inner.values()), at)
     corner = r * x * (k * (2 * m + x) - x * (3 * m + 2 * x)) / (k * (m + x) ** 2)
@@ -94,7 +94,7 @@ def _allee() -> Iterator[Claim]:
     yield formula(
         "Theorem 3.3: determinant",
         d * N * r / (b * k),
-        there.det(),
+        there.det(method="laplace"),
         at,
         "that is the determinant without the Allee effect",
     )
