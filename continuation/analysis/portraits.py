@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FEW_ORBITS = 6  # in three or more dimensions, where more would only hide each other
+FEW_STRETCHES = 40  # for each of those
 ALONG = {
     "unstable": "unstable manifold",
     "stable": "stable manifold",
@@ -123,7 +124,7 @@ class Portrait:
         else:
             seeds = space.seeds(10 * FEW_ORBITS)
             seeds = seeds[space.outside(seeds) == ""][:FEW_ORBITS]
-            self._runs += (runs := [follow(space, seed, 1) for seed in seeds])
+            self._runs += (runs := [follow(space, seed, 1, FEW_STRETCHES) for seed in seeds])
             orbits, more = [run.points[:3000] for run in runs], [r.loop for r in runs if r.loop]
 
         n = len(model.states)

@@ -40,7 +40,7 @@ MARKERS = {
     "BPC": "P",
 }
 SMOOTH_POINTS = 2000  # a branch with fewer points is filled in along its cubics
-LEGEND_WIDTH = 85  # characters in one row
+LEGEND_WIDTH = 14  # characters to the inch
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -121,11 +121,13 @@ def add_legend(ax: Axes, entries: Mapping[str, Artist], special: Sequence[Specia
         entries[name] = Line2D([], [], **_marker(point))
     if not entries:
         return
-    widths = [len(name) + 6 for name in entries]
+    widths, cell = [len(name) + 6 for name in entries], ax.get_subplotspec()
+    share = len(cell.colspan) / cell.get_gridspec().ncols if cell else ax.get_position().width
+    room = LEGEND_WIDTH * share * ax.figure.bbox.width / ax.figure.dpi
     columns = next(
         count
         for count in range(len(widths), 0, -1)
-        if count == 1 or sum(part.max() for part in np.array_split(widths, count)) < LEGEND_WIDTH
+        if count == 1 or sum(part.max() for part in np.array_split(widths, count)) < room
     )
     legend = ax.legend(
         entries.values(),

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from matplotlib.figure import Figure
+from matplotlib.patches import Circle
 
 import continuation as ct
 from runs.papers import report
@@ -153,19 +154,20 @@ def ball(**changes: float) -> ct.Portrait:
     return ct.portrait(MODEL.with_parameters(**changes), poincare=True, scale=1)
 
 
-def _orbits() -> Iterator[Claim]:
-    def name(point: Any) -> str:
-        if point.direction is None:
-            return f"z = {point.vector[2]:g}"
-        return "+z end" if point.direction[2] > 0 else "-z end"
+def _name(point: Any) -> str:
+    if point.direction is None:
+        return f"z = {point.vector[2]:g}"
+    return "+z end" if point.direction[2] > 0 else "-z end"
 
+
+def _along_z(portrait: ct.Portrait) -> list[Any]:
+    return [orbit for orbit in portrait.connections if np.allclose(orbit.points[:, :2], 0)]
+
+
+def _orbits() -> Iterator[Claim]:
     def on_axis(portrait: ct.Portrait, sign: int) -> str:
-        orbits = [
-            f"{name(orbit.source)} to {name(orbit.target)}"
-            for orbit in portrait.connections
-            if np.allclose(orbit.points[:, :2], 0) and sign * orbit.points[:, 2].mean() > 0
-        ]
-        return "; ".join(sorted(orbits))
+        orbits = [orbit for orbit in _along_z(portrait) if sign * orbit.points[:, 2].mean() > 0]
+        return "; ".join(sorted(f"{_name(o.source)} to {_name(o.target)}" for o in orbits))
 
     inside, beyond = ball(a=0.5), on_axis(ball(d=1.5), 1)
     remark = f"for a = 2 and d = 1.5 too: {beyond}"
@@ -177,6 +179,23 @@ def _orbits() -> Iterator[Claim]:
 def claims() -> Iterator[Claim]:
     for part in (_finite, _centre, _infinity, _orbits):
         yield from part()
+
+
+def _draw_axis(ax: Any, portrait: ct.Portrait) -> None:
+    """The disc of y and z, with only the orbits that theorem 2 is about."""
+    ax.add_patch(Circle((0, 0), 1, fill=False))
+    for orbit in _along_z(portrait):
+        ends = np.array([portrait.place(point)[1:] for point in (orbit.source, orbit.target)])
+        ax.plot(*ends.T, color="C0")
+        ax.annotate("", ends.mean(axis=0), ends[0], arrowprops={"arrowstyle": "-|>", "color": "C0"})
+        for point, place in zip((orbit.source, orbit.target), ends, strict=True):
+            ax.plot(
+                *place, "o", color="black", markerfacecolor="black" if point.stable else "white"
+            )
+            outward = 0.06 * place[1] * (point.direction is not None)
+            ax.text(0.06, place[1] + outward, f"{_name(point)}: {point.kind}", va="center")
+    ax.set(xlim=(-1.25, 1.35), ylim=(-1.17, 1.27), aspect="equal", title="the y-z disc")
+    ax.set_axis_off()
 
 
 def figures() -> Iterator[tuple[str, Figure]]:
@@ -195,7 +214,7 @@ def figures() -> Iterator[tuple[str, Figure]]:
         ball(d=value).plot(ax, sphere=True).set_title(f"d = {value}")
     yield "figure2", figure
     figure, (left, right) = report.panels(2, (5.6, 6.0))
-    ball(a=0.5).plot(left, x="y", y="z").set_title("seen along the x axis")
+    _draw_axis(left, ball(a=0.5))
     ball(a=0.5).plot(right).set_title("the ball")
     yield "figure3", figure
     figure, (left, right) = report.panels(2)

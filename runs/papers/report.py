@@ -11,7 +11,7 @@ import sympy as sp
 from matplotlib.figure import Figure
 
 DPI = 100
-DISC = (4.8, 5.2)  # inches, for each panel
+DISC = (5.2, 5.8)  # inches, for each panel
 
 
 class Claim(NamedTuple):

@@ -183,3 +183,10 @@ def test_stability_map_of_a_cusp_follows_the_discriminant():
     pyplot.close("all")
     with pytest.raises(ct.ModelError, match="two parameters"):
         ct.stability_map(model, {"p": [0, 1]})
+
+
+def test_a_step_that_would_land_beside_a_branch_point_does_not_hide_it():
+    m, k = 0.23210702341137124, 1.1061061061061062
+    near = {"m": m * (1 + 1e-9 * np.arange(-20, 21)), "k": [k]}
+    result = ct.sweep(ALLEE, D, over=near, keep="special")
+    np.testing.assert_allclose(result.location("BP1"), 0.7 * k / (1 + k), rtol=1e-11)

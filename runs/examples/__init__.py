@@ -1,0 +1,1 @@
+"""Scripts and study files to copy from."""
