@@ -58,6 +58,6 @@ def command(
     figure = Figure(figsize=(count * SIZE[0], SIZE[1]), layout="constrained")
     for place, ax in enumerate(figure.subplots(1, count, squeeze=False)[0]):
         result.plot(ax, x=x, y=y, sphere=place == 1)
-    save_figure(figure, path)
+    save_figure(figure, path, "tight")  # a round picture leaves the layout no room to give
     if not as_json:
         print(f"\nWrote {path}")

@@ -24,7 +24,7 @@ def save_picture(result: Result, path: Path, x: str | None, ys: Sequence[str]) -
     save_figure(figure, path)
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path, frame: str | None = None) -> None:
     # Journals refuse the Type 3 fonts that matplotlib embeds by default.
     with replacing(path) as temporary, matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=DPI)
+        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=DPI, bbox_inches=frame)

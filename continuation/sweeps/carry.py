@@ -29,6 +29,8 @@ FINE = 1e-5  # of the way; only so short a stride may pass a branch point, or it
 STUCK = 1e-6  # of the way; a stride that must be shorter has met an obstacle
 NUDGE = 1e-7  # of the way: the step of the difference that gives a slope
 AGREES = 1e-3  # of a state's size; a stride that ends this near to where its slopes lead is sound
+SLIGHT = 0.02  # the same, as a share of the move
+BLURRED = 1e-6  # a slope that may be rounding error
 MAX_STRIDES = 400
 BACK = 0.9  # of the way to an obstacle: where the branch is followed to find a way round
 MAX_RELAYS = 12
@@ -106,6 +108,22 @@ def _slope(family: Family, point: Array, way: tuple[Array, Array], t: Array, siz
     return np.where(np.isfinite(slope), slope, 0.0)
 
 
+def _stays(stride: Array, same_sign: Array, move: Array, first: Array, last: Array) -> Array:
+    """Whether strides keep to their branch. The slopes at their ends foretell `first` and `last`.
+
+    On one branch, the mean of the two is better than the first alone. A root of another branch
+    that happens to lie at the guess fails that, also right beside a branch point. A corner differs
+    in that the guess is no root.
+    """
+    size, kink, first_error, mean_error = (
+        np.abs(part).max(axis=0)
+        for part in (move, last - first, move - first, move - (first + last) / 2)
+    )
+    slight = SLIGHT * size + BLURRED * stride
+    sound = same_sign & (mean_error < np.maximum(first_error / 2, np.minimum(slight, AGREES)))
+    return sound | ((stride <= FINE) & ((kink < slight) | (first_error > SLIGHT * kink)))
+
+
 def slide(family: Family, anchors: Anchors, targets: Array) -> tuple[Array, Array]:
     """Move toward the `targets` with the free parameter held: the points, and the way made."""
     count = targets.shape[1]
@@ -126,15 +144,9 @@ def slide(family: Family, anchors: Anchors, targets: Array) -> tuple[Array, Arra
         resting = (point == 0) | (point == family.lower) | (point == family.upper)
         resting[:-1] &= np.abs(new.point - point)[:-1] < SLACK * sizes
         moved = np.where(resting, point, new.point)
-        # On one branch, the mean of the slopes at both ends foretells the move better than the
-        # first alone. A root of another branch that happens to lie at the guess fails that.
         last = np.where(resting, 0.0, _slope(family, moved, (origin, targets), ahead, sizes))
-        first_error, mean_error = (
-            (np.abs(moved - point - stride * guess)[:-1] / sizes).max(axis=0)
-            for guess in (slope, (slope + last) / 2)
-        )
-        sound = (new.sign * sign >= 0) & (mean_error < np.maximum(first_error / 2, AGREES))
-        good = (new.contraction < np.inf) & (sound | (stride <= FINE))
+        moves = (part[:-1] / sizes for part in (moved - point, stride * slope, stride * last))
+        good = (new.contraction < np.inf) & _stays(stride, new.sign * sign >= 0, *moves)
         good &= ((family.lower <= moved) & (moved <= family.upper))[:-1].all(axis=0)
         slope = np.where(good, last, slope)
         point, t = np.where(good, moved, point), np.where(good, ahead, t)

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from continuation.results.table import Section, Table
+from continuation.results.table import MAX_COLUMNS, Section, Table
 from continuation.sweeps.findings import REASONS, TYPES
 from continuation.sweeps.plan import cells_of
 from systems.arrays import Array
@@ -42,6 +42,19 @@ def _cells(result: "Sweep") -> Section:
     return Section(f"{result.parameter} in each cell", [*grid.axes, *result.labels, "ends"], rows)
 
 
+def _start(result: "Sweep") -> list[Section]:
+    """Says which branch was followed, since a rough start may lead to another than was meant."""
+    starts, names = result.found.cells.start, [*result.model.states, result.parameter]
+    if not (known := np.isfinite(starts[-1])).any():
+        return []
+    cell = int(known.argmax())
+    values = [
+        f"{name} = {value + 0:.6g}" for name, value in zip(names, starts[:, cell], strict=True)
+    ]
+    where = ", ".join([values[-1], *values[:-1][:MAX_COLUMNS]])
+    return [Section(f"At {result.plan.grid.describe(cell)} the branch passes through {where}")]
+
+
 def sweep_table(result: "Sweep") -> Table:
     model, name, (lo, hi), grid, *_ = result.plan
     special: list[dict[str, Any]] = []
@@ -65,6 +78,7 @@ def sweep_table(result: "Sweep") -> Table:
     title = f"{model.name}: " * bool(model.name) + f"a sweep of {name} from {lo:.12g} to {hi:.12g}"
     sections = [
         Section(f"{title}, in {cells_of(grid)} over {' and '.join(grid.axes)}"),
+        *_start(result),
         Section(
             "Special points" if rows else "No special points",
             ["label", "type", "cells", f"least {name}", f"greatest {name}"],

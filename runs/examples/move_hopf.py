@@ -29,7 +29,7 @@ def main() -> dict[str, float]:
             logs -= miss * slope / (slope @ slope)
         found = {name: float(value) for name, value in values(logs).items()}
 
-    check = ct.follow_equilibria(model.with_parameters(**found), RANGE).point("HB1")
+    check = ct.diagram(model.with_parameters(**found), RANGE, cycles=False).point("HB1")
     print(f"With {found}, a new run finds {check}")
     return found
 

@@ -11,7 +11,7 @@ SWEEPS = [
     (ct.model("stage_structured"), {"a": (0.9, 3)}, {"e": np.linspace(0.2, 2.5, 100)}),
     (ct.model("allee"), {"d": (0.02, 0.6)}, {"k": np.linspace(0.8, 3, 100)}),
     (
-        ct.model("allee").with_parameters(d=0.2),
+        ct.model("allee").with_parameters(d=0.2).with_start(x=0.4, y=0.5),
         {"m": (0.01, 1)},
         {"k": np.linspace(0.8, 1.4, 60), "b": np.linspace(0.65, 0.8, 60)},
     ),

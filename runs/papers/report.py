@@ -105,5 +105,5 @@ def main(
     (folder / "claims.md").write_text(text, "utf-8")
     print(f"Wrote {folder / 'claims.md'}", flush=True)
     for stem, figure in figures():
-        figure.savefig(folder / f"{stem}.png", dpi=DPI)
+        figure.savefig(folder / f"{stem}.png", dpi=DPI, bbox_inches="tight")
         print(f"Wrote {folder / stem}.png", flush=True)

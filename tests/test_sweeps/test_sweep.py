@@ -190,3 +190,21 @@ def test_a_step_that_would_land_beside_a_branch_point_does_not_hide_it():
     near = {"m": m * (1 + 1e-9 * np.arange(-20, 21)), "k": [k]}
     result = ct.sweep(ALLEE, D, over=near, keep="special")
     np.testing.assert_allclose(result.location("BP1"), 0.7 * k / (1 + k), rtol=1e-11)
+
+
+@pytest.mark.parametrize("count", [37, 100, 1500])
+def test_a_start_carried_into_an_invasion_threshold_does_not_go_on_along_the_face(count):
+    e = np.linspace(0.2, 3, count)
+    result = ct.sweep(ct.model("stage_structured"), {"a": (0.9, 3)}, {"e": e}, keep="special")
+    assert result.labels == ("BP1",) and (result.data["start_state"][:, 2] > 0).all()
+    np.testing.assert_allclose(result.location("BP1"), 0.8 + 0.7 * e, rtol=1e-10)
+
+
+def test_a_start_is_carried_through_a_branch_point_and_round_a_corner():
+    q = np.linspace(-1, 1, 40)
+    crossing = system("(x - p - q)*(x - p + 2*q)", 0.3, 1.3, {"q": 1})
+    starts = ct.sweep(crossing, {"p": (0, 1)}, {"q": q}).data["start_state"][:, 0]
+    np.testing.assert_allclose(starts, 0.3 + q, atol=1e-10)
+    bent = system("p + q - x - 0.8*abs(x)", 0.3, 1, {"q": 1})
+    starts = ct.sweep(bent, {"p": (0, 1)}, {"q": q}).data["start_state"][:, 0]
+    np.testing.assert_allclose(starts + 0.8 * np.abs(starts), 0.3 + q, atol=1e-10)
