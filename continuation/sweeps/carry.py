@@ -102,7 +102,9 @@ def _sizes(family: Family, anchors: Anchors) -> tuple[Array, Array]:
 def _slope(family: Family, point: Array, way: tuple[Array, Array], t: Array, sizes: Array) -> Array:
     """How fast the equilibria move at the fractions t of their ways."""
     nudge = np.where(t < 0.5, NUDGE, -NUDGE)
-    residual, jacobian = family.evaluate(point, between(*way, t + nudge))
+    # Beside a branch point even so small a nudge would change the Jacobian too much.
+    residual, jacobian = family.evaluate(point, between(*way, t))
+    residual = family.evaluate(point, between(*way, t + nudge))[0] - residual
     slope = np.zeros_like(point)
     slope[:-1] = stacks.solve(jacobian[:, :-1] * sizes, residual) * sizes / -nudge
     return np.where(np.isfinite(slope), slope, 0.0)
