@@ -28,12 +28,17 @@ def _normalised(factors: Array) -> tuple[Array, Array]:
     return factors / sizes, np.log(sizes).sum(axis=(1, 2, 3))
 
 
-def _outright(factors: Array) -> Array:
+def _product(factors: Array) -> tuple[Array, Array]:
     logs = np.zeros(len(factors))
     while factors.shape[1] > 1:
         factors, taken = _normalised(_pairs(factors))
         logs += taken
-    return np.log(np.linalg.eigvals(factors[:, 0]).astype(complex)) + logs[:, None]
+    return factors[:, 0], logs
+
+
+def _outright(factors: Array) -> Array:
+    product, logs = _product(factors)
+    return np.log(np.linalg.eigvals(product).astype(complex)) + logs[:, None]
 
 
 def product_logarithms(factors: Array) -> Array:
@@ -44,19 +49,47 @@ def product_logarithms(factors: Array) -> Array:
     """
     finite = np.isfinite(factors.sum(axis=(1, 2, 3)))
     factors = np.where(finite[:, None, None, None], factors, np.eye(factors.shape[-1]))
+    method = {1: _outright, 2: _by_invariants}.get(factors.shape[-1], _by_blocks)
+    return np.sort(np.where(finite[:, None], method(factors), np.nan))[:, ::-1]
+
+
+def _by_invariants(factors: Array) -> Array:
+    """Of two eigenvalues, the product's trace gives the larger, and the determinants the other."""
+    a, b, c, d = factors.reshape(*factors.shape[:2], 4).transpose(2, 0, 1)
+    determinants, (product, logs) = a * d - b * c, _product(factors)
+    total = np.log(np.abs(determinants) + np.finfo(float).tiny).sum(axis=1) - 2 * logs
+    flips = (determinants < 0).sum(axis=1) % 2
+    a, b, c, d = product.reshape(-1, 4).T
+    # From the entries, the root stays accurate where the two eigenvalues are nearly equal.
+    root = np.sqrt((a - d) ** 2 + 4 * b * c + 0j)
+    larger = np.log((a + d + np.where(a + d < 0, -root, root)) / 2 + np.finfo(float).tiny)
+    angle = np.where(root.imag != 0, -larger.imag, np.pi * ((flips + (a + d < 0)) % 2))
+    larger = np.where(
+        root.imag != 0, total / 2 + 1j * larger.imag, larger.real + 1j * abs(larger.imag)
+    )
+    return np.column_stack([larger, total - larger.real + 1j * angle]) + logs[:, None]
+
+
+def _merged(factors: Array) -> tuple[Array, Array]:
+    """Fewer factors with the same product, and the logarithm that was taken out of it."""
     logs = np.zeros(len(factors))
-    while factors.shape[1] > 1:
-        merged, taken = _normalised(_pairs(factors))
-        if factors.shape[-1] > 1 and not np.linalg.cond(merged, 1).max() < MAX_CONDITION:
+    while (count := factors.shape[1]) > 1:
+        pairs = _pairs(factors)[:, : count // 2]
+        places = 2 * np.flatnonzero(np.linalg.cond(pairs, 1).max(axis=0) < MAX_CONDITION)
+        if 10 * len(places) < count:
             break
-        factors, logs = merged, logs + taken
-    found = _outright(factors) if factors.shape[1] == 1 else _by_blocks(factors)
-    found = np.where(finite[:, None], found + logs[:, None], np.nan)
-    return np.sort(found)[:, ::-1]
+        factors = factors.copy()
+        factors[:, places] = pairs[:, places // 2]
+        factors, taken = _normalised(np.delete(factors, places + 1, axis=1))
+        logs += taken
+    return factors, logs
 
 
 def _by_blocks(factors: Array) -> Array:
+    factors, logs = _merged(factors)
     k, count, d, _ = factors.shape
+    if count == 1:
+        return _outright(factors) + logs[:, None]
     # A general first basis, so that no invariant direction of the model keeps a wrong place.
     basis = np.linalg.qr(np.random.default_rng(0).normal(size=(d, d)))[0]
     triangles = np.empty((k, count + 1, d, d))
@@ -74,7 +107,7 @@ def _by_blocks(factors: Array) -> Array:
         same = (splits == pattern).all(axis=1)
         for lo, hi in itertools.pairwise([0, *(np.flatnonzero(pattern) + 1).tolist(), d]):
             found[same, lo:hi] = _outright(triangles[same, :, lo:hi, lo:hi])
-    return found
+    return found + logs[:, None]
 
 
 def across_flow(factors: Array, flows: Array) -> tuple[Array, Array]:

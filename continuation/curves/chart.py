@@ -132,6 +132,8 @@ def chart_for(
     sizes, turns = np.abs(v).max(axis=1), np.zeros(len(v)) if turns is None else turns
     plain = Chart(model, parameter, laws, 0 * signs, sizes, turns).mapping
     p = np.tile(plain.fixed + value * plain.free, (PROBES, 1))
+    usual = np.abs(u).max(axis=1)
+    usual[usual == 0] = usual.max()  # a state that is zero here need not stay so
     for k, state in enumerate(laws.kept.tolist()):
         if model.states[state] in model.periodic:
             signs[k] = 0
@@ -139,7 +141,7 @@ def chart_for(
             spread = rng.choice([-1, 1, 1], (PROBES, len(u))) * 10 ** rng.uniform(
                 -2, 1, (PROBES, len(u))
             )
-            probes = np.clip(np.abs(u).max(axis=1) * spread, lower, upper)
+            probes = np.clip(usual * spread, lower, upper)
             probes[:, state] = 0
             rates = model.field.linear_many(probes, p, plain.free)[0][:, state]
             rates = rates[np.isfinite(rates)]

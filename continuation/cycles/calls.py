@@ -30,7 +30,7 @@ from systems.arrays import Array, numerics
 from systems.errors import ModelError
 from systems.system import System
 
-MAX_POINTS = 3000  # each way; most families have under 300, and each holds a whole orbit
+MAX_POINTS = 1500  # each way; most families have under 300, and each holds a whole orbit
 INTERVALS = (4, 100_000)
 MIN_SAMPLES = 8
 
@@ -64,7 +64,7 @@ def follow_cycles(
         Fixes the number of intervals, but not their places. By default there are as many as keep
         the error below 1e-6 of the amplitude.
     max_step, max_points
-        As in `follow_equilibria`. The default for `max_points` is 3,000.
+        As in `follow_equilibria`. The default for `max_points` is 1,500.
     """
     settings, orbit = cycle_settings(max_step, max_points), None
     is_point = isinstance(point, SpecialPoint | Cycle)
@@ -105,7 +105,7 @@ def follow_cycles(
 
 def cycle_settings(max_step: Any, max_points: Any) -> Settings:
     settings = checked_settings(max_step, max_points)
-    most = max(MAX_POINTS, round(20 / settings.max_step))
+    most = max(MAX_POINTS, round(15 / settings.max_step))
     return settings._replace(max_points=most) if max_points is None else settings
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from continuation.curves.equilibria import EquilibriumCurve
-from continuation.cycles.events import TOUCHES, turning_point
+from continuation.cycles.events import TOUCHES
 from continuation.cycles.hopf import HopfForm, hopf_inside
 from continuation.cycles.limits import limit_of
 from continuation.cycles.marching import LOST, March, Task, clearance
@@ -50,6 +50,8 @@ def walk(start: Start, curve: EquilibriumCurve, task: Task) -> tuple[list[Orbit]
             orbits, reason = [*orbits, point], "met" if task.holds(point) else "bound"
             break
         march.magnify()
+    if reason == "halved" and march.doubling:
+        orbits = [*orbits[:-1], march.doubling]
     if reason != "outside" and not task.holds(orbits[-1]):
         reason = "bound"
     orbits = list(orbits)
@@ -75,6 +77,8 @@ def _finish(orbits: list[Orbit], reason: str, curve: EquilibriumCurve, task: Tas
     last, width = orbits[-1], task.width(orbits[-1])
     if reason == "met":
         return Ending("hopf")
+    if reason == "halved":
+        return Ending("branch_point", "The cycles meet those of half the period.")
     if reason in _MESSAGES:
         return Ending("stalled" if reason in ("coarse", "hopf") else reason, _MESSAGES[reason])
     if reason == "vanished":
@@ -84,9 +88,6 @@ def _finish(orbits: list[Orbit], reason: str, curve: EquilibriumCurve, task: Tas
     if reason == "bound":
         return _at_bound(orbits, curve, task)
     between = Between(orbits[-2], last, width)
-    if reason == "halved":
-        orbits[-1:] = [found[0]] if (found := turning_point(between)) else []
-        return Ending("branch_point", "The cycles meet those of half the period.")
     if reason == "closed":
         first, before = orbits[0], orbits[-2]
         upright = (

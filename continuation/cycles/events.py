@@ -178,7 +178,7 @@ class Finder:
         """The side branch of a pitchfork turns at the branch point, where no multiplier crosses."""
         if min(np.abs(self._modes(orbit)).min() for orbit in (first, last)) > 1:
             return []
-        found = turning_point(self._between(first, last))
+        found = _turning_point(self._between(first, last))
         if found and np.abs(self._modes(found[0])).min() < TOUCHES + found[0].doubt:
             return self._add("BPC", found[0], 1, found[1])
         return []
@@ -263,7 +263,7 @@ def _turns(first: Orbit, last: Orbit) -> bool:
     return first.share * last.share < 0 and abs(first.share - last.share) > CLEAR_SHARE
 
 
-def turning_point(between: Between) -> tuple[Orbit, float] | None:
+def _turning_point(between: Between) -> tuple[Orbit, float] | None:
     """Where the parameter turns in a step, on another family."""
     first, last = between.first.share, between.last.share
     return singular_point(between, lambda orbit: orbit.share, first / (first - last))

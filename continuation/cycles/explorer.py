@@ -19,12 +19,13 @@ from continuation.results.cycle import CyclePoint
 from continuation.results.cycles import CycleBranch
 from continuation.results.diagram import Diagram
 from continuation.results.points import Settings, SpecialPoint
-from systems.arrays import Array
+from systems.arrays import Array, true_runs
 from systems.errors import ContinuationError, ConvergenceError, warn
 
 MAX_STATES = 30  # with more, one family takes minutes
 MAX_DEPTH = 2  # of period doublings and branch points in a row; a cascade has no end
 MAX_FAMILIES = 40
+NARROW = 1e-4  # of the range; no diagram shows so short a stable stretch, or what grows from it
 SAME_END = 1e-5  # scaled distance of a family's end from the point that it meets
 STRETCHES = 16  # of 512 steps each, in a simulation
 NUDGE = 1e-2  # of the states' sizes, away from an unstable equilibrium
@@ -53,7 +54,7 @@ class Explorer:
         for value in [(lo + hi) / 2 for lo, hi in self.diagram().gaps()]:
             if not self.diagram().attractors(value)[0]:
                 source = f"a simulation at {self.name} = {value:.6g}"
-                self._add(source, 1, partial(self._simulated, value))
+                self._add(source, 0, partial(self._simulated, value))
                 self._switch()
 
     def _add(self, source: str, depth: int, follow: Callable[[], list[CycleBranch]]) -> None:
@@ -67,7 +68,10 @@ class Explorer:
             return
         self.families += found
         for family in found if depth < MAX_DEPTH else []:
-            stable = family.stable_steps()
+            values, stable = family.samples.points[:, -1], family.stable_steps()
+            for lo, hi in true_runs(stable):
+                if np.ptp(values[lo : hi + 1]) < NARROW * family.samples.scales[lo, -1]:
+                    stable = stable & ~np.isin(np.arange(len(stable)), range(lo, hi))
             self._waiting += [
                 (point, depth + 1)
                 for point in family.special

@@ -1,11 +1,13 @@
 """Drives the engine one way along a family, a few steps on each mesh, until it must stop."""
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from continuation.curves.cycles import CycleCurve
+from continuation.cycles.halving import NEARLY_DOUBLE, doubling_ahead, unevenness
 from continuation.cycles.orbit import FLAT, Orbit, even_mesh, interval_errors
 from continuation.cycles.solving import (
     AMPLITUDE_RATIO,
@@ -34,7 +36,6 @@ VANISHED = 23.0  # fall of a logarithm's peak at which that state counts as gone
 ESCAPED = 1e6  # times its first scale: an amplitude that counts as infinite
 RETURNED = 0.2  # of a step: how near to its first cycle a closed family must pass
 CLEAR_SHARE = 1e-5  # of the parameter in the tangent; the sign of a smaller one may be the mesh's
-HALVED = 0.3  # of its amplitude: a cycle that differs more from its own second half is no double
 MAX_FAILURES = 12  # attempts in a row that give no cycle
 
 
@@ -77,6 +78,7 @@ class March:
         self._widest, self._highest = first.amplitudes, first.nodes.max(axis=(0, 2))
         self._mean, self._steps, self._first = first.mean, CycleCurve.chunk // 2, _outline(first)
         self._bounds = first.chart.model.bounds()
+        self.doubling: Orbit | None = None
 
     def run(self) -> Leg:
         failures = 0
@@ -218,7 +220,7 @@ class March:
                 chart.signs, tops > np.log(ESCAPED**3 * chart.sizes), tops - bottoms > self._ceiling
             ).any(axis=1),
             "closed": self._returns(fresh, sizes),
-            "halved": np.array(list(map(_passes_double, [self.orbits[-1], *fresh], fresh))),
+            "halved": self._halves(fresh),
         }
         bounded = np.isfinite(upper) | (np.isfinite(lower) & (lower != 0))
         plain = np.isfinite(lower)
@@ -229,6 +231,21 @@ class March:
         index, reason = min(hits, default=(len(fresh) - 1, None))
         beyond = reason == "hopf" and monitors[index] < -SMALLEST / 2
         return index + (not beyond), reason
+
+    def _halves(self, fresh: list[Orbit]) -> Array:
+        """Which steps come to a period doubling from its far side. That is then `doubling`."""
+        chain, found = [self.orbits[-1], *fresh], np.zeros(len(fresh), bool)
+        # Eight places tell most cycles from a double one.
+        if all(unevenness(orbit, np.arange(8) / 16) > NEARLY_DOUBLE for orbit in chain[::-3]):
+            return found
+        for k, (before, after) in enumerate(itertools.pairwise(chain)):
+            self.doubling = doubling_ahead(
+                before, after, self.task.width(after), self.task.accuracy
+            )
+            if self.doubling:
+                found[k] = True
+                break
+        return found
 
     def _returns(self, fresh: list[Orbit], sizes: Array) -> Array:
         """Which steps pass through the first cycle again."""
@@ -242,14 +259,6 @@ class March:
             fraction = -(a @ (b - a)) / ((b - a) @ (b - a))
             found[k] = 0 < fraction <= 1 and norm(a + fraction * (b - a)) < RETURNED * norm(b - a)
         return found
-
-
-def _passes_double(before: Orbit, after: Orbit) -> bool:
-    """Whether a step passes a cycle that is run through twice. Beyond, the family only repeats."""
-    if before.share * after.share >= 0:
-        return False
-    a, b = (orbit.shifted(2, after.edges[:-1]).ravel() for orbit in (before, after))
-    return bool(np.abs([a, b]).max() < HALVED and a @ b < -0.5 * norm(a) * norm(b))
 
 
 def _outline(orbit: Orbit) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from continuation.curves.chart import chart_for
 from continuation.curves.equilibria import EquilibriumCurve
+from continuation.cycles.halving import part_of
 from continuation.cycles.orbit import Orbit
 from continuation.cycles.solving import Accuracy, resolved
 from diagnostics.collocation import gauss
@@ -82,6 +83,7 @@ def cycle_near(
     phases = ((times[first:] - min(begin, times[-1])) / period)[order]
     u, rates = u[first:][order].T, rates[first:][order].T
 
+    u = u + (model.wrap(u[:, 0]) - u[:, 0])[:, None]
     chart = chart_for(model, name, curve.laws, u, value, way * gained[kept])
     chart = replace(chart, sizes=np.where(chart.sizes > 0, chart.sizes, chart.sizes.max()))
     slopes = period * rates[kept] / np.where(chart.signs[:, None] != 0, u[kept], 1)
@@ -108,16 +110,6 @@ def _once(orbit: Orbit, width: float, accuracy: Accuracy) -> Orbit:
     """The cycle itself, if the orbit runs through it several times."""
     for times in range(MAX_RETURNS, 1, -1):
         if np.abs(orbit.shifted(times)).max() < REPEATS:
-            edges = np.append(orbit.edges[orbit.edges < 0.999 / times], 1 / times)
-            nodes = orbit.sample(edges[:-1] + orbit.scheme.nodes[:, None] * np.diff(edges))
-            chart = replace(orbit.chart, turns=orbit.chart.turns / times)
-            guess = Orbit(
-                chart,
-                nodes.swapaxes(0, 1),
-                np.diff(edges) * times,
-                orbit.period / times,
-                orbit.value,
-            )
-            found = resolved(guess, width, accuracy)
+            found = resolved(part_of(orbit, times), width, accuracy)
             return found[0] if found else orbit
     return orbit

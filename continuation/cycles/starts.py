@@ -9,6 +9,7 @@ from continuation.curves.chart import chart_for
 from continuation.curves.cycles import CycleCurve
 from continuation.curves.equilibria import EquilibriumCurve
 from continuation.cycles import multipliers
+from continuation.cycles.halving import doubled
 from continuation.cycles.hopf import HopfForm
 from continuation.cycles.marching import Task, clearance
 from continuation.cycles.orbit import Orbit, even_mesh
@@ -72,14 +73,6 @@ def from_hopf(curve: EquilibriumCurve, point: Array, omega: float, task: Task) -
     return found
 
 
-def doubled(orbit: Orbit) -> Orbit:
-    """The same cycle, run through twice."""
-    chart = orbit.chart
-    nodes = np.concatenate([orbit.nodes, orbit.nodes + chart.turns[:, None]], axis=2)
-    chart = replace(chart, turns=2 * chart.turns) if chart.turns.any() else chart
-    return Orbit(chart, nodes, np.tile(orbit.widths, 2) / 2, 2 * orbit.period, orbit.value)
-
-
 def from_doubling(orbit: Orbit, task: Task) -> Start | None:
     twice = doubled(orbit)
     return _beside(twice, _critical_mode(twice, task), task)
@@ -95,6 +88,8 @@ def from_branch_point(orbit: Orbit, beside: tuple[Orbit, Orbit], task: Task) -> 
     known = unit((after.point - before.point) / scale)
     if abs(known @ (mode / scale)) < 0.9:
         mode = unit(mode / scale - known * (known @ (mode / scale))) * scale
+    else:  # the known family is the side branch of a pitchfork, and the other one goes straight on
+        mode = np.eye(1, len(scale), len(scale) - 1)[0] * scale
     return [start for sign in (1, -1) if (start := _beside(orbit, sign * mode, task))]
 
 
