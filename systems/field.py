@@ -46,6 +46,10 @@ class Field(ABC):
     def linear_many(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
         """f (k, n) and the Jacobian (k, n, n + 1) at the points u (k, n) and p (k, m)."""
 
+    def linear_along(self, u: Array, p: Array, free: Array, shifts: Array) -> tuple[Array, Array]:
+        """`linear_many` where the parameters are one `p` plus each of the `shifts` times `free`."""
+        return self.linear_many(u, p + shifts[:, None] * free, free)
+
     @abstractmethod
     def bend(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
         """The first and second derivative of the Jacobian along v (n + 1,), which may be complex.

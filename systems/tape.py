@@ -89,9 +89,9 @@ class Tape:
         except (ArithmeticError, ValueError):
             return self._run("array", inputs + self._constants)
 
-    def many(self, inputs: Array) -> Array:
-        """The outputs (output, point) at many points (input, point)."""
-        count = inputs.shape[1]
+    def many(self, inputs: Array | list[Value]) -> Array:
+        """The outputs (output, point) at many points. Any input but the first may be a scalar."""
+        count = len(inputs[0])
         if len(self._steps) <= MAX_UNROLLED:
             held, outputs = [*inputs, *self._constants], np.empty((len(self._outputs), count))
             for (operation, used), spent in zip(self._steps, self._spent, strict=True):
@@ -102,7 +102,8 @@ class Tape:
                 row[:] = held[slot]
             return outputs
         slots = np.empty((self._first + len(self._steps), count))
-        slots[: len(inputs)] = inputs
+        for slot, values in zip(slots, inputs, strict=False):
+            slot[:] = values
         slots[len(inputs) : self._first] = np.array(self._constants)[:, None]
         for operation, arguments, begin, end in self._layers:
             slots[begin:end] = OPERATIONS[operation].array(*(slots[a] for a in arguments))

@@ -147,6 +147,13 @@ class TypedField(Field):
         out = self._linear.many(_rows(u, p, free[None])).T
         return out[:, : u.shape[1]], self._matrices(out[:, u.shape[1] :])
 
+    def linear_along(self, u: Array, p: Array, free: Array, shifts: Array) -> tuple[Array, Array]:
+        values = [
+            fixed + shifts * share if share else fixed for fixed, share in zip(p, free, strict=True)
+        ]
+        out = self._linear.many([*u.T, *values, *free]).T
+        return out[:, : u.shape[1]], self._matrices(out[:, u.shape[1] :])
+
     def bend(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
         out = np.array(self._bend.at(u.tolist() + p.tolist() + free.tolist() + v.tolist()))
         first, second = self._matrices(out.reshape(2, len(self._entries)))

@@ -113,8 +113,7 @@ class Chart:
         mapping = self.mapping
         v, slopes = mapping.independent(np, w)
         u, values = mapping.lifted(self.laws, v, value), np.broadcast_to(value, w.shape[1:])
-        p = mapping.fixed[:, None] + mapping.free[:, None] * values
-        rates, jacobians = self.model.field.linear_many(u.T, p.T, mapping.free)
+        rates, jacobians = self.model.field.linear_along(u.T, mapping.fixed, mapping.free, values)
         both = np.concatenate([rates.T[:, None], jacobians.transpose(1, 2, 0)], axis=1)
         return mapping.rates(np, self.laws, both, slopes)
 

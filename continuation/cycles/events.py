@@ -49,13 +49,19 @@ class Count(NamedTuple):
 
 def neutral_count(orbits: list[Orbit]) -> int:
     """How many multipliers stay on the unit circle all along, as in a conservative model."""
-    counts = [(np.abs(o.exponents[1:].real) <= o.doubt).sum() for o in orbits if o.doubt < math.inf]
-    return int(np.median(counts)) if counts else 0
+    parts, doubts = _real_parts(orbits), np.array([orbit.doubt for orbit in orbits])
+    counts = (np.abs(parts) <= doubts[:, None]).sum(axis=1)[doubts < math.inf]
+    return int(np.median(counts)) if len(counts) else 0
+
+
+def _real_parts(orbits: list[Orbit]) -> Array:
+    """Of the exponents (cycle, mode) other than the trivial one."""
+    return np.array([orbit.exponents for orbit in orbits], ndmin=2)[: len(orbits), 1:].real
 
 
 def stabilities(orbits: list[Orbit]) -> Array:
     """Which cycles are stable. One with no multipliers is taken to be like its neighbour."""
-    stable = np.array([(o.exponents[1:].real < 0).all() and not o.critical for o in orbits])
+    stable = (_real_parts(orbits) < 0).all(axis=1) & [not orbit.critical for orbit in orbits]
     known = np.flatnonzero([o.doubt < math.inf and not o.critical for o in orbits])
     if neutral_count(orbits) or not len(known):
         return np.zeros(len(orbits), bool)

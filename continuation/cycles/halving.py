@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from continuation.cycles.multipliers import measure
-from continuation.cycles.orbit import Orbit
-from continuation.cycles.solving import PARAMETER, Accuracy, corrected, examined, resolved
-from systems.arrays import Array
+from continuation.cycles.orbit import Orbit, yardsticks
+from continuation.cycles.solving import PARAMETER, PERIOD, PERIOD_SCALE, corrected, examined
 
 NEARLY_DOUBLE = 0.25  # of its amplitude; a cycle that differs more from its second half is not
 FEW_STEPS = 2.5  # the most that may be left to the period doubling
+REACH = 10.0  # times the last step in the period or the parameter
 MAX_SECANT_STEPS = 12
 ON_CIRCLE = 1e-10
 
@@ -39,9 +39,17 @@ def part_of(orbit: Orbit, parts: int) -> Orbit:
     return Orbit(chart, nodes.swapaxes(0, 1), np.diff(edges) * parts, period, orbit.value)
 
 
-def unevenness(orbit: Orbit, times: Array | None = None) -> float:
-    """How much a cycle differs from its own second half, as a share of its amplitude."""
-    return float(np.abs(orbit.shifted(2, times)).max())
+def may_be_double(orbit: Orbit) -> bool:
+    """A quick test, on the mesh points alone. In the plane no cycle can go round twice."""
+    chart, edges = orbit.chart, orbit.edges[:-1]
+    if len(chart.turns) < 3:
+        return False
+    sizes = np.maximum(orbit.amplitudes, yardsticks(chart, orbit.nodes))
+    for values, size in zip(orbit.nodes[0] - chart.turns[:, None] * edges, sizes, strict=True):
+        later = np.interp((edges + 0.5) % 1, np.append(edges, 1), np.append(values, values[0]))
+        if np.abs(later - values).max() > 2 * NEARLY_DOUBLE * size:
+            return False
+    return True
 
 
 def _flip(orbit: Orbit) -> float:
@@ -51,24 +59,34 @@ def _flip(orbit: Orbit) -> float:
     return min(others.real[np.abs(others.imag) > 3], key=abs, default=math.nan)
 
 
-def doubling_ahead(before: Orbit, after: Orbit, width: float, accuracy: Accuracy) -> Orbit | None:
+def _doubling(guess: Orbit, unknown: int, reach: float, width: float) -> Orbit | None:
+    """By the secant method in the period's logarithm or the parameter, within `reach`."""
+    orbit, step, offset, part = guess, 0.0, 0.0, math.nan
+    for count in range(MAX_SECANT_STEPS):
+        point = orbit.point
+        point[unknown] += step
+        offset += step
+        if not (
+            abs(offset) < reach and (found := corrected(orbit.moved_to(point), unknown, width))
+        ):
+            return None
+        orbit, old, part = found[0], part, _flip(found[0])
+        if abs(part) < ON_CIRCLE + 0.01 * orbit.doubt:
+            return orbit
+        step = step * part / (old - part) if count else 1e-3 * reach
+    return None
+
+
+def doubling_ahead(before: Orbit, after: Orbit, width: float) -> Orbit | None:
     """The period doubling, run through twice, if a step passes one or has almost reached it."""
     a, b = (orbit.shifted(2, after.edges[:-1]).ravel() for orbit in (before, after))
     left = (a @ b) / (a @ a + np.finfo(float).tiny)  # the share of the way that remains
     if np.abs(b).max() > NEARLY_DOUBLE or not left < FEW_STEPS * (1 - left):
         return None
-    if not (found := resolved(part_of(after, 2), width, accuracy)):
-        return None
-    orbit, part = found[0], _flip(found[0])
-    reach = 10 * (abs(before.value - after.value) + abs(before.share) * width * 1e-3) + 1e-7 * width
-    step = 1e-3 * reach
-    for _ in range(MAX_SECANT_STEPS):
-        if not abs(orbit.value + step - after.value) < reach:
-            return None
-        if not (found := corrected(replace(orbit, value=orbit.value + step), PARAMETER, width)):
-            return None
-        orbit, old, part = found[0], part, _flip(found[0])
-        if abs(part) < ON_CIRCLE + 0.01 * orbit.doubt:
+    scales = np.array([PERIOD_SCALE, width])
+    moved = np.abs(after.point[-2:] - before.point[-2:]) / scales
+    reach = (REACH * moved.max() + 1e-4) * scales
+    for unknown in (PERIOD, PARAMETER)[:: 1 if moved[0] > moved[1] else -1]:
+        if orbit := _doubling(part_of(after, 2), unknown, reach[unknown], width):
             return replace(examined(replace(doubled(orbit), chart=after.chart)), critical=True)
-        step *= part / (old - part)
-    return None
+    return after if left < 0 and before.share * after.share < 0 else None

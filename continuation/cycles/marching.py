@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.curves.cycles import CycleCurve
-from continuation.cycles.halving import NEARLY_DOUBLE, doubling_ahead, unevenness
+from continuation.cycles.halving import doubling_ahead, may_be_double
 from continuation.cycles.orbit import FLAT, Orbit, even_mesh, interval_errors
 from continuation.cycles.solving import (
     AMPLITUDE_RATIO,
@@ -27,6 +27,7 @@ from continuation.results.points import Settings
 from systems.arrays import Array
 
 FIRST_STRIDE = 0.1  # of max_step
+FIRST_STEPS = 8  # on the first mesh; the number doubles while the meshes last
 MIN_STRIDE = 1e-7  # a family that needs shorter steps would take millions of them
 MEMORY = 0.25  # of its largest scale so far, below which a coordinate's scale does not fall
 DRIFT_RATIO = 4.0  # scale over the distance that a coordinate's mean has come
@@ -76,7 +77,7 @@ class March:
         self.counts = [count for count in task.accuracy.counts if count >= len(first.widths)]
         self._ceiling = ESCAPED * np.maximum(floors, own_sizes(first))
         self._widest, self._highest = first.amplitudes, first.nodes.max(axis=(0, 2))
-        self._mean, self._steps, self._first = first.mean, CycleCurve.chunk // 2, _outline(first)
+        self._mean, self._steps, self._first = first.mean, FIRST_STEPS, _outline(first)
         self._bounds = first.chart.model.bounds()
         self.doubling: Orbit | None = None
 
@@ -143,7 +144,7 @@ class March:
             tolerance if len(self.counts) > 1 else max(tolerance, 5 * expected, 2 * last.error)
         )
         good = int(np.logical_and.accumulate(errors <= allowed).sum())
-        transfers = rows.record.reshape(len(nodes), *curve.shape[1:2], *curve.shape[1:])
+        transfers = rows.record.reshape(len(nodes), -1, curve.shape[-1])
         values = rows.point[:good, -2:].tolist()
         fresh = [
             Orbit(
@@ -235,13 +236,10 @@ class March:
     def _halves(self, fresh: list[Orbit]) -> Array:
         """Which steps come to a period doubling from its far side. That is then `doubling`."""
         chain, found = [self.orbits[-1], *fresh], np.zeros(len(fresh), bool)
-        # Eight places tell most cycles from a double one.
-        if all(unevenness(orbit, np.arange(8) / 16) > NEARLY_DOUBLE for orbit in chain[::-3]):
+        if not any(map(may_be_double, chain[::-3])):
             return found
         for k, (before, after) in enumerate(itertools.pairwise(chain)):
-            self.doubling = doubling_ahead(
-                before, after, self.task.width(after), self.task.accuracy
-            )
+            self.doubling = doubling_ahead(before, after, self.task.width(after))
             if self.doubling:
                 found[k] = True
                 break
