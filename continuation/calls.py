@@ -110,7 +110,7 @@ def switch_branch(
     if point.kind in ("PD", "BPC"):
         from continuation.cycles.calls import follow_cycles
 
-        return follow_cycles(point, ranges, **options)
+        return follow_cycles(point, ranges, which=which, **options)
     if point.kind != "BP":
         raise ModelError(
             f"{point.label} is no branch point (BP), so no other branch passes through it."

@@ -43,6 +43,7 @@ def follow_cycles(
     model: System | None = None,
     max_period: float | None = None,
     intervals: int | None = None,
+    which: int = 0,
     max_step: float | None = None,
     max_points: int | None = None,
 ) -> CycleBranch:
@@ -63,6 +64,8 @@ def follow_cycles(
     intervals
         Fixes the number of intervals, but not their places. By default there are as many as keep
         the error below 1e-6 of the amplitude.
+    which
+        At a `BPC` where a state leaves zero, each sign of it has a family of its own: 0 or 1.
     max_step, max_points
         As in `follow_equilibria`. The default for `max_points` is 1,500.
     """
@@ -97,7 +100,11 @@ def follow_cycles(
     if kind == "PD":
         return families.announce(families.from_doubling(curve, point, orbit, task))
     if kind == "BPC" and name in point.free:
-        return families.announce(families.from_branch_point(curve, point, task)[0])
+        found = families.from_branch_point(curve, point, task)
+        if which not in range(len(found)):
+            last, given = len(found) - 1, checks.quote(which)
+            raise ModelError(f"which must be from 0 to {last} at {point.label}, not {given}.")
+        return families.announce(found[which])
     if kind == "BPC":
         raise ModelError(f"{point.label} is a branch point in {point.free[0]}, not in {name}.")
     return families.announce(families.through(curve, orbit, task))

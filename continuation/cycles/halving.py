@@ -10,10 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from continuation.cycles.multipliers import measure
-from continuation.cycles.orbit import Orbit, yardsticks
+from continuation.cycles.orbit import Orbit
 from continuation.cycles.solving import PARAMETER, PERIOD, PERIOD_SCALE, corrected, examined
+from systems.arrays import Array
 
-NEARLY_DOUBLE = 0.25  # of its amplitude; a cycle that differs more from its second half is not
+NEARLY_DOUBLE = 0.25  # of its size; a cycle that differs more from its second half is not
 FEW_STEPS = 2.5  # the most that may be left to the period doubling
 REACH = 10.0  # times the last step in the period or the parameter
 MAX_SECANT_STEPS = 12
@@ -39,12 +40,11 @@ def part_of(orbit: Orbit, parts: int) -> Orbit:
     return Orbit(chart, nodes.swapaxes(0, 1), np.diff(edges) * parts, period, orbit.value)
 
 
-def may_be_double(orbit: Orbit) -> bool:
+def may_be_double(orbit: Orbit, sizes: Array) -> bool:
     """A quick test, on the mesh points alone. In the plane no cycle can go round twice."""
     chart, edges = orbit.chart, orbit.edges[:-1]
     if len(chart.turns) < 3:
         return False
-    sizes = np.maximum(orbit.amplitudes, yardsticks(chart, orbit.nodes))
     for values, size in zip(orbit.nodes[0] - chart.turns[:, None] * edges, sizes, strict=True):
         later = np.interp((edges + 0.5) % 1, np.append(edges, 1), np.append(values, values[0]))
         if np.abs(later - values).max() > 2 * NEARLY_DOUBLE * size:
@@ -77,9 +77,9 @@ def _doubling(guess: Orbit, unknown: int, reach: float, width: float) -> Orbit |
     return None
 
 
-def doubling_ahead(before: Orbit, after: Orbit, width: float) -> Orbit | None:
+def doubling_ahead(before: Orbit, after: Orbit, sizes: Array, width: float) -> Orbit | None:
     """The period doubling, run through twice, if a step passes one or has almost reached it."""
-    a, b = (orbit.shifted(2, after.edges[:-1]).ravel() for orbit in (before, after))
+    a, b = (orbit.shifted(2, after.edges[:-1], sizes).ravel() for orbit in (before, after))
     left = (a @ b) / (a @ a + np.finfo(float).tiny)  # the share of the way that remains
     if np.abs(b).max() > NEARLY_DOUBLE or not left < FEW_STEPS * (1 - left):
         return None

@@ -144,7 +144,7 @@ class March:
             tolerance if len(self.counts) > 1 else max(tolerance, 5 * expected, 2 * last.error)
         )
         good = int(np.logical_and.accumulate(errors <= allowed).sum())
-        transfers = rows.record.reshape(len(nodes), -1, curve.shape[-1])
+        transfers = rows.record.reshape(len(nodes), *curve.shape[1:2], *curve.shape[1:])
         values = rows.point[:good, -2:].tolist()
         fresh = [
             Orbit(
@@ -221,7 +221,7 @@ class March:
                 chart.signs, tops > np.log(ESCAPED**3 * chart.sizes), tops - bottoms > self._ceiling
             ).any(axis=1),
             "closed": self._returns(fresh, sizes),
-            "halved": self._halves(fresh),
+            "halved": self._halves(fresh, sizes / AMPLITUDE_RATIO),
         }
         bounded = np.isfinite(upper) | (np.isfinite(lower) & (lower != 0))
         plain = np.isfinite(lower)
@@ -233,13 +233,13 @@ class March:
         beyond = reason == "hopf" and monitors[index] < -SMALLEST / 2
         return index + (not beyond), reason
 
-    def _halves(self, fresh: list[Orbit]) -> Array:
+    def _halves(self, fresh: list[Orbit], sizes: Array) -> Array:
         """Which steps come to a period doubling from its far side. That is then `doubling`."""
         chain, found = [self.orbits[-1], *fresh], np.zeros(len(fresh), bool)
-        if not any(map(may_be_double, chain[::-3])):
+        if not any(may_be_double(orbit, sizes) for orbit in chain[::-2]):
             return found
         for k, (before, after) in enumerate(itertools.pairwise(chain)):
-            self.doubling = doubling_ahead(before, after, self.task.width(after))
+            self.doubling = doubling_ahead(before, after, sizes, self.task.width(after))
             if self.doubling:
                 found[k] = True
                 break

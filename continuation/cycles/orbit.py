@@ -27,8 +27,8 @@ class Orbit:
         The parameter's part of the family's scaled tangent here.
     error
         An estimate of the largest error of any coordinate, relative to its amplitude.
-    transfers
-        Those of `Condensed`. They are dropped once they have been used.
+    transfers : (k, k, N)
+        Take a small disturbance across each interval. They are dropped once they have been used.
     exponents : (k,)
         The logarithms of the multipliers: the trivial one, then the others by falling real part.
     doubt
@@ -108,12 +108,13 @@ class Orbit:
         found = (values[:, :, place] * basis.T[:, None]).sum(axis=0)
         return found.reshape(len(found), *times.shape)
 
-    def shifted(self, parts: int, times: Array | None = None) -> Array:
+    def shifted(self, parts: int, times: Array | None = None, sizes: Array | None = None) -> Array:
         """The relative change (k, times) over 1 / `parts` of the period."""
         times = self.edges[:-1] if times is None else times
         turns, later = np.divmod(times + 1 / parts, 1)
         gained = self.chart.turns[:, None] * (turns - 1 / parts)
-        sizes = np.maximum(self.amplitudes, yardsticks(self.chart, self.nodes))
+        if sizes is None:
+            sizes = np.maximum(self.amplitudes, yardsticks(self.chart, self.nodes))
         return (self.sample(later) + gained - self.sample(times)) / sizes[:, None]
 
     def on(self, widths: Array, degree: int | None = None) -> "Orbit":

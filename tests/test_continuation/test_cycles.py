@@ -30,12 +30,12 @@ TWISTED = system(
     {
         "x": "x*(1 - x^2 - y^2) - y",
         "y": "y*(1 - x^2 - y^2) + x",
-        "u": "(p - c*(u^2 + v^2))*u - twist*v + split*(half*(x*u + y*v) + (1 - half)*u)",
+        "u": "(p - c*(u^2 + v^2))*u - (twist + mix)*v + split*(half*(x*u + y*v) + (1 - half)*u)",
         "v": "(p - c*(u^2 + v^2))*v + twist*u + split*(half*(y*u - x*v) - (1 - half)*v)",
     },
     -0.5,
     {"x": 1, "y": 0, "u": 0, "v": 0},
-    {"twist": 0.5, "split": 0.3, "half": 1, "c": 1},
+    {"twist": 0.5, "split": 0.3, "half": 1, "c": 1, "mix": 0},
 )
 
 
@@ -108,7 +108,7 @@ def test_a_torus_bifurcation_has_its_angle():
 
 
 def test_a_pitchfork_of_cycles_is_switched_at_from_either_family():
-    (point,) = twisted(twist=0, half=0).special
+    (point,) = twisted(twist=0, half=0, mix=0.1).special
     assert (point.kind, point.info["type"]) == ("BPC", "pitchfork")
     assert point.at["p"] == pytest.approx(-0.3, abs=1e-8)
     side = ct.switch_branch(point, {"p": (-0.6, 0.2)})
@@ -117,6 +117,13 @@ def test_a_pitchfork_of_cycles_is_switched_at_from_either_family():
     straight = ct.switch_branch(side.point("BPC1"), {"p": (-0.6, 0.2)})
     assert sorted(end.at["p"] for end in straight.ends) == [-0.6, 0.2]
     assert np.abs(straight["maximum"].sel(component="u")).max() < 1e-8
+
+
+def test_a_state_that_leaves_zero_has_a_family_for_each_sign():
+    (point,) = twisted(twist=0, half=0).special
+    halves = [ct.switch_branch(point, {"p": (-0.6, 0.2)}, which=k) for k in (0, 1)]
+    sizes = sorted(cycle.maximum["u"] for half in halves for cycle in half.at(p=0))
+    assert sizes == pytest.approx([-(0.3**0.5), 0.3**0.5])
 
 
 def test_multipliers_keep_their_digits_over_many_orders_of_magnitude():
