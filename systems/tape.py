@@ -13,9 +13,10 @@ from systems.arrays import Array, Value
 from systems.graph import Graph
 from systems.operations import OPERATIONS
 
-# Longer tapes are traced a layer at a time: XLA takes about a millisecond to compile each
+# Longer tapes are evaluated a layer at a time: XLA takes about a millisecond to compile each
 # operation, whether it acts on a scalar or on a vector.
 MAX_UNROLLED = 400
+LAYER_COST = 25  # operations that compile in the time of one layer, with its gathers and its update
 
 
 class _Layer(NamedTuple):
@@ -102,8 +103,8 @@ class Tape:
                 row[:] = held[slot]
             return outputs
         slots = np.empty((self._first + len(self._steps), count))
-        for slot, values in zip(slots, inputs, strict=False):
-            slot[:] = values
+        for slot, values in enumerate(inputs):
+            slots[slot] = values
         slots[len(inputs) : self._first] = np.array(self._constants)[:, None]
         for operation, arguments, begin, end in self._layers:
             slots[begin:end] = OPERATIONS[operation].array(*(slots[a] for a in arguments))
@@ -113,7 +114,7 @@ class Tape:
         """The outputs as one JAX vector. `vectors` hold the inputs, in order."""
         dtype = vectors[0].dtype
         constants = np.array(self._constants, dtype)
-        if len(self._steps) <= MAX_UNROLLED:
+        if len(self._steps) <= max(MAX_UNROLLED, LAYER_COST * len(self._groups)):
             scalars = [scalar for vector in vectors for scalar in jnp.unstack(vector)]
             return jnp.stack(self._run("traced", [*scalars, *constants]))
         slots = jnp.concatenate([*vectors, constants, jnp.zeros(len(self._steps), dtype)])

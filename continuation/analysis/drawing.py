@@ -238,7 +238,7 @@ def _frame_disc(canvas: Canvas, portrait: "Portrait", space: Sphere, sphere: boo
         if (length := np.linalg.norm(flat := canvas.rows @ end)) > 0.1:
             reach = 1.2 / length
             ax.plot(*np.outer(flat, [0 if sphere else -1, 1]), **faint)
-            ax.plot(*np.outer(flat, [1, reach - 0.06 / length]), **dict(faint, color="0.5"))
+            ax.plot(*np.outer(flat, [1, reach - 0.06 / length]), color="0.5", lw=0.5)
             name = state + f" / {scale:g}" * (scale != 1)
             align = "left" if len(flat) == 2 and flat[0] > 0.8 * length else "center"
             ax.text(*reach * flat, name, ha=align, va="center", parse_math=False)  # type: ignore[call-arg]

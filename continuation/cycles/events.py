@@ -61,7 +61,7 @@ def _real_parts(orbits: list[Orbit]) -> Array:
 
 def stabilities(orbits: list[Orbit]) -> Array:
     """Which cycles are stable. One with no multipliers is taken to be like its neighbour."""
-    stable = (_real_parts(orbits) < 0).all(axis=1) & [not orbit.critical for orbit in orbits]
+    stable = (_real_parts(orbits) < 0).all(axis=1) & ~np.array([o.critical for o in orbits])
     known = np.flatnonzero([o.doubt < math.inf and not o.critical for o in orbits])
     if neutral_count(orbits) or not len(known):
         return np.zeros(len(orbits), bool)

@@ -16,6 +16,7 @@ from continuation.cycles.multipliers import measure
 from continuation.cycles.orbit import Orbit
 from continuation.cycles.solving import Accuracy, examined
 from continuation.cycles.starts import Start
+from continuation.equilibria.launch import parameter_scale
 from continuation.results.cycle import CyclePoint
 from continuation.results.cycles import CycleBranch, Mark
 from continuation.results.points import SpecialPoint
@@ -28,15 +29,19 @@ INACCURATE = 10.0  # times the tolerance: an error that is worth a warning
 DECIDED = 10.0  # times its doubt: an exponent beside a period doubling whose sign gives the type
 
 
-def limited(task: Task, period: float) -> Task:
-    """The task, with the default bound on the period if it has none yet."""
-    return task if task.max_period < math.inf else task._replace(max_period=PERIOD_RATIO * period)
+def limited(task: Task, period: float, value: float) -> Task:
+    """The task for a family that starts so. It gets the default bound on the period if need be."""
+    lo, hi = task.window
+    most = task.max_period if task.max_period < math.inf else PERIOD_RATIO * period
+    return task._replace(
+        max_period=most, least=parameter_scale(value, task.window) * (lo * hi <= 0)
+    )
 
 
 def from_hopf(curve: EquilibriumCurve, point: SpecialPoint, task: Task) -> CycleBranch:
     name, omega = curve.parameter or "", point.info["omega"]
     vector = np.array([point.at[key] for key in (*curve.model.states, name)])
-    task = limited(task, 2 * math.pi / omega)
+    task = limited(task, 2 * math.pi / omega, vector[-1])
     if (start := starts.from_hopf(curve, vector, omega, task)) is None:
         raise ConvergenceError(
             f"No cycle was found beside {point.label} at {name} = {vector[-1]:.6g}, inside the "
@@ -50,7 +55,7 @@ def from_hopf(curve: EquilibriumCurve, point: SpecialPoint, task: Task) -> Cycle
 def from_doubling(
     curve: EquilibriumCurve, point: CyclePoint, orbit: Orbit, task: Task
 ) -> CycleBranch:
-    task = limited(task, 2 * orbit.period)
+    task = limited(task, 2 * orbit.period, orbit.value)
     if (start := starts.from_doubling(orbit, task)) is None:
         raise ConvergenceError(f"No cycle of twice the period was found beside {point.label}.")
     return _grown(curve, start, Ending("branch_point"), task)
@@ -59,7 +64,7 @@ def from_doubling(
 def from_branch_point(curve: EquilibriumCurve, point: CyclePoint, task: Task) -> list[CycleBranch]:
     """The other family. Its halves come apart if a state has another sign on each."""
     orbit = replace(point.cycle.orbit, chart=replace(point.cycle.orbit.chart, model=curve.model))
-    task = limited(task, orbit.period)
+    task = limited(task, orbit.period, orbit.value)
     halves = starts.from_branch_point(orbit, point.beside, task)
     if not halves:
         raise ConvergenceError(
@@ -85,7 +90,7 @@ def from_branch_point(curve: EquilibriumCurve, point: CyclePoint, task: Task) ->
 
 def through(curve: EquilibriumCurve, orbit: Orbit, task: Task) -> CycleBranch:
     """The family of a known cycle."""
-    task = limited(task, orbit.period)
+    task = limited(task, orbit.period, orbit.value)
     if not (halves := starts.from_cycle(orbit, task)):
         raise ConvergenceError(f"The cycle cannot be followed in {curve.parameter}.")
     return both_ways(curve, halves, task)

@@ -47,10 +47,11 @@ class Task(NamedTuple):
     max_period: float
     settings: Settings
     accuracy: Accuracy
+    least: float = 0.0  # of the parameter's scale, which must not vanish as the family passes zero
 
     def width(self, orbit: Orbit) -> float:
         """The parameter's scale."""
-        return parameter_scale(orbit.value, self.window)
+        return max(parameter_scale(orbit.value, self.window), self.least)
 
     def holds(self, orbit: Orbit) -> bool:
         return self.window[0] <= orbit.value <= self.window[1] and orbit.period <= self.max_period

@@ -61,6 +61,8 @@ class CycleBranch(Branch):
         points = np.column_stack([self.extremes.states, values])
         scales, tangents = np.ones(points.shape), np.zeros(points.shape)
         scales[:, -1] = [parameter_scale(value, window) for value in values]
+        if window[0] * window[1] <= 0:
+            scales[:, -1] = scales[:, -1].max()
         tangents[:, -1] = scales[:, -1] * [orbit.share for orbit in orbits]
         samples = Samples(
             points, tangents, scales, stable, lambda: self.exponents / self.periods[:, None]

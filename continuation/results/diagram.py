@@ -97,7 +97,9 @@ class Diagram(Result):
                 values += [end.info["limit"]] if "limit" in end.info else []
                 values[k] = end.info["limit"] if end.info.get("equilibria") else values[k]
             for value in values:
-                blur = SAME_CYCLE * parameter_scale(value, (lo, hi))
+                blur = SAME_CYCLE * max(
+                    parameter_scale(value, (lo, hi)), branch.samples.scales[:, -1].min()
+                )
                 if lo < value < hi and all(abs(value - mark) > blur for mark in marks):
                     marks.add(value)
         return sorted(marks)

@@ -35,7 +35,8 @@ def restore(groups: dict[str, Group], model: System) -> Branch | Diagram:
     if root.attributes["content"] == "branch":
         return _branch(root, model)
     count, ranges = int(root.attributes["branches"]), _ranges(root)
-    branches = [_branch(groups[f"/branch_{k}"], model) for k in range(count)]
+    parts = [groups[f"/branch_{k}"] for k in range(count)]
+    branches = [_branch(part, model if len(ranges) == 1 else _own(part, model)) for part in parts]
     if len(ranges) == 1:
         return Diagram(branches)
     arrays = {name: values for name, (_, values) in root.arrays.items()}
@@ -48,6 +49,12 @@ def restore(groups: dict[str, Group], model: System) -> Branch | Diagram:
         share = float((grid == len(regions)).mean())
         regions.append(Region(dict(zip(ranges, at.tolist(), strict=True)), attractors, share))
     return PlaneDiagram(model, ranges, branches, _settings(root), regions, grid)
+
+
+def _own(group: Group, model: System) -> System:
+    """A curve in a plane began at a point of its own, which also fixes its conserved sums."""
+    values, start = (json.loads(group.attributes[key]) for key in ("parameters", "start"))
+    return model.with_parameters(**values).with_start(**start)
 
 
 def _ranges(group: Group) -> dict[str, tuple[float, float]]:

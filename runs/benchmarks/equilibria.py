@@ -21,7 +21,7 @@ def _allee(folder: Path) -> Iterator[Row]:
     auto = Auto(start, ["d"], folder / "allee")
 
     def auto_run(stop: float, per_point: bool, **constants: float) -> float:
-        run = auto.run((0.01, stop), **constants)
+        run = auto.run((0.01, stop), "", **constants)
         require(abs(run.special[0][1] - HOPF) < 1e-6, "AUTO's Hopf point")
         return run.seconds / (run.points if per_point else 1)
 

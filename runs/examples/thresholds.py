@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 import continuation as ct
 
 # The model, the parameter along each branch, and the grid of the others.
-SWEEPS = [
+SWEEPS: list[tuple[ct.System, dict[str, tuple[float, float]], dict[str, np.ndarray]]] = [
     (ct.model("fear_defence"), {"d2": (0.02, 0.7)}, {"alpha": np.linspace(0, 0.14, 141)}),
     (ct.model("stage_structured"), {"a": (0.9, 3)}, {"e": np.linspace(0.2, 2.5, 100)}),
     (ct.model("allee"), {"d": (0.02, 0.6)}, {"k": np.linspace(0.8, 3, 100)}),

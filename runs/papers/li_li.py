@@ -130,7 +130,7 @@ def _infinity() -> Iterator[Claim]:
         points = ct.compactify(MODEL.with_parameters(d=value)).equilibria
         kind = "hyperbolic" if toward(points, (0, 0, 1)).hyperbolic else "non-hyperbolic"
         yield statement(f"The same for d = {value}", "non-hyperbolic", kind, ends(2, value))
-    others = [p for p in whole.equilibria if np.count_nonzero(p.direction) > 1]
+    others = [p for p in whole.equilibria if np.count_nonzero(np.array(p.direction)) > 1]
     yield statement(
         "Other points at infinity for d = 0.4",
         "infinitely many saddle-nodes",

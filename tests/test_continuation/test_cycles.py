@@ -69,12 +69,11 @@ def test_bautins_cycles_have_their_closed_form():
 
 def test_the_period_converges_at_twice_the_degree_and_lost_accuracy_is_said():
     model, radius = BAUTIN.with_parameters(s=0, e=0.9), 0.9**0.25
-    errors = []
-    for intervals in (6, 12):
-        with pytest.warns(ct.ContinuationWarning, match="more intervals"):
-            family = from_hopf(model, {"p": (-0.1, 0.9)}, intervals=intervals)
-        errors.append(abs(family.cycle(-1).period - math.tau / math.sqrt(1 - (0.9 * radius) ** 2)))
-    assert errors[0] > 2**7 * errors[1]
+    with pytest.warns(ct.ContinuationWarning, match="more intervals"):
+        coarse = from_hopf(model, {"p": (-0.1, 0.9)}, intervals=9).cycle(-1)
+    fine = from_hopf(model, {"p": (-0.1, 0.9)}, intervals=27).cycle(-1)
+    period = math.tau / math.sqrt(1 - (0.9 * radius) ** 2)
+    assert 7 < math.log(abs((coarse.period - period) / (fine.period - period)), 3) < 9.5
 
 
 def test_the_allee_periods_and_no_homoclinic_orbit(allee):

@@ -24,10 +24,7 @@ signed = st.builds(lambda size, sign: size * sign, st.floats(0.5, 2), st.sampled
 
 @cache
 def disguise(*rates):
-    """The rates of w0, w1, ... in states u, where w = L S(u). S is a shear by quadratic terms.
-
-    L is a product of plane rotations, so eigenvectors keep their lengths at the origin.
-    """
+    """Rates of w in the states u, for w = L S(u). S is a quadratic shear, and L keeps lengths."""
     n = len(rates)
     definitions = {
         f"s{k}": f"u{k}" + f" + g{k}*u{k - 1}^2 + h{k}*u0*u{k - 1}" * (k > 0) for k in range(n)
@@ -178,7 +175,7 @@ def test_a_plane_is_saved_loaded_and_restarted(fear, tmp_path):
 def test_files_of_format_2_open():
     data = Path(__file__).parents[1] / "data"
     assert_fear_defence(ct.load(data / "plane_format_2.nc"))
-    (cycle,) = ct.load(data / "cycles_format_2.nc").branches[-1].at(d=0.2)
+    (cycle,) = ct.load(data / "cycles_format_2.nc").at(d=0.2)
     assert ct.follow_cycles(cycle, {"d": (0.19, 0.2)}).at(d=0.19)[0].period == pytest.approx(
         39.4371633
     )
@@ -233,6 +230,14 @@ def test_bad_points_and_ranges_are_named(allee_branch):
 
 
 def test_the_command_takes_two_ranges():
-    words = ["diagram", "fear_defence", "--vary", "d2=0.3:0.7", "--vary", "alpha=0.05:0.2", "--json"]
+    words = [
+        "diagram",
+        "fear_defence",
+        "--vary",
+        "d2=0.3:0.7",
+        "--vary",
+        "alpha=0.05:0.2",
+        "--json",
+    ]
     values = json.loads(CliRunner().invoke(app, words, catch_exceptions=False).stdout)
     assert [point["kind"] for point in values["special"]] == ["BT"]
