@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from continuation.output import check_plotly, replacing
+from continuation.results.cycles import CycleBranch
 from systems import checks
 from systems.arrays import Array, numerics
 
@@ -77,12 +78,9 @@ def _varies(result: "Result", name: str) -> bool:
 
 def _extremes(branch: "Branch", name: str) -> list[Array]:
     """The values of a quantity along a branch. On cycles, a state has its maxima and minima."""
-    model = branch.model
-    if branch.kind == "cycles" and name in model.states:
-        column = model.states.index(name)
-        return [branch.data[key].values[:, column] for key in ("maximum", "minimum")]
-    is_there = name in branch.ranges or name in model.states
-    is_there |= (name in model.auxiliary) != (branch.kind == "cycles")
+    if isinstance(branch, CycleBranch):
+        return list(branch.envelope(name))
+    is_there = name in (*branch.ranges, *branch.model.states, *branch.model.auxiliary)
     return [branch[name].values if is_there else np.full(len(branch), np.nan)]
 
 

@@ -50,7 +50,7 @@ def load(path: str | os.PathLike[str], *, model: System | None = None) -> Any:
         raise ModelError(f"{path} is incomplete: it lacks {error}.") from None
     except (TypeError, ValueError, IndexError, AttributeError) as error:
         raise ModelError(f"{path} is damaged: its parts do not fit together ({error}).") from None
-    if model is not None:
+    if model is not None and result.branches:
         check_solves(result.branches[0], path)
     return result
 

@@ -12,7 +12,9 @@ from matplotlib import pyplot
 from scipy.integrate import solve_ivp
 
 import continuation as ct
+from continuation.cycles.solving import PARAMETER, corrected
 from diagnostics.floquet import product_logarithms
+from systems.arrays import numerics
 
 P, D = {"p": (-1, 1)}, {"d": (0.02, 0.45)}
 # Bautin's normal form, with a speed that varies round the circle. Its cycles have p = r^4 - s r^2,
@@ -67,13 +69,21 @@ def test_bautins_cycles_have_their_closed_form():
     assert reasons(family) == ["hopf", "range"]
 
 
-def test_the_period_converges_at_twice_the_degree_and_lost_accuracy_is_said():
-    model, radius = BAUTIN.with_parameters(s=0, e=0.9), 0.9**0.25
+def test_the_period_converges_at_twice_the_degree():
+    """On even meshes, since an adapted one changes its shape with the number of intervals."""
+    (cycle,) = from_hopf(BAUTIN).at(p=0.75)
+    meshes = (cycle.orbit.on(np.full(count, 1 / count)) for count in (12, 24))
+    periods = np.array([numerics(corrected)(orbit, PARAMETER, 1)[0].period for orbit in meshes])
+    coarse, fine = periods - math.tau / math.sqrt(1 - 1.5 / 4)
+    assert math.log2(abs(coarse / fine)) == pytest.approx(8, abs=0.5)
+
+
+def test_lost_accuracy_is_said_and_the_estimate_bounds_the_error():
     with pytest.warns(ct.ContinuationWarning, match="more intervals"):
-        coarse = from_hopf(model, {"p": (-0.1, 0.9)}, intervals=9).cycle(-1)
-    fine = from_hopf(model, {"p": (-0.1, 0.9)}, intervals=27).cycle(-1)
-    period = math.tau / math.sqrt(1 - (0.9 * radius) ** 2)
-    assert 7 < math.log(abs((coarse.period - period) / (fine.period - period)), 3) < 9.5
+        (cycle,) = from_hopf(BAUTIN, intervals=9).at(p=0.75)
+    states = np.asarray(cycle.sample(np.linspace(0, cycle.period, 500)))
+    error = np.abs(np.hypot(*states.T) / 1.5**0.5 - 1).max() / 2
+    assert cycle.error / 10 < error < 2 * cycle.error
 
 
 def test_the_allee_periods_and_no_homoclinic_orbit(allee):
