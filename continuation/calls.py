@@ -168,4 +168,5 @@ def diagram(
     from continuation.cycles.calls import cycle_settings
     from continuation.cycles.explorer import with_cycles
 
-    return with_cycles(equilibria, cycle_settings(max_step, max_points))
+    patient = max_points is not None or max_step is not None
+    return with_cycles(equilibria, cycle_settings(max_step, max_points), patient)

@@ -20,8 +20,10 @@ from continuation.engine.arc import find_root
 MAX_SHRINKS = 3  # times that a cycle may shrink by `SMALLEST` without meeting a Hopf point
 ON_BOUND = 1e-11  # scaled distance
 
+_REASONS = {"coarse": "stalled", "hopf": "stalled", "effort": "max_points"}
 _MESSAGES = {
     "max_points": "It has max_points cycles. Raise max_points to go on.",
+    "effort": "These cycles take long to compute. Give max_points to go on, or use follow_cycles.",
     "unbounded": "The cycles grow without bound.",
     "stalled": "No further cycle could be computed. The field may have a corner or a pole on the "
     "cycle, or its time scales may be too far apart.",
@@ -80,7 +82,7 @@ def _finish(orbits: list[Orbit], reason: str, curve: EquilibriumCurve, task: Tas
     if reason == "halved":
         return Ending("branch_point", "The cycles meet those of half the period.")
     if reason in _MESSAGES:
-        return Ending("stalled" if reason in ("coarse", "hopf") else reason, _MESSAGES[reason])
+        return Ending(_REASONS.get(reason, reason), _MESSAGES[reason])
     if reason == "vanished":
         chart, fall = last.chart, orbits[0].nodes.max(axis=(0, 2)) - last.nodes.max(axis=(0, 2))
         state = chart.model.states[chart.laws.kept[(fall * np.abs(chart.signs)).argmax()]]

@@ -25,9 +25,10 @@ from systems.errors import ContinuationError, ConvergenceError, warn
 MAX_STATES = 30  # with more, one family takes minutes
 MAX_DEPTH = 2  # of period doublings and branch points in a row; a cascade has no end
 MAX_FAMILIES = 40
+EFFORT = 1e6  # for one family, or some seconds; a burster gains spikes without end
 NARROW = 1e-4  # of the range; no diagram shows so short a stable stretch, or what grows from it
 SAME_END = 1e-5  # scaled distance of a family's end from the point that it meets
-STRETCHES = 16  # of 512 steps each, in a simulation
+STRETCHES = (16, 112)  # of 512 steps each: a short simulation, and more if that has not settled
 NUDGE = 1e-2  # of the states' sizes, away from an unstable equilibrium
 SETTLED = 1e-2  # of its amplitude: how near a simulated orbit must have come to a cycle
 
@@ -35,11 +36,11 @@ SETTLED = 1e-2  # of its amplitude: how near a simulated orbit must have come to
 class Explorer:
     """Follows from every Hopf point, switches beside stable cycles, and simulates in the gaps."""
 
-    def __init__(self, equilibria: Diagram, settings: Settings) -> None:
+    def __init__(self, equilibria: Diagram, settings: Settings, effort: float) -> None:
         self.equilibria, self.name = equilibria, equilibria.parameter
         window = equilibria.ranges[self.name]
         self.curve = curve_for(equilibria.model, self.name, window)
-        self.task = Task(window, math.inf, settings, families.ACCURACY)
+        self.task = Task(window, math.inf, settings, families.ACCURACY, effort)
         self.families: list[CycleBranch] = []
         self._waiting: deque[tuple[CyclePoint, int]] = deque()
 
@@ -140,23 +141,26 @@ class Explorer:
 
         model = self.curve.model.with_parameters(**{self.name: value})
         curve, task = curve_for(model, self.name, self.task.window), self.task
+        width = parameter_scale(value, task.window)
         for u, longest in self._seeds(value):
-            run = list(islice(stretches(model, u, 1e12 * longest, 1e-7, longest), STRETCHES))
-            times = np.concatenate([stretch.times[1:] for stretch in run])
-            states = np.concatenate([stretch.states for stretch in run])
-            if run[-1].stuck or not np.abs(states).max() < 1e100:
-                continue
-            with suppress(ConvergenceError):
-                width = parameter_scale(value, task.window)
-                measure([orbit := cycle_near(curve, times, states, width, task.accuracy, SETTLED)])
-                if (orbit.exponents[1:].real < -orbit.doubt).all() and clearance(orbit) >= 0:
-                    return [families.through(self.curve, orbit, task)]
+            source, run = stretches(model, u, 1e12 * longest, 1e-7, longest), []
+            for count in STRETCHES:
+                run += islice(source, count)
+                times = np.concatenate([stretch.times[1:] for stretch in run])
+                states = np.concatenate([stretch.states for stretch in run])
+                if run[-1].stuck or not np.abs(states).max() < 1e100:
+                    break
+                with suppress(ConvergenceError):
+                    orbit = cycle_near(curve, times, states, width, task.accuracy, SETTLED)
+                    measure([orbit])
+                    if (orbit.exponents[1:].real < -orbit.doubt).all() and clearance(orbit) >= 0:
+                        return [families.through(self.curve, orbit, task)]
         return []
 
 
-def with_cycles(equilibria: Diagram, settings: Settings) -> Diagram:
+def with_cycles(equilibria: Diagram, settings: Settings, patient: bool) -> Diagram:
     """The whole diagram, with a warning for each way in which its cycles are incomplete."""
-    explorer = Explorer(equilibria, settings)
+    explorer = Explorer(equilibria, settings, math.inf if patient else EFFORT)
     if (count := len(explorer.curve.laws.kept)) > MAX_STATES:
         if any(point.kind == "HB" for point in equilibria.special):
             warn(

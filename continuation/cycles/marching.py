@@ -47,6 +47,7 @@ class Task(NamedTuple):
     max_period: float
     settings: Settings
     accuracy: Accuracy
+    effort: float = math.inf  # the most intervals times coordinates, summed over one way's cycles
     least: float = 0.0  # of the parameter's scale, which must not vanish as the family passes zero
 
     def width(self, orbit: Orbit) -> float:
@@ -60,8 +61,8 @@ class Task(NamedTuple):
 class Leg(NamedTuple):
     """Cycles from the start onward. The last may lie just beyond the end.
 
-    `reason` is bound, hopf, halved, outside, vanished, unbounded, closed, max_points, stalled or
-    coarse.
+    `reason` is bound, hopf, halved, outside, vanished, unbounded, closed, max_points, effort,
+    stalled or coarse.
     """
 
     orbits: list[Orbit]
@@ -81,6 +82,7 @@ class March:
         self._mean, self._steps, self._first = first.mean, FIRST_STEPS, _outline(first)
         self._bounds = first.chart.model.bounds()
         self.doubling: Orbit | None = None
+        self._spent = 0
 
     def run(self) -> Leg:
         failures = 0
@@ -174,6 +176,9 @@ class March:
             return "bound"
         if reason is None and len(self.orbits) > task.settings.max_points:
             return "max_points"
+        self._spent += nodes[:count, 0].size
+        if reason is None and self._spent > task.effort:
+            return "effort"
         return reason
 
     def _step(
