@@ -16,6 +16,7 @@ from systems.operations import OPERATIONS
 # Longer tapes are evaluated a layer at a time: XLA takes about a millisecond to compile each
 # operation, whether it acts on a scalar or on a vector.
 MAX_UNROLLED = 400
+MANY = 500  # points, beyond which a call costs less than gathering its arguments
 LAYER_COST = 25  # operations that compile in the time of one layer, with its gathers and its update
 
 
@@ -93,7 +94,7 @@ class Tape:
     def many(self, inputs: Array | list[Value]) -> Array:
         """The outputs (output, point) at many points. Any input but the first may be a scalar."""
         count = len(inputs[0])
-        if len(self._steps) <= MAX_UNROLLED:
+        if len(self._steps) <= MAX_UNROLLED or count > MANY:
             held, outputs = [*inputs, *self._constants], np.empty((len(self._outputs), count))
             for (operation, used), spent in zip(self._steps, self._spent, strict=True):
                 held.append(OPERATIONS[operation].array(*[held[slot] for slot in used]))

@@ -1,6 +1,8 @@
 """`continuation diagram`."""
 
-from typing import Annotated
+import sys
+import threading
+from typing import Annotated, Any
 
 import typer
 
@@ -20,6 +22,8 @@ from continuation.commands.shared import (
 )
 from continuation.sources import check_axes
 
+PATIENCE = 20.0  # seconds
+SLOW = "Still working. The cycles of a burster can take minutes, and --no-cycles leaves them out."
 EXAMPLES = examples(
     "diagram allee --vary d=0.02:0.45 --out allee",
     "diagram allee --vary k=0.5:3 --set m=0.2 --y x --y y --out allee.pdf",
@@ -59,6 +63,12 @@ def command(
     paths = options.outputs(out) if out is not None else None
     system = options.model(model, changes, start, domain)
     check_axes(system, ranges, [x, *(y or [])])
-    chosen = {"cycles": False} if no_cycles else {}
-    result = ct.diagram(system, ranges, max_step=max_step, max_points=max_points, **chosen)
+    reminder = threading.Timer(PATIENCE, print, [SLOW], {"file": sys.stderr})
+    if not no_cycles and len(ranges) == 1 and sys.stderr.isatty():
+        reminder.start()
+    try:
+        steps: dict[str, Any] = {"max_step": max_step, "max_points": max_points}
+        result = ct.diagram(system, ranges, cycles=not no_cycles, **steps)
+    finally:
+        reminder.cancel()
     report(result, paths, x, y or [], as_json)

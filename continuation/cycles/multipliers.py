@@ -13,8 +13,8 @@ from systems.arrays import Array
 RESOLVED = 0.3  # for each degree: the largest rate times duration that collocation gets to 1e-7
 SUBSTEP = 2.0  # the same for the parts into which a longer interval is cut
 RADAU_DEGREE = 5  # odd, so that a mode that is damped too fast to resolve keeps its sign
-MAX_DECAY = 500.0  # rate times period; a mode that decays faster is only damped, and not resolved
-MAX_SUBSTEPS = 4000  # of one cycle
+MAX_DECAY = 200.0  # rate times period; a mode that decays faster is only damped, and not resolved
+MAX_SUBSTEPS = 1500  # of one cycle
 STIFF = 10.0  # rate times duration beyond which the field magnifies a node's error too much
 TRUSTED = 1e-2  # of the trivial multiplier's logarithm; beyond, the others mean nothing
 BATCH = 60_000  # entries of the matrices in one batch, which then stay in the cache
@@ -24,7 +24,7 @@ def measure(orbits: Sequence[Orbit]) -> None:
     """Give the exponents and their doubt to each cycle that still has its transfers."""
     waiting = (orbit for orbit in orbits if orbit.transfers is not None)
     for (chart, shape), run in itertools.groupby(waiting, lambda o: (o.chart, o.nodes.shape)):
-        same, size = list(run), max(1, BATCH // (np.prod(shape) * len(chart.model.states)))
+        same, size = list(run), max(4, BATCH // (np.prod(shape) * len(chart.model.states)))
         for first in range(0, len(same), size):
             _measure(same[first : first + size])
 
