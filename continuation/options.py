@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from systems.system import System
 
 
-def _number(text: str, option: str) -> float:
+def number_in(text: str, option: str) -> float:
     try:
         return float(text.replace("\u2212", "-"))
     except ValueError:
@@ -22,7 +22,7 @@ def _number(text: str, option: str) -> float:
         raise ModelError(f"{checks.quote(text)} in {option} is not a number.{advice}") from None
 
 
-def _pairs(texts: list[str] | None, option: str, form: str) -> dict[str, str]:
+def pairs_in(texts: list[str] | None, option: str, form: str) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for text in texts or []:
         name, sign, value = (part.strip() for part in text.partition("="))
@@ -35,8 +35,8 @@ def _pairs(texts: list[str] | None, option: str, form: str) -> dict[str, str]:
 
 
 def _values(texts: list[str] | None, option: str) -> dict[str, float]:
-    pairs = _pairs(texts, option, "NAME=VALUE")
-    return {name: _number(value, f"{option} {name}") for name, value in pairs.items()}
+    pairs = pairs_in(texts, option, "NAME=VALUE")
+    return {name: number_in(value, f"{option} {name}") for name, value in pairs.items()}
 
 
 def points(texts: list[str] | None, option: str) -> list[dict[str, float]]:
@@ -47,21 +47,21 @@ def points(texts: list[str] | None, option: str) -> list[dict[str, float]]:
 def ranges(texts: list[str] | None, option: str = "--vary") -> dict[str, tuple[float, float]]:
     """The ranges of an option that takes NAME=LO:HI."""
     found, form = {}, "NAME=LO:HI, as in d=0.02:0.45"
-    for name, value in _pairs(texts, option, form).items():
+    for name, value in pairs_in(texts, option, form).items():
         if value.count(":") != 1:
             raise ModelError(f"{option} takes {form}, not '{name}={value}'.")
-        ends = [_number(end, f"{option} {name}") for end in value.split(":")]
+        ends = [number_in(end, f"{option} {name}") for end in value.split(":")]
         found[name] = checks.interval(ends, f"range of {name}")
     return found
 
 
 def _bounds(texts: list[str] | None) -> dict[str, list[float | None]]:
     found = {}
-    for name, value in _pairs(texts, "--domain", "NAME=LO:HI, as in x=0:").items():
+    for name, value in pairs_in(texts, "--domain", "NAME=LO:HI, as in x=0:").items():
         if value.count(":") != 1:
             raise ModelError(f"--domain takes NAME=LO:HI, as in x=0:, not '{name}={value}'.")
         found[name] = [
-            _number(end, f"--domain {name}") if end else None for end in value.split(":")
+            number_in(end, f"--domain {name}") if end else None for end in value.split(":")
         ]
     return found
 

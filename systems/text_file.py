@@ -3,12 +3,15 @@
 import codecs
 import os
 import re
+from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from systems.errors import ModelError, warn
 
 MAX_BYTES = 20_000_000  # a model of 1,000 states takes about 100,000
 
+_BLOCK = 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,15 +30,15 @@ def plain_signs(text: str) -> str:
     return text.translate(_PLAIN)
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: str | os.PathLike[str], what: str = "a model", most: int = MAX_BYTES) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Latin-1, with plain line ends and signs."""
     try:
         with Path(path).open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
+            raw = b"".join(islice(iter(partial(file.read, _BLOCK), b""), most // _BLOCK + 1))
     except OSError as error:
         raise ModelError(f"Cannot read {path}: {error.strerror}.") from None
-    if len(raw) > MAX_BYTES:
-        raise ModelError(f"{path} is larger than the limit of {MAX_BYTES:,} bytes for a model.")
+    if len(raw) > most:
+        raise ModelError(f"{path} is larger than the limit of {most:,} bytes for {what}.")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and 0 in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"

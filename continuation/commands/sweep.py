@@ -1,6 +1,5 @@
 """`continuation sweep`."""
 
-import csv
 import sys
 from typing import Annotated, Any
 
@@ -8,6 +7,7 @@ import typer
 
 import continuation as ct
 from continuation import options
+from continuation.commands.samples import read_samples
 from continuation.commands.shared import Domain, Json, Model, Out, Set, Start, examples, print_table
 from continuation.sources import check_axes
 from continuation.views import save_view
@@ -28,12 +28,12 @@ def _axis(name: str, text: str) -> Any:
     import numpy as np
 
     if ":" not in text:
-        return [options._number(part, f"--over {name}") for part in text.split(",") if part]
+        return [options.number_in(part, f"--over {name}") for part in text.split(",") if part]
     parts = text.split(":")
     if len(parts) < 3 or parts[3:] not in ([], ["log"]):
         raise ModelError(f"--over takes {_FORM}, not '{name}={text}'.")
     lo, hi, count = (
-        checks.number(options._number(part, f"--over {name}"), f"A number in --over {name}")
+        checks.number(options.number_in(part, f"--over {name}"), f"A number in --over {name}")
         for part in parts[:3]
     )
     if count != int(count) or not 1 <= count <= MAX_COUNT:
@@ -45,29 +45,6 @@ def _axis(name: str, text: str) -> Any:
             f"The ends of the logarithmic axis {name} must have one sign, and not be 0."
         )
     return (np.geomspace if parts[3:] else np.linspace)(lo, hi, int(count))
-
-
-def _columns(path: str) -> dict[str, list[float]]:
-    """A CSV file whose first line names parameters."""
-    try:
-        with checks.file_path(path).open(encoding="utf-8-sig", newline="") as file:
-            lines = [(k, row) for k, row in enumerate(csv.reader(file), 1) if "".join(row).strip()]
-    except (OSError, UnicodeError, csv.Error) as error:
-        raise ModelError(
-            f"Cannot read {path}: {getattr(error, 'strerror', None) or error}."
-        ) from None
-    names = [name.strip() for name in lines[0][1]] if lines else []
-    if len(set(names)) < len(names) or not names:
-        raise ModelError(f"The first line of {path} must name each parameter once, with commas.")
-    columns: dict[str, list[float]] = {name: [] for name in names}
-    for number, row in lines[1:]:
-        if len(row) != len(names):
-            raise ModelError(f"{path}, line {number}: {len(row)} values for {len(names)} columns.")
-        for name, text in zip(names, row, strict=True):
-            # pandas and R write their row numbers in a column with no name.
-            if name:
-                columns[name].append(options._number(text, f"{path}, line {number},"))
-    return {name: values for name, values in columns.items() if name}
 
 
 def command(
@@ -109,7 +86,9 @@ def command(
     ranges = options.ranges(vary)
     if bool(over) == (samples is not None):
         raise ModelError("Give either --over, as in --over m=0.05:0.5:200, or --samples FILE.")
-    axes = {name: _axis(name, text) for name, text in options._pairs(over, "--over", _FORM).items()}
+    axes = {
+        name: _axis(name, text) for name, text in options.pairs_in(over, "--over", _FORM).items()
+    }
     paths = options.outputs(out) if out is not None else None
     if paths and paths[1].suffix.lower() == ".html":
         raise ModelError("A sweep has no HTML page. End --out in .png, .svg, .pdf or .csv.")
@@ -120,7 +99,7 @@ def command(
             system,
             ranges,
             axes or None,
-            samples=None if samples is None else _columns(samples),
+            samples=None if samples is None else read_samples(samples),
             keep=keep,
             out=paths[0] if paths else None,
             device=device,

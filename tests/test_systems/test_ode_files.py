@@ -1,0 +1,155 @@
+"""XPPAUT's format. The values of its operators and functions are those of XPPAUT 6.11."""
+
+import contextlib
+import math
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import continuation as ct
+
+NEURON = """\
+# A title
+par Iapp=0.5, eps = 0.08 a=0.7
+p b=0.8
+number third=3
+!half=a/2
+init V=-1
+w(0)=0.25
+f(x)=x-x^3/third
+drive=iapp \\
+   + half  # a comment
+V'=F(v)-W+drive
+dw/dt=eps*(v+a-b*w)
+aux current=2*v-w
+@ total=100, meth=cvode
+done
+this is never read
+"""
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("models")
+
+    def reader(content, name="model.ode", **options):
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return ct.System.read(folder / name, **options)
+
+    return reader
+
+
+def assert_neuron(model):
+    assert model.start == {"V": -1, "w": 0.25}
+    assert model.parameters == {"Iapp": 0.5, "eps": 0.08, "a": 0.7, "b": 0.8}
+    assert model([2, 1]) == pytest.approx([2 - 8 / 3 - 1 + 0.85, 0.08 * 1.9])
+
+
+def test_every_kind_of_statement(read):
+    model = read(NEURON)
+    assert_neuron(model)
+    assert model.with_parameters(a=1)([0, 0])[0] == pytest.approx(1)
+    branch = ct.follow_equilibria(model, {"Iapp": (-1, 2)})
+    np.testing.assert_allclose(branch["current"], 2 * branch["V"] - branch["w"])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        NEURON.encode("utf-8-sig"),
+        NEURON.encode("utf-16"),
+        NEURON.encode("utf-16-be"),
+        NEURON.replace("A title", "Modèle").encode("latin-1"),
+        NEURON.replace("\n", "\r\n"),
+        NEURON.replace(" ", "\t").replace("\ninit", "\n\n\ninit"),
+        NEURON.replace("-", "\u2212").replace("*", "\u00d7").replace("'", "\u2032"),
+    ],
+    ids=range(7),
+)
+def test_files_as_people_save_them(read, content):
+    assert_neuron(read(content, "MODEL.ODE"))
+
+
+def test_greek_names_arrays_and_angles(read):
+    assert read("par β=2\nθ'=β-θ")([0.5]) == [1.5]
+    chain = read("x0'=-x0\nx[1..3]'=x[j-1]-[j]*x[j]\ninit x[1..3]=2")
+    assert chain.start == {"x0": 0, "x1": 2, "x2": 2, "x3": 2}
+    assert list(chain([1, 1, 1, 1])) == [-1, 0, -1, -2]
+    assert read("q'=1-cos(q)\n@ fold=q, tor_per=6.283").periodic == {"q": math.tau}
+
+
+@pytest.mark.parametrize(
+    ("formula", "value"),
+    [
+        ("2^3^2", 64),
+        ("-2^2", -4),
+        ("2**3", 8),
+        ("1+2<2", 1),
+        ("if(x>1)then(5)else(if(x<0)then(6)else(7))", 7),
+        ("heav(0)+heav(-1)+sign(-3)", 0),
+        ("mod(-1,3)+flr(-0.5)", 1),
+        ("ln(exp(2))+log(exp(1))+log10(100)", 5),
+        ("max(1,2)+min(1,2)+abs(-1)+atan2(1,1)*4/pi", 5),
+        ("sum(1,4)of(i')", 10),
+    ],
+)
+def test_operators_and_functions(read, formula, value):
+    assert read(f"x'={formula}")([0.5]) == pytest.approx([value])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("x'=-delay(x,1)", "line 2.*delay"),
+        ("wiener w\nx'=w-x", "line 2.*noise"),
+        ("x'=1\nglobal 1 x-1 {x=0}", "line 3.*event.*events=0"),
+        ("x(t+1)=x/2", "line 2.*map"),
+        ("x'=x/2\n@ meth=discrete", "line 3.*map"),
+        ("par a=1\nx'=a*sin(t)-x", "line 3.*time.*a=0"),
+        ("x'=int{exp(-t)#x}", "line 2.*Volterra"),
+        ("par a=0,5\nx'=a-x", "line 2.*comma"),
+        ("x'=1-2x", r"line 2.*2\*x"),
+        ("par a=1e-0.6\nx'=a-x", "line 2.*malformed"),
+        ("x'=9^9^9^9", "line 2.*inf"),
+        ("f(u)=g(u)\ng(u)=f(u)\nx'=f(x)", "itself"),
+        ("x[1..99999999]'=1", "line 2.*10,000"),
+        ("x'=" + "(" * 500 + "x" + ")" * 500, "line 2.*nest"),
+        ("x'=__import__(os)", "line 2"),
+        (
+            "f0(u)=u\n"
+            + "".join(f"f{k + 1}(u)=f{k}(u+1)*f{k}(u*2)\n" for k in range(40))
+            + "x'=f40(x)",
+            "limit",
+        ),
+    ],
+    ids=range(16),
+)
+def test_refusals_name_the_line_and_the_cause(read, text, words):
+    with pytest.raises(ct.ModelError, match=words):
+        read(f"# title\n{text}\n")
+
+
+def test_what_can_be_switched_off_and_what_nothing_uses(read):
+    forced = "par a=1\nx'=a*sin(t)+2-x\nglobal 1 x-1 {x=0}"
+    assert read(forced, parameters={"a": 0, "events": 0})([0]) == [2]
+    with pytest.warns(ct.ContinuationWarning, match="line 1.*1e-0.6"):
+        assert read("par a=1e-0.6, b=2\nx'=b-x").parameters == {"b": 2}
+
+
+PIECES = [*"=(),'[]{}#%@!\\^-.0x \n", "..", "par ", "aux ", "(0)", "if", "1e999", "t", "\u00b2"]
+edits = st.tuples(st.integers(0, len(NEURON)), st.integers(0, 6), st.sampled_from(PIECES))
+
+
+@settings(max_examples=300)
+@given(st.lists(edits, min_size=1, max_size=4))
+def test_a_damaged_file_gives_a_model_or_our_own_error(read, changes):
+    text = NEURON
+    for place, length, piece in changes:
+        text = text[:place] + piece + text[place + length :]
+    with warnings.catch_warnings(), contextlib.suppress(ct.ModelError):
+        warnings.simplefilter("ignore", ct.ContinuationWarning)
+        model = read(text)
+        assert model(model.start).shape == (len(model.states),)
