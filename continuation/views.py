@@ -24,18 +24,12 @@ def checked_view(name: str | os.PathLike[str]) -> Path:
 
 def save_view(result: Any, path: Path, x: str | None = None, ys: Sequence[str] = ()) -> None:
     """A picture has a panel for each of `ys`. A page opens with the first."""
-    if hasattr(result, "over") and path.suffix.lower() not in PICTURES:
-        if path.suffix.lower() == ".html":
-            raise ModelError("A sweep has no HTML page. Ask for .png, .svg, .pdf or .csv.")
+    if path.suffix.lower() == ".csv":
         result.to_csv(path)
-    elif path.suffix.lower() == ".csv":
-        from continuation.results.export import point_columns, write_csv
-
-        write_csv(point_columns(result), path)
     elif path.suffix.lower() == ".html":
-        from continuation.plots.page import save_page
-
-        save_page(result, path, x, ys)
+        if not hasattr(result, "to_html"):
+            raise ModelError("A sweep has no HTML page. Ask for .png, .svg, .pdf or .csv.")
+        result.to_html(path, x=x, y=next(iter(ys), None))
     else:
         from continuation.plots.picture import save_picture
 

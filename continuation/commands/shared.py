@@ -61,9 +61,7 @@ def examples(*lines: str) -> str:
 def print_table(table: "Table", as_json: bool, csv: str | None = None) -> None:
     print(json.dumps(table.values, indent=2) if as_json else table, flush=True)
     if csv is not None:
-        from continuation.results.export import table_columns, write_csv
-
-        write_csv(table_columns(table), csv)
+        table.to_csv(csv)
 
 
 def report(

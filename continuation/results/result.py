@@ -11,6 +11,7 @@ from systems.errors import ModelError
 from systems.system import System
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
     from continuation.results.branch import Branch
@@ -83,6 +84,26 @@ class Result(ABC):
         if checks.file_path(path).suffix.lower() in PICTURES:
             raise ModelError(f"save writes data. For a picture like {path}, use plot().")
         write_groups(groups(self), path)
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """A row for each point of each branch. `table()` has the same for the special points."""
+        from continuation.results.export import point_columns, to_dataframe
+
+        return to_dataframe(point_columns(self))
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the rows of `to_dataframe`."""
+        from continuation.results.export import point_columns, write_csv
+
+        write_csv(point_columns(self), path)
+
+    def to_html(
+        self, path: str | os.PathLike[str], *, x: str | None = None, y: str | None = None
+    ) -> None:
+        """Write one page to explore, which needs no network. It opens with the axes of `plot`."""
+        from continuation.plots.page import save_page
+
+        save_page(self, path, x, [y] if y else [])
 
     def __repr__(self) -> str:
         return str(self.table())

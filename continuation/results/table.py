@@ -2,13 +2,17 @@
 
 import html
 import math
+import os
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from continuation.results.points import Equilibrium
 from systems.system import System
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_COLUMNS = 5  # states in the text; the data have them all
 
@@ -52,6 +56,18 @@ class Table(str):
 
     def __repr__(self) -> str:
         return str(self)
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """A row for each special point, or for each equilibrium, with all digits."""
+        from continuation.results.export import table_columns, to_dataframe
+
+        return to_dataframe(table_columns(self))
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the rows of `to_dataframe`."""
+        from continuation.results.export import table_columns, write_csv
+
+        write_csv(table_columns(self), path)
 
     def _repr_html_(self) -> str:
         return "".join(section.html() for section in self.sections)

@@ -54,7 +54,8 @@ onerror = (message) => report.errors.push(message);
   report.hover = plot.querySelector(".hovertext").textContent;
   report.point = element("point").textContent;
   area.dispatchEvent(new MouseEvent("mousedown", at(0.1, 0.8)));
-  for (const kind of ["mousemove", "mouseup"]) document.dispatchEvent(new MouseEvent(kind, at(0.3, 0.2)));
+  for (const kind of ["mousemove", "mouseup"])
+    document.dispatchEvent(new MouseEvent(kind, at(0.3, 0.2)));
   await pause();
   report.zoomed = plot.layout.xaxis.range;
   element("y").value = "period";
@@ -63,8 +64,9 @@ onerror = (message) => report.errors.push(message);
   report.least = Math.min(...plot.data.flatMap((line) => line.y).filter((y) => y !== null));
   report.heading = document.querySelector("h1").textContent;
   report.requests = performance.getEntriesByType("resource").length;
-  document.body.textContent = `REPORT${JSON.stringify(report)}END`;
-})().catch((error) => (document.body.textContent = `REPORT${JSON.stringify({ errors: [`${error}`] })}END`));
+})()
+  .catch((error) => report.errors.push(`${error}`))
+  .then(() => (document.body.textContent = `REPORT${JSON.stringify(report)}END`));
 </script></body>"""
 
 
@@ -125,6 +127,7 @@ def test_tables_and_points_as_csv_and_dataframes(titled, tmp_path):
     hopf, _ = csv.DictReader((tmp_path / "table.csv").read_text().splitlines())
     assert (hopf["label"], float(hopf["d"])) == ("HB1", pytest.approx(0.205701857287347, rel=1e-13))
     result = ct.load(titled)
+    assert list(result.table().to_dataframe()["label"]) == ["HB1", "BP1"]
     frame = result.to_dataframe()
     assert len(frame) == sum(map(len, result.branches))
     assert frame[frame["kind"] == "cycles"]["period"].min() == pytest.approx(28.303595003258)
@@ -134,6 +137,8 @@ def test_names_and_titles_stay_text(titled, tmp_path):
     assert run("show", titled).startswith(TITLE)
     model = ct.System(lambda u, p: p["$p^$"] - u, ["=A1"], {"$p^$": 0}, start=[0])
     branch = ct.follow_equilibria(model, {"$p^$": (0, 1)})
+    with pytest.raises(ct.ModelError, match="Unknown"):
+        branch.to_html(tmp_path / "page.html", y="q")
     branch.to_csv(tmp_path / "points.csv")
     assert "'=A1" in next(csv.reader((tmp_path / "points.csv").read_text().splitlines()))
     figure = Figure()

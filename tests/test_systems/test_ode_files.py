@@ -111,10 +111,10 @@ def test_operators_and_functions(read, formula, value):
         ("par a=1\nx'=a*sin(t)-x", "line 3.*time.*a=0"),
         ("x'=int{exp(-t)#x}", "line 2.*Volterra"),
         ("par a=0,5\nx'=a-x", "line 2.*comma"),
-        ("x'=1-2x", r"line 2.*2\*x"),
+        ("x'=1-2x", r"line 2.*1-2x.*'\*' is missing"),
         ("par a=1e-0.6\nx'=a-x", "line 2.*malformed"),
         ("x'=9^9^9^9", "line 2.*inf"),
-        ("f(u)=g(u)\ng(u)=f(u)\nx'=f(x)", "itself"),
+        ("f(u)=g(u)\ng(u)=f(u)\nx'=f(x)", "line 3.*Circular"),
         ("x[1..99999999]'=1", "line 2.*10,000"),
         ("x'=" + "(" * 500 + "x" + ")" * 500, "line 2.*nest"),
         ("x'=__import__(os)", "line 2"),
@@ -122,7 +122,7 @@ def test_operators_and_functions(read, formula, value):
             "f0(u)=u\n"
             + "".join(f"f{k + 1}(u)=f{k}(u+1)*f{k}(u*2)\n" for k in range(40))
             + "x'=f40(x)",
-            "limit",
+            "1,000,000 terms",
         ),
     ],
     ids=range(16),
