@@ -5,6 +5,7 @@ sparse Jacobian, and run on the host as well as in the compiled loop.
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
 from systems.graph import MINUS_ONE, ONE, ZERO, Graph
@@ -91,17 +92,23 @@ def _chain(g: Graph, place: int, da: int, db: int) -> int:
 def gradients(g: Graph, outputs: Sequence[int], seeds: Mapping[int, Gradient]) -> list[Gradient]:
     """Forward differentiation. `seeds` gives the gradient of each input that varies."""
     found: dict[int, Gradient] = {}
-    for place in g.needed(outputs):
+    needed = g.needed(outputs)
+    uses = Counter([*outputs, *(argument for place in needed for argument in g.nodes[place][1])])
+    for place in needed:
         operation, arguments, _ = g.nodes[place]
         if not arguments or operation in _STEPS:
             found[place] = seeds.get(place, {})
             continue
         first, last = found[arguments[0]], found[arguments[-1]]
-        changes = {
-            column: _chain(g, place, first.get(column, ZERO), last.get(column, ZERO))
-            for column in first | last
-        }
-        found[place] = {column: node for column, node in changes.items() if node != ZERO}
+        # A long sum grows one gradient in place, or its cost would go as its length squared.
+        grows = (
+            operation in ("add", "sub") and uses[arguments[0]] == 1 and arguments[0] not in seeds
+        )
+        found[place] = own = first if grows else {}
+        for column in last if grows else first | last:
+            own[column] = _chain(g, place, first.get(column, ZERO), last.get(column, ZERO))
+            if own[column] == ZERO:
+                del own[column]
     return [found[output] for output in outputs]
 
 

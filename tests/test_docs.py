@@ -29,7 +29,8 @@ def test_examples(page, tmp_path, monkeypatch, capsys):
             assert printed == text
         elif language == "toml":
             Path(file or "model.toml").write_text(text)
-            assert ct.find_equilibria(ct.System.read(file or "model.toml"))
+            if "[equations]" in text:
+                assert ct.find_equilibria(ct.System.read(file or "model.toml"))
         else:
             for line in text.splitlines():
                 subprocess.run(

@@ -11,6 +11,8 @@ from continuation import options
 from continuation.commands.shared import (
     Domain,
     Json,
+    MaxPoints,
+    MaxStep,
     Model,
     Out,
     Set,
@@ -49,13 +51,8 @@ def command(
     x: X = None,
     y: Y = None,
     no_cycles: Annotated[bool, typer.Option("--no-cycles", help="Follow no cycles.")] = False,
-    max_step: Annotated[
-        float | None,
-        typer.Option(help="The longest step, as a fraction of the range. Default: 0.01."),
-    ] = None,
-    max_points: Annotated[
-        int | None, typer.Option(help="The most points each way along a branch.")
-    ] = None,
+    max_step: MaxStep = None,
+    max_points: MaxPoints = None,
     as_json: Json = False,
 ) -> None:
     """Find all branches of equilibria and cycles, and their bifurcations."""

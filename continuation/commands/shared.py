@@ -51,6 +51,10 @@ Y = Annotated[
 Csv = Annotated[
     str | None, typer.Option("--csv", metavar="FILE", help="Also write the table's rows as CSV.")
 ]
+MaxStep = Annotated[
+    float | None, typer.Option(help="The longest step, as a fraction of the range. Default: 0.01.")
+]
+MaxPoints = Annotated[int | None, typer.Option(help="The most points each way along a branch.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, with all digits.")]
 
 

@@ -8,7 +8,18 @@ import typer
 import continuation as ct
 from continuation import options
 from continuation.commands.samples import read_samples
-from continuation.commands.shared import Domain, Json, Model, Out, Set, Start, examples, print_table
+from continuation.commands.shared import (
+    Domain,
+    Json,
+    MaxPoints,
+    MaxStep,
+    Model,
+    Out,
+    Set,
+    Start,
+    examples,
+    print_table,
+)
 from continuation.sources import check_axes
 from continuation.views import save_view
 from systems import checks
@@ -73,13 +84,8 @@ def command(
     ] = "all",
     out: Out = None,
     device: Annotated[str, typer.Option(metavar="cpu|gpu", help="Where to compute.")] = "cpu",
-    max_step: Annotated[
-        float | None,
-        typer.Option(help="The longest step, as a fraction of the range. Default: 0.01."),
-    ] = None,
-    max_points: Annotated[
-        int | None, typer.Option(help="The most points each way along a branch.")
-    ] = None,
+    max_step: MaxStep = None,
+    max_points: MaxPoints = None,
     as_json: Json = False,
 ) -> None:
     """Follow one branch for each cell of a grid. With --out, the same command resumes it."""

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from continuation.engine.curve import Curve, Reading
-from diagnostics import elimination, hurwitz, spectrum
+from diagnostics import elimination, hurwitz, stability
 from diagnostics.coefficients import Expansion
 from systems.arrays import Array, Value
 from systems.conservation import Laws
@@ -91,22 +91,7 @@ class EquilibriumCurve(Curve):
         matrix = jacobian[: self.modes, :-1]
         if self._tied:
             matrix = (matrix[:, :, None] * self._unpack(data)[2].lift).sum(axis=1)
-        if self.few:
-            tests = hurwitz.hurwitz_tests(matrix)
-            determinant, others = jnp.split(tests, [1])
-            stable, watched, record = (
-                (tests > 0).all(),
-                np.ones(self.modes - 1, bool),
-                matrix.ravel(),
-            )
-        else:
-            others, imaginary = spectrum.traced_eigenvalues(matrix)
-            sizes = jnp.hypot(others, imaginary)
-            # The smallest eigenvalue stands for the determinant, which would overflow.
-            determinant = sizes.min(keepdims=True) * (1 - 2 * ((others > 0).sum() % 2))
-            # It touches zero on the side branch of a pitchfork, which must not slow the steps.
-            watched = (sizes > sizes.min()) | (imaginary != 0)
-            stable, record = others[0] < 0, jnp.concatenate([others, imaginary])
+        determinant, others, watched, stable, record = stability.traced_tests(matrix)
         share = tangent[-1:]
         monitors = jnp.concatenate([share, determinant / share])
         # On a line of equilibria one eigenvalue is zero, whatever sign rounding gives it.
@@ -167,14 +152,11 @@ class EquilibriumCurve(Curve):
 
     def record(self, jacobian: Array, values: list[complex], stable: bool) -> Array:
         """The record of a point that was found on the host."""
-        parts = [self.matrix(jacobian).ravel()] if self.few else [np.real(values), np.imag(values)]
-        return np.concatenate([[stable], *parts])
+        return np.append(stable, stability.record(self.matrix(jacobian), values))
 
     def eigenvalues(self, records: Array) -> Array:
         """The eigenvalues (k, modes) of the points with these records."""
-        if self.few:
-            return spectrum.many_eigenvalues(records[:, 1:].reshape(-1, self.modes, self.modes))
-        return records[:, 1 : 1 + self.modes] + 1j * records[:, 1 + self.modes :]
+        return stability.eigenvalues(records[:, 1:], self.modes)
 
     def bend(self, point: Array, direction: Array) -> tuple[Array, Array]:
         """The first and second derivative of `evaluate`'s Jacobian along a direction."""

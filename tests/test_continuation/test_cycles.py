@@ -81,7 +81,7 @@ def test_the_period_converges_at_twice_the_degree():
 def test_lost_accuracy_is_said_and_the_estimate_bounds_the_error():
     with pytest.warns(ct.ContinuationWarning, match="more intervals"):
         (cycle,) = from_hopf(BAUTIN, intervals=9).at(p=0.75)
-    states = np.asarray(cycle.sample(np.linspace(0, cycle.period, 500)))
+    states = cycle.sample(np.linspace(0, cycle.period, 500))["state"].values
     error = np.abs(np.hypot(*states.T) / 1.5**0.5 - 1).max() / 2
     assert cycle.error / 10 < error < 2 * cycle.error
 
