@@ -101,11 +101,11 @@ def gradients(g: Graph, outputs: Sequence[int], seeds: Mapping[int, Gradient]) -
             continue
         first, last = found[arguments[0]], found[arguments[-1]]
         # A long sum grows one gradient in place, or its cost would go as its length squared.
-        grows = (
-            operation in ("add", "sub") and uses[arguments[0]] == 1 and arguments[0] not in seeds
-        )
-        found[place] = own = first if grows else {}
-        for column in last if grows else first | last:
+        side = int(operation == "add" and len(last) > len(first))
+        spare = uses[arguments[side]] == 1 and arguments[side] not in seeds
+        grows = operation in ("add", "sub") and spare
+        found[place] = own = (first, last)[side] if grows else {}
+        for column in (last, first)[side] if grows else first | last:
             own[column] = _chain(g, place, first.get(column, ZERO), last.get(column, ZERO))
             if own[column] == ZERO:
                 del own[column]

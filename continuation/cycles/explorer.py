@@ -137,13 +137,13 @@ class Explorer:
         return seeds
 
     def _simulated(self, value: float) -> list[CycleBranch]:
-        from continuation.analysis.integration import stretches
+        from continuation.analysis.integration import Stretch, stretches
 
         model = self.curve.model.with_parameters(**{self.name: value})
         curve, task = curve_for(model, self.name, self.task.window), self.task
         width = parameter_scale(value, task.window)
         for u, longest in self._seeds(value):
-            source, run = stretches(model, u, 1e12 * longest, 1e-7, longest), []
+            source, run = stretches(model, u, 1e12 * longest, 1e-7, longest), list[Stretch]()
             for count in STRETCHES:
                 run += islice(source, count)
                 times = np.concatenate([stretch.times[1:] for stretch in run])
