@@ -62,18 +62,26 @@ class Condensed(NamedTuple):
     links : (k, k + 3, N)
         Gives the change at the end. Its first k columns take a small disturbance across.
     phase : (degree + 1, k, N)
+    traces : (N,)
+        The integral of the Jacobian's trace.
     """
 
     inner: Value
     links: Value
     phase: Value
+    traces: Value
+
+    def transfers(self, xp: Any) -> Value:
+        """Rows (k k + 1, N): what takes a small disturbance across, and then the traces."""
+        k, _, count = self.links.shape
+        return xp.concatenate([self.links[:, :k].reshape(-1, count), self.traces[None]])
 
 
 class CycleCurve(Curve):
     """A point is the nodes (degree + 1, k, N), the logarithm of the period, and the parameter.
 
     The residual is that of the phase condition alone: `Condensed` holds all others. The record
-    is the matrices that take a small disturbance across each interval.
+    is its `transfers`.
     """
 
     parity = np.ones(1)
@@ -84,7 +92,7 @@ class CycleCurve(Curve):
     def __init__(self, chart: Chart, scheme: Scheme, stage: Stage) -> None:
         self.chart, self.scheme, self.stage = chart, scheme, stage
         self.shape = _, k, count = stage.reference.shape
-        self.size, self.record_size = stage.reference.size + 2, k * k * count
+        self.size, self.record_size = stage.reference.size + 2, (k * k + 1) * count
         self.data = flatten((chart.mapping, stage))
         self._lapack = k > periodic.MAX_PLAIN
         self.elementary = chart.model.field.elementary and not self._lapack
@@ -127,13 +135,14 @@ class CycleCurve(Curve):
         links = sum(end[j + 1] * solved[j] for j in range(m)) + end[0] * np.eye(k, k + 3)[..., None]
         links = links + np.eye(k + 3)[-1, :, None] * gaps[:, None]
         residual = (stage.phase * (nodes - stage.reference)).sum()
-        return residual, Condensed(solved, links, stage.phase)
+        traces = sum(by_state[i, i, j] * self.scheme.weights[j] for i, j in np.ndindex(k, m))
+        return residual, Condensed(solved, links, stage.phase, traces)
 
     def _solve(
         self, xp: Any, residual: Value, linear: Condensed, scale: Value, border: Value, cycle: Any
     ) -> Value:
         """`cycle` solves the equations at the mesh points."""
-        (_, k, count), (inner, links, phase) = self.shape, linear
+        (_, k, count), (inner, links, phase, _) = self.shape, linear
         sizes = scale[: k * count : count]
         columns = xp.concatenate([sizes, scale[-2:], np.ones(1)])[:, None]
         heading = border / scale
@@ -171,13 +180,13 @@ class CycleCurve(Curve):
 
     def jacobian_shape(self) -> Condensed:
         nodes, k, count = self.shape
-        shapes = (nodes - 1, k, k + 3, count), (k, k + 3, count), self.shape
+        shapes = (nodes - 1, k, k + 3, count), (k, k + 3, count), self.shape, (count,)
         return Condensed(*(jax.ShapeDtypeStruct(shape, float) for shape in shapes))
 
     def read(self, point: Value, jacobian: Condensed, tangent: Value, data: Value) -> Reading:
         stage = self._unpack(data)[1]
         size = (stage.witness.ravel() * point[:-2]).sum(keepdims=True) - stage.least
-        return Reading(size, np.ones(1, bool), jacobian.links[:, : self.shape[1]].ravel())
+        return Reading(size, np.ones(1, bool), jacobian.transfers(jnp).ravel())
 
     def linearize_on_host(self, point: Array) -> tuple[Array, Condensed]:
         chart = self.chart
@@ -197,4 +206,4 @@ class CycleCurve(Curve):
         """On the host: the scaled correction, the scaled tangent, and the record."""
         residual, linear = self.linearize_on_host(point)
         change, tangent = self._solve(np, residual, linear, scale, border, periodic.cycle).T
-        return change, tangent, linear.links[:, : self.shape[1]]
+        return change, tangent, linear.transfers(np)

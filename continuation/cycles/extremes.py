@@ -48,9 +48,9 @@ def _extremes(orbits: list[Orbit]) -> tuple[Array, Array, Array]:
         every[:, :, chart.laws.kept], rising = rising, every
     n, cycles = rising.shape[2], np.arange(batch)[:, None, None]
     found = []
-    for signed in (-rising, rising):
-        around = (signed.max(axis=1).argmax(axis=2)[..., None] + np.arange(-1, 2)) % intervals
-        powers = signed[cycles, :, np.arange(n)[:, None], around] @ scheme.powers.T
+    for sign, places in ((-1, rising.min(axis=1).argmin(2)), (1, rising.max(axis=1).argmax(2))):
+        around = (places[..., None] + np.arange(-1, 2)) % intervals
+        powers = sign * rising[cycles, :, np.arange(n)[:, None], around] @ scheme.powers.T
         best = (
             (powers @ np.vander(GRID, count, increasing=True).T)
             .reshape(batch, n, -1)
@@ -61,11 +61,11 @@ def _extremes(orbits: list[Orbit]) -> tuple[Array, Array, Array]:
         x = np.where(np.arange(3) == which, x[..., None], np.where(np.arange(3) < which, 1.0, -1.0))
         orders = np.arange(count)
         for _ in range(4):
-            rises = x[..., None] ** orders
+            rises = np.vander(x.ravel(), count, increasing=True).reshape(powers.shape)
             slope = (powers[..., 1:] * orders[1:] * rises[..., :-1]).sum(axis=-1)
             bend = (powers[..., 2:] * orders[2:] * orders[1:-1] * rises[..., :-2]).sum(axis=-1)
             x = np.clip(x - np.where(bend < 0, slope / bend, 0), -1, 1)
-        rises = x[..., None] ** orders
+        rises = np.vander(x.ravel(), count, increasing=True).reshape(powers.shape)
         pick = cycles[..., 0], np.arange(n), (powers * rises).sum(axis=-1).argmax(axis=2)
         w = np.einsum(
             "bnl,bnlk->kbn", rises[pick] @ scheme.powers, nodes[cycles[..., 0], :, :, around[pick]]

@@ -147,7 +147,7 @@ class March:
             tolerance if len(self.counts) > 1 else max(tolerance, 5 * expected, 2 * last.error)
         )
         good = int(np.logical_and.accumulate(errors <= allowed).sum())
-        transfers = rows.record.reshape(len(nodes), *curve.shape[1:2], *curve.shape[1:])
+        transfers = rows.record.reshape(len(nodes), -1, curve.shape[-1])
         values = rows.point[:good, -2:].tolist()
         fresh = [
             Orbit(

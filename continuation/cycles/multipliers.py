@@ -16,8 +16,9 @@ RADAU_DEGREE = 5  # odd, so that a mode that is damped too fast to resolve keeps
 MAX_DECAY = 200.0  # rate times period; a mode that decays faster is only damped, and not resolved
 MAX_SUBSTEPS = 1500  # of one cycle
 STIFF = 10.0  # rate times duration beyond which the field magnifies a node's error too much
+UNCORRECTED = 1e-7  # relative; the traces were read before the last small correction
 TRUSTED = 1e-2  # of the trivial multiplier's logarithm; beyond, the others mean nothing
-BATCH = 60_000  # entries of the matrices in one batch, which then stay in the cache
+BATCH = 100_000  # entries of the matrices in one batch, which then stay in the cache
 
 
 def measure(orbits: Sequence[Orbit]) -> None:
@@ -32,16 +33,20 @@ def measure(orbits: Sequence[Orbit]) -> None:
 def _measure(orbits: list[Orbit]) -> None:
     chart, scheme = orbits[0].chart, orbits[0].scheme
     nodes = np.array([orbit.nodes for orbit in orbits])
-    batch, count, k, intervals = nodes.shape
+    batch, _, k, intervals = nodes.shape
     durations = np.array([orbit.widths * orbit.period for orbit in orbits])
+    transfers = np.array([orbit.transfers for orbit in orbits])
+    # In the plane the Jacobian only tells which intervals are stiff, and their starts will do.
+    seen = nodes[:, : None if k > 2 else 1]
+    count = seen.shape[1]
     values = np.repeat([orbit.value for orbit in orbits], count * intervals)
-    rates, jacobians, _ = chart.rates(nodes.transpose(2, 0, 1, 3).reshape(k, -1), values)
+    rates, jacobians, _ = chart.rates(seen.transpose(2, 0, 1, 3).reshape(k, -1), values)
     rates = rates.reshape(k, batch, count, intervals)
     jacobians = jacobians.reshape(k, k, batch, count, intervals)
     # Liouville's formula gives the logarithm of the product of all multipliers.
-    traces = np.einsum("l,iiblj->bj", scheme.weights, jacobians[:, :, :, 1:]) * durations
+    traces = transfers[:, -1]
     total, errors = traces.sum(axis=1), np.array([orbit.error for orbit in orbits])
-    doubts = 1e-11 + (1e-13 + 1e-2 * errors) * np.abs(traces).sum(axis=1)
+    doubts = 1e-11 + (UNCORRECTED + 1e-2 * errors) * np.abs(traces).sum(axis=1)
 
     sizes = np.maximum(yardsticks(chart, nodes), np.ptp(nodes, axis=(1, 3)) * (chart.signs == 0))
     balance = (sizes[:, None] / sizes[..., None])[:, None]
@@ -49,7 +54,7 @@ def _measure(orbits: list[Orbit]) -> None:
     speeds = np.maximum(np.sqrt(np.abs(squares)).max(axis=1) * durations, np.abs(traces))
     slopes = np.einsum("l,blkj->bjk", scheme.slopes[0], nodes - nodes[:, :1]) / durations[..., None]
     flows = np.where(speeds[..., None] > STIFF, slopes, rates[:, :, 0].transpose(1, 2, 0))
-    factors = np.array([orbit.transfers for orbit in orbits]).transpose(0, 3, 1, 2) * balance
+    factors = transfers[:, :-1].reshape(batch, k, k, intervals).transpose(0, 3, 1, 2) * balance
     trivial, across = floquet.across_flow(factors, flows / sizes[:, None])
     exponents = np.column_stack([trivial, total - 0j])[:, :k]
     if k > 2:

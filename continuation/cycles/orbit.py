@@ -27,8 +27,8 @@ class Orbit:
         The parameter's part of the family's scaled tangent here.
     error
         An estimate of the largest error of any coordinate, relative to its amplitude.
-    transfers : (k, k, N)
-        Take a small disturbance across each interval. They are dropped once they have been used.
+    transfers
+        Those of `Condensed`. They are dropped once they have been used.
     exponents : (k,)
         The logarithms of the multipliers: the trivial one, then the others by falling real part.
     doubt

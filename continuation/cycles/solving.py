@@ -102,7 +102,7 @@ def examined(orbit: Orbit) -> Orbit:
     """A cycle that is taken as it is, with its error and its transfers."""
     sizes = own_sizes(orbit)
     curve = CycleCurve(orbit.chart, orbit.scheme, still_stage(orbit, sizes))
-    transfers = curve.linearize_on_host(orbit.point)[1].links[:, : len(sizes)]
+    transfers = curve.linearize_on_host(orbit.point)[1].transfers(np)
     return replace(orbit, transfers=transfers, error=float(orbit.errors.max()))
 
 
