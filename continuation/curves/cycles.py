@@ -85,7 +85,7 @@ class CycleCurve(Curve):
     """
 
     parity = np.ones(1)
-    tolerance = 3e-9  # the record is read before the last correction, so it is as exact as this
+    tolerance = 1e-9  # the record is read before the last correction, so it is as exact as this
     chunk = 48
     options = MappingProxyType({**NO_LIBRARIES, "xla_cpu_prefer_vector_width": 512})
 

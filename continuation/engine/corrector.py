@@ -54,7 +54,7 @@ def correct(
             curve.solve(residual, jacobian, state.scale, border), axis=1
         )
         size = jnp.sqrt((change * change).sum())
-        spent = last.count == (unrolled or MAX_ITERATIONS) - 1
+        spent = jnp.equal(last.count, (unrolled or MAX_ITERATIONS) - 1)
         at_rest = (size < SETTLED) | (size > STAGNANT * last.size) | spent
         small = (last.size < QUADRATIC) & (size < jnp.minimum(QUADRATIC, MAX_NOISE * step))
         converged = (small & at_rest) | (size < max(ROUNDING * curve.size, curve.tolerance))
