@@ -83,7 +83,7 @@ def _cycles(auto: Auto, branch: ct.Branch) -> Iterator[Row]:
         15,
     )
     yield Row("Cycles on 500 intervals", "ours on 50", 15, timed(many), timed(few), 3)
-    text = "Cycles on 500 intervals, memory"
+    text = "Cycles on 500 intervals, memory per orbit"
     yield Row(text, "ours on 50", 15, partial(_peak, many), partial(_peak, few), 1, unit="B")
 
 

@@ -41,7 +41,7 @@ def require(condition: bool, what: str) -> None:
 
 
 def _amount(value: float, unit: str) -> str:
-    prefixes = {1e9: "G", 1e6: "M", 1: "", 1e-3: "m", 1e-6: "µ"}
+    prefixes = {1e9: "G", 1e6: "M", 1e3: "k", 1: "", 1e-3: "m", 1e-6: "µ"}
     factor = next((f for f in prefixes if value >= f * (0.1 if f <= 1 else 1)), 1e-6)
     return f"{value / factor:.3g} {prefixes[factor]}{unit}"
 
