@@ -11,7 +11,7 @@ from systems.errors import ModelError
 from systems.functions import ALIASES, FUNCTIONS
 from systems.parser import NAME, ExpressionError, Tree, parse
 
-MAX_EXPANSION = 1_000_000  # terms, after functions are expanded; 1,000 states take about 30,000
+MAX_EXPANSION = 2_000_000  # terms, after functions are expanded; 1,000 states take about 30,000
 MAX_STATES = 10_000  # the Jacobian is dense, and this one takes 800 MB
 
 _HEAD = re.compile(rf"\s*({NAME})\s*(?:\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\))?\s*")

@@ -122,7 +122,7 @@ def test_operators_and_functions(read, formula, value):
             "f0(u)=u\n"
             + "".join(f"f{k + 1}(u)=f{k}(u+1)*f{k}(u*2)\n" for k in range(40))
             + "x'=f40(x)",
-            "1,000,000 terms",
+            "2,000,000 terms",
         ),
     ],
     ids=range(16),
