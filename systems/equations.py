@@ -4,6 +4,7 @@ import functools
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from systems import checks
@@ -118,6 +119,7 @@ class Translator(ABC, Generic[T]):
 
     def rates(self) -> list[T]:
         """The right-hand side of each state. Unused definitions are checked too."""
+        self._check_size()
         for name, definition in self._definitions.items():
             self.checking = bool(definition.arguments)
             self._expand(name, [self.number("pi")] * len(definition.arguments))
@@ -126,6 +128,30 @@ class Translator(ABC, Generic[T]):
             self._expression(text, {}, f"the equation for {state}", state)
             for state, text in self._equations.rates
         ]
+
+    def _check_size(self) -> None:
+        """Refuse functions that call each other too often, without expanding them."""
+        functions = {name: own for name, own in self._definitions.items() if own.arguments}
+        sizes: dict[str, int] = {}
+
+        def least(tree: Tree) -> int:
+            called = size(tree.text) if tree.kind == "call" and tree.text in functions else 0
+            return (tree.kind != "product") + called + sum(map(least, tree.parts))
+
+        def size(name: str) -> int:
+            if name not in sizes:
+                sizes[name] = 0  # a circle, or any other fault, is named when it is expanded
+                with suppress(ExpressionError, RecursionError):
+                    sizes[name] = least(self._parse(functions[name].text))
+            return sizes[name]
+
+        for name, (head, *_) in functions.items():
+            if size(name) > MAX_EXPANSION:
+                raise EquationError(
+                    f"The model expands to more than {MAX_EXPANSION:,} terms in the definition of "
+                    f"{name}.",
+                    head,
+                )
 
     def _expression(self, text: str, local: Mapping[str, T], where: str, key: str) -> T:
         try:
