@@ -2,7 +2,7 @@
 
 import sys
 import threading
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -64,8 +64,9 @@ def command(
     if not no_cycles and len(ranges) == 1 and sys.stderr.isatty():
         reminder.start()
     try:
-        steps: dict[str, Any] = {"max_step": max_step, "max_points": max_points}
-        result = ct.diagram(system, ranges, cycles=not no_cycles, **steps)
+        result = ct.diagram(
+            system, ranges, cycles=not no_cycles, max_step=max_step, max_points=max_points
+        )
     finally:
         reminder.cancel()
     report(result, paths, x, y or [], as_json)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from continuation.engine.curve import Curve, Reading
-from diagnostics import elimination, hurwitz, stability
+from diagnostics import elimination, stability
 from diagnostics.coefficients import Expansion
 from systems.arrays import Array, Value
 from systems.conservation import Laws
@@ -42,9 +42,8 @@ class EquilibriumCurve(Curve):
         self.free = np.array([name == parameter for name in model.parameters], float)
         self._fixed = self.values * (1 - self.free)
         self.size, self.modes = len(model.states) + 1, len(laws.kept)
-        self.few = self.modes <= hurwitz.MAX_SIZE
-        self.parity = np.array([-1.0, -1.0] + [1.0] * (self.modes - self.few))
-        self.record_size = 1 + (self.modes**2 if self.few else 2 * self.modes)
+        self.few, (others, record) = stability.is_few(self.modes), stability.sizes(self.modes)
+        self.parity, self.record_size = np.array([-1.0, -1.0] + [1.0] * others), 1 + record
         self.elementary = (
             self.few and self.size <= elimination.MAX_UNROLLED and model.field.elementary
         )
@@ -126,9 +125,9 @@ class EquilibriumCurve(Curve):
 
     def evaluate_many(self, points: Array) -> tuple[Array, Array]:
         """The residuals (k, n) and the Jacobians (k, n, n + 1) at the points (k, n + 1)."""
-        values = (self._fixed[:, None] + self.free[:, None] * points[:, -1]).T
+        u, values = points[:, :-1], points[:, -1]
         return self._constrain(
-            points, *self.model.field.linear_many(points[:, :-1], values, self.free)
+            points, *self.model.field.linear_along(u, self._fixed, self.free, values)
         )
 
     def _linear(self, point: Array) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from continuation.cycles.marching import CLEAR_SHARE, Task
-from continuation.cycles.multipliers import measure
+from continuation.cycles.multipliers import ON_CIRCLE, measure
 from continuation.cycles.orbit import Orbit
 from continuation.cycles.solving import Between, examined
 from continuation.engine.arc import find_root
@@ -22,7 +22,6 @@ from systems.arrays import Array
 
 TOGETHER = 1e-6  # relative; real parts that differ less belong to multipliers that cross as one
 REAL = 1e-4  # radians; a multiplier with a smaller angle is real
-ON_CIRCLE = 1e-10  # a real part below this is as good as zero
 TOUCHES = 1e-4  # the same for one that does not cross, at a turn of the parameter
 DIP = 0.35  # of the larger neighbour; a real part that falls below may have crossed twice
 MAX_DIPS = 10  # rounds of halving the steps beside a dip

@@ -69,10 +69,10 @@ class Explorer:
             return
         self.families += found
         for family in found if depth < MAX_DEPTH else []:
-            values, stable = family.samples.points[:, -1], family.stable_steps()
+            values, stable = family.samples.points[:, -1], family.stable_steps().copy()
             for lo, hi in true_runs(stable):
                 if np.ptp(values[lo : hi + 1]) < NARROW * family.samples.scales[lo, -1]:
-                    stable = stable & ~np.isin(np.arange(len(stable)), range(lo, hi))
+                    stable[lo:hi] = False
             self._waiting += [
                 (point, depth + 1)
                 for point in family.special

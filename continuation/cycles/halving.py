@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from continuation.cycles.multipliers import measure
+from continuation.cycles.multipliers import ON_CIRCLE, measure
 from continuation.cycles.orbit import Orbit
 from continuation.cycles.solving import PARAMETER, PERIOD, PERIOD_SCALE, corrected, examined
 from systems.arrays import Array
@@ -18,7 +18,6 @@ NEARLY_DOUBLE = 0.25  # of its size; a cycle that differs more from its second h
 FEW_STEPS = 2.5  # the most that may be left to the period doubling
 REACH = 10.0  # times the last step in the period or the parameter
 MAX_SECANT_STEPS = 12
-ON_CIRCLE = 1e-10
 
 
 def doubled(orbit: Orbit) -> Orbit:

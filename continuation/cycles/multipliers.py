@@ -17,6 +17,7 @@ MAX_DECAY = 200.0  # rate times period; a mode that decays faster is only damped
 MAX_SUBSTEPS = 1500  # of one cycle
 STIFF = 10.0  # rate times duration beyond which the field magnifies a node's error too much
 UNCORRECTED = 1e-7  # relative; the traces were read before the last small correction
+ON_CIRCLE = 1e-10  # a real part of an exponent below this is as good as zero
 TRUSTED = 1e-2  # of the trivial multiplier's logarithm; beyond, the others mean nothing
 BATCH = 100_000  # entries of the matrices in one batch, which then stay in the cache
 

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import continuation as ct
-from runs.benchmarks.auto import Auto
+from runs.benchmarks.auto import Auto, Run
 from runs.benchmarks.rows import Row, require, timed
 
 MODEL, RANGE = ct.model("fear_defence"), (0.05, 0.6)
@@ -23,8 +23,7 @@ def _auto(folder: Path) -> Auto:
     return Auto(start.model, list(PLANE), folder)
 
 
-def _curves(auto: Auto, branch: ct.Branch) -> Iterator[Row]:
-    first = auto.run((0.25, 0.6))
+def _curves(auto: Auto, first: Run, branch: ct.Branch) -> Iterator[Row]:
     alpha = auto.slots["alpha"]
 
     def ours(label: str) -> float:
@@ -55,8 +54,8 @@ def _peak(work: Callable[[], float]) -> float:
     return peak / count
 
 
-def _cycles(auto: Auto, branch: ct.Branch) -> Iterator[Row]:
-    first, hopf, window = auto.run((0.25, 0.6)), branch.point("HB2"), (0.2, 0.6)
+def _cycles(auto: Auto, first: Run, branch: ct.Branch) -> Iterator[Row]:
+    hopf, window = branch.point("HB2"), (0.2, 0.6)
     period = float(ct.follow_cycles(hopf, {"d2": window})["period"][-1])
 
     def ours(intervals: int, max_step: float | None) -> float:
@@ -89,5 +88,6 @@ def _cycles(auto: Auto, branch: ct.Branch) -> Iterator[Row]:
 
 def rows(folder: Path) -> Iterator[Row]:
     auto, branch = _auto(folder / "fear_defence"), ct.follow_equilibria(MODEL, {"d2": RANGE})
-    yield from _curves(auto, branch)
-    yield from _cycles(auto, branch)
+    first = auto.run((0.25, 0.6))
+    yield from _curves(auto, first, branch)
+    yield from _cycles(auto, first, branch)
