@@ -20,8 +20,11 @@ from continuation.engine.arc import find_root
 MAX_SHRINKS = 3  # times that a cycle may shrink by `SMALLEST` without meeting a Hopf point
 ON_BOUND = 1e-11  # scaled distance
 
-_REASONS = {"coarse": "stalled", "hopf": "stalled", "effort": "max_points"}
+_REASONS = {"coarse": "stalled", "hopf": "stalled", "retraced": "stalled", "effort": "max_points"}
 _MESSAGES = {
+    "closed": "",
+    "joined": "The family goes on as another branch.",
+    "retraced": "The family came back onto itself, so what lies beyond is not known.",
     "max_points": "It has max_points cycles. Raise max_points to go on.",
     "effort": "These cycles take long to compute. Give max_points to go on, or use follow_cycles.",
     "unbounded": "The cycles grow without bound.",
@@ -90,15 +93,6 @@ def _finish(orbits: list[Orbit], reason: str, curve: EquilibriumCurve, task: Tas
     if reason == "bound":
         return _at_bound(orbits, curve, task)
     between = Between(orbits[-2], last, width)
-    if reason == "closed":
-        first, before = orbits[0], orbits[-2]
-        upright = (
-            abs(math.log(last.period / before.period)) / PERIOD_SCALE
-            > abs(last.value - before.value) / width
-        )
-        level = (PERIOD, first.period) if upright else (PARAMETER, first.value)
-        orbits[-1] = between.where(*level) or last
-        return Ending("closed")
 
     def room(fraction: float) -> float:
         return clearance(orbit) if (orbit := between.at(fraction)) else math.nan

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
@@ -13,6 +14,7 @@ from continuation.cycles import families
 from continuation.cycles.marching import Task, clearance
 from continuation.cycles.multipliers import measure
 from continuation.cycles.recurrence import cycle_near
+from continuation.cycles.retracing import are_same
 from continuation.equilibria.launch import parameter_scale
 from continuation.equilibria.problem import curve_for, rough_state
 from continuation.results.cycle import CyclePoint
@@ -67,7 +69,11 @@ class Explorer:
         except (ContinuationError, ArithmeticError, MemoryError, RuntimeError, ValueError) as error:
             warn(f"The diagram lacks the cycles from {source}: {error}")
             return
-        self.families += found
+        found = [family for family in found if not _is_stub(family)]
+        for family in found:
+            self._join(family)
+            self.families.append(family)
+            self.task = self.task.beside(family.orbits)
         for family in found if depth < MAX_DEPTH else []:
             values, stable = family.samples.points[:, -1], family.stable_steps().copy()
             for lo, hi in true_runs(stable):
@@ -80,6 +86,18 @@ class Explorer:
                 and point.kind in ("PD", "BPC")
                 and stable[max(point.index - 1, 0) : point.index + 1].any()
             ]
+
+    def _join(self, new: CycleBranch) -> None:
+        """A family that was given up where the new one meets it now has a sequel."""
+        for joint, k in zip(new.ends, (0, -1), strict=True):
+            for family in self.families if joint.reason == "joined" else []:
+                first, last = (
+                    replace(joint, at=end.at)
+                    if are_same(family.orbits[j], new.orbits[k], self.task.width(new.orbits[k]))
+                    else end
+                    for end, j in zip(family.ends, (0, -1), strict=True)
+                )
+                family.ends = first, last
 
     def _switch(self) -> None:
         while self._waiting:
@@ -156,6 +174,12 @@ class Explorer:
                     if (orbit.exponents[1:].real < -orbit.doubt).all() and clearance(orbit) >= 0:
                         return [families.through(self.curve, orbit, task)]
         return []
+
+
+def _is_stub(family: CycleBranch) -> bool:
+    """Whether a family lay on a known one from its first cycle on."""
+    cycles = sum(not orbit.critical for orbit in family.orbits)
+    return cycles <= 1 and any(end.reason == "joined" for end in family.ends)
 
 
 def with_cycles(equilibria: Diagram, settings: Settings, patient: bool) -> Diagram:

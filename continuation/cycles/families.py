@@ -14,6 +14,7 @@ from continuation.cycles.events import Event, Finder, stabilities
 from continuation.cycles.marching import Task
 from continuation.cycles.multipliers import measure
 from continuation.cycles.orbit import Orbit
+from continuation.cycles.retracing import are_same
 from continuation.cycles.solving import Accuracy, examined
 from continuation.cycles.starts import Start
 from continuation.equilibria.launch import parameter_scale
@@ -82,7 +83,7 @@ def from_branch_point(curve: EquilibriumCurve, point: CyclePoint, task: Task) ->
     if first[1].reason == "closed":
         return [_branch(curve, [first[0]], (first[1], first[1]), task)]
     if len(halves) > 1:
-        last = walk(halves[1], curve, task)
+        last = walk(halves[1], curve, task.beside(first[0]))
     middle = replace(orbit, critical=True)
     pieces = [_reversed(last[0]), [middle], first[0]]
     return [_branch(curve, pieces, (last[1], first[1]), task, [Event("BPC", middle)])]
@@ -103,7 +104,9 @@ def both_ways(
     ahead, last = walk(halves[1], curve, task)
     if last.reason == "closed":
         return _branch(curve, [ahead], (last, last), task)
-    behind, first = walk(halves[0], curve, task)
+    behind, first = walk(halves[0], curve, task.beside(ahead))
+    if first.reason == "joined" and are_same(behind[-1], ahead[-1], task.width(ahead[-1])):
+        first = last = Ending("closed")
     first = first._replace(reason="branch_point") if met and first.kind else first
     return _branch(curve, [_reversed(behind) + ahead[1:]], (first, last), task)
 

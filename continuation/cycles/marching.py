@@ -7,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.curves.cycles import CycleCurve
+from continuation.cycles.direction import forward_steps
 from continuation.cycles.halving import doubling_ahead, may_be_double
 from continuation.cycles.orbit import FLAT, Orbit, even_mesh, interval_errors
+from continuation.cycles.retracing import Trace, Watch
 from continuation.cycles.solving import (
     AMPLITUDE_RATIO,
     HEADROOM,
-    PERIOD_SCALE,
     Accuracy,
     corrected,
     keep_resting,
     own_sizes,
+    progress,
 )
 from continuation.cycles.stages import Heading, heading_in, lay_out
 from continuation.engine.arc import norm
@@ -35,7 +37,6 @@ SMALLEST = 5e-3  # of its largest amplitude: a cycle that shrinks below this end
 LOST = 1e-2  # an error at which a family is given up, since it may no longer be the true one
 VANISHED = 23.0  # fall of a logarithm's peak at which that state counts as gone
 ESCAPED = 1e6  # times its first scale: an amplitude that counts as infinite
-RETURNED = 0.2  # of a step: how near to its first cycle a closed family must pass
 CLEAR_SHARE = 1e-5  # of the parameter in the tangent; the sign of a smaller one may be the mesh's
 MAX_FAILURES = 12  # attempts in a row that give no cycle
 
@@ -49,10 +50,15 @@ class Task(NamedTuple):
     accuracy: Accuracy
     effort: float = math.inf  # the most intervals times coordinates, summed over one way's cycles
     least: float = 0.0  # of the parameter's scale, which must not vanish as the family passes zero
+    known: tuple[Trace, ...] = ()  # the family ends where it comes onto one of these
 
     def width(self, orbit: Orbit) -> float:
         """The parameter's scale."""
         return max(parameter_scale(orbit.value, self.window), self.least)
+
+    def beside(self, orbits: list[Orbit]) -> "Task":
+        """With one more family that is known."""
+        return self._replace(known=(*self.known, Trace(orbits)))
 
     def holds(self, orbit: Orbit) -> bool:
         return self.window[0] <= orbit.value <= self.window[1] and orbit.period <= self.max_period
@@ -61,8 +67,8 @@ class Task(NamedTuple):
 class Leg(NamedTuple):
     """Cycles from the start onward. The last may lie just beyond the end.
 
-    `reason` is bound, hopf, halved, outside, vanished, unbounded, closed, max_points, effort,
-    stalled or coarse.
+    `reason` is bound, hopf, halved, outside, vanished, unbounded, closed, joined, retraced,
+    max_points, effort, stalled or coarse.
     """
 
     orbits: list[Orbit]
@@ -79,7 +85,7 @@ class March:
         self.counts = [count for count in task.accuracy.counts if count >= len(first.widths)]
         self._ceiling = ESCAPED * np.maximum(floors, own_sizes(first))
         self._widest, self._highest = first.amplitudes, first.nodes.max(axis=(0, 2))
-        self._mean, self._steps, self._first = first.mean, FIRST_STEPS, _outline(first)
+        self._mean, self._steps, self._watch = first.mean, FIRST_STEPS, Watch(first, task.known)
         self._bounds = first.chart.model.bounds()
         self.doubling: Orbit | None = None
         self._spent = 0
@@ -109,7 +115,8 @@ class March:
         orbit = self.heading.orbit
         widths, width = even_mesh(orbit, self.counts[0])[0], self.task.width(orbit)
         heading = lay_out(self.heading, widths, self._sizes(orbit), width)[0]
-        if found := corrected(heading.orbit, heading.tangent, width):
+        # The mesh now stands still, so its part of the tangent must not say which way is forward.
+        if found := corrected(heading.orbit, progress(heading.orbit, heading.tangent), width):
             self.heading = Heading(*found, 0 * heading.drift)
         self.stride = max(self.stride, 100 * MIN_STRIDE)
 
@@ -119,7 +126,7 @@ class March:
         return np.maximum(np.maximum(own_sizes(orbit), drift), self.floors)
 
     def _stage(self) -> str | None:
-        """Take some steps on a fresh mesh, and keep those that are accurate."""
+        """Take some steps on a fresh mesh, and keep those that are accurate and lead onward."""
         task, last = self.task, self.heading.orbit
         tolerance, sizes = task.accuracy.tolerance, self._sizes(last)
         widths, expected = even_mesh(last, self.counts[0])
@@ -146,7 +153,9 @@ class March:
         allowed = (
             tolerance if len(self.counts) > 1 else max(tolerance, 5 * expected, 2 * last.error)
         )
-        good = int(np.logical_and.accumulate(errors <= allowed).sum())
+        tangents = np.vstack([tangent / scale, rows.tangent])
+        onward = forward_steps(orbit, nodes, meshes, tangents, sizes)
+        good = int(np.logical_and.accumulate((errors <= allowed) & onward).sum())
         transfers = rows.record.reshape(len(nodes), -1, curve.shape[-1])
         values = rows.point[:good, -2:].tolist()
         fresh = [
@@ -170,6 +179,9 @@ class March:
         self.heading = heading_in(stage, fresh[-1], rows.tangent[good - 1] * scale)
         count, reason = self._ending(fresh, nodes[:good], rows.monitors[:good, 0], sizes)
         self.orbits += fresh[:count]
+        if count and (ending := self._watch.ending(fresh[:count], task.width(last))):
+            self.orbits, reason = ending
+            return reason
         if reason and count:
             self.heading = heading_in(stage, fresh[count - 1], rows.tangent[count - 1] * scale)
         if reason is None and status is Status.BOUND and good == len(nodes):
@@ -226,7 +238,6 @@ class March:
             "unbounded": np.where(
                 chart.signs, tops > np.log(ESCAPED**3 * chart.sizes), tops - bottoms > self._ceiling
             ).any(axis=1),
-            "closed": self._returns(fresh, sizes),
             "halved": self._halves(fresh, sizes / AMPLITUDE_RATIO),
         }
         bounded = np.isfinite(upper) | (np.isfinite(lower) & (lower != 0))
@@ -250,27 +261,6 @@ class March:
                 found[k] = True
                 break
         return found
-
-    def _returns(self, fresh: list[Orbit], sizes: Array) -> Array:
-        """Which steps pass through the first cycle again."""
-        first, found = self.orbits[0], np.zeros(len(fresh), bool)
-        chain = [self.orbits[-1], *fresh]
-        scale = np.concatenate([[PERIOD_SCALE, self.task.width(first)], sizes, sizes])
-        near = np.array([[math.log(o.period), o.value] for o in chain]) - self._first[:2]
-        near = np.abs(near / scale[:2]).max(axis=1) < self.task.settings.max_step
-        for k in np.flatnonzero(near[1:]).tolist() if len(self.orbits) > 2 else []:
-            a, b = ((_outline(orbit) - self._first) / scale for orbit in chain[k : k + 2])
-            fraction = -(a @ (b - a)) / ((b - a) @ (b - a))
-            found[k] = 0 < fraction <= 1 and norm(a + fraction * (b - a)) < RETURNED * norm(b - a)
-        return found
-
-
-def _outline(orbit: Orbit) -> Array:
-    """A few numbers that tell a cycle from its neighbours, whatever its phase and its mesh."""
-    mean = orbit.mean
-    squares = orbit.scheme.weights @ ((orbit.nodes[1:] - mean[:, None]) ** 2 @ orbit.widths)
-    steady = orbit.chart.turns == 0
-    return np.concatenate([orbit.point[-2:], mean * steady, np.sqrt(squares) * steady])
 
 
 def clearance(orbit: Orbit) -> float:

@@ -13,6 +13,7 @@ from systems.arrays import EPS, Array
 FLAT = 1e-5  # of the largest amplitude, or of its own size: a coordinate that varies less is steady
 EVEN_SHARE = 0.08  # of the intervals; they are spread evenly, in case the estimate misses a stretch
 MAX_RATIO = 4.0  # of the widths of neighbours, roughly
+HARMONICS = 3  # that describe a cycle; Gauss's rule still gets these on the longest intervals
 
 
 @dataclass(eq=False)
@@ -99,6 +100,21 @@ class Orbit:
     @property
     def mean(self) -> Array:
         return self.scheme.weights @ (self.nodes[1:] @ self.widths)
+
+    @cached_property
+    def quadrature(self) -> Array:
+        """The nodes' weights (degree + 1, N) in an integral over the period, which counts as 1."""
+        return np.append(0, self.scheme.weights)[:, None] * self.widths
+
+    @cached_property
+    def harmonics(self) -> Array:
+        """Fourier's coefficients (HARMONICS + 1, k), less the steady gain of any angle."""
+        times = self.times[:, None]
+        waves = np.exp(-2j * np.pi * times * np.arange(HARMONICS + 1)[:, None])
+        swing = self.nodes - self.chart.turns[:, None] * times
+        mean = np.einsum("lkj,lj->k", swing, self.quadrature)
+        found = np.einsum("lhj,lkj->hk", waves, (swing - mean[:, None]) * self.quadrature[:, None])
+        return np.vstack([mean, found[1:]])
 
     def sample(self, times: Array, values: Array | None = None) -> Array:
         """The coordinates (k, ...) at fractions of the period, or other `values` at the nodes."""

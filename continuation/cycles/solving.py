@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from continuation.curves.cycles import CycleCurve, Stage
+from continuation.cycles.direction import across_orbit
 from continuation.cycles.orbit import Orbit, even_mesh, yardsticks
 from continuation.engine.arc import norm, unit
 from systems.arrays import Array
@@ -51,14 +52,25 @@ def own_sizes(orbit: Orbit) -> Array:
 
 
 def still_stage(orbit: Orbit, sizes: Array) -> Stage:
-    """With a fixed mesh. The phase is the one that keeps the nodes nearest to the orbit's."""
-    phase = orbit.slopes / sizes[:, None] ** 2
+    """With a fixed mesh, and the integral phase condition (Doedel, Keller and Kernevez, 1991).
+
+    As a true integral over time, it is blind to a shift of the mean and to a change of the size. So
+    it holds all the way down to a Hopf point, as a plain sum over uneven intervals would not.
+    """
+    phase = orbit.slopes * orbit.quadrature[:, None] / sizes[:, None] ** 2
     phase /= norm((phase * sizes[:, None]).ravel()) + np.finfo(float).tiny
     origin = np.array([math.log(orbit.period), orbit.value])
     widths = orbit.widths
     return Stage(
         np.log(widths), 0 * widths, np.zeros(2), origin, phase, orbit.nodes, 0 * phase, -1.0
     )
+
+
+def progress(orbit: Orbit, change: Array) -> Array:
+    """The part of a change of the unknowns that neither the phase nor the mesh can have made."""
+    sizes = own_sizes(orbit)[:, None]
+    across = across_orbit(change[:-2].reshape(orbit.nodes.shape) / sizes, orbit.slopes / sizes)
+    return np.append(across * sizes, change[-2:])
 
 
 def corrected(
@@ -151,13 +163,8 @@ class Between:
         )
         self.width = width
         self._chord = self.last.point - self.first.point
-        # Only a change across the orbit shows progress. One along it may be the mesh's.
         wide = max(self.first, self.last, key=lambda orbit: orbit.amplitudes.sum())
-        sizes = own_sizes(wide)[:, None]
-        change, flow = self._chord[:-2].reshape(wide.nodes.shape) / sizes, wide.slopes / sizes
-        flow /= np.linalg.norm(flow, axis=1, keepdims=True) + np.finfo(float).tiny
-        change -= flow * (flow * change).sum(axis=1, keepdims=True)
-        self._normal = np.concatenate([(change * sizes).ravel(), self._chord[-2:]])
+        self._normal = progress(wide, self._chord)
 
     def guess(self, fraction: float) -> Orbit:
         first, last = self.first, self.last

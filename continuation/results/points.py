@@ -165,9 +165,9 @@ class SpecialPoint:
 class End:
     """Where a branch ends, and why. `message` says more, where there is more to say.
 
-    `reason` is range, domain, closed, unbounded, codim2, hopf, period, branch_point, max_points
-    or stalled. At the reason period, `info` has the `type` of what the cycles tend to, and where
-    that is known the parameter's `limit` and the `equilibria` there.
+    `reason` is range, domain, closed, unbounded, codim2, hopf, period, branch_point, joined,
+    max_points or stalled. At the reason period, `info` has the `type` of what the cycles tend to,
+    and where that is known the parameter's `limit` and the `equilibria` there.
     """
 
     reason: str
