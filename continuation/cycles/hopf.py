@@ -28,11 +28,9 @@ class HopfForm:
 
     def __init__(self, curve: EquilibriumCurve, point: Array, omega: float, window: Window) -> None:
         self.point, self.omega = point, omega
-        jacobian = curve.evaluate(point)[1]
-        self.sizes, self.width = (
-            sizes_at(point, jacobian, window),
-            parameter_scale(point[-1], window),
-        )
+        residual, jacobian = curve.evaluate(point)
+        self.sizes = sizes_at(_significant(point, residual, jacobian), jacobian, window)
+        self.width = parameter_scale(point[-1], window)
         self.values = spectrum.eigenvalues(curve.matrix(jacobian))
         near = curve.expansion(point, jacobian, self.values, self.sizes)
         a, (q, p) = near.jacobian[:, :-1], near.mode(1j * omega)
@@ -101,6 +99,16 @@ class HopfForm:
             return False
         side = -self.cubic.real * self.slope.real
         return not self._regular or abs(orbit.share) < CLEAR_SHARE or not side * orbit.share < 0
+
+
+def _significant(point: Array, residual: Array, jacobian: Array) -> Array:
+    """With 0 for each state that is no larger than its error, as a velocity at rest is.
+
+    Such a state says nothing of how far it will swing. The bound is Skeel's, for each state apart.
+    """
+    inverse = solve(jacobian[:, :-1], np.eye(len(residual)))
+    errors = np.abs(inverse) @ (np.abs(residual) + EPS * np.abs(jacobian) @ np.abs(point))
+    return np.where(np.abs(point) <= 2 * np.append(errors, 0), 0.0, point)
 
 
 def hopf_inside(curve: EquilibriumCurve, small: Orbit, width: float) -> tuple[Array, float] | None:

@@ -47,9 +47,7 @@ def from_hopf(curve: EquilibriumCurve, point: Array, omega: float, task: Task) -
     """From the normal form, at an amplitude so small that no fold of cycles lies before it."""
     form, accuracy = HopfForm(curve, point, omega, task.window), task.accuracy
     chart = chart_for(curve.model, curve.parameter or "", curve.laws, point[:-1, None], point[-1])
-    chart = replace(
-        chart, sizes=np.where(chart.sizes > 0, chart.sizes, form.sizes[curve.laws.kept])
-    )
+    chart = replace(chart, sizes=np.maximum(chart.sizes, form.sizes[curve.laws.kept]))
     widths = np.full(accuracy.counts[0], 1 / accuracy.counts[0])
     origin = form.cycle(chart, widths, accuracy.degree, 0.0)
     reach, found = form.reach(chart), None
