@@ -75,7 +75,8 @@ def _chain(g: Graph, place: int, da: int, db: int) -> int:
     if operation == "gate":
         return g("add", g("gate", da, b), g("gate", a, db))
     if operation == "div":
-        times = "gate" if _is_exponential(g, b) else "mul"  # a steep sigmoid's tail is 0 * inf
+        # A steep sigmoid's tail is 0 * inf, and so is a term that an infinite constant turns off.
+        times = "gate" if _is_exponential(g, b) or g.has_infinity else "mul"
         return g("div", g("sub", da, g(times, place, db)), b)
     if operation == "atan2":
         radius = g("add", g("mul", a, a), g("mul", b, b))

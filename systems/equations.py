@@ -102,7 +102,9 @@ class Translator(ABC, Generic[T]):
             for name, arguments in [_head(head)]
         }
         self._open: list[str] = []
-        self._terms, self._parse = 0, functools.cache(parse)
+        # Where no name has a dot, one in a formula is a slip of syntax, as in x.*y.
+        dots = any("." in name for name in (*variables, *dict(equations.definitions)))
+        self._terms, self._parse = 0, functools.cache(functools.partial(parse, dots=dots))
         self.checking = False  # true while a function is walked with made-up arguments
 
     @abstractmethod

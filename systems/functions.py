@@ -68,6 +68,8 @@ FUNCTIONS = {
     "heav": Function(1, lambda g, a: g("sub", ONE, g("less", a, ZERO))),
     "mod": Function(2, lambda g, a, b: g("sub", a, g("mul", b, g("floor", g("div", a, b))))),
     "ceil": Function(1, lambda g, a: g("neg", g("floor", g("neg", a)))),
+    # A function, so that no misspelt name is taken for it. At 0 it gives NaN.
+    "infinity": Function(1, lambda g, sign: g("mul", sign, g.constant(math.inf))),
     "min": _folded(_min),
     "max": _folded(_max),
     "if": Function(3, lambda g, test, yes, no: g.choose(_truth(g, test), yes, no)),

@@ -1,5 +1,6 @@
 """Expressions as one graph, in which equal subexpressions are one node."""
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -46,6 +47,15 @@ class Graph:
         node = self.nodes[place]
         return node.value if node.operation == "constant" else None
 
+    def is_number(self, place: int) -> bool:
+        """Whether a node is a finite constant."""
+        value = self.value(place)
+        return value is not None and math.isfinite(value)
+
+    @property
+    def has_infinity(self) -> bool:
+        return any(Node("constant", (), end) in self._places for end in (math.inf, -math.inf))
+
     def __call__(self, operation: str, *arguments: int) -> int:
         """The node for an operation, simplified where that is exact."""
         if all(self.nodes[a].operation == "constant" for a in arguments):
@@ -69,7 +79,7 @@ class Graph:
             return ZERO if a == ZERO else b if a == ONE else self("neg", b)
         if operation == "div" and (a == ZERO or b == ONE):
             return a
-        if operation == "gate" and (self.value(a) is not None or self.value(b) is not None):
+        if operation == "gate" and (self.value(a) is not None or self.is_number(b)):
             return self("mul", a, b)
         if operation == "pow" and (power := self.value(b)) is not None:
             if power == 0.5:

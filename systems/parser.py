@@ -20,12 +20,15 @@ from systems.text_file import plain_signs
 MAX_DEPTH = 50  # levels of brackets and powers; real models use under 15, Python's stack allows 80
 MAX_LENGTH = 1_000_000  # characters of one expression; a sum over 1,000 states takes 20,000
 
-NAME = r"[^\W\d]\w*"
+NAME = r"[^\W\d][\w.]*"  # XPPAUT's names may have dots
 NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_TOKEN = re.compile(
-    rf"(?P<number>{NUMBER})|(?P<name>{NAME}'?)"
-    r"|(?P<sign>\*\*|[<>=!]=|&&|\|\||[-+*/^(),<>&|])|(?P<other>\S)"
-)
+_TOKENS = {
+    dots: re.compile(
+        rf"(?P<number>{NUMBER})|(?P<name>{name}'?)"
+        r"|(?P<sign>\*\*|[<>=!]=|&&|\|\||[-+*/^(),<>&|])|(?P<other>\S)"
+    )
+    for dots, name in ((True, NAME), (False, r"[^\W\d]\w*"))
+}
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
@@ -55,19 +58,23 @@ class _Token(NamedTuple):
     position: int
 
 
-def parse(text: str) -> Tree:
-    """Parse one expression, or raise `ExpressionError` with the position of the fault."""
-    return Parser(text).whole()
+def parse(text: str, dots: bool = False) -> Tree:
+    """Parse one expression, or raise `ExpressionError` with the position of the fault.
+
+    With `dots`, a dot after a name is part of it.
+    """
+    return Parser(text, dots).whole()
 
 
 class Parser:
     """Recursive descent. A subclass may read another dialect from the same tokens."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, dots: bool = True) -> None:
         if len(text) > MAX_LENGTH:
             raise ExpressionError(f"more than the limit of {MAX_LENGTH:,} characters")
         self.text, self.depth = plain_signs(text), 0
-        found = [_Token(m.lastgroup or "", m[0], m.start()) for m in _TOKEN.finditer(self.text)]
+        matches = _TOKENS[dots].finditer(self.text)
+        found = [_Token(m.lastgroup or "", m[0], m.start()) for m in matches]
         self.tokens = [_Token("end", "", len(text)), *reversed(found)]
 
     def whole(self) -> Tree:

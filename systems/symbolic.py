@@ -37,6 +37,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "abs": sp.Abs,
     "ceil": sp.ceiling,
     "heav": lambda x: sp.Heaviside(x, 1),
+    "infinity": lambda sign: sign * sp.oo,
     "mod": sp.Mod,
     "min": sp.Min,
     "max": sp.Max,

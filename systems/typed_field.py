@@ -34,7 +34,8 @@ class ToGraph(Translator[int]):
 
     def apply(self, name: str, arguments: list[int]) -> int:
         function = FUNCTIONS.get(name) or OPERATORS[name]
-        return self._finite(function.build(self.graph, *arguments))
+        place = function.build(self.graph, *arguments)
+        return place if name == "infinity" else self._finite(place, arguments)
 
     def chain(self, signs: str, parts: list[int]) -> int:
         links = self._cancelled(list(zip(signs, parts, strict=True)))
@@ -43,7 +44,7 @@ class ToGraph(Translator[int]):
             if sign == "/" and part == ZERO and not self.checking:
                 raise ExpressionError("division by zero")
             result = self.graph(LINKS[sign], result, part)
-        return self._finite(result)
+        return self._finite(result, parts)
 
     def _cancelled(self, links: list[tuple[str, int]]) -> list[tuple[str, int]]:
         for below, (sign, denominator) in enumerate(links):
@@ -55,9 +56,12 @@ class ToGraph(Translator[int]):
                     break
         return links
 
-    def _finite(self, place: int) -> int:
+    def _finite(self, place: int, parts: list[int]) -> int:
+        """Refuse a constant that is NaN, or that is infinite though none of its parts is."""
         value = self.graph.value(place)
-        if value is not None and not math.isfinite(value) and not self.checking:
+        if value is None or math.isfinite(value) or self.checking:
+            return place
+        if math.isnan(value) or not any(math.isinf(self.graph.value(p) or 0) for p in parts):
             raise ExpressionError(f"a constant works out to {'NaN' if value != value else value}")
         return place
 

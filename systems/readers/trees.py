@@ -4,6 +4,7 @@ Readers use one more kind of tree, "outside". It stands for what an autonomous s
 noise or a past state.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 
 from systems.parser import COMPARISONS, Tree
@@ -13,6 +14,8 @@ _LEVELS = {"or": _EITHER, "and": _BOTH, "^": _POWER, **dict.fromkeys(COMPARISONS
 
 
 def number(value: float) -> Tree:
+    if not math.isfinite(value):
+        return call("infinity", number((value > 0) - (value < 0)))
     return Tree("number", repr(float(value)).removesuffix(".0"))
 
 

@@ -80,6 +80,26 @@ def test_a_fault_is_named(text, message):
         model(text)
 
 
+def test_names_may_have_dots():
+    system = ct.System.from_equations(
+        {"v.1": "g.k - f.x(v.1)"}, {"g.k": 2}, definitions={"f.x(u.v)": "3*u.v"}
+    )
+    assert system([0.5]) == [0.5]
+
+
+def test_an_infinite_constant_turns_a_term_off_in_the_derivatives_too():
+    system = model(
+        "min(x^3, big)/(1 + x/(big*beta)) + beta*(x < big)", definitions={"big": "infinity(1)"}
+    )
+    at = np.array([2.0]), np.array([5.0]), np.array([1.0])
+    for linear in (system.field.linear, system.field.traced_linear):
+        rate, jacobian = numerics(linear)(*at)
+        assert np.append(rate, jacobian).tolist() == [13, 12, 1]
+    second, third = numerics(system.field.bend)(*at, np.array([1.0, 0.0]))
+    assert [*second[0], *third[0]] == [12, 0, 6, 0]
+    assert system.equations["x"].subs({"x": 2, "beta": 5}) == 13
+
+
 def test_circular_definitions_are_refused():
     with pytest.raises(ct.ModelError, match="a -> b -> a"):
         model("a", definitions={"a": "b", "b": "a + 1"})
@@ -107,7 +127,7 @@ def test_any_text_is_a_model_or_a_model_error(pieces):
 
 
 @pytest.mark.parametrize(
-    "name", sorted(FUNCTIONS.keys() - {"if", "floor", "ceil", "sign", "heav", "mod"})
+    "name", sorted(FUNCTIONS.keys() - {"if", "floor", "ceil", "sign", "heav", "mod", "infinity"})
 )
 def test_three_derivatives_agree_with_sympy(name):
     inner = "1 + x*beta" if name == "acosh" else "x*beta/3"
