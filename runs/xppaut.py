@@ -4,7 +4,8 @@ python -m runs.xppaut [FILE.ode ...]
 
 Each file is either refused, and the reason is printed, or integrated by both over a short run.
 Both take the same Runge-Kutta steps, so that only the equations can differ, even across a jump.
-With no file named, random formulas then test the precedence of the operators.
+With no file named, small models then test rare forms, and random formulas test the precedence of
+the operators.
 """
 
 import random
@@ -15,6 +16,7 @@ import sys
 import tempfile
 import warnings
 from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -45,10 +47,28 @@ REASONS = {
 # example amari2.ode is amari.ode written with one, and is compared with XPPAUT's run of that.
 TWINS = {"amari2.ode": "amari.ode"}
 
+# Forms that the examples lack. The state t0 is a clock, which runs through a table or a formula.
+CLOCK = "t0'=4\ninit t0=-1.51\n"
+RARE = {
+    "steps.tab": "i3\n0\n2\n1\n5\n2\n",
+    "spline.tab": "s5\n0\n4\n1\n5\n2\n7\n3\n",
+    "tables.ode": CLOCK + "table f steps.tab\ntable g spline.tab\nx'=f(t0)\ny'=g(t0)",
+    "mod.ode": CLOCK + "par b=-0.7\nx'=mod(t0,b)\ny'=mod(t0,-b)\nz'=mod(-t0,-1.3)",
+    "falling.ode": "x[3..1]'=[j]-shift(x3,1)\n%[2..1]\ny[j]'=x[j]\n%",
+    "starts.ode": "par a=2\nx[1..2]'=-x[j]\nx[1..2](0)=a*[j]\ninit x1=7",
+    "dots.ode": "par g.k=2\nf.x(u.v)=g.k*u.v\nv.1'=1-f.x(v.1)\ninit v.1=3",
+    "backslash.ode": "x'=1-\\ and so on\nx\n# \\alpha\ny'=1\nz'=x",
+}
+
+
+def _joined(lines: re.Match[str]) -> str:
+    """Only the lines that are edited below are joined here. The rest is left to XPPAUT."""
+    return re.sub(r"\\\s*\n", "", lines[0])
+
 
 def run_xppaut(path: Path, size: float, steps: int = STEPS) -> np.ndarray:
     """XPPAUT's rows of time, states and auxiliary quantities. There are none if it fails."""
-    text = re.sub(r"\\\s*\n", "", path.read_text("latin-1"))
+    text = re.sub(r"(?m)^(\s*(?:@|only\s|set\s)(?:.*\\\s*\n)+)", _joined, path.read_text("latin-1"))
     lines = [
         OVERRIDDEN.sub("", line) if line.lstrip().startswith("@") else line
         for line in text.splitlines()
@@ -143,16 +163,25 @@ def formula_verdicts(folder: Path) -> Counter[str]:
     return counts
 
 
+def file_verdicts(paths: Iterable[Path]) -> Counter[str]:
+    counts = Counter[str]()
+    for path in paths:
+        outcome, evidence = verdict(path)
+        counts[outcome] += 1
+        print(f"{path.parent.name}/{path.name}: {outcome}  {evidence}", flush=True)
+    return counts
+
+
 def main(names: list[str]) -> None:
     if not shutil.which("xppaut"):
         raise SystemExit("The comparison needs XPPAUT: apt-get install xppaut")
-    tallies = {"files": Counter[str]()}
-    for path in map(Path, names) if names else sorted(EXAMPLES.rglob("*.ode")):
-        outcome, evidence = verdict(path)
-        tallies["files"][outcome] += 1
-        print(f"{path.parent.name}/{path.name}: {outcome}  {evidence}", flush=True)
+    paths = map(Path, names) if names else sorted(EXAMPLES.rglob("*.ode"))
+    tallies = {"files": file_verdicts(paths)}
     if not names:
         with tempfile.TemporaryDirectory() as folder:
+            for name, text in RARE.items():
+                Path(folder, name).write_text(text + "\ndone\n" * name.endswith(".ode"))
+            tallies["rare forms"] = file_verdicts(sorted(Path(folder).glob("*.ode")))
             tallies["formulas"] = formula_verdicts(Path(folder))
     for what, counts in tallies.items():
         print(f"\n{counts.total()} {what}")

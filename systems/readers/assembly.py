@@ -27,7 +27,7 @@ def finish(draft: Draft) -> System:
         {name: trees.write(tree, outside) for name, tree in table.items()}
         for table in (draft.rates, draft.totals, draft.auxiliary)
     )
-    taken = {*draft.parameters, *draft.definitions, "events", "events_"} - totals.keys()
+    left = _values_left(draft)
     with draft.placing():
         model = System.from_equations(
             rates,
@@ -38,10 +38,27 @@ def finish(draft: Draft) -> System:
             totals=totals,
             auxiliary={name: text for name, text in auxiliary.items() if name not in totals},
             name=draft.title,
-        ).with_parameters(**{n: value for n, value in draft.given.items() if n not in taken})
+        ).with_parameters(**left)
     for note in dict.fromkeys(draft.notes):
         warn(note)
     return model
+
+
+def _values_left(draft: Draft) -> dict[str, float]:
+    """The user's values that have had no effect yet. They are totals, or else mistakes."""
+    left = {n: v for n, v in draft.given.items() if n in draft.totals or n not in draft.taken}
+    if left.get(draft.event_switch) == 0:
+        del left[draft.event_switch]
+    for name in left:
+        if name in draft.rates:
+            raise draft.error(
+                draft.lines[name],
+                f"{name} is a state, not a parameter. To change its start, use --start {name}="
+                f"{left[name]:g} (in Python, with_start).",
+            )
+        if name in draft.definitions and draft.definitions[name].arguments:
+            raise draft.error(draft.lines[name], f"{name} is a function, so it takes no value.")
+    return left
 
 
 def _check_faults(draft: Draft) -> None:

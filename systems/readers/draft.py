@@ -51,6 +51,8 @@ class Draft:
     ----------
     given
         The user's values. They replace the file's, and turn a definition into a parameter.
+    taken
+        The names among those that have had their effect.
     initial
         The value at time 0 of each state, and of each parameter that is computed from those.
     faults
@@ -63,6 +65,7 @@ class Draft:
 
     def __init__(self, path: Path, given: Mapping[str, float]) -> None:
         self.path, self.given, self.title, self.time = path, dict(given), path.stem, "t"
+        self.taken: set[str] = set()
         self.rates: dict[str, Tree] = {}
         self.definitions: dict[str, Definition] = {}
         self.parameters: dict[str, float] = {}
@@ -113,6 +116,7 @@ class Draft:
         """Whether the user gave a value, in which case `name` is now that parameter."""
         if name in self.given:
             self.parameters[name] = self.given[name]
+            self.taken.add(name)
         return name in self.given
 
     def define(self, name: str, body: Tree) -> None:
@@ -133,10 +137,14 @@ class Draft:
             return trees.name(self.time)
         return self.from_outside(f"the time {self.time}", owner, line, is_time=True)
 
+    @property
+    def event_switch(self) -> str:
+        """The name that leaves the events out if it is given as 0."""
+        return "events_" if "events" in self.lines else "events"
+
     def refuse_event(self, what: str, line: int) -> None:
         """Refuse an event, unless the user has switched all events off."""
-        switch = "events_" if "events" in self.lines else "events"
-        if self.given.get(switch) != 0:
+        if self.given.get(switch := self.event_switch) != 0:
             raise self.error(
                 line,
                 f"{what} is an event, and an ODE has no such jumps. To leave all events out, use "

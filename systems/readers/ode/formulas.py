@@ -9,20 +9,26 @@ from systems import checks
 from systems.equations import MAX_EXPANSION
 from systems.functions import ALIASES, FUNCTIONS, OPERATORS
 from systems.graph import Graph
-from systems.parser import MAX_DEPTH, ExpressionError, Tree
+from systems.parser import MAX_DEPTH, ExpressionError, Tree, parse
 from systems.readers import trees
-from systems.readers.draft import Draft
+from systems.readers.draft import Definition, Draft
 from systems.readers.ode.grammar import OdeParser
 from systems.typed_field import LINKS
 
 _LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 _LACKING = ("besselj", "bessely", "besseli", "lgamma", "hom_bcs")
 _ARITIES = {"shift": 2, "sum": 3, "delay": 2, "del_shft": 3, "ran": 1, "poisson": 1, "normal": 2}
+# XPPAUT adds b to a negative remainder of C's fmod, whatever the sign of b.
+_MOD = Definition(parse("mod(a, abs(b)) + (b - abs(b))*(a < 0 and mod(a, abs(b)) > 0)"), ("a", "b"))
 
 
 def folded(name: str) -> str:
     """The name without case. As in XPPAUT, Greek letters keep theirs."""
     return name.translate(_LOWER)
+
+
+def _is_positive(tree: Tree) -> bool:
+    return tree.kind == "number" and float(tree.text) > 0
 
 
 class Formulas:
@@ -46,6 +52,7 @@ class Formulas:
         self.structural: dict[str, None] = {}  # the parameters that sizes and indices depend on
         self._places: dict[str, tuple[list[str], int]] = {}
         self._terms, self._owner, self._line = 0, "", 0
+        self._mod = ""
 
     def count_in_order(self, names: list[str]) -> None:
         """Let `shift` step along these names."""
@@ -111,8 +118,10 @@ class Formulas:
             what = "a delay" if "del" in key else "random numbers"
             outside = self.draft.from_outside(f"{what}, in {key}(...)", self._owner, self._line)
             return trees.total([*parts[:-1], trees.product(parts[-1], outside)])
-        if key == "mod" and len(parts) == 2 and parts[1].kind != "number":
-            parts[1] = trees.call("abs", parts[1])
+        if key == "mod" and len(parts) == 2 and not _is_positive(parts[1]):
+            self._mod = self._mod or self.draft.fresh("signed_mod")
+            self.draft.definitions[self._mod] = _MOD
+            return trees.call(self._mod, *parts)
         if key in _LACKING:
             raise ExpressionError(f"the function {key} is not available,")
         if (ours := "floor" if key == "flr" else key) not in FUNCTIONS and ours not in ALIASES:
@@ -144,19 +153,24 @@ class Formulas:
             raise ExpressionError("an index or a limit is not a constant number", advice)
         return int(value)
 
-    def _value(self, tree: Tree, depth: int) -> float:
+    def _value(self, tree: Tree, depth: int, local: Mapping[str, float] = {}) -> float:
         """The value of a tree of numbers, parameters and earlier definitions, or else NaN."""
         self.spend(1)
         kind, text, parts = tree
         if kind == "number" or tree == trees.name("pi"):
             return math.pi if text == "pi" else float(text)
+        if kind == "name" and text in local:
+            return local[text]
         if kind == "name" and text in self.draft.parameters:
             self.structural[text] = None
             return self.draft.parameters[text]
         if kind == "name" and text in self.draft.definitions and depth > 0:
             return self._value(self.draft.definitions[text].body, depth - 1)
+        values = [self._value(part, depth - 1, local) for part in parts]
+        if kind == "call" and text == self._mod:
+            return self._value(_MOD.body, depth, dict(zip(_MOD.arguments, values, strict=True)))
         graph = Graph()
-        nodes = [graph.constant(self._value(part, depth - 1)) for part in parts]
+        nodes = [graph.constant(value) for value in values]
         if kind in ("sum", "product"):
             node = nodes[0]
             for sign, other in zip(text[1:], nodes[1:], strict=True):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from systems.checks import quote
 from systems.readers.draft import Draft
@@ -13,38 +14,74 @@ MAX_STATEMENTS = 100_000
 _RANGE = re.compile(r"\[\s*(-?\d+)\s*\.\.\s*(-?\d+)\s*\]")
 _INDEX = re.compile(r"\[([^\[\]]*)\]")
 _OFFSET = re.compile(r"[jJ](?:([-+*])([0-9]{1,9}))?|([0-9]{1,9})")
+_COMMENT = re.compile(r'["#]|%(?!\s*\[|$)')
 _INTEGRAL = re.compile(r"\bint\s*(?:\[[^\[\]]*\]\s*)?\{", re.IGNORECASE)
 
 
-def statements(draft: Draft, text: str) -> Iterator[tuple[int, str]]:
-    """Each statement up to `done`, with the number of its first line."""
+class Line(NamedTuple):
+    """A statement, the number of its first line, and whether it had a range such as [1..9]."""
+
+    number: int
+    text: str
+    is_ranged: bool = False
+
+
+def statements(draft: Draft, text: str) -> Iterator[Line]:
+    """Each statement up to `done`."""
     size = 0
-    for count, (line, statement) in enumerate(_unrolled(draft, _joined(draft, text))):
-        size += len(statement)
+    for count, line in enumerate(_unrolled(draft, _joined(draft, text))):
+        size += len(line.text)
         if size > MAX_CHARACTERS or count >= MAX_STATEMENTS:
             raise draft.error(
-                line,
+                line.number,
                 f"the model is longer than the limit of {MAX_STATEMENTS:,} statements or "
                 f"{MAX_CHARACTERS:,} characters, with its arrays written out.",
             )
-        yield line, statement
+        yield line
+
+
+def _uncommented(draft: Draft, text: str) -> Iterator[tuple[int, str, bool]]:
+    """Each line's number, its text without comments, and whether the next line continues it.
+
+    XPPAUT cuts a line at its first backslash and appends the next, before it looks for comments.
+    """
+    goes_on = in_comment = False
+    for number, line in enumerate([*text.split("\n"), ""], 1):
+        line = line.strip()
+        kept, backslash, cut = line.partition("\\")
+        is_comment = bool(_COMMENT.match(line))
+        if in_comment and line and not is_comment:
+            draft.note(
+                number,
+                f"{quote(line)} is skipped, as in XPPAUT, since a backslash continues the comment "
+                "before it. If that is not meant, remove the backslash.",
+            )
+        if not in_comment and re.match(r"#include\s+\S+$", line):
+            raise draft.error(number, "#include is not followed. Paste that file's lines here.")
+        if in_comment or (is_comment and not goes_on):
+            in_comment = bool(backslash)
+            continue
+        if _INTEGRAL.search(kept.partition("#")[0]):
+            raise draft.error(number, "int{...} is a Volterra integral, so the model is no ODE.")
+        has_percent = line.startswith("%") or re.match(r"(?i)tab\w*\s", line)
+        code = re.split("#" if has_percent else "[#%]", kept)[0]
+        goes_on = bool(backslash) and code == kept
+        if backslash and not goes_on:
+            draft.note(
+                number,
+                "XPPAUT joins the next line to a comment with a backslash. After a statement that "
+                "garbles both lines, so here they are kept apart. Remove the backslash.",
+            )
+        elif lost := re.split("[#%]", cut)[0].strip("\\ \t"):
+            draft.note(number, f"{quote(lost)} follows a backslash, and is skipped as in XPPAUT.")
+        yield number, code, goes_on
 
 
 def _joined(draft: Draft, text: str) -> Iterator[tuple[int, str]]:
     pieces: list[str] = []
-    for number, line in enumerate([*text.split("\n"), ""], 1):
-        line = line.strip()
-        if re.match(r"#include\s+\S+$", line):
-            raise draft.error(number, "#include is not followed. Paste that file's lines here.")
-        if not pieces and (line.startswith(('"', "#")) or re.match(r"%(?!\s*\[|$)", line)):
-            continue
-        if _INTEGRAL.search(line.partition("#")[0]):
-            raise draft.error(number, "int{...} is a Volterra integral, so the model is no ODE.")
-        if not line.startswith("%") and not re.match(r"(?i)tab\w*\s", line):
-            line = line.partition("%")[0]
-        line = line.partition("#")[0].rstrip()
-        pieces.append(line.removesuffix("\\"))
-        if not line.endswith("\\"):
+    for number, piece, goes_on in _uncommented(draft, text):
+        pieces.append(piece)
+        if not goes_on:
             statement, first = "".join(pieces).strip().rstrip(";"), number + 1 - len(pieces)
             pieces = []
             if re.fullmatch(r"(?i)d|do|don|done\b[^=]*", statement):
@@ -53,19 +90,19 @@ def _joined(draft: Draft, text: str) -> Iterator[tuple[int, str]]:
                 yield first, statement
 
 
-def _unrolled(draft: Draft, lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+def _unrolled(draft: Draft, lines: Iterator[tuple[int, str]]) -> Iterator[Line]:
     for line, text in lines:
         found = _RANGE.search(text)
         if not found:
             if text != "%":
-                yield line, _indexed(draft, line, text, None)
+                yield Line(line, _indexed(draft, line, text, None))
             continue
-        if len(found[0]) > 24 or not 0 <= int(found[2]) - int(found[1]) < MAX_RANGE:
+        if len(found[0]) > 24 or abs(int(found[2]) - int(found[1])) >= MAX_RANGE:
             raise draft.error(
-                line, f"the range {quote(found[0])} must rise, with at most {MAX_RANGE:,} entries."
+                line, f"the range {quote(found[0])} has more than {MAX_RANGE:,} entries."
             )
         block = [(line, text.replace(found[0], "[j]"))]
-        if text.startswith("%"):
+        if is_block := text.startswith("%"):
             block = []
             for inner in lines:
                 if inner[1] == "%":
@@ -73,8 +110,11 @@ def _unrolled(draft: Draft, lines: Iterator[tuple[int, str]]) -> Iterator[tuple[
                 block.append(inner)
             else:
                 raise draft.error(line, f"no line with a '%' closes the block {quote(text)}.")
-        for index in range(int(found[1]), int(found[2]) + 1):
-            yield from ((number, _indexed(draft, number, body, index)) for number, body in block)
+        first, last = int(found[1]), int(found[2])
+        step = 1 if first <= last else -1
+        for index in range(first, last + step, step):
+            for number, body in block:
+                yield Line(number, _indexed(draft, number, body, index), not is_block)
 
 
 def _indexed(draft: Draft, line: int, text: str, j: int | None) -> str:

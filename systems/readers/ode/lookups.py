@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 from systems import checks
 from systems.parser import NUMBER, ExpressionError, Tree
@@ -10,29 +9,11 @@ from systems.readers import trees
 from systems.readers.draft import Definition
 from systems.readers.ode.formulas import Formulas, folded
 from systems.readers.ode.grammar import OdeParser
+from systems.readers.ode.tables import SPLINE, STEPS, Table
 from systems.text_file import read_text
 
 # The number of arguments of each sum. With an "f" before its name, it takes two more.
 _SUMS = {"conv": 5, "sparse": 5, "mmult": 4}
-
-
-class Table(NamedTuple):
-    """Values at equal steps from `lo` to `hi`, with straight lines between and beyond them."""
-
-    lo: float
-    hi: float
-    values: list[Tree]
-
-    def at(self, x: Tree, first: int, last: int) -> Tree:
-        """The value at `x`, by bisection between two entries."""
-        step, middle = (self.hi - self.lo) / (len(self.values) - 1), (first + last) // 2
-        knot = trees.number(self.lo + middle * step)
-        if last - first > 1:
-            halves = self.at(x, first, middle), self.at(x, middle, last)
-            return trees.call("if", trees.operator("<", x, knot), *halves)
-        rise = trees.difference(self.values[last], self.values[first])
-        part = trees.quotient(trees.difference(x, knot), trees.number(step))
-        return trees.total([self.values[first], trees.product(rise, part)])
 
 
 class Lookups:
@@ -41,11 +22,14 @@ class Lookups:
     def __init__(self, formulas: Formulas) -> None:
         self.formulas, self.draft = formulas, formulas.draft
         self._tables: dict[str, Table] = {}
+        self.sums: list[list[str]] = []  # the name of each `special`, and those of its entries
 
     def table(self, name: str, text: str) -> None:
         """`% count lo hi formula`, or the name of a file with a count, lo, hi and the values."""
         is_formula = text.startswith("%")
         words = text[1:].split(None, 3) if is_formula else self._file(text)
+        kind = words[0][0] if words and not is_formula and words[0][0] in (STEPS, SPLINE) else ""
+        words[:1] = [word.removeprefix(kind) for word in words[:1]]
         numbers = words[: 3 if is_formula else None]
         if len(words) < 4 or not all(re.fullmatch(f"[-+]?{NUMBER}", word) for word in numbers):
             raise ExpressionError("a count, two ends or the values are missing or malformed")
@@ -60,19 +44,17 @@ class Lookups:
             places = (trees.number(lo + k * (hi - lo) / (count - 1)) for k in range(count))
             entries = (self.formulas.resolve(formula, {"t": t}) for t in places)
             values = self._named(name, entries)
-        table = self._tables[folded(name)] = Table(lo, hi, values)
+        table = self._tables[folded(name)] = Table(lo, hi, values, kind)
         function = self.draft.fresh(f"{name}_at", self.draft.lines[name])
 
         def look_up(x: Tree) -> Tree:
             if x.kind == "number":
-                place = (float(x.text) - lo) / (hi - lo) * (count - 1)
-                first = int(min(max(place, 0), count - 2))
-                return values[first] if place == first else table.at(x, first, first + 1)
+                return table.at_number(float(x.text))
             if function not in self.draft.definitions:
-                self.formulas.spend(20 * count)
-                body = table.at(trees.name("t"), 0, count - 1)
+                self.formulas.spend((60 if kind == SPLINE else 20) * count)
+                body = table.at(trees.name("t"))
                 self.draft.definitions[function] = Definition(body, ("t",))
-            return trees.call(function, x)
+            return trees.call(function, table.place(x))
 
         self.formulas.lookups[folded(name)] = look_up
 
@@ -81,7 +63,8 @@ class Lookups:
         path = (folder / name).resolve()
         if not (path.is_relative_to(folder) and path.is_file()):
             raise ExpressionError(f"there is no file {checks.quote(name)} in the model's folder,")
-        return [line.split()[0] for line in read_text(path).split("\n") if line.strip()]
+        text = re.sub(rf"\A([{STEPS}{SPLINE}])[ \t]+", r"\1", read_text(path))
+        return [line.split()[0] for line in text.split("\n") if line.strip()]
 
     def _named(self, stem: str, entries: Iterator[Tree]) -> list[Tree]:
         names = []
@@ -115,6 +98,7 @@ class Lookups:
 
         sums = (trees.total(term(row, *link) for link in links(row)) for row in range(count))
         values = self._named(name, sums)
+        self.sums.append([name, *(value.text for value in values)])
 
         def look_up(index: Tree) -> Tree:
             if not 0 <= (row := self.formulas.whole_number(index)) < count:

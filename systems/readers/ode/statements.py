@@ -13,8 +13,9 @@ from systems.readers import trees
 from systems.readers.assembly import finish
 from systems.readers.draft import Definition, Draft
 from systems.readers.ode.formulas import Formulas, folded
-from systems.readers.ode.lines import statements
+from systems.readers.ode.lines import Line, statements
 from systems.readers.ode.lookups import Lookups
+from systems.readers.ode.order import note_early_uses
 from systems.system import System
 from systems.text_file import read_text
 
@@ -56,7 +57,9 @@ def read_ode(path: Path, given: Mapping[str, float]) -> System:
     """See `System.read`."""
     reader = _Reader(Draft(path, given))
     lines = statements(reader.draft, read_text(path))
-    for line, text in lines:
+    for line, text, is_ranged in lines:
+        if is_ranged:
+            reader.ranged.add(line)
         reader.take(line, text, lines)
     return finish(reader.resolved())
 
@@ -85,8 +88,9 @@ class _Reader:
         self.constants: list[str] = []
         self.options: list[_Statement] = []
         self.events: list[tuple[str, int]] = []
+        self.ranged: set[int] = set()  # the lines with a range of their own
 
-    def take(self, line: int, text: str, following: Iterator[tuple[int, str]]) -> None:
+    def take(self, line: int, text: str, following: Iterator[Line]) -> None:
         """Sort one statement, and declare its names."""
         if text.startswith("@"):
             self.options += [_Statement("@", folded(k), v, line) for k, v in _pairs(text[1:])]
@@ -110,9 +114,7 @@ class _Reader:
         else:
             raise self.draft.error(line, f"{checks.quote(text)} is not a statement of XPPAUT.")
 
-    def _keyworded(
-        self, keyword: str, rest: str, line: int, following: Iterator[tuple[int, str]]
-    ) -> bool:
+    def _keyworded(self, keyword: str, rest: str, line: int, following: Iterator[Line]) -> bool:
         """Take a statement that begins with a keyword. False if the rest does not fit that."""
         name, sign, formula = (part.strip() for part in rest.partition("="))
         words = rest.split(None, 1)
@@ -210,10 +212,12 @@ class _Reader:
                 elif not draft.is_set(name):
                     draft.initial[name] = formulas.read(formula)
                     draft.definitions[name] = Definition(draft.initial[name])
+        self._read_auxiliary()
+        quantities = self._of("derived") + self._of("fixed")
+        note_early_uses(draft, [[s.name] for s in quantities] + lookups.sums)
         for name in draft.initial:
             del draft.definitions[name]
         self._read_start()
-        self._read_auxiliary()
         for name in formulas.structural:
             draft.freeze(name)
         return draft
@@ -243,7 +247,12 @@ class _Reader:
     def _read_start(self) -> None:
         draft = self.draft
         draft.initial |= dict.fromkeys(draft.rates, trees.number(0))
-        for kind, name, value, line, _ in self._of("start", "initial"):
+        # XPPAUT works out the formula of x[1..9](0)= alone, and after all other starts.
+        starts = [
+            (s.kind == "start" and s.line in self.ranged, s) for s in self._of("start", "initial")
+        ]
+        formulas: dict[int, str] = {}
+        for is_array, (kind, name, value, line, _) in sorted(starts, key=lambda pair: pair[0]):
             state, fault = self.formulas.spelling.get(folded(name)), _fault(name, value)
             if state not in draft.rates:
                 draft.note(line, f"{checks.quote(name)} is no state, so its start is skipped.")
@@ -256,6 +265,14 @@ class _Reader:
                     draft.initial[state] = self.formulas.read(value)
                 if _is_random(draft, draft.initial[state]):
                     draft.note(line, f"the random part of the start of {state} is taken as 0.")
+                if not is_array:
+                    formulas.setdefault(line, state)
+        for line, state in formulas.items():
+            draft.note(
+                line,
+                f"the start of {state} is the value of its formula here. XPPAUT takes only the "
+                "number that the formula begins with, or else 0.",
+            )
 
     def _read_auxiliary(self) -> None:
         draft = self.draft
