@@ -34,7 +34,8 @@ def changed_model(
     domain = dict(domain)
     domain = dict.fromkeys(model.states, domain.pop("*")) | domain if "*" in domain else domain
     # The new start may lie outside the old domain, and it must not undo a new total.
-    model = model.with_domain(**dict.fromkeys(domain, (None, None))).with_start(**start)
+    opened = {state: (None, None) for state in domain if state in start}
+    model = model.with_domain(**opened).with_start(**start)
     return model.with_domain(**domain).with_parameters(**parameters)
 
 

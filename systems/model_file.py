@@ -55,14 +55,17 @@ def from_tables(tables: Mapping[str, Any]) -> System:
 
 
 def to_tables(model: System) -> dict[str, Any]:
-    """What `from_tables` needs to make the model again. A function has no equations there."""
+    """What `from_tables` needs to make the model again. A function has no equations there.
+
+    Tables cannot mark a bound as inferred, so one that rests on the parameters' sizes is left out.
+    """
     tables: dict[str, Any] = {
         "name": model.name,
         "parameters": model.parameters,
         "start": model.start,
         "domain": {
             state: [end if math.isfinite(end) else None for end in ends]
-            for state, ends in model.domain.items()
+            for state, ends in model.for_same_signs().domain.items()
         },
         "periodic": model.periodic,
     }

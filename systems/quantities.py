@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from systems.arrays import Array
-from systems.derivatives import gradients
+from systems.derivatives import Gradient, gradients
 from systems.equations import EquationError, Equations
 from systems.graph import ONE, Graph
 from systems.tape import Tape
@@ -37,16 +37,26 @@ class Quantities:
             return Tape(self._graph, self._inputs, [self._nodes[name]]).many(inputs).reshape(shape)
 
     @functools.cached_property
-    def _slopes(self) -> tuple[Array, Tape]:
+    def _rows(self) -> list[Gradient]:
         graph, states = self._graph, self._inputs[: self._n]
         seeds = {state: {column: ONE} for column, state in enumerate(states)}
         rows = gradients(graph, list(self._nodes.values()), seeds)
         for name, row in zip(self.texts, rows, strict=True):
             if not row or set(states) & set(graph.needed(row.values())):
                 raise EquationError(f"The total {name} must be a weighted sum of states.", name)
+        return rows
+
+    @functools.cached_property
+    def _slopes(self) -> tuple[Array, Tape]:
+        graph, rows = self._graph, self._rows
         places = np.array([i * self._n + j for i, row in enumerate(rows) for j in row], int)
         nodes = [node for row in rows for node in row.values()]
         return places, Tape(graph, self._inputs, [*nodes, *self._nodes.values()])
+
+    def weighted_by(self, parameter: int) -> list[str]:
+        """The sums of states whose weights depend on the parameter with this number."""
+        node, rows = self._inputs[self._n + parameter], zip(self.texts, self._rows, strict=True)
+        return [name for name, row in rows if node in self._graph.needed(row.values())]
 
     def weights(self, p: Sequence[float]) -> Array:
         """The weights (k, n) of expressions that are sums of the states."""

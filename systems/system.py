@@ -17,6 +17,7 @@ from systems.equations import Equations, texts
 from systems.errors import ModelError
 from systems.field import Field
 from systems.function_field import FunctionField
+from systems.invariance import InvariantBox
 from systems.quantities import quantities
 from systems.totals import disagrees, moved_to
 from systems.typed_field import TypedField, typed_field
@@ -74,7 +75,8 @@ class System:
         checks.distinct_names({"state": states, "parameter": parameters, "quantity": auxiliary})
         self.name, self._states = str(name), tuple(map(str, states))
         self._parameters = _values(parameters, parameters, "parameter", "The parameter")
-        self._domain = self._checked_domain(domain)
+        self._domain = self._declared = self._checked_domain(domain)
+        self._inferred: InvariantBox | None = None
         self._periodic = self._checked_periods(periodic)
         self._start = self._checked_start(start)
         self.field = f if isinstance(f, Field) else FunctionField(f, self._states, self._parameters)
@@ -198,26 +200,76 @@ class System:
     def with_parameters(self, /, **values: float) -> Self:
         """A copy with some parameters changed. It shares the compiled code.
 
-        Where a total changes, the start moves to match it.
+        Where a total changes, the start moves to match it. An inferred bound that does not hold
+        at the new values is dropped.
         """
         changed = copy.copy(self)
         given = _values(values, self._parameters, "parameter", "The parameter")
         changed._parameters = self._parameters | given
+        changed = changed.for_ranges({})
         changed._reconcile(given)
-        return changed
+        return changed.for_ranges({})
 
     def with_start(self, /, **values: float) -> Self:
         """A copy with some of the start changed, and the totals too. It shares compiled code."""
         changed = copy.copy(self)
         changed._start = self._checked_start(self._start | values)
+        changed = changed._around(changed._start)
         changed._reconcile(())
-        return changed
+        return changed.for_ranges({})
 
     def with_domain(self, /, **bounds: tuple[float | None, float | None]) -> Self:
         """A copy with the bounds of some states changed. It shares the compiled code."""
         changed = copy.copy(self)
-        changed._domain = self._domain | self._checked_domain(bounds)
+        given = self._checked_domain(bounds)
+        changed._domain, changed._declared = self._domain | given, self._declared | given
+        for side in (0, 1):  # an inferred bound may rest on one that is now wider
+            changed = changed._around({state: ends[side] for state, ends in given.items()})
         return changed.with_start()
+
+    def with_invariant_bounds(
+        self, guesses: Mapping[str, tuple[float, float]], shown: Collection[str]
+    ) -> Self:
+        """A copy with those of the guessed bounds that typed equations provably never cross.
+
+        Those of the states in `shown` join the domain. Unlike declared bounds, they are dropped
+        where other values or another start break them.
+        """
+        assert isinstance(self.field, TypedField)
+        numbered = {k: guesses[state] for k, state in enumerate(self._states) if state in guesses}
+        visible = frozenset(k for k in numbered if self._states[k] in shown)
+        box = InvariantBox(self.field, numbered, self._spans({}), visible)
+        return self._with_inferred(box.proved())
+
+    def for_ranges(self, ranges: Mapping[str, tuple[float, float]]) -> Self:
+        """The model with only those inferred bounds that hold all over these ranges."""
+        if not self._inferred:
+            return self
+        return self._with_inferred(self._inferred.for_ranges(self._spans(ranges)))
+
+    def for_same_signs(self) -> Self:
+        """The model with only those inferred bounds that hold until a parameter changes sign."""
+        return self._with_inferred(self._inferred.lasting()) if self._inferred else self
+
+    def _spans(self, ranges: Mapping[str, tuple[float, float]]) -> list[tuple[float, float]]:
+        """Each parameter's range, widened to its own value, from which the start is carried."""
+        ends = ((value, *ranges.get(name, ())) for name, value in self._parameters.items())
+        return [(min(values), max(values)) for values in ends]
+
+    def _around(self, point: Values) -> Self:
+        if not self._inferred:
+            return self
+        numbered = {k: point[state] for k, state in enumerate(self._states) if state in point}
+        return self._with_inferred(self._inferred.around(numbered))
+
+    def _with_inferred(self, box: InvariantBox) -> Self:
+        if box is self._inferred:
+            return self
+        changed = copy.copy(self)
+        changed._inferred = box
+        shown = {self._states[k]: ends for k, ends in box.bounds.items() if k in box.shown}
+        changed._domain = shown | self._declared
+        return changed
 
     def __call__(self, u: Values | Sequence[float] | Value) -> Value:
         """The field at `u`, which holds the states in order or by name. JAX can trace this."""
@@ -283,6 +335,10 @@ class System:
         """The weights (k, n) of the states in each of `totals`."""
         return self._totals.weights(list(self._parameters.values()))
 
+    def weighted_by(self, parameter: str) -> list[str]:
+        """The totals whose weights depend on a parameter, as amounts do on a compartment's size."""
+        return self._totals.weighted_by(list(self._parameters).index(parameter))
+
     def _started_totals(self) -> Array:
         """For each total, whether all of its states have a start."""
         absent = [state not in self._start for state in self._states]
@@ -334,7 +390,7 @@ class System:
                 )
             start = dict(zip(self._states, start, strict=True))
         values = _values(start or {}, self._states, "state in the start,", "The start of")
-        for state, (lo, hi) in self._domain.items():
+        for state, (lo, hi) in self._declared.items():
             if state in values and state not in self._periodic and not lo <= values[state] <= hi:
                 raise ModelError(
                     f"The start {state} = {values[state]:g} is outside its domain ({lo:g}, {hi:g})."

@@ -13,6 +13,7 @@ from continuation.bifurcations.launch import not_persistent
 from continuation.bifurcations.switching import THROUGH, start_from
 from continuation.bifurcations.trace import trace
 from continuation.equilibria.launch import Window
+from continuation.equilibria.problem import check_weights
 from continuation.equilibria.trace import announce
 from continuation.results.branch import Branch
 from continuation.results.plane import PlaneDiagram
@@ -68,6 +69,9 @@ def follow_bifurcation(
 
 def plane_diagram(model: System, ranges: dict[str, Window], settings: Settings) -> PlaneDiagram:
     """All curves of bifurcations in the plane, and the regions between them."""
+    for name in ranges:
+        check_weights(model, name)
+    model = model.for_ranges(ranges)
     explorer = PlaneExplorer(model, ranges, settings)
     explorer.explore()
     if not any(diagram for *_, diagram in explorer.slices):

@@ -64,7 +64,7 @@ def start_at(
     special: SpecialPoint, kind: str, omega: float, ranges: dict[str, Window], max_step: float
 ) -> Start:
     """Set off from a point along the curve of a kind. `omega` is a Hopf curve's frequency."""
-    model, n = special.model, len(special.source.states)
+    model, n = special.model.for_ranges(ranges), len(special.source.states)
     point = np.array([special.at[name] for name in (*model.states, *ranges)])
     widths = [parameter_scale(special.at[name], window) for name, window in ranges.items()]
     scale = np.append(special.scale[:n], widths)

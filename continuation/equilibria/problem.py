@@ -30,6 +30,9 @@ def curve_for(
     model: System, parameter: str | None, window: tuple[float, float]
 ) -> EquilibriumCurve:
     """The curve in `parameter`, which is None if only the model's own values matter."""
+    if parameter:
+        check_weights(model, parameter)
+        model = model.for_ranges({parameter: window})
     n = len(model.states)
     curve = EquilibriumCurve(model, parameter, Laws.none(n))
     u = rough_state(model)
@@ -58,6 +61,17 @@ def curve_for(
             f"that total. Give a start for {', '.join(missing)}, which fixes it."
         )
     return EquilibriumCurve(model, parameter, laws)
+
+
+def check_weights(model: System, parameter: str) -> None:
+    """Refuse to vary a parameter that a conserved total weighs its states by."""
+    for total in model.weighted_by(parameter):
+        raise ModelError(
+            f"The conserved total {total} = {model.totals[total]} depends on the size of "
+            f"{parameter}, so varying {parameter} has no single meaning: either the total or the "
+            f"states could stay as they are. Set {parameter} to one value at a time, and vary "
+            "another parameter."
+        )
 
 
 def _with_sources(model: System, laws: Laws) -> tuple[Laws, Array]:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from continuation.arguments import checked_point
-from continuation.equilibria.problem import curve_for
+from continuation.equilibria.problem import check_weights, curve_for
 from continuation.results.points import SpecialPoint
 from continuation.sensitivities import tracking
 from continuation.sensitivities.conditions import PAIRS, Conditions, Units, frequencies
@@ -24,7 +24,8 @@ def sensitivity(point: SpecialPoint, *, of: str | None = None) -> dict[str, floa
     """The derivative of a special point's free parameter with respect to each other one.
 
     They are exact, by the implicit function theorem. One is NaN if a change of that parameter
-    destroys the point, as an imperfection does a pitchfork.
+    destroys the point, as an imperfection does a pitchfork, or if it weighs the states of a
+    conserved total, as a compartment's size does.
 
     Parameters
     ----------
@@ -134,14 +135,15 @@ class _Threshold:
             raise ConvergenceError(
                 f"{self.point.label} has no derivatives: the equations that define it are singular."
             )
-        return dict(zip(self.others, (found[self.place] * self.unit + 0).tolist(), strict=True))
+        slopes = zip(self.others, (found[self.place] * self.unit + 0).tolist(), strict=True)
+        return {name: np.nan if self.point.source.weighted_by(name) else s for name, s in slopes}
 
     def _checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
         checked = {}
         for name, value in given.items():
             if name in self.point.free:
                 raise ModelError(f"{name} is free at {self.point.label}, so it cannot be given.")
-            checks.known_name(name, self.others, "parameter")
+            check_weights(self.point.source, checks.known_name(name, self.others, "parameter"))
             checked[name] = value if isinstance(value, jax.core.Tracer) else np.asarray(value)
             if not any(jnp.issubdtype(checked[name].dtype, t) for t in (jnp.floating, np.integer)):
                 raise ModelError(f"The value of {name} must be real, not {checks.quote(value)}.")
@@ -151,6 +153,16 @@ class _Threshold:
             shapes = ", ".join(f"{name} has {np.shape(value)}" for name, value in checked.items())
             raise ModelError(f"The values' shapes do not broadcast: {shapes}.") from None
         return checked
+
+    def _origin_for(self, given: Mapping[str, Any]) -> tracking.Origin:
+        """The origin, with only those inferred bounds that hold at the given values."""
+        plain = {name: value for name, value in given.items() if type(value) is np.ndarray}
+        own = self.point.at
+        model = self.point.source.for_ranges(
+            {k: (v.min(initial=own[k]), v.max(initial=own[k])) for k, v in plain.items()}
+        ).for_same_signs()  # the free parameter may end anywhere, and a traced one is unknown
+        lower, upper = (bound / self.point.scale[: len(bound)] for bound in model.bounds())
+        return self.origin._replace(lower=lower, upper=upper)
 
     def __call__(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Any:
         given = self._checked({**checks.mapping(values, "The values", "{'m': 0.2}"), **more})
@@ -163,8 +175,10 @@ class _Threshold:
         base = np.array([fixed.get(name, self.point.at[name]) for name in self.names])
         base = np.where(picks.any(axis=1), 0.0, base)
 
+        origin = self._origin_for(given)
+
         def located(row: Value) -> Value:
-            return self.compiled.solution(self.origin, base, picks, row)[self.place] * self.unit
+            return self.compiled.solution(origin, base, picks, row)[self.place] * self.unit
 
         xp: Any = jnp if traced else np
         columns = xp.broadcast_arrays(*(given[name] for name in names))

@@ -65,6 +65,7 @@ def sweep(
         raise ModelError("Give either a grid, as in over={'m': [0.1, 0.2]}, or a table, samples=.")
     grid = checked_grid(model, [name], over if samples is None else samples, table=over is None)
     checks.known_name(keep, ("all", "special"), "value of keep,")
+    model = model.for_ranges({name: window} | grid.ranges)
     plan = Plan(model, name, window, grid, checked_settings(max_step, max_points), keep)
     check_memory(plan, streamed=out is not None)
     if client is None:

@@ -30,6 +30,11 @@ class Grid(NamedTuple):
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The least and the largest value of each swept parameter."""
+        return {name: (float(axis.min()), float(axis.max())) for name, axis in self.axes.items()}
+
     def indices(self, cells: Array) -> list[Array]:
         """The place of each cell in each parameter's values."""
         return [cells] * len(self.axes) if self.table else list(np.unravel_index(cells, self.shape))

@@ -10,7 +10,7 @@ import numpy as np
 
 from continuation.curves.equilibria import EquilibriumCurve
 from continuation.equilibria.launch import Window
-from continuation.equilibria.problem import curve_for
+from continuation.equilibria.problem import check_weights, curve_for
 from continuation.equilibria.search import Search
 from continuation.equilibria.start import starting_point
 from continuation.results.points import Settings
@@ -102,6 +102,9 @@ class Job:
 
 def common_curve(model: System, name: str | None, window: Window, grid: Grid) -> EquilibriumCurve:
     """The curve with the conservation laws that hold all over the grid."""
+    for swept, axis in grid.axes.items():
+        if (axis != model.parameters[swept]).any():
+            check_weights(model, swept)
     curve = curve_for(model, name, window)
     laws = curve.laws
     for cell in scattered(grid, PROBES).tolist() if len(laws.totals) else []:

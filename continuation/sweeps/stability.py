@@ -117,6 +117,7 @@ def stability_map(
             f"A map of {cells_of(grid)} needs about {in_bytes(need)} of memory, and this machine "
             f"has {in_bytes(memory())}. Use a coarser grid."
         )
+    model = model.for_ranges(grid.ranges)
     distinct = {name: np.unique(axis, return_inverse=True) for name, axis in grid.axes.items()}
     along, across = sorted(distinct, key=lambda name: -len(distinct[name][0]))
     lines, notes = [], []

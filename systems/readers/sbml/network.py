@@ -23,8 +23,7 @@ def read_sbml(path: Path, given: Mapping[str, float]) -> System:
     document, malformed = load(draft)
     network = _Network(draft, document.getModel(), malformed)
     network.read()
-    ruled = network.species.keys() & draft.rates.keys() - network.changes.keys()
-    return with_bounds(finish(draft), network.changes.keys(), ruled)
+    return with_bounds(finish(draft), network.species)
 
 
 def _references(reaction: Any) -> list[tuple[int, Any]]:
