@@ -29,6 +29,10 @@ _CONSTANTS = {
     libsbml.AST_NAME_AVOGADRO: 6.02214179e23,  # the value that SBML level 3 fixes
 }
 _RELATIONS = {"eq": "==", "neq": "!=", "lt": "<", "leq": "<=", "gt": ">", "geq": ">="}
+# Stirling's series for N!, which is exact to rounding from 21 on. So is the product up to 20.
+_STIRLING = (
+    f"sqrt({math.tau}*N)*(N/exp(1))^N*exp((1/12 - (1/360 - (1/1260 - 1/1680/N^2)/N^2)/N^2)/N)"
+)
 # MathML's functions that we lack, in the arguments a and b. They become definitions when used.
 _DERIVED = {
     "sec": "1/cos(a)",
@@ -50,6 +54,17 @@ _DERIVED = {
     "rem": "sign(a)*mod(abs(a), abs(b))",
     "root": "b^(1/a)",
     "log": "log(b)/log(a)",
+    "factorial": "if(a < 0 or a != floor(a), infinity(0), if(a <= 20, {exact}, {large}))".format(
+        exact="*".join(f"if(a < {k}, 1, {k})" for k in range(2, 21)),
+        large=_STIRLING.replace("N", "max(floor(a), 21)"),
+    ),
+}
+# The least and the most operands of the operators that libsbml lets have any number.
+_OPERANDS = {
+    **dict.fromkeys(("eq", "lt", "leq", "gt", "geq"), (2, math.inf)),
+    **dict.fromkeys(("min", "max", "piecewise"), (1, math.inf)),
+    **dict.fromkeys(("neq", "divide", "power"), (2, 2)),
+    "minus": (1, 2),
 }
 _RENAMED = {"ceiling": "ceil", "power": "pow"}
 
@@ -66,10 +81,16 @@ class Formulas:
         }
         self._derived: dict[str, str] = {}
         self._owner, self._line = "", 0
+        self.undefined: set[str] = set()  # the functions that have no formula
+
+    @staticmethod
+    def is_empty(node: Any) -> bool:
+        """Whether a <math> element is missing, or holds nothing."""
+        return node is None or (node.getType() == libsbml.AST_UNKNOWN and not node.getNumChildren())
 
     def read(self, node: Any, owner: str, line: int, local: Mapping[str, str] = {}) -> Tree:
         """`local` renames identifiers: a reaction's own parameters, or a function's arguments."""
-        if node is None:
+        if self.is_empty(node):
             raise self.draft.error(line, f"{owner} has no formula.")
         self._owner, self._line = owner, line
         with self.draft.reading(owner, line):
@@ -89,16 +110,23 @@ class Formulas:
             return self.draft.use_time(self._owner, self._line)
         if kind in _CONSTANTS or node.isNumber():
             value = _CONSTANTS[kind] if kind in _CONSTANTS else _value(node)
-            if not math.isfinite(value):
-                raise ExpressionError(f"the number {value}")
+            if math.isnan(value):
+                raise ExpressionError("NaN, other than as the value of a piece,")
             return trees.number(value)
         if kind in _CHAINS:
             return self._chain(node, local, depth)
-        parts = [self._tree(child, local, depth + 1) for child in _children(node)]
+        parts = [
+            trees.number(math.nan)
+            if kind == libsbml.AST_FUNCTION_PIECEWISE and k % 2 == 0 and child.isNaN()
+            else self._tree(child, local, depth + 1)
+            for k, child in enumerate(_operands(node))
+        ]
         if kind != libsbml.AST_FUNCTION:
             return self._builtin(_builtin_name(node), parts)
         if node.getName() not in self.functions:
             raise ExpressionError(f"unknown function {checks.quote(node.getName())}")
+        if node.getName() in self.undefined:
+            raise ExpressionError(f"the function {node.getName()} has no formula, but is used")
         name = self.functions[node.getName()]
         return trees.call(name, *parts) if parts else trees.name(name)
 
@@ -107,9 +135,10 @@ class Formulas:
         family = "+-" if _CHAINS[node.getType()] in "+-" else "*/"
         links = []
         while (sign := _CHAINS.get(node.getType(), "none")) in family:
-            operands = _children(node)
+            operands = _operands(node)
             if not operands:
-                return trees.number(family == "*/")
+                first = trees.number(family == "*/")
+                break
             if sign == "-" and len(operands) == 1:
                 first = trees.negative(self._tree(operands[0], local, depth + 1))
                 break
@@ -123,7 +152,7 @@ class Formulas:
         return Tree(kind, signs, (first, *parts)) if parts else first
 
     def _builtin(self, name: str, parts: list[Tree]) -> Tree:
-        if name == "piecewise" and parts:
+        if name == "piecewise":
             # Where no piece applies, SBML leaves the value open. Simulators take 0.
             result = parts.pop() if len(parts) % 2 else trees.number(0)
             if len(parts) > MAX_DEPTH:
@@ -134,8 +163,12 @@ class Formulas:
         if name in _RELATIONS:
             pairs = itertools.pairwise(parts)
             name, parts = "and", [trees.operator(_RELATIONS[name], *pair) for pair in pairs]
-        if name in ("and", "or", "xor", "min", "max") and len(parts) < 2:
-            return parts[0] if parts else trees.number(name == "and")
+            if len(parts) == 1:
+                return parts[0]
+        if name in ("min", "max") and len(parts) == 1:
+            return parts[0]
+        if name in ("and", "or", "xor"):
+            parts += [trees.number(name == "and")] * (2 - len(parts))
         if name in ("and", "or"):
             return trees.operator(name, *parts)
         if name == "xor" and len(parts) < MAX_DEPTH:
@@ -143,11 +176,18 @@ class Formulas:
         if name == "delay" and len(parts) == 2:
             past = self.draft.from_outside("a delay", self._owner, self._line)
             return trees.total([parts[0], trees.product(parts[1], past)])
-        if name == "rateOf" and [part.kind for part in parts] == ["name"]:
+        if name == "rateOf":
+            if self._owner in self.functions:
+                raise ExpressionError(
+                    "rateOf inside a function definition is not read,",
+                    "Take the rate outside the function, and pass it as an argument.",
+                )
+            if [part.kind for part in parts] != ["name"]:
+                raise ExpressionError("rateOf takes one identifier,")
             return self.changes.of(parts[0].text, self._line)
         if name in _DERIVED:
             return self._derive(name, *parts)
-        if (name := _RENAMED.get(name, name)) == "pow" and len(parts) == 2:
+        if (name := _RENAMED.get(name, name)) == "pow":
             return trees.operator("^", *parts)
         if name in FUNCTIONS | ALIASES and parts:
             return trees.call(name, *parts)
@@ -164,8 +204,12 @@ class Formulas:
         return trees.call(self._derived[name], *parts)
 
 
-def _children(node: Any) -> list[Any]:
-    return [node.getChild(k) for k in range(node.getNumChildren())]
+def _operands(node: Any) -> list[Any]:
+    count, name = node.getNumChildren(), _builtin_name(node)
+    least, most = _OPERANDS.get(name, (0, math.inf))
+    if node.getType() != libsbml.AST_FUNCTION and not least <= count <= most:
+        raise ExpressionError(f"<{name}/> cannot have {count} operand{'s' * (count != 1)},")
+    return [node.getChild(k) for k in range(count)]
 
 
 def _builtin_name(node: Any) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 from systems.parser import Tree
 from systems.readers import trees
 from systems.readers.assembly import finish
-from systems.readers.draft import Definition, Draft
+from systems.readers.draft import Definition, Draft, how_to_set
 from systems.readers.sbml.bounds import with_bounds
 from systems.readers.sbml.document import load, malformed_number
 from systems.readers.sbml.moieties import Row, conserved_sums
@@ -42,7 +42,9 @@ class _Network:
         draft.title = model.getName() or model.getId() or draft.title
         self.reactions = list(model.getListOfReactions())
         self.references = [r for x in self.reactions for _, r in _references(x) if r.isSetId()]
-        self.references *= model.getLevel() > 2  # before level 3, formulas cannot name them
+        if model.getLevel() < 3:  # there formulas cannot name them, but the user may
+            self.references = [r for r in self.references if r.getId() in draft.given]
+        self.may_omit = (model.getLevel(), model.getVersion()) >= (3, 2)  # any formula
         self.compartments, self.species, self.parameters, self.functions = (
             self._declared(elements)
             for elements in (
@@ -71,14 +73,12 @@ class _Network:
     def read(self) -> None:
         draft = self.draft
         for event in self.model.getListOfEvents():
-            draft.refuse_event(f"'{event.getId() or event.getName()}'", event.getLine())
-        for name, function in self.functions.items():
-            arguments = [
-                function.getArgument(k).getName() for k in range(function.getNumArguments())
-            ]
-            local = {argument: argument for argument in arguments}
-            body = self.formulas.read(function.getBody(), name, function.getLine(), local)
-            draft.definitions[self.formulas.functions[name]] = Definition(body, tuple(arguments))
+            does_nothing = self._is_blank(event.getTrigger()) or all(
+                map(self._is_blank, event.getListOfEventAssignments())
+            )
+            if not (self.may_omit and does_nothing):
+                draft.refuse_event(f"'{event.getId() or event.getName()}'", event.getLine())
+        self._read_functions()
         self._read_rules()
         self._read_values()
         self._read_reactions()
@@ -90,9 +90,32 @@ class _Network:
         self.formulas.changes.define()
         self._add_totals()
 
+    def _is_blank(self, element: Any) -> bool:
+        """Whether an element has no formula and may have none. It then has no effect."""
+        return self.may_omit and (element is None or self.formulas.is_empty(element.getMath()))
+
+    def _read_functions(self) -> None:
+        draft, undefined = self.draft, self.formulas.undefined
+        undefined |= {n for n, f in self.functions.items() if self.may_omit and f.getBody() is None}
+        for name, function in self.functions.items():
+            if name in draft.given:
+                raise draft.error(
+                    function.getLine(), f"{name} is a function, so it takes no value."
+                )
+            if name in undefined:
+                continue
+            arguments = [
+                function.getArgument(k).getName() for k in range(function.getNumArguments())
+            ]
+            local = {argument: argument for argument in arguments}
+            body = self.formulas.read(function.getBody(), name, function.getLine(), local)
+            draft.definitions[self.formulas.functions[name]] = Definition(body, tuple(arguments))
+
     def _read_rules(self) -> None:
         draft = self.draft
         for rule in [*self.model.getListOfRules(), *self.model.getListOfInitialAssignments()]:
+            if self._is_blank(rule):
+                continue
             kind, line = rule.getElementName(), rule.getLine()
             if kind == "algebraicRule":
                 raise draft.error(line, "an algebraicRule is no ODE. Make it an assignment rule.")
@@ -123,16 +146,22 @@ class _Network:
         for name, parameter in self.parameters.items():
             self._give_value(name, parameter)
         for reference in self.references:
-            is_named = reference.getId() in self.assigned or reference.getId() in self.draft.rates
-            if is_named:
+            if self._is_variable(reference):
                 self._give(reference.getId(), reference.getStoichiometry())
             else:
                 self.draft.definitions[reference.getId()] = Definition(
                     trees.number(self._stoichiometry(reference))
                 )
 
+    def _is_variable(self, reference: Any) -> bool:
+        """Whether a rule, an initial assignment or the user sets this stoichiometry."""
+        name = reference.getId()
+        return name in self.assigned or name in self.draft.rates or name in self.draft.given
+
     def _give_value(self, name: str, parameter: Any) -> None:
-        self._give(name, parameter.getValue() if parameter.isSetValue() else math.nan)
+        value = parameter.getValue() if parameter.isSetValue() else math.nan
+        # A parameter must be finite to be varied, so an infinite one becomes a constant.
+        self._give(name, trees.number(value) if math.isinf(value) else value)
         if name in self.draft.faults and (text := self.malformed.get(parameter.getLine())):
             self.draft.faults[name] = malformed_number(text, f"the value of {name}")
 
@@ -169,8 +198,12 @@ class _Network:
             name, line = reaction.getId(), reaction.getLine()
             if reaction.isSetFast() and reaction.getFast():
                 raise draft.error(line, f"the reaction {name} is marked as fast, which is no ODE.")
-            if law is None:
-                raise draft.error(line, f"the reaction {name} has no kinetic law.")
+            if law is None and name not in draft.given:
+                raise draft.error(
+                    line,
+                    f"the reaction {name} has no kinetic law. To give it a constant rate, use "
+                    f"{how_to_set({name: 0})}.",
+                )
             local = {}
             for parameter in parameters:
                 short = parameter.getId()
@@ -179,7 +212,12 @@ class _Network:
                     short if is_unique else f"{name}_{short}", parameter.getLine()
                 )
                 self._give_value(local[short], parameter)
-            draft.define(name, self.formulas.read(law.getMath(), name, law.getLine(), local))
+            if law is not None and not self._is_blank(law):
+                draft.define(name, self.formulas.read(law.getMath(), name, law.getLine(), local))
+            elif not draft.is_set(name):
+                draft.note(line, f"the kinetic law of {name} is empty, so its rate is taken as 0.")
+                draft.define(name, trees.number(0))
+                continue
             if name in draft.definitions:
                 draft.auxiliary[name] = trees.name(name)
             for sign, reference in _references(reaction):
@@ -196,10 +234,10 @@ class _Network:
         if name in self.draft.rates or name in self.draft.definitions:
             raise self.draft.error(line, f"both a rule and the reaction {reaction} change {name}.")
         amount: Fraction | Tree
-        if reference.isSetStoichiometryMath():
-            amount = self.formulas.read(reference.getStoichiometryMath().getMath(), reaction, line)
-        elif reference.getId() in self.assigned or reference.getId() in self.draft.rates:
+        if self._is_variable(reference):
             amount = trees.name(reference.getId())
+        elif reference.isSetStoichiometryMath():
+            amount = self.formulas.read(reference.getStoichiometryMath().getMath(), reaction, line)
         elif math.isinf(value := self._stoichiometry(reference)):
             raise self.draft.error(line, f"the stoichiometry of {name} is infinite.")
         else:
