@@ -1,5 +1,6 @@
 """Checks of the arguments that the public calls share."""
 
+import math
 import numbers
 from collections.abc import Mapping
 from typing import Any
@@ -22,12 +23,17 @@ def checked_model(model: Any) -> System:
     return model
 
 
+def names_of(model: System) -> list[str]:
+    """The states, the parameters and the auxiliary quantities."""
+    return [*model.states, *model.parameters, *model.auxiliary]
+
+
 def checked_range(model: System, ranges: Any) -> tuple[str, tuple[float, float]]:
     """The one free parameter, and its range."""
     ranges = checks.mapping(ranges, "The range", "{'d': (0.02, 0.45)}")
     if len(ranges) != 1:
         raise ModelError(f"Give the range of one parameter, but {_given(ranges)}.")
-    ((name, ends),) = ranges.items()
+    ((name, ends),) = checks.respelled(ranges, names_of(model)).items()
     return name, _window(model, name, ends)
 
 
@@ -36,6 +42,7 @@ def checked_plane(model: System, ranges: Any) -> dict[str, tuple[float, float]]:
     ranges = checks.mapping(ranges, "The ranges", "{'d': (0.02, 0.45), 'm': (0, 1)}")
     if len(ranges) != 2:
         raise ModelError(f"Give the ranges of two parameters, but {_given(ranges)}.")
+    ranges = checks.respelled(ranges, names_of(model))
     return {name: _window(model, name, ends) for name, ends in ranges.items()}
 
 
@@ -67,6 +74,15 @@ def _window(model: System, name: Any, ends: Any) -> tuple[float, float]:
     if hi - lo < MIN_WIDTH * max(abs(lo), abs(hi)):
         raise ModelError(f"The range of {name}, from {lo!r} to {hi!r}, is too narrow for float64.")
     return lo, hi
+
+
+def checked_period(max_period: Any) -> float:
+    """The bound on the period, which is infinite if none is given."""
+    if max_period is None:
+        return math.inf
+    if not (period := checks.number(max_period, "max_period")) > 0:
+        raise ModelError(f"max_period must be positive, not {period:g}.")
+    return period
 
 
 def checked_settings(max_step: Any, max_points: Any) -> Settings:

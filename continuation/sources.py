@@ -28,10 +28,11 @@ def changed_model(
 
     if isinstance(source, str) and is_file(source):
         model = ct.System.read(source, parameters=parameters)
+        parameters = checks.respelled(parameters, model.parameters)
         parameters = {name: parameters[name] for name in model.totals if name in parameters}
     else:
         model = ct.model(source) if isinstance(source, str) else from_tables(source)
-    domain = dict(domain)
+    domain = checks.respelled(domain, model.states)
     domain = dict.fromkeys(model.states, domain.pop("*")) | domain if "*" in domain else domain
     # The new start may lie outside the old domain, and it must not undo a new total.
     opened = {state: (None, None) for state in domain if state in start}
@@ -42,11 +43,11 @@ def changed_model(
 def check_axes(model: "System", free: Iterable[str], axes: Iterable[str | None]) -> None:
     """Check the names to vary and to plot, before any work is done."""
     formulas = dict(model.text.definitions) if model.text else {}
-    for name in (free := list(free)):
+    for name in (free := [checks.spelled(name, [*model.parameters, *formulas]) for name in free]):
         if name in formulas:
             raise ModelError(
                 f"'{name}' is a constant or a formula, not a parameter. In an .ode or SBML file, "
-                f"setting it (--set {name}=VALUE) makes it one."
+                f"setting it makes it one: --set {name}=1, or in a study set = {{ {name} = 1 }}."
             )
     known = [*model.states, *free, *model.auxiliary, "period"]
     for name in filter(None, axes):

@@ -3,6 +3,7 @@
 import difflib
 import math
 import os
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -36,8 +37,37 @@ def hint(name: object, known: Iterable[str]) -> str:
     return f"Choose from: {', '.join(names[:MAX_LISTED])}{more}."
 
 
+def _folded(name: str) -> str:
+    """Letters as Python reads them in a keyword argument. A raised 2 stays apart from a 2."""
+    letters = (unicodedata.normalize("NFKC", c) if c.isidentifier() else c for c in name)
+    return name if name.isascii() else unicodedata.normalize("NFC", "".join(letters))
+
+
+def spelled(name: Any, known: Collection[str]) -> Any:
+    """The one of `known` that is `name` in other code points, or else `name` itself.
+
+    Unicode has some letters twice, such as the ohm sign and omega, or the micro sign and mu.
+    """
+    if not isinstance(name, str) or name in known:
+        return name
+    folded = _folded(name)
+    alike = {other for other in known if _folded(other) == folded}
+    return alike.pop() if len(alike) == 1 else name
+
+
+def respelled(given: Mapping[Any, Any], known: Collection[str]) -> dict[Any, Any]:
+    """The mapping with each key `spelled` as in `known`."""
+    found = {}
+    for name, value in given.items():
+        if (own := spelled(name, known)) in found:
+            raise ModelError(f"The name '{own}' is given twice, in two spellings.")
+        found[own] = value
+    return found
+
+
 def known_name(name: object, known: Collection[str], what: str) -> str:
-    """Return `name` if it is one of `known`, each of which is a `what`."""
+    """The one of `known`, each of which is a `what`, that `name` stands for. See `spelled`."""
+    name = spelled(name, known)
     if not isinstance(name, str) or name not in known:
         raise ModelError(f"Unknown {what} {quote(name)}. {hint(name, known)}")
     return name

@@ -186,7 +186,10 @@ class Translator(ABC, Generic[T]):
             return self._expand(name, [])
         if name == "pi":
             return self.number(name)
-        advice = checks.hint(name, dict.fromkeys([*local, *self._known, *self._definitions]))
+        names = dict.fromkeys([*local, *self._known, *self._definitions])
+        if (own := checks.spelled(name, names)) != name:
+            return self._walk(Tree("name", own), local)
+        advice = checks.hint(name, names)
         if name == "t":
             advice = "Equations cannot depend on time. If t is a parameter, give it a value."
         elif name == "e":
@@ -200,6 +203,8 @@ class Translator(ABC, Generic[T]):
             return self._expand(name, arguments)
         builtin = ALIASES.get(name, name)
         if builtin not in FUNCTIONS:
+            if (own := checks.spelled(name, self._definitions)) != name:
+                return self._call(own, arguments)
             advice = checks.hint(name, [*FUNCTIONS, *self._definitions])
             if name in self._known or name in self._definitions:
                 advice = f"To multiply, write {name}*(...)."

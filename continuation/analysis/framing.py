@@ -53,7 +53,7 @@ def _linear(model: System, point: Equilibrium) -> Linear:
 def checked_window(model: System, window: Any) -> dict[str, tuple[float, float]]:
     given = checks.mapping(window, "The window", "{'x': (0, 2), 'y': (0, 1)}")
     found = {}
-    for state, ends in given.items():
+    for state, ends in checks.respelled(given, model.states).items():
         checks.known_name(state, model.states, "state in the window,")
         lo, hi = found[state] = checks.interval(ends, f"window of {state}")
         lower, upper = (bound[model.states.index(state)] for bound in model.bounds())

@@ -62,7 +62,8 @@ def sotomayor(
         parameter = found.free[0]
     if parameter is None:
         raise ModelError("Name the parameter that varies, as in parameter='d'.")
-    checks.known_name(parameter, site.model.parameters, "parameter")
+    parameter = checks.known_name(parameter, site.model.parameters, "parameter")
+    v, w = (checks.spelled(state, site.model.states) for state in (v, w))
     for what, state in {"v": v, "w": w}.items():
         if state is not None:
             checks.known_name(state, site.model.states, f"state in {what},")
@@ -103,8 +104,8 @@ def center_manifold(
     """
     site = Site(model, at, symbols, tolerance)
     named = [checks.known_name(n, site.names, "state in along,") for n in names_in(along, "along")]
-    for name in (free := names_in(parameters, "parameters")):
-        checks.known_name(name, model.parameters, "parameter")
+    free = names_in(parameters, "parameters")
+    free = [checks.known_name(name, model.parameters, "parameter") for name in free]
     states = [name for name in named if name in model.states]
     return manifold_at(site, order, states, [n for n in model.parameters if n in named + free])
 

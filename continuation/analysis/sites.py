@@ -57,6 +57,7 @@ class Site:
     def __init__(self, model: Any, at: Any, symbols: Any, tolerance: Any) -> None:
         self.source = model = checked_model(model)
         self.names = [*model.states, *model.parameters]
+        at = checks.respelled(at, self.names) if isinstance(at, Mapping) else at
         states = given_states(model, at, "at")
         named = at.at if isinstance(at, Equilibrium | SpecialPoint) else at
         self._given = states | {

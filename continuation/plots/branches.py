@@ -7,6 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from continuation.arguments import names_of
 from continuation.plots import parts
 from continuation.plots.cycles import along
 from continuation.plots.parts import COLOURS
@@ -41,6 +42,7 @@ def draw(
     result: Result, ax: Axes | None, x: str | None, y: str | None, *, labels: bool, legend: bool
 ) -> Axes:
     """See `Result.plot`."""
+    x, y = (checks.spelled(name, names_of(result.model)) for name in (x, y))
     x = result.parameter if x is None else x
     if y is None:
         others = [name for name in (*result.model.states, result.parameter) if name != x]

@@ -33,6 +33,7 @@ def draw_orbit(cycle: Cycle, ax: Axes | None, x: str | None, y: str | None) -> A
     """See `Cycle.plot`."""
     model = cycle.source
     known = [*model.states, *model.auxiliary, "time"]
+    x, y = (checks.spelled(name, known) for name in (x, y))
     names = [checks.known_name(name, known, "state") if name is not None else "" for name in (x, y)]
     ax, others = parts.axes(ax), [state for state in model.states if state != x]
     shown = [names[1]] if y is not None else others[:1] if x in known[:-1] else others

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from continuation.arguments import names_of
 from continuation.plots import parts
 from continuation.plots.parts import COLOURS
 from continuation.results.curves import BifurcationBranch
@@ -37,6 +38,7 @@ def draw(
 ) -> Axes:
     """See `Result.plot`."""
     free, model = list(result.ranges), result.model
+    x, y = (checks.spelled(name, names_of(model)) for name in (x, y))
     x = free[y == free[0]] if x is None else x
     y = free[x != free[1]] if y is None else y
     known = [*model.states, *free, *model.auxiliary]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from continuation.arguments import names_of
 from continuation.curves.equilibria import EquilibriumCurve
 from continuation.equilibria.problem import curve_for
 from continuation.results import crossings
@@ -105,6 +106,7 @@ class Branch(Result):
         return branch_group(self).dataset()
 
     def __getitem__(self, name: str) -> "xr.DataArray":
+        name = checks.spelled(name, names_of(self.model))
         if name in self.model.states:
             return self.data["state"].sel(component=name, drop=True).rename(name)
         if name in self.ranges:
@@ -126,9 +128,8 @@ class Branch(Result):
         if len(value) != 1:
             raise ModelError(f"Give one value, as in at({self.parameter}=0.5).")
         ((name, given),) = value.items()
-        column = self.unknowns.index(
-            checks.known_name(name, self.unknowns, "state or free parameter")
-        )
+        name = checks.known_name(name, self.unknowns, "state or free parameter")
+        column = self.unknowns.index(name)
         values = np.array([checks.number(given, f"The value of '{name}'")])
         if period := self.model.periodic.get(name):
             turns = (self.samples.points[:, column] - values[0]) / period

@@ -148,7 +148,7 @@ class CycleBranch(Branch):
         if len(value) != 1:
             raise ModelError(f"Give one value, as in at({self.parameter}=0.5).")
         ((name, given),) = value.items()
-        checks.known_name(name, [self.parameter, "period"], "free parameter")
+        name = checks.known_name(name, [self.parameter, "period"], "free parameter")
         unknown = PARAMETER if name == self.parameter else PERIOD
         level = checks.number(given, f"The value of '{name}'")
         return [self.solution(crossing, unknown) for crossing in self.crossings(level, unknown)]

@@ -59,7 +59,8 @@ def _mesh(ax: Axes, x: Array, y: Array, values: Array, **options: Any) -> Any:
 def _view(result: "Sweep", x: str | None, y: str | None, at: Any) -> tuple[list[str], Array, str]:
     """The swept parameters to draw, the cells with those as axes, and words on the rest."""
     grid, own = result.plan.grid, result.model.parameters
-    held = dict(checks.mapping(at, "at", "{'k': 1.0}"))
+    held = checks.respelled(checks.mapping(at, "at", "{'k': 1.0}"), grid.axes)
+    x = checks.spelled(x, grid.axes)
     for name in (*held, *[x] * (x is not None)):
         checks.known_name(name, grid.axes, "swept parameter")
     rest = sorted(grid.axes, key=lambda name: len(grid.axes[name]) == 1)
@@ -166,7 +167,7 @@ def draw(
     model, swept = result.model, result.plan.grid.axes
     quantities = [result.parameter, *model.states, *model.auxiliary, "omega", "l1"]
     if y is not None:
-        checks.known_name(y, [*swept, *quantities, *result.labels], "name for y,")
+        y = checks.known_name(y, [*swept, *quantities, *result.labels], "name for y,")
     if y in result.labels and y not in (*swept, *quantities):
         label, y = y, None
     if label is not None:
