@@ -23,6 +23,12 @@ class ConvergenceError(ContinuationError):
     """Nothing could be computed."""
 
 
+class OutOfMemoryError(ContinuationError, MemoryError):
+    """The memory ran out in the middle of the work."""
+
+    advice = "Use fewer states, points or cells, or more memory."
+
+
 class ContinuationWarning(UserWarning):
     """A result is incomplete, or is not quite what was asked for."""
 

@@ -136,6 +136,7 @@ class FunctionField(Field):
         )
         return (a - e + 8 * (d - b)) / (12 * step), (16 * (b + d) - 30 * c - a - e) / (12 * step**2)
 
+    @numerics
     def _call(self, name: str, function: Callable[..., Any], *args: Array) -> tuple[Array, Array]:
         if name not in self.compiled:
             self.compiled[name] = jax.jit(function)

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from systems import checks
-from systems.arrays import Array, Value, numerics
+from systems.arrays import Array, Value, numerics, without_debugging
 from systems.equations import Equations, texts
 from systems.errors import ModelError
 from systems.field import Field
@@ -175,7 +175,7 @@ class System:
 
         `p` defaults to the model's own values.
         """
-        checks.known_name(name, self.auxiliary, "auxiliary quantity")
+        name = checks.known_name(name, self.auxiliary, "auxiliary quantity")
         u = np.asarray(u, float)
         p = np.asarray(list(self._parameters.values()) if p is None else p, float)
         if u.shape[-1:] + p.shape[-1:] != (len(self._states), len(self._parameters)):
@@ -213,7 +213,7 @@ class System:
     def with_start(self, /, **values: float) -> Self:
         """A copy with some of the start changed, and the totals too. It shares compiled code."""
         changed = copy.copy(self)
-        changed._start = self._checked_start(self._start | values)
+        changed._start = self._checked_start(self._start | checks.respelled(values, self._states))
         changed = changed._around(changed._start)
         changed._reconcile(())
         return changed.for_ranges({})
@@ -282,7 +282,8 @@ class System:
         if np.shape(u) != (len(self._states),):
             raise ModelError(f"Expected {len(self._states)} states, not the shape {np.shape(u)}.")
         if isinstance(u, jax.core.Tracer):
-            return self.field.traced_value(u, jnp.asarray(values, u.dtype))
+            with without_debugging():
+                return self.field.traced_value(u, jnp.asarray(values, u.dtype))
         return numerics(self.field.linear)(np.array(u, float), values, 0 * values)[0]
 
     def __repr__(self) -> str:
@@ -409,5 +410,5 @@ def _values(given: Mapping[str, Any], known: Any, role: str, what: str) -> dict[
     known = dict.fromkeys(known)
     return {
         checks.known_name(name, known, role): checks.number(value, f"{what} '{name}'")
-        for name, value in given.items()
+        for name, value in checks.respelled(given, known).items()
     }

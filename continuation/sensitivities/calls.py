@@ -14,7 +14,7 @@ from continuation.results.points import SpecialPoint
 from continuation.sensitivities import tracking
 from continuation.sensitivities.conditions import PAIRS, Conditions, Units, frequencies
 from systems import checks
-from systems.arrays import Array, Value, numerics
+from systems.arrays import Array, Value, numerics, without_debugging
 from systems.errors import ConvergenceError, ModelError
 
 ASIDE = 1e-3  # of its scale: the range of the free parameter in which conservation laws are tested
@@ -140,7 +140,7 @@ class _Threshold:
 
     def _checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
         checked = {}
-        for name, value in given.items():
+        for name, value in checks.respelled(given, self.names).items():
             if name in self.point.free:
                 raise ModelError(f"{name} is free at {self.point.label}, so it cannot be given.")
             check_weights(self.point.source, checks.known_name(name, self.others, "parameter"))
@@ -181,12 +181,13 @@ class _Threshold:
             return self.compiled.solution(origin, base, picks, row)[self.place] * self.unit
 
         xp: Any = jnp if traced else np
-        columns = xp.broadcast_arrays(*(given[name] for name in names))
-        rows = xp.stack(columns, axis=-1).astype(float) if names else np.zeros(0)
-        function = _in_own_precision(located) if traced else located
-        for _ in rows.shape[:-1]:
-            function = jax.vmap(function)
-        return function(rows) if traced else np.array(numerics(function)(rows))[()]
+        with without_debugging():
+            columns = xp.broadcast_arrays(*(given[name] for name in names))
+            rows = xp.stack(columns, axis=-1).astype(float) if names else np.zeros(0)
+            function = _in_own_precision(located) if traced else located
+            for _ in rows.shape[:-1]:
+                function = jax.vmap(function)
+            return function(rows) if traced else np.array(numerics(function)(rows))[()]
 
     def __repr__(self) -> str:
         return f"<{self.of} at {self.point.label}, as a function of {', '.join(self.others)}>"
