@@ -9,6 +9,7 @@ import numpy as np
 from continuation.analysis.integration import Stretch, stretches
 from continuation.analysis.places import state_vector
 from continuation.arguments import checked_model, checked_settings
+from continuation.memory import check_fits
 from continuation.results.points import describe_state
 from systems import checks
 from systems.arrays import Array, numerics
@@ -69,7 +70,7 @@ def simulate(
         lo, hi = TOLERANCES
         raise ModelError(f"tolerance must be from {lo:g} to {hi:g}, not {tolerance:g}.")
     settings = checked_settings(max_step, max_points)
-    wanted = None if times is None else _checked_times(times, duration)
+    wanted = None if times is None else _checked_times(times, duration, len(u))
 
     first = int(wanted is None or wanted[0] == 0)
     clock, states = [np.zeros(first)], [u[None][:first]]
@@ -110,11 +111,13 @@ _MESSAGES = {
 }
 
 
-def _checked_times(times: Any, duration: float) -> Array:
+def _checked_times(times: Any, duration: float, states: int) -> Array:
     """The times of the output, as distances from 0."""
     if isinstance(times, int | np.integer) and not isinstance(times, bool):
         if not 2 <= times <= 100 * MAX_STEPS:
             raise ModelError(f"A number of times must be from 2 to {100 * MAX_STEPS:,}: {times}.")
+        need = 2 * 8 * (states + 1) * int(times)  # in parts, and then joined
+        check_fits(need, f"An orbit at {times:,} times", "Ask for fewer times.")
         return np.linspace(0, abs(duration), times)
     try:
         wanted = np.sign(duration) * np.array(None if isinstance(times, Mapping) else times, float)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from continuation.memory import ORBIT_MATRICES, check_states
 from continuation.results.points import Equilibrium, SpecialPoint, describe_state
 from systems import checks
 from systems.arrays import Array
@@ -17,7 +18,7 @@ def given_states(model: System, place: Any, what: str) -> dict[str, Any]:
     if isinstance(place, Equilibrium | SpecialPoint):
         place = {name: place.at[name] for name in place.source.states}
     if place is None or isinstance(place, Mapping):
-        place = dict(place or {})
+        place = checks.respelled(place or {}, [*model.states, *model.parameters])
         for name in place:
             checks.known_name(name, [*model.states, *model.parameters], f"state in {what},")
         return {name: value for name, value in place.items() if name in model.states}
@@ -32,6 +33,9 @@ def given_states(model: System, place: Any, what: str) -> dict[str, Any]:
 
 def state_vector(model: System, place: Any, what: str, defaults: Mapping[str, float]) -> Array:
     """The states (n,) of a place at which the field is finite."""
+    check_states(len(model.states), ORBIT_MATRICES)
+    if isinstance(place, Mapping):
+        place = checks.respelled(place, [*model.states, *model.parameters])
     given = {**defaults, **given_states(model, place, what)}
     # A point's `at` holds every name, and its parameters only say where it came from.
     partial = isinstance(place, Mapping) and len(place) < len(model.states) + len(model.parameters)

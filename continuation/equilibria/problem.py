@@ -3,6 +3,7 @@
 import numpy as np
 
 from continuation.curves.equilibria import EquilibriumCurve
+from continuation.memory import check_states
 from diagnostics import spectrum
 from systems.arrays import Array
 from systems.conservation import EXACT, Laws, find_laws
@@ -30,10 +31,10 @@ def curve_for(
     model: System, parameter: str | None, window: tuple[float, float]
 ) -> EquilibriumCurve:
     """The curve in `parameter`, which is None if only the model's own values matter."""
+    check_states(n := len(model.states))
     if parameter:
         check_weights(model, parameter)
         model = model.for_ranges({parameter: window})
-    n = len(model.states)
     curve = EquilibriumCurve(model, parameter, Laws.none(n))
     u = rough_state(model)
     jacobian = curve.evaluate(np.concatenate([u, [curve.values @ curve.free]]))[1]
