@@ -16,11 +16,14 @@ from systems.field import MissingField
 from systems.model_file import from_tables
 from systems.system import System
 
+_CHANGED = "A selection from `.data`, or an edited copy, opens with xarray.open_dataset."
+
 
 @numerics
 def load(path: str | os.PathLike[str], *, model: System | None = None) -> Any:
     """Read a saved `Branch`, `Diagram` or `Sweep`.
 
+    The file may come from `.save`, or from `.data.to_netcdf` if the data are whole.
     `model` is needed only to go on from a model that was a Python function. The parameters'
     values are always those in the file.
     """
@@ -30,7 +33,10 @@ def load(path: str | os.PathLike[str], *, model: System | None = None) -> Any:
     root = read_groups(file, only=["component"])["/"]
     version = root.attributes.get("format_version")
     if str(root.attributes.get("format")) != FORMAT or not isinstance(version, int | np.integer):
-        raise ModelError(f"{path} is a netCDF file, but not a result of this toolkit.")
+        raise ModelError(
+            f"{path} is a netCDF file, but not a result that load reads: a branch, a diagram or a "
+            "sweep. A simulation, a stability map or any other opens with xarray.open_dataset."
+        )
     if version > FORMAT_VERSION:
         raise ModelError(
             f"{path} has format version {version}, which is newer than the {FORMAT_VERSION} that "
@@ -43,13 +49,15 @@ def load(path: str | os.PathLike[str], *, model: System | None = None) -> Any:
             from continuation.sweeps.loading import restore_sweep
 
             return restore_sweep(file, _model(root, model), check=model is not None)
-        result = restore(groups, _model(root, model))
+        result = restore(groups, _model(groups["/"], model))
     except ModelError as error:
         raise ModelError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
     except KeyError as error:
-        raise ModelError(f"{path} is incomplete: it lacks {error}.") from None
+        raise ModelError(f"{path} is incomplete: it lacks {error}. {_CHANGED}") from None
     except (TypeError, ValueError, IndexError, AttributeError) as error:
-        raise ModelError(f"{path} is damaged: its parts do not fit together ({error}).") from None
+        raise ModelError(
+            f"{path} is damaged or was changed: its parts do not fit together ({error}). {_CHANGED}"
+        ) from None
     if model is not None and result.branches:
         check_solves(result.branches[0], path)
     return result

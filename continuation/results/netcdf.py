@@ -4,17 +4,23 @@ This uses netCDF4 directly, since importing xarray would take a good part of a w
 """
 
 import os
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import netCDF4
 import numpy as np
 
 from continuation.output import replacing
 from continuation.results.layout import Group
+from continuation.results.locking import LOCK
+from systems.arrays import Array
 from systems.errors import ModelError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _SIGNATURES = (b"\x89HDF", b"CDF")
 _CACHE_BYTES = 2**24  # for each array that is being written; the default would hold it all
@@ -23,7 +29,11 @@ _CACHE_BYTES = 2**24  # for each array that is being written; the default would 
 @contextmanager
 def creating(path: str | os.PathLike[str]) -> Iterator[Any]:
     """A new file, which takes the place of `path` if the block finishes."""
-    with replacing(path) as temporary, netCDF4.Dataset(temporary, "w", format="NETCDF4") as file:
+    with (
+        replacing(path) as temporary,
+        LOCK,
+        netCDF4.Dataset(temporary, "w", format="NETCDF4") as file,
+    ):
         yield file
 
 
@@ -44,7 +54,7 @@ def new_variable(
     for dimension, size in zip(dimensions, shape, strict=True):
         if dimension not in target.dimensions:
             target.createDimension(dimension, size)
-    if dtype.kind == "U":
+    if dtype.kind in "UO":
         return target.createVariable(name, str, dimensions)
     # The checksum turns a damaged file into an error, and not into wrong numbers.
     stored = np.int8 if dtype.kind == "b" else dtype
@@ -78,7 +88,7 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Any]:
         raise ModelError(f"{path} is {'not a netCDF file' if head else 'empty'}.")
     try:
         # An absolute path, which the library cannot take for a web address.
-        with netCDF4.Dataset(Path(path).resolve()) as root:
+        with LOCK, netCDF4.Dataset(Path(path).resolve()) as root:
             root.set_auto_mask(False)
             root.set_auto_chartostring(False)
             yield root
@@ -89,6 +99,23 @@ def reading(path: str | os.PathLike[str]) -> Iterator[Any]:
         raise ModelError(f"{path} is truncated or damaged ({cause}).") from None
 
 
+def lazy_dataset(path: Path) -> "xr.Dataset":
+    """A Dataset whose arrays stay in the file until they are used."""
+    import xarray as xr
+
+    with LOCK:  # xarray reads names and attributes under no lock
+        return xr.open_dataset(path, engine="netcdf4", lock=LOCK)
+
+
+def _array(variable: Any) -> tuple[tuple[str, ...], Array]:
+    """The dimensions and the values. In netCDF-3, xarray stores text letter by letter."""
+    dimensions, values = variable.dimensions, np.asarray(variable[:])
+    if values.dtype == "S1" and dimensions and re.fullmatch(r"string\d+", dimensions[-1]):
+        words = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")[..., 0]
+        return dimensions[:-1], np.strings.decode(words, "utf-8").astype(object)
+    return dimensions, values
+
+
 def read_groups(
     path: str | os.PathLike[str], *, only: Collection[str] | None = None, skip: Collection[str] = ()
 ) -> dict[str, Group]:
@@ -96,7 +123,7 @@ def read_groups(
 
     def read(source: Any) -> Group:
         arrays = {
-            name: (variable.dimensions, np.asarray(variable[:]))
+            name: _array(variable)
             for name, variable in source.variables.items()
             if name not in skip and (only is None or name in only)
         }

@@ -27,6 +27,7 @@ from systems.errors import ModelError
 from systems.system import System
 
 MISMATCH = 1e-6  # of a rate's terms; a model that leaves more at the saved points is another model
+MISPLACED = 1e-3  # of the range; a point that two branches share differs far less between them
 
 
 def restore(groups: dict[str, Group], model: System) -> Branch | Diagram:
@@ -68,6 +69,10 @@ def _settings(group: Group) -> Settings:
 def _branch(group: Group, model: System) -> Branch:
     arrays = {name: values for name, (_, values) in group.arrays.items()}
     ranges, curve = _ranges(group), group.attributes["kind"]
+    marked = arrays["parameter"][arrays["special_index"]]
+    widths = np.ptp(list(ranges.values()), axis=1)
+    if (np.abs(marked - arrays["special_parameter"]) > MISPLACED * widths).any():
+        raise ValueError("the special points are not at their places along the branch")
     if curve == "cycles":
         return _cycles(group, model)
     free, shown = tuple(ranges), slice(len(model.states) + len(ranges))
