@@ -30,8 +30,14 @@ def plain_signs(text: str) -> str:
     return text.translate(_PLAIN)
 
 
-def read_text(path: str | os.PathLike[str], what: str = "a model", most: int = MAX_BYTES) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Latin-1, with plain line ends and signs."""
+def read_text(
+    path: str | os.PathLike[str],
+    what: str = "a model",
+    most: int = MAX_BYTES,
+    *,
+    plain: bool = True,
+) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Latin-1. `plain` applies `plain_signs`."""
     try:
         with Path(path).open("rb") as file:
             raw = b"".join(islice(iter(partial(file.read, _BLOCK), b""), most // _BLOCK + 1))
@@ -52,4 +58,5 @@ def read_text(path: str | os.PathLike[str], what: str = "a model", most: int = M
             warn(f"{path} is not UTF-8, so line {line} may be misread. Save the file as UTF-8.")
     if "\0" in text:
         raise ModelError(f"{path} is not a text file.")
-    return plain_signs(text.replace("\r\n", "\n").replace("\r", "\n"))
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return plain_signs(text) if plain else text

@@ -1,6 +1,7 @@
 """Results and their tables as plain columns: a CSV file, or a pandas DataFrame."""
 
 import csv
+import itertools
 import math
 import os
 from collections.abc import Iterable, Mapping
@@ -103,7 +104,9 @@ def _cell(value: Any) -> Any:
 def write_csv(columns: Columns, path: str | os.PathLike[str]) -> None:
     """Write UTF-8, with commas and all digits. Text that looks like a formula gets a `'` first."""
     # Excel needs the byte-order mark for Greek names. Other readers are better off without.
-    encoding = "utf-8" if all(key.isascii() for key in columns) else "utf-8-sig"
+    worded = [cells for cells in columns.values() if cells and isinstance(cells[0], str)]
+    plain = all(str(text).isascii() for text in itertools.chain(columns, *worded))
+    encoding = "utf-8" if plain else "utf-8-sig"
     with (
         replacing(checks.file_path(path)) as temporary,
         temporary.open("w", encoding=encoding, newline="") as file,

@@ -48,7 +48,8 @@ def sweep(
     over
         `{name: values}` for each axis of a grid.
     samples
-        In place of `over`, a table with a row for each cell: a DataFrame, or columns by name.
+        In place of `over`, a table with a row for each cell: a DataFrame, columns by name, or the
+        path of a CSV file. A column of text labels the samples.
     keep
         "all" keeps every point of each branch, and "special" only its special points and ends.
     out
@@ -168,7 +169,8 @@ def _announce(result: Sweep) -> Sweep:
         if which.any():
             first = which.argmax()
             warn(
-                f"{which.sum():,} of {grid.size:,} cells {what}. The sweep's notes() say why. At "
-                f"{grid.describe(cells[first])}: {texts[first]}"
+                f"{which.sum():,} of {grid.size:,} cells {what}. The sweep's table has the first "
+                f"notes on why, and its CSV file has all. At {grid.describe(cells[first])}: "
+                f"{texts[first]}"
             )
     return result

@@ -22,7 +22,7 @@ def devices_for(device: Any) -> Devices:
         except RuntimeError:
             raise ModelError(
                 f"device={device!r} was asked for, but JAX finds no GPU here. Install "
-                "continuation-toolkit[cuda] on a machine that has one, or use device='cpu'."
+                "continuation-toolkit[cuda] on a machine that has one, or set device to 'cpu'."
             ) from None
     devices = tuple(device) if isinstance(device, list | tuple) else (device,)
     if not devices or not all(isinstance(each, jax.Device) for each in devices):

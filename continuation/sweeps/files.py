@@ -11,11 +11,13 @@ from continuation.results import netcdf
 from continuation.results.layout import Group
 from continuation.sweeps import layout
 from continuation.sweeps.findings import Block, Branches, Findings
+from continuation.sweeps.grid import spread
 from continuation.sweeps.labels import Labels
 from continuation.sweeps.plan import Plan
 from systems.errors import ModelError
 
 BLOCK_BYTES = 2**24
+PROBES = 16  # cells whose last point is compared with their end
 HELD_BYTES = 2**28  # of points; a file with more keeps them until they are asked for
 
 
@@ -50,6 +52,19 @@ def _write_points(file: Any, size: int, count: int, branches: Branches) -> None:
             if len(stable):
                 target[first : first + len(stable)] = variable.values
         first += len(stable)
+
+
+def check_points(path: Path, found: Findings) -> None:
+    """Raise ValueError if the cells were picked or sorted and their points were not."""
+    cells = found.cells
+    stops, live = np.cumsum(cells.length), np.flatnonzero(cells.length)
+    probes = live[spread(len(live), PROBES)]
+    with netcdf.reading(path) as file:
+        fits = "state" in file.variables and len(file["state"]) == stops[-1]
+        last = [file["state"][stop - 1] for stop in stops[probes] if fits]
+    ends = cells.ends[-1, :-1, probes]
+    if not fits or not np.allclose(np.reshape(last, ends.shape), ends, rtol=1e-9, atol=0):
+        raise ValueError("the points belong to other cells")
 
 
 def branches_in(path: Path, plan: Plan, found: Findings) -> Branches:

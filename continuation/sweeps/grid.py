@@ -1,11 +1,17 @@
 """The cells of a sweep: a grid of axes, or the rows of a table."""
 
 import math
+import os
+import re
+import unicodedata
 from collections.abc import Collection, Mapping
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from continuation.sweeps.numerals import is_text
+from continuation.sweeps.samples import read_samples
 from systems import checks
 from systems.arrays import Array
 from systems.errors import ModelError
@@ -13,13 +19,18 @@ from systems.system import System
 
 SAME = 1e-9  # of a value: how near to one on an axis it must be to select it
 MAX_AXES = 30  # NumPy's arrays have at most 64 dimensions, and xarray needs some to work in
+_UNSTORABLE = re.compile(r"[\x00\ud800-\udfff]")  # characters that netCDF's text cannot hold
 
 
 class Grid(NamedTuple):
-    """The values of each swept parameter. In a `table` they are columns of one length."""
+    """The values of each swept parameter. In a `table` they are columns of one length.
+
+    A table may also have `texts`, which are columns that label its rows.
+    """
 
     axes: dict[str, Array]
     table: bool
+    texts: Mapping[str, Array] = {}
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -51,24 +62,36 @@ class Grid(NamedTuple):
         places = zip(self.axes.items(), self.indices(np.array(cell)), strict=True)
         return {name: float(axis[index]) for (name, axis), index in places}
 
+    @property
+    def columns(self) -> dict[str, Array]:
+        """The axes, and then the texts."""
+        return {**self.axes, **self.texts}
+
     def describe(self, cell: int) -> str:
-        return ", ".join(f"{name} = {value:.6g}" for name, value in self.at(cell).items())
+        values = ", ".join(f"{name} = {value:.6g}" for name, value in self.at(cell).items())
+        label = ", ".join(filter(None, (column[cell] for column in self.texts.values())))
+        return f"{values} ({label})" if label else values
 
     def names(self, taken: Collection[str]) -> list[str]:
-        """The parameters' names in a Dataset. One that is `taken` gets a trailing underscore."""
+        """The names of `columns` in a Dataset. One that is `taken` gets a trailing underscore."""
         names: list[str] = []
-        for own in self.axes:
+        for own in self.columns:
             # netCDF takes a slash for a path and a space for a list, and few signs to begin a name.
             name = "".join(c if c.isprintable() and c not in "/ " else "_" for c in own)
+            name = unicodedata.normalize("NFC", name)  # as netCDF does, unasked
             name = name if name[0].isalnum() or name[0] == "_" else f"_{name}"
-            while name in taken or name in names or (name != own and name in self.axes):
+            while name in taken or name in names or (name != own and name in self.columns):
                 name += "_"
             names.append(name)
         return names
 
     def find(self, wanted: Mapping[str, Any]) -> int:
-        """The cell with these values. An axis of length 1 may be left out."""
-        if self.table and set(wanted) == {"sample"} - set(self.axes):
+        """The cell with these values or labels. An axis of length 1 may be left out."""
+        wanted = checks.respelled(wanted, self.columns)
+        if self.texts and isinstance(wanted.get("sample"), str) and "sample" not in self.columns:
+            wanted[next(iter(self.texts))] = wanted.pop("sample")
+        is_label = "sample" in self.texts and isinstance(wanted.get("sample"), str)
+        if self.table and set(wanted) == {"sample"} - set(self.axes) and wanted and not is_label:
             row = checks.number(wanted["sample"], "The sample")
             if row != int(row) or not 0 <= row < self.size:
                 raise ModelError(
@@ -77,7 +100,11 @@ class Grid(NamedTuple):
             return int(row)
         matches = {name: np.ones(len(axis), bool) for name, axis in self.axes.items()}
         for name, given in wanted.items():
-            axis = self.axes[checks.known_name(name, self.axes, "swept parameter")]
+            axis = self.columns[checks.known_name(name, self.columns, "swept parameter")]
+            if name in self.texts:
+                known = dict.fromkeys(axis.tolist())
+                matches[name] = axis == checks.known_name(given, known, f"label in {name},")
+                continue
             value = checks.number(given, f"The value of '{name}'")
             gaps = np.abs(axis - value)
             spacing = np.ptp(axis) / len(axis)
@@ -121,9 +148,23 @@ def _column(name: str, given: Any) -> Array:
     return values.astype(float)
 
 
+def _labels(given: Any) -> Array | None:
+    """A column as text, unless it holds mostly numbers. A missing entry becomes empty."""
+    entries = np.asarray(given, object)
+    if entries.ndim != 1:
+        return None
+    texts = [
+        str(entry) if isinstance(entry, str | Real) and entry == entry else "" for entry in entries
+    ]
+    texts = [_UNSTORABLE.sub("\ufffd", text) for text in texts]
+    return np.array(texts, object) if is_text(texts) else None
+
+
 def checked_grid(model: System, free: Collection[str], given: Any, *, table: bool) -> Grid:
-    """The grid for a mapping of names to values. A `table` may also be a DataFrame or a Dataset."""
-    if hasattr(given, "columns"):
+    """The grid for a mapping of names to values. A `table` may also be a DataFrame or a file."""
+    if table and isinstance(given, str | os.PathLike):
+        given = read_samples(given, model.parameters)
+    elif hasattr(given, "columns"):
         if len(set(given.columns)) < len(given.columns):
             raise ModelError("Two columns of the table have the same name.")
         given, table = {name: given[name] for name in given.columns}, True
@@ -131,6 +172,11 @@ def checked_grid(model: System, free: Collection[str], given: Any, *, table: boo
         given, table = {name: given[name] for name in given.dtype.names}, True
     what = "The samples" if table else "The grid"
     given = checks.mapping(given, what, "{'m': [0.1, 0.2, 0.3]}")
+    given = checks.respelled(given, [*model.states, *model.parameters])
+    others = [name for name in given if table and isinstance(name, str) and name]
+    found = {name: _labels(given[name]) for name in others if name not in model.parameters}
+    texts = {name: column for name, column in found.items() if column is not None}
+    given = {name: values for name, values in given.items() if name not in texts}
     if not given:
         raise ModelError(
             f"{what} is empty. Name at least one parameter, as in {{'m': [0.1, 0.2]}}."
@@ -140,12 +186,12 @@ def checked_grid(model: System, free: Collection[str], given: Any, *, table: boo
             raise ModelError(f"'{name}' is a state, and only a parameter can be swept.")
         if checks.known_name(name, model.parameters, "parameter") in free:
             raise ModelError(f"'{name}' is varied along each branch, so it cannot be swept too.")
-    grid = Grid({name: _column(name, values) for name, values in given.items()}, table)
-    if table and len({len(axis) for axis in grid.axes.values()}) > 1:
-        lengths = ", ".join(f"{name} has {len(axis)}" for name, axis in grid.axes.items())
+    grid = Grid({name: _column(name, values) for name, values in given.items()}, table, texts)
+    if table and len({len(axis) for axis in grid.columns.values()}) > 1:
+        lengths = ", ".join(f"{name} has {len(axis)}" for name, axis in grid.columns.items())
         raise ModelError(f"The columns of the samples differ in length: {lengths}.")
     if not table and len(grid.axes) > MAX_AXES:
-        raise ModelError(f"A grid has at most {MAX_AXES} axes. For more parameters, use samples=.")
+        raise ModelError(f"A grid has at most {MAX_AXES} axes. For more parameters, use samples.")
     return grid
 
 

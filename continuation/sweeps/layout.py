@@ -6,6 +6,7 @@ docs/sweeps.md describes the layout.
 import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import jax
 import numpy as np
@@ -43,8 +44,8 @@ def dimensions(grid: Grid) -> tuple[str, ...]:
 
 
 def coordinates(grid: Grid) -> dict[str, tuple[tuple[str, ...], Array]]:
-    """The swept values, which in a table all lie along `sample`."""
-    pairs = zip(grid.names(TAKEN), grid.axes.values(), strict=True)
+    """The swept values. In a table they lie along `sample`, and so do its columns of text."""
+    pairs = zip(grid.names(TAKEN), grid.columns.values(), strict=True)
     own: dict[str, tuple[tuple[str, ...], Array]]
     own = {name: (("sample",) if grid.table else (name,), axis.copy()) for name, axis in pairs}
     return {"sample": (("sample",), np.arange(grid.size)), **own} if grid.table else own
@@ -53,6 +54,7 @@ def coordinates(grid: Grid) -> dict[str, tuple[tuple[str, ...], Array]]:
 def header(plan: Plan) -> Group:
     """What was asked for. An unfinished file holds this alone."""
     tables, grid = to_tables(plan.model), plan.grid
+    keys = dict(zip(grid.columns, grid.names(TAKEN), strict=True))
     versions = {FORMAT: __version__, "jax": jax.__version__, "numpy": np.__version__}
     attributes = {
         "format": FORMAT,
@@ -61,13 +63,15 @@ def header(plan: Plan) -> Group:
         "title": tables.pop("name"),
         **{key: json.dumps(table) for key, table in tables.items()},
         "ranges": json.dumps({plan.parameter: plan.window}),
-        "swept": json.dumps(dict(zip(grid.axes, grid.names(TAKEN), strict=True))),
+        "swept": json.dumps({name: keys[name] for name in grid.axes}),
         "keep": plan.keep,
         "settings": json.dumps(plan.settings._asdict()),
         "versions": json.dumps(versions),
     }
     if grid.table:
         attributes["coordinates"] = " ".join(grid.names(TAKEN))
+    if grid.texts:
+        attributes["sample_labels"] = json.dumps({name: keys[name] for name in grid.texts})
     names = {"component": (("component",), np.array(plan.model.states, str))}
     return Group(coordinates(grid) | names, attributes)
 
@@ -76,9 +80,14 @@ def plan_in(root: Group, model: System) -> Plan:
     """The reverse of `header`."""
     attributes = root.attributes
     ((name, (lo, hi)),) = json.loads(attributes["ranges"]).items()
-    axes = {own: root.arrays[key][1] for own, key in json.loads(attributes["swept"]).items()}
+    axes, texts = (
+        {own: root.arrays[normalize("NFC", key)][1] for own, key in json.loads(listed).items()}
+        for listed in (attributes["swept"], attributes.get("sample_labels", "{}"))
+    )
+    if any(axis.ndim != 1 for axis in axes.values()):
+        raise ValueError("an axis of the grid is gone")
     settings = Settings(**json.loads(attributes["settings"]))
-    grid = Grid(axes, "sample" in root.arrays)
+    grid = Grid(axes, "sample" in root.arrays, texts)
     return Plan(model, name, (lo, hi), grid, settings, attributes["keep"])
 
 
@@ -131,7 +140,9 @@ def findings_in(root: Group, plan: Plan) -> tuple[Findings, Labels]:
     count, depth = plan.grid.size, len(plan.grid.shape)
 
     def flat(name: str) -> Array:
-        values = root.arrays[name][1]
+        along, values = root.arrays[name]
+        if along[:depth] != dimensions(plan.grid):
+            raise ValueError(f"{name} does not begin with the dimensions of the grid")
         if name in WORDS:
             values = _places(values, WORDS[name])
         return values.reshape(count, *values.shape[depth:])
@@ -145,6 +156,10 @@ def findings_in(root: Group, plan: Plan) -> tuple[Findings, Labels]:
         points("start"), points("end"), flat("end_reason").T, flat("delicate") > 0, length
     )
     names, order = root.arrays["label"][1].tolist(), flat("special_order")
+    if not (order >= 0).any(axis=0).all():
+        raise ValueError("a label has no point")
+    if (np.sort(order, axis=1)[:, -1:] + 1 != (order >= 0).sum(axis=1, keepdims=True)).any():
+        raise ValueError("a special point has no label")
     cell, index = np.nonzero(order >= 0)
     index = index[np.lexsort((order[cell, index], cell))]
     kinds = np.array([KINDS.index(name[:2]) for name in names], np.int8)[index]
@@ -153,6 +168,9 @@ def findings_in(root: Group, plan: Plan) -> tuple[Findings, Labels]:
         cell, kinds, types, points("special", cell, index), omega, l1, 0 * kinds, 0.0 * kinds
     )
     notes = Notes(root.arrays["note_cell"][1], root.arrays["note_text"][1].astype(object))
+    failed = np.flatnonzero(cells.reasons[0] == findings.FAILED)
+    if (notes.cell >= count).any() or not np.isin(failed, notes.cell).all():
+        raise ValueError("the notes belong to other cells")
     return Findings(cells, special, findings.blank(plan.size, 0).points, notes), Labels(
         names, index
     )
@@ -163,8 +181,12 @@ def letters(places: Array, words: tuple[str, ...]) -> Array:
     return np.array(words, "S").view("S1").reshape(len(words), -1)[places]
 
 
-def _places(characters: Array, words: tuple[str, ...]) -> Array:
-    texts = np.ascontiguousarray(characters).view(f"S{characters.shape[-1]}")[..., 0]
+def _places(stored: Array, words: tuple[str, ...]) -> Array:
+    """The reverse of `letters`. A file that xarray wrote has whole strings instead."""
+    if stored.dtype == "S1":
+        texts = np.ascontiguousarray(stored).view(f"S{stored.shape[-1]}")[..., 0]
+    else:
+        texts = stored.astype("S")
     table = np.array(words, "S")
     order = table.argsort().astype(np.int8)
     places = order[table.searchsorted(texts, sorter=order) % len(words)]

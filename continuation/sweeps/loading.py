@@ -33,6 +33,8 @@ def finished(path: Path, plan: Plan) -> Sweep:
 
 def _whole(path: Path, plan: Plan, root: Group) -> Sweep:
     found, labels = layout.findings_in(root, plan)
+    if plan.keep == "all" and root.arrays["end_reason"][1].dtype != "S1":  # xarray wrote the file
+        files.check_points(path, found)
     return Sweep(plan, found, labels, files.branches_in(path, plan, found))
 
 

@@ -1,21 +1,16 @@
 """What a sweep was asked to do, and whether this machine has room for it."""
 
-import os
-from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple
 
 from continuation.equilibria.launch import Window
+from continuation.memory import check_fits, check_states, in_bytes, memory
 from continuation.results.points import Settings
 from continuation.sweeps.grid import Grid
-from systems.errors import ModelError
 from systems.system import System
 
 CELL_NUMBERS = 20  # held at the peak for each unknown of a cell with two special points
 POINTS_PER_RANGE = 1.3  # on a branch, over the fewest that `max_step` allows
 COPIES = 3  # of the points, while they are joined into one array
-_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_USUAL_MEMORY = 2**34  # assumed where the system does not say
 
 
 class Plan(NamedTuple):
@@ -43,25 +38,6 @@ class Plan(NamedTuple):
         return (self.keep == "all") * points * (8 * self.size + 1)
 
 
-def memory() -> int:
-    """The bytes that this machine has, or its container if that has fewer."""
-    total = _USUAL_MEMORY
-    with suppress(AttributeError, ValueError, OSError):
-        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    for limit in _LIMITS:
-        with suppress(OSError, ValueError):
-            total = min(total, int(Path(limit).read_text()))
-    return total
-
-
-def in_bytes(count: float) -> str:
-    for unit in ("kB", "MB", "GB", "TB", "PB"):
-        count /= 1000
-        if count < 999.5 or unit == "PB":
-            break
-    return f"{count:.3g} {unit}"
-
-
 def cells_of(grid: Grid) -> str:
     """Such as "10,000 cells (100 x 100)"."""
     shape = f" ({' x '.join(f'{length:,}' for length in grid.shape)})" * (len(grid.shape) > 1)
@@ -69,18 +45,17 @@ def cells_of(grid: Grid) -> str:
 
 
 def check_memory(plan: Plan, *, streamed: bool) -> None:
-    """Refuse a grid whose result would not fit."""
-    least, have = plan.grid.size * plan.cell_bytes(), memory()
+    """Refuse a model, or a grid, that would not fit."""
+    check_states(len(plan.model.states))
+    least = plan.grid.size * plan.cell_bytes()
     need = least + (not streamed) * COPIES * plan.grid.size * plan.branch_bytes()
-    if need <= have:
-        return
-    advice = 'Use out= to stream the branches to a file, or keep="special" to keep less of each.'
-    if least > have:
-        advice = (
-            f'Even with out= and keep="special" it needs {in_bytes(least)}. Use those with a '
-            "coarser grid, or sweep it in parts."
-        )
-    raise ModelError(
-        f"A sweep of {cells_of(plan.grid)} needs about {in_bytes(need)} of memory, and this "
-        f"machine has {in_bytes(have)}. {advice}"
+    advice = (
+        'Keep less of each branch with keep="special" (--keep special), or stream them to a file '
+        "with out= (--out)."
     )
+    if least > memory():
+        advice = (
+            f'Even with out= and keep="special" (--out, --keep special) it needs '
+            f"{in_bytes(least)}. Use a coarser grid, or sweep it in parts."
+        )
+    check_fits(need, f"A sweep of {cells_of(plan.grid)}", advice)

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from continuation.memory import check_fits
 from continuation.output import PICTURES
 from continuation.sweeps import layout, stacks
 from continuation.sweeps.findings import Block, Branches, Findings, Special
 from continuation.sweeps.labels import Labels
-from continuation.sweeps.plan import COPIES, Plan, in_bytes, memory
+from continuation.sweeps.plan import COPIES, Plan
 from systems import checks
 from systems.arrays import Array, numerics
 from systems.errors import ModelError
@@ -98,15 +99,17 @@ class Sweep:
         return self._over_grid(self.located(label, name), name or self.parameter)
 
     @numerics
-    def sel(self, /, **values: float) -> "Branch":
-        """One cell's branch, such as `sel(m=0.3)` or `sel(sample=7)`, with these labels.
+    def sel(self, /, **values: float | str) -> "Branch":
+        """One cell's branch, such as `sel(m=0.3)`, `sel(sample=7)` or `sel(site="north")`.
 
-        It is followed again from the cell's start, and has all that `follow_equilibria` gives.
+        It is followed again from the cell's start, and has all that `follow_equilibria` gives. Its
+        special points keep the sweep's labels.
         """
         from continuation.sweeps.selection import branch_of
 
-        names = dict(zip(self.plan.grid.names(layout.TAKEN), self.plan.grid.axes, strict=True))
-        return branch_of(self, self.plan.grid.find({names.get(k, k): v for k, v in values.items()}))
+        grid = self.plan.grid
+        names = dict(zip(grid.names(layout.TAKEN), grid.columns, strict=True))
+        return branch_of(self, grid.find({names.get(k, k): v for k, v in values.items()}))
 
     def notes(self) -> list[tuple[dict[str, float], str]]:
         """The swept values and the reason, for each cell that failed or may be incomplete."""
@@ -124,7 +127,9 @@ class Sweep:
         import xarray as xr
 
         if self.stored.path:
-            return xr.open_dataset(self.stored.path)
+            from continuation.results.netcdf import lazy_dataset
+
+            return lazy_dataset(self.stored.path)
         arrays, attributes = layout.header(self.plan)
         attributes.pop("coordinates", None)
         listed = list(layout.variables(self.plan, self.found, self.labelling))
@@ -139,7 +144,7 @@ class Sweep:
     def __getitem__(self, name: str) -> "xr.DataArray":
         unknowns = [*self.model.states, self.parameter]
         along = [*unknowns, *self.model.auxiliary, "stable"]
-        if name not in along:
+        if (name := checks.spelled(name, along)) not in along:
             known = [*along, *map(str, self.data.variables)]
             return self.data[checks.known_name(name, known, "name")]
         if self.plan.keep != "all":
@@ -148,8 +153,8 @@ class Sweep:
                 'one branch, location() for the special points, or keep="all".'
             )
         lengths = self.found.cells.length
-        if (need := COPIES * 8 * self.plan.size * len(self) * int(lengths.max())) > memory():
-            raise ModelError(f"{name} on all branches needs {in_bytes(need)}. Use sel() or data.")
+        need = COPIES * 8 * self.plan.size * len(self) * int(lengths.max())
+        check_fits(need, f"{name} on all branches", "Use sel() or data.")
         point, stable = self._points()
         if name in self.model.auxiliary:
             values = self._observed(name, np.arange(len(self)).repeat(lengths), point)

@@ -16,10 +16,11 @@ import numpy as np
 from continuation.arguments import MIN_WIDTH, checked_model
 from continuation.calls import find_equilibria
 from continuation.equilibria.explorer import explore
+from continuation.memory import check_fits, check_states
 from continuation.results.branch import Branch
 from continuation.results.points import Settings
 from continuation.sweeps.grid import checked_grid
-from continuation.sweeps.plan import cells_of, in_bytes, memory
+from continuation.sweeps.plan import cells_of
 from continuation.sweeps.workers import progress_bar
 from systems import checks
 from systems.arrays import Array, numerics
@@ -112,11 +113,8 @@ def stability_map(
             "A stability map needs the values of two parameters, as in "
             "{'d': [0.1, 0.2, 0.3], 'm': [0.1, 0.2]}."
         )
-    if (need := CELL_BYTES * grid.size) > memory():
-        raise ModelError(
-            f"A map of {cells_of(grid)} needs about {in_bytes(need)} of memory, and this machine "
-            f"has {in_bytes(memory())}. Use a coarser grid."
-        )
+    check_states(len(model.states))
+    check_fits(CELL_BYTES * grid.size, f"A map of {cells_of(grid)}", "Use a coarser grid.")
     model = model.for_ranges(grid.ranges)
     distinct = {name: np.unique(axis, return_inverse=True) for name, axis in grid.axes.items()}
     along, across = sorted(distinct, key=lambda name: -len(distinct[name][0]))

@@ -16,13 +16,14 @@ from typing import Any
 import numpy as np
 
 from continuation.equilibria.problem import rough_state
+from continuation.memory import in_bytes
 from continuation.output import check_writable
 from continuation.results import netcdf
 from continuation.results.layout import Group
 from continuation.sweeps import findings, layout
 from continuation.sweeps.findings import Block, Findings
 from continuation.sweeps.grid import scattered
-from continuation.sweeps.plan import Plan, cells_of, in_bytes
+from continuation.sweeps.plan import Plan, cells_of
 from systems.arrays import Array
 from systems.errors import ModelError
 
@@ -35,7 +36,7 @@ _COMPARED = {
     "start": "start",
     "domain": "domain",
     "ranges": "range",
-    "swept": "grid",
+    **dict.fromkeys(("swept", "sample_labels"), "grid"),
     "keep": "value of keep",
     "settings": "max_step or max_points",
 }
@@ -155,7 +156,7 @@ def check_disk(path: Path, plan: Plan) -> None:
     """Refuse a sweep that would fill the disk. At the end the chunks and the file both exist."""
     need = 2 * plan.grid.size * (plan.cell_bytes() / 2 + plan.branch_bytes())
     if need > (free := shutil.disk_usage(path.resolve().parent).free):
-        advice = 'Use keep="special", or' if plan.keep == "all" else "Use"
+        advice = 'Set keep to "special", or use' if plan.keep == "all" else "Use"
         raise ModelError(
             f"A sweep of {cells_of(plan.grid)} needs about {in_bytes(need)} of disk, and beside "
             f"{path} there are {in_bytes(free)}. {advice} a coarser grid."

@@ -33,13 +33,15 @@ def _cells(result: "Sweep") -> Section:
     places = [result.located(label) for label in result.labels]
     rows = [
         [
+            *(column[cell] for column in grid.texts.values()),
             *(f"{value:.6g}" for value in grid.at(cell).values()),
             *("" if np.isnan(at[cell]) else f"{at[cell] + 0:.12g}" for at in places),
             ", ".join(dict.fromkeys(REASONS[reason] for reason in reasons[:, cell])),
         ]
         for cell in range(grid.size)
     ]
-    return Section(f"{result.parameter} in each cell", [*grid.axes, *result.labels, "ends"], rows)
+    header = [*grid.texts, *grid.axes, *result.labels, "ends"]
+    return Section(f"{result.parameter} in each cell", header, rows)
 
 
 def _start(result: "Sweep") -> list[Section]:
@@ -103,6 +105,8 @@ def sweep_table(result: "Sweep") -> Table:
         "ends": ends,
         "notes": [{"at": grid.at(cell), "text": text} for cell, text in shown],
     }
+    if grid.texts:
+        values["sample_labels"] = {key: texts[:MAX_VALUES] for key, texts in grid.texts.items()}
     return Table.of(sections, values)
 
 
@@ -110,7 +114,8 @@ def cell_columns(result: "Sweep") -> dict[str, list[Any]]:
     """A row for each cell. A column that is named like a swept parameter gets an underscore."""
     grid, found = result.plan.grid, result.found
     places = zip(grid.axes.items(), grid.indices(np.arange(grid.size)), strict=True)
-    columns = {name: axis[index].tolist() for (name, axis), index in places}
+    columns = {name: column.tolist() for name, column in grid.texts.items()}
+    columns |= {name: axis[index].tolist() for (name, axis), index in places}
 
     def add(name: str, values: Array) -> None:
         while name in columns:

@@ -1,15 +1,22 @@
+import pickle
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import netCDF4
+import numpy as np
 import pytest
 import xarray as xr
 from helpers import assert_points, follow
+from xarray.backends.locks import HDF5_LOCK
 
 import continuation as ct
 from continuation.results import netcdf
+from continuation.sweeps import files
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "allee_format_1.nc"
+STORED = sorted(VERSION_1.parent.glob("*.nc"))
+SWEEP = VERSION_1.with_name("sweep_format_2.nc")
 
 
 def test_plain_xarray_reads_what_data_holds(tmp_path, allee_branch, allee_diagram):
@@ -99,3 +106,62 @@ def test_a_failed_save_leaves_the_earlier_file_whole(
         allee_diagram.save(path)
     assert path.read_bytes() == VERSION_1.read_bytes()
     assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+def test_what_xarray_writes_of_the_data_loads(tmp_path, path):
+    result = ct.load(path)
+    result.data.to_netcdf(tmp_path / "plain.nc")
+    loaded = ct.load(tmp_path / "plain.nc")
+    xr.testing.assert_identical(loaded.data, result.data)
+    assert loaded.table() == result.table()
+
+
+def test_a_sweep_loads_from_netcdf_3_and_with_no_special_points(tmp_path):
+    empty = ct.sweep(ct.model("allee"), {"d": (0.25, 0.3)}, {"m": [0.1, 0.2]})
+    for result, kind in ((ct.load(SWEEP), "NETCDF3_64BIT"), (empty, "NETCDF4")):
+        result.data.to_netcdf(tmp_path / "plain.nc", format=kind)
+        assert ct.load(tmp_path / "plain.nc").table() == result.table()
+
+
+def test_a_selection_from_the_data_is_not_taken_for_the_whole(tmp_path, allee_branch):
+    sweep = ct.sweep(ct.model("allee"), {"d": (0.02, 0.45)}, {"m": [0.1, 0.2], "k": [1, 1.5]})
+    for data in (
+        sweep.data.isel(m=[0]),
+        sweep.data.isel(m=0),
+        sweep.data.isel(k=[1, 0]),
+        sweep.data.isel(label=[1]),
+        sweep.data.transpose("k", ...),
+        sweep.data.drop_vars("end_reason"),
+        sweep.location("HB1"),
+        allee_branch.data.isel(point=slice(None, None, -1)),
+    ):
+        data.to_netcdf(tmp_path / "part.nc")
+        with pytest.raises(ct.ModelError, match=r"part.nc.*opens with xarray.open_dataset"):
+            ct.load(tmp_path / "part.nc")
+
+
+def test_threads_save_and_load_at_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "HELD_BYTES", 0)  # so that a sweep's points stay in its file
+    results = [ct.load(VERSION_1), ct.load(SWEEP)]
+    states = [result.data["special_state"].values for result in results]
+
+    def work(number):
+        results[number % 2].save(tmp_path / f"{number}.nc")
+        with ct.load(tmp_path / f"{number}.nc").data as data:
+            np.testing.assert_array_equal(data["special_state"], states[number % 2])
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(work, range(12)))
+
+
+def test_xarray_waits_while_a_file_is_open_and_lazy_data_can_be_sent_away(monkeypatch):
+    with netcdf.reading(VERSION_1):
+        with netcdf.reading(SWEEP):
+            pass
+        assert HDF5_LOCK.locked()
+    assert not HDF5_LOCK.locked()
+    whole = ct.load(SWEEP).data["state"]
+    monkeypatch.setattr(files, "HELD_BYTES", 0)
+    with ct.load(SWEEP).data as lazy, pickle.loads(pickle.dumps(lazy)) as copy:
+        xr.testing.assert_equal(copy["state"], whole)
