@@ -9,6 +9,7 @@ from continuation.arguments import (
     Ranges,
     checked_inside,
     checked_model,
+    checked_period,
     checked_plane,
     checked_point,
     checked_range,
@@ -145,6 +146,7 @@ def diagram(
     ranges: Ranges,
     *,
     cycles: bool = True,
+    max_period: float | None = None,
     max_step: float | None = None,
     max_points: int | None = None,
 ) -> Diagram:
@@ -154,9 +156,12 @@ def diagram(
     detached branches until a round at fresh parameter values finds nothing new. With `cycles`, it
     follows the family from each Hopf point, switches where stable cycles double or branch, and
     simulates wherever nothing stable is known. With two ranges it finds the bifurcation curves of
-    equilibria in their plane. The other arguments are those of `follow_equilibria`.
+    equilibria in their plane.
+
+    `max_period` ends each family of cycles at that period, and by default at 100 times its first.
+    The other arguments are those of `follow_equilibria`.
     """
-    settings = checked_settings(max_step, max_points)
+    settings, longest = checked_settings(max_step, max_points), checked_period(max_period)
     if isinstance(ranges, Mapping) and len(ranges) > 1:
         from continuation.bifurcations.calls import plane_diagram
 
@@ -169,4 +174,4 @@ def diagram(
     from continuation.cycles.explorer import with_cycles
 
     patient = max_points is not None or max_step is not None
-    return with_cycles(equilibria, cycle_settings(max_step, max_points), patient)
+    return with_cycles(equilibria, cycle_settings(max_step, max_points), patient, longest)

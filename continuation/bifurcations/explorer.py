@@ -67,10 +67,10 @@ class PlaneExplorer:
     def _cut(self, axis: int, value: float) -> Diagram | None:
         (fixed, _), (free, window) = list(self.ranges.items())[:: 1 - 2 * axis]
         where, diagram = f"In the slice {fixed} = {value:.6g}", None
+        # A slice only seeds the curves, so it takes the default steps, and never fewer points.
+        settings = Settings(max_points=max(Settings().max_points, self.settings.max_points))
         with self._noting(where), suppress(ConvergenceError):  # a slice may hold no equilibrium
-            diagram = explore(
-                self.model.with_parameters(**{fixed: value}), free, window, Settings()
-            )
+            diagram = explore(self.model.with_parameters(**{fixed: value}), free, window, settings)
         waiting = deque(diagram.special if diagram else [])
         while waiting and len(self.curves) < MAX_BRANCHES:
             waiting += self._follow(waiting.popleft(), where)

@@ -12,6 +12,7 @@ from continuation.arguments import (
     Ranges,
     checked_inside,
     checked_model,
+    checked_period,
     checked_range,
     checked_settings,
 )
@@ -76,7 +77,7 @@ def follow_cycles(
     else:
         model, *run = _simulation(point, model)
     name, window = checked_range(model, ranges)
-    task = Task(window, _checked_period(max_period), settings, _accuracy(intervals))
+    task = Task(window, checked_period(max_period), settings, _accuracy(intervals))
     if isinstance(point, SpecialPoint):
         checked_inside(point, {name: window})
     elif not window[0] <= model.parameters[name] <= window[1]:
@@ -92,8 +93,7 @@ def follow_cycles(
         orbit = _carried(point.orbit if isinstance(point, Cycle) else point.cycle.orbit, curve)
     kind = point.kind if isinstance(point, SpecialPoint) else ""
     period = orbit.period * (1 + (kind == "PD")) if orbit else 2 * math.pi / point.info["omega"]
-    if period >= task.max_period:
-        raise ModelError(f"max_period is {max_period:g}, but the first period is {period:.6g}.")
+    check_first_period(period, task)
 
     if orbit is None:
         return families.announce(families.from_hopf(curve, point, task))
@@ -166,12 +166,9 @@ def _simulation(run: Any, model: System | None) -> tuple[System, Array, Array]:
     return model.with_start(**start).with_parameters(**parameters), times, u
 
 
-def _checked_period(max_period: Any) -> float:
-    if max_period is None:
-        return math.inf
-    if not (period := checks.number(max_period, "max_period")) > 0:
-        raise ModelError(f"max_period must be positive, not {period:g}.")
-    return period
+def check_first_period(period: float, task: Task) -> None:
+    if period >= task.max_period:
+        raise ModelError(f"max_period is {task.max_period:g}, but the first period is {period:g}.")
 
 
 def _accuracy(intervals: Any) -> families.Accuracy:
