@@ -1,10 +1,11 @@
 """The `continuation` command."""
 
 import gc
+import io
 import json
+import os
 import sys
 import warnings
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -25,9 +26,10 @@ from continuation.commands.shared import (
     examples,
     print_table,
 )
-from continuation.views import checked_view, save_view
+from continuation.commands.writing import writing
+from continuation.views import save_view
 from systems import checks
-from systems.errors import ContinuationError
+from systems.errors import ContinuationError, OutOfMemoryError
 
 app = typer.Typer(
     add_completion=False,
@@ -74,16 +76,18 @@ def equilibria(
     as_json: Json = False,
 ) -> None:
     """Search for all equilibria at the model's parameter values."""
-    from continuation.results.table import equilibria_table
+    with writing([csv], [model]):
+        from continuation.results.table import equilibria_table
 
-    system = options.model(model, changes, start, domain)
-    print_table(equilibria_table(system, ct.find_equilibria(system)), as_json, csv)
+        system = options.model(model, changes, start, domain)
+        print_table(equilibria_table(system, ct.find_equilibria(system)), as_json, csv)
 
 
 @app.command(epilog=examples("show allee.nc", "show allee.nc --json"))
 def show(file: File, csv: Csv = None, as_json: Json = False) -> None:
     """Print the table of a saved result."""
-    print_table(ct.load(file).table(), as_json, csv)
+    with writing([csv], [file]):
+        print_table(ct.load(file).table(), as_json, csv)
 
 
 @app.command(epilog=examples("plot allee.nc", "plot allee.nc --x x --y y --out plane.svg"))
@@ -100,9 +104,9 @@ def plot(
     as_json: Json = False,
 ) -> None:
     """Draw a saved result."""
-    result = ct.load(file)
-    path = checked_view(str(Path(file).with_suffix(".png")) if out is None else out)
-    save_view(result, path, x, y or [])
+    path = options.view(f"{os.path.splitext(file)[0]}.png" if out is None else out)
+    with writing([path], [file]):
+        save_view(ct.load(file), path, x, y or [])
     print(json.dumps({"picture": str(path)}) if as_json else f"Wrote {path}")
 
 
@@ -136,10 +140,16 @@ def main() -> None:
     # all on the way out, saves a fifth of a short run.
     gc.set_threshold(500_000)
     warnings.showwarning = _show_warning
+    # A pipe on Windows has a code page with no Greek. Standard error escapes such letters already.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="continuation")
     except ContinuationError as error:
         print(f"error: {checks.printable(str(error))}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print(f"error: The memory ran out. {OutOfMemoryError.advice}", file=sys.stderr)
         sys.exit(2)
     finally:
         gc.freeze()

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from continuation.output import PICTURES, check_writable
+from continuation.output import check_writable
 from continuation.sources import changed_model
 from continuation.views import VIEWS, checked_view
 from systems import checks
@@ -12,6 +12,13 @@ from systems.errors import ModelError
 
 if TYPE_CHECKING:
     from systems.system import System
+
+# Suffixes that ask for a format which we do not write. Any other, as in run.1, is part of a name.
+_OTHER_FORMATS = (
+    "ai avif bmp emf eps fig gif jpeg jpg pgf ps svgz tex tif tiff tikz webp wmf "
+    "cdf dat doc docx h5 hdf5 htm json mat nc4 npy npz ods parquet pickle pkl ppt pptx tsv txt "
+    "xls xlsx zarr"
+)
 
 
 def number_in(text: str, option: str) -> float:
@@ -37,6 +44,13 @@ def pairs_in(texts: list[str] | None, option: str, form: str) -> dict[str, str]:
 def _values(texts: list[str] | None, option: str) -> dict[str, float]:
     pairs = pairs_in(texts, option, "NAME=VALUE")
     return {name: number_in(value, f"{option} {name}") for name, value in pairs.items()}
+
+
+def scales(texts: list[str] | None) -> float | dict[str, float] | None:
+    """The one number of `--scale`, or its numbers by name."""
+    if texts and len(texts) == 1 and "=" not in texts[0]:
+        return number_in(texts[0], "--scale")
+    return _values(texts, "--scale") or None
 
 
 def points(texts: list[str] | None, option: str) -> list[dict[str, float]]:
@@ -78,19 +92,27 @@ def model(
     )
 
 
+def _file_name(name: str) -> str:
+    if os.path.basename(name) in ("", ".", ".."):
+        example = os.path.join(name, "result")
+        raise ModelError(f"--out needs a file name, as in {example}, not {checks.quote(name)}.")
+    return name
+
+
 def outputs(name: str) -> tuple[Path, Path]:
     """The data file and the view for `--out NAME`. A suffix picks the view's format."""
-    if not Path(name).name or name.endswith(("/", os.sep)):
-        raise ModelError(f"--out needs a file name, not {checks.quote(name)}.")
-    suffix = Path(name).suffix
+    suffix = Path(_file_name(name)).suffix
+    if suffix[1:].lower() in _OTHER_FORMATS.split():
+        raise ModelError(
+            f"Cannot write {name}: --out writes no {suffix} files. End the name in "
+            f"{', '.join(VIEWS)} or .nc, or leave the suffix out."
+        )
     stem = name.removesuffix(suffix) if suffix.lower() in (".nc", *VIEWS) else name
     data = Path(f"{stem}.nc")
     check_writable(data)
     return data, checked_view(name if suffix.lower() in VIEWS else f"{stem}.png")
 
 
-def picture(name: str) -> Path:
-    """The path of a picture alone, once it is known to be writable."""
-    if Path(name).suffix.lower() not in ("", *PICTURES):
-        raise ModelError(f"Cannot draw {name}: the name must end in {', '.join(PICTURES)}.")
-    return checked_view(name)
+def view(name: str, kinds: tuple[str, ...] = VIEWS) -> Path:
+    """The path of a view alone, once it is known to be writable."""
+    return checked_view(_file_name(name), kinds)

@@ -3,7 +3,7 @@
 import importlib.util
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -33,6 +33,13 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
     except OSError as error:
         raise ModelError(f"Cannot write {path}: {error.strerror}.") from None
     return target
+
+
+def check_not_input(path: Path, inputs: Iterable[str | os.PathLike[str] | None]) -> None:
+    """Refuse to write over a file that the same run reads."""
+    existing = filter(os.path.exists, filter(None, inputs))
+    if os.path.exists(path) and any(map(path.samefile, existing)):
+        raise ModelError(f"Cannot write {path}: this run reads that file. Choose another name.")
 
 
 def _temporary(target: Path) -> Path:

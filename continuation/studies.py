@@ -12,7 +12,7 @@ from importlib.metadata import version
 from typing import Any
 
 import continuation as ct
-from continuation.output import check_writable, replacing
+from continuation.output import check_not_input, check_writable, replacing
 from continuation.study_file import Step, read_study
 from continuation.views import checked_view, save_view
 from systems import checks
@@ -53,10 +53,13 @@ class Run:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise ModelError(f"Cannot make the folder {self.folder}: {error.strerror}.") from None
-        for name in (RECORD, *(f"{name}.nc" for name in self.study.steps)):
-            check_writable(self.folder / name)
-        for plot in self.study.plots:
-            checked_view(self.folder / plot.out)
+        self.paths = [self.folder / f"{name}.nc" for name in self.study.steps]
+        self.paths += [checked_view(self.folder / plot.out) for plot in self.study.plots]
+        for target in self.paths:
+            check_not_input(target, self.study.files)
+        self.paths.append(self.folder / RECORD)  # a record that is run again may renew itself
+        for target in self.paths:
+            check_writable(target)
         self.results: dict[str, Any] = {}
         self.written: list[str] = []
         self._outcomes: dict[str, dict[str, Any]] = {}

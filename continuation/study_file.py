@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from continuation.arguments import checked_range, checked_settings
+from continuation.arguments import checked_period, checked_range, checked_settings
 from continuation.sources import changed_model, check_axes, is_file
-from continuation.views import VIEWS
+from continuation.sweeps.grid import checked_grid
+from continuation.views import NO_PAGE, VIEWS
 from systems import checks
 from systems.errors import ModelError
 from systems.model_file import plain_numbers, read_toml
@@ -22,10 +23,11 @@ MAX_VALUES = 1_000_000  # along one axis of a sweep
 
 _CHANGES = ("set", "start", "domain")
 _SHARED = ("name", "model", *_CHANGES, "vary", "max_step", "max_points")
+_OPTIONS = ("max_step", "max_points", "max_period", "cycles", "keep")
 _KEYS = {
     "study": ("title", "description", "model", *_CHANGES, "diagram", "sweep", "plot", "recorded"),
-    "diagram": (*_SHARED, "cycles"),
-    "sweep": (*_SHARED, "over", "keep"),
+    "diagram": (*_SHARED, "cycles", "max_period"),
+    "sweep": (*_SHARED, "over", "samples", "keep"),
     "plot": ("of", "out", "x", "y"),
 }
 _FILE_NAME = re.compile(r"\w[\w .+=-]{0,99}")  # no folders, so a study writes only in its own
@@ -48,7 +50,7 @@ class Plot(NamedTuple):
 
 
 class Study(NamedTuple):
-    """`steps` are by name. `files` are the study file and the model files that it names."""
+    """`steps` are by name. `files` are the study file and the other files that it names."""
 
     title: str
     steps: dict[str, Step]
@@ -136,16 +138,25 @@ def _step(kind: str, own: Mapping[str, Any], shared: Mapping[str, Any], files: l
     )
     model = changed_model(source, values, start, domain)
     vary = checks.mapping(own.get("vary"), "vary", "{ d = [0.02, 0.45] }")
+    vary = checks.respelled(vary, model.parameters)
     if not 1 <= len(vary) <= 1 + (kind == "diagram"):
         raise ModelError("Give the range of a parameter, as in vary = { d = [0.02, 0.45] }.")
     check_axes(model, vary, [])
     ranges = dict(checked_range(model, {name: ends}) for name, ends in vary.items())
     checked_settings(own.get("max_step"), own.get("max_points"))
-    options = {key: own[key] for key in ("max_step", "max_points", "cycles", "keep") if key in own}
+    checked_period(own.get("max_period"))
+    options = {key: own[key] for key in _OPTIONS if key in own}
     if not isinstance(options.get("cycles", True), bool):
         raise ModelError("cycles must be true or false, without quotes.")
     checks.known_name(options.get("keep", "all"), ("all", "special"), "value of keep,")
-    if kind == "sweep":
+    if "samples" in own:
+        if "over" in own:
+            raise ModelError("Give either over or samples, and not both.")
+        if isinstance(table := own["samples"], str):
+            files.append(table := files[0].parent / checks.file_path(table))
+        columns = checked_grid(model, ranges, table, table=True).columns
+        options["samples"] = {name: column.tolist() for name, column in columns.items()}
+    elif kind == "sweep":
         over = checks.mapping(own.get("over"), "over", "{ m = [0.1, 0.2] }")
         if not over:
             raise ModelError(
@@ -154,7 +165,7 @@ def _step(kind: str, own: Mapping[str, Any], shared: Mapping[str, Any], files: l
         others = [name for name in model.parameters if name not in ranges]
         options["over"] = {
             checks.known_name(name, others, "parameter to sweep,"): _grid(name, values)
-            for name, values in over.items()
+            for name, values in checks.respelled(over, others).items()
         }
     return Step(kind, model, ranges, options)
 
@@ -179,4 +190,8 @@ def _plot(table: Mapping[str, Any], study: Study) -> Plot:
     ys = y if isinstance(y, list) else [y]
     if step.kind == "diagram":
         check_axes(step.model, step.ranges, [x, *ys])
+    elif Path(out).suffix.lower() == ".html":
+        raise ModelError(NO_PAGE)
+    elif x is not None:
+        checks.known_name(x, step.options.get("over") or step.options["samples"], "swept parameter")
     return Plot(of, out, x, ys)

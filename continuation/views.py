@@ -9,13 +9,14 @@ from continuation.output import PICTURES, check_plotly, check_writable
 from systems.errors import ModelError
 
 VIEWS = (*PICTURES, ".html", ".csv")
+NO_PAGE = "A sweep has no HTML page. Ask for .png, .svg, .pdf or .csv."
 
 
-def checked_view(name: str | os.PathLike[str]) -> Path:
+def checked_view(name: str | os.PathLike[str], kinds: Sequence[str] = VIEWS) -> Path:
     """The path, once it is known that such a file can be written. No suffix means .png."""
     path = Path(name if Path(name).suffix else f"{name}.png")
-    if path.suffix.lower() not in VIEWS:
-        raise ModelError(f"Cannot draw {name}: the name must end in {', '.join(VIEWS)}.")
+    if path.suffix.lower() not in kinds:
+        raise ModelError(f"Cannot draw {name}: the name must end in {', '.join(kinds)}.")
     if path.suffix.lower() == ".html":
         check_plotly()
     check_writable(path)
@@ -28,7 +29,7 @@ def save_view(result: Any, path: Path, x: str | None = None, ys: Sequence[str] =
         result.to_csv(path)
     elif path.suffix.lower() == ".html":
         if not hasattr(result, "to_html"):
-            raise ModelError("A sweep has no HTML page. Ask for .png, .svg, .pdf or .csv.")
+            raise ModelError(NO_PAGE)
         result.to_html(path, x=x, y=next(iter(ys), None))
     else:
         from continuation.plots.picture import save_picture

@@ -73,7 +73,7 @@ def portrait(
         sphere = Sphere(whole, framing.scale_of(model, whole.finite, scale))
         return Portrait(model, sphere, [sphere.from_states(point) for point in points])
     if scale is not None:
-        raise ModelError("scale is for poincare=True. Give a window instead.")
+        raise ModelError("scale is for poincare=True (--poincare). Give a window instead.")
     return _in_a_box(model, framing.checked_window(model, window), points)
 
 

@@ -22,6 +22,7 @@ from continuation.commands.shared import (
     examples,
     report,
 )
+from continuation.commands.writing import writing
 from continuation.sources import check_axes
 
 PATIENCE = 20.0  # seconds
@@ -51,6 +52,10 @@ def command(
     x: X = None,
     y: Y = None,
     no_cycles: Annotated[bool, typer.Option("--no-cycles", help="Follow no cycles.")] = False,
+    max_period: Annotated[
+        float | None,
+        typer.Option(help="A family of cycles ends at this period. Default: 100 times its first."),
+    ] = None,
     max_step: MaxStep = None,
     max_points: MaxPoints = None,
     as_json: Json = False,
@@ -61,12 +66,18 @@ def command(
     system = options.model(model, changes, start, domain)
     check_axes(system, ranges, [x, *(y or [])])
     reminder = threading.Timer(PATIENCE, print, [SLOW], {"file": sys.stderr})
-    if not no_cycles and len(ranges) == 1 and sys.stderr.isatty():
-        reminder.start()
-    try:
-        result = ct.diagram(
-            system, ranges, cycles=not no_cycles, max_step=max_step, max_points=max_points
-        )
-    finally:
-        reminder.cancel()
-    report(result, paths, x, y or [], as_json)
+    with writing(paths or (), [model]):
+        if not no_cycles and len(ranges) == 1 and sys.stderr.isatty():
+            reminder.start()
+        try:
+            result = ct.diagram(
+                system,
+                ranges,
+                cycles=not no_cycles,
+                max_period=max_period,
+                max_step=max_step,
+                max_points=max_points,
+            )
+        finally:
+            reminder.cancel()
+        report(result, paths, x, y or [], as_json)

@@ -1,5 +1,6 @@
 """`continuation portrait`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -7,7 +8,10 @@ import typer
 import continuation as ct
 from continuation import options
 from continuation.commands.shared import Domain, Json, Model, Set, Start, examples, print_table
+from continuation.commands.writing import writing
+from continuation.output import PICTURES
 from systems import checks
+from systems.errors import ModelError
 
 EXAMPLES = examples(
     "portrait allee --set d=0.19 --out allee.png",
@@ -28,6 +32,13 @@ def command(
         list[str] | None,
         typer.Option(metavar="NAME=LO:HI", help="The range of a state to show. May be repeated."),
     ] = None,
+    scale: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]VALUE",
+            help="With --poincare, what a state, or each, is divided by. May be repeated.",
+        ),
+    ] = None,
     orbit: Annotated[
         list[str] | None,
         typer.Option(metavar="X=1,Y=2", help="Also draw the orbit from here. May be repeated."),
@@ -41,23 +52,29 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Draw the phase portrait, and list its equilibria, connections and cycles."""
+    path = options.view("portrait.png" if out is None else out, PICTURES)
+    system = options.model(model, changes, start, domain)
+    x, y = (name and checks.known_name(name, system.states, "state") for name in (x, y))
+    if x and x == y:
+        raise ModelError(f"--x and --y are both {x}. Give two different states.")
+    shown, starts = options.ranges(window, "--window"), options.points(orbit, "--orbit")
+    scales = options.scales(scale)
+    result = ct.portrait(system, shown, poincare=poincare, starts=starts, scale=scales)
+    print_table(result.table(), as_json)
+    with writing([path]):
+        _save(result, path, x, y, ball=poincare and len(system.states) == 3)
+    if not as_json:
+        print(f"\nWrote {path}")
+
+
+def _save(result: "ct.Portrait", path: Path, x: str | None, y: str | None, *, ball: bool) -> None:
     from matplotlib.figure import Figure
 
     from continuation.analysis.drawing import SIZE
     from continuation.plots.picture import save_figure
 
-    path = options.picture("portrait.png" if out is None else out)
-    system = options.model(model, changes, start, domain)
-    for name in filter(None, (x, y)):
-        checks.known_name(name, system.states, "state")
-    shown, starts = options.ranges(window, "--window"), options.points(orbit, "--orbit")
-    result = ct.portrait(system, shown, poincare=poincare, starts=starts)
-    print_table(result.table(), as_json)
-
-    count = 2 if poincare and len(system.states) == 3 else 1  # the ball, and then its sphere
+    count = 2 if ball else 1  # the ball, and then its sphere
     figure = Figure(figsize=(count * SIZE[0], SIZE[1]), layout="constrained")
     for place, ax in enumerate(figure.subplots(1, count, squeeze=False)[0]):
         result.plot(ax, x=x, y=y, sphere=place == 1)
     save_figure(figure, path, "tight")  # a round picture leaves the layout no room to give
-    if not as_json:
-        print(f"\nWrote {path}")

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from continuation.commands.shared import Json, examples
+from continuation.commands.writing import writing
 
 EXAMPLES = examples("run study.toml", "run study_results/record.json --out again")
 
@@ -24,9 +25,10 @@ def command(
     from continuation.studies import Run
 
     run = Run(study, out)
-    for name, result in run.steps():
-        if not as_json:
-            print(f"[{name}]\n{result.table()}\n", flush=True)
+    with writing(run.paths):
+        for name, result in run.steps():
+            if not as_json:
+                print(f"[{name}]\n{result.table()}\n", flush=True)
     if as_json:
         print(json.dumps({name: r.table().values for name, r in run.results.items()}, indent=2))
     else:

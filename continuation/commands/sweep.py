@@ -7,7 +7,6 @@ import typer
 
 import continuation as ct
 from continuation import options
-from continuation.commands.samples import read_samples
 from continuation.commands.shared import (
     Domain,
     Json,
@@ -20,8 +19,10 @@ from continuation.commands.shared import (
     examples,
     print_table,
 )
+from continuation.commands.writing import writing
+from continuation.output import check_not_input
 from continuation.sources import check_axes
-from continuation.views import save_view
+from continuation.views import NO_PAGE, save_view
 from systems import checks
 from systems.errors import ModelError
 
@@ -97,7 +98,9 @@ def command(
     }
     paths = options.outputs(out) if out is not None else None
     if paths and paths[1].suffix.lower() == ".html":
-        raise ModelError("A sweep has no HTML page. End --out in .png, .svg, .pdf or .csv.")
+        raise ModelError(NO_PAGE)
+    for path in paths or ():
+        check_not_input(path, [samples])
     system = options.model(model, changes, start, domain)
     check_axes(system, [*ranges, *axes], [])
     try:
@@ -105,7 +108,7 @@ def command(
             system,
             ranges,
             axes or None,
-            samples=None if samples is None else read_samples(samples),
+            samples=samples,
             keep=keep,
             out=paths[0] if paths else None,
             device=device,
@@ -119,6 +122,7 @@ def command(
     print_table(result.table(), as_json)
     if paths:
         is_map = sum(len(values) > 1 for values in result.over.values()) > 1
-        save_view(result, paths[1], None, result.labels[:MAX_PANELS] if is_map else ())
+        with writing([paths[1]]):  # the data file is resumed, and never replaced
+            save_view(result, paths[1], None, result.labels[:MAX_PANELS] if is_map else ())
         if not as_json:
             print(f"\nWrote {paths[0]} and {paths[1]}")

@@ -17,8 +17,8 @@ from typer.testing import CliRunner
 
 import continuation as ct
 from continuation.cli import app
-from continuation.commands.samples import read_samples
 from continuation.study_file import read_study
+from continuation.sweeps.samples import read_samples
 
 STUDY = """
 model = "allee"
@@ -119,7 +119,7 @@ def test_each_paper_model_has_a_study():
 )
 def test_samples_as_spreadsheets_save_them(tmp_path, text):
     (tmp_path / "draws.csv").write_text(text, "utf-16", newline="")
-    assert read_samples(str(tmp_path / "draws.csv")) == {"m": [0.1], "k": [2]}
+    assert read_samples(tmp_path / "draws.csv", ["m", "k"]) == {"m": [0.1], "k": [2]}
 
 
 def test_tables_and_points_as_csv_and_dataframes(titled, tmp_path):
