@@ -16,6 +16,7 @@ from systems.system import System
 
 DEPTH = 200.0  # of a logarithm below its usual value; any lower, products of states would underflow
 PROBES = 60  # random points on a face, to see if orbits can cross it
+VALUES = (0, 0.21, 0.53, 0.77, 1)  # fractions of the parameter's range, at which that is done too
 
 
 class Mapping(NamedTuple):
@@ -119,18 +120,26 @@ class Chart:
 
 
 def chart_for(
-    model: System, parameter: str, laws: Laws, u: Array, value: float, turns: Array | None = None
+    model: System,
+    parameter: str,
+    laws: Laws,
+    u: Array,
+    value: float,
+    window: tuple[float, float],
+    turns: Array | None = None,
 ) -> Chart:
-    """The chart for a cycle through the states u (n, points).
+    """The chart for a cycle through the states u (n, points), and for its family in the window.
 
     A state goes by its logarithm if it keeps its sign on that cycle, and no orbit can make it
     leave that sign: its rate vanishes with it, or its domain ends at 0 and the rate points inward.
+    Elsewhere in the window the rate at 0 must keep to one sign, so that no cycle crosses there.
     """
     rng, v, (lower, upper) = np.random.default_rng(0), u[laws.kept], model.bounds()
     signs = np.where((v > 0).all(axis=1), 1.0, np.where((v < 0).all(axis=1), -1.0, 0.0))
     sizes, turns = np.abs(v).max(axis=1), np.zeros(len(v)) if turns is None else turns
     plain = Chart(model, parameter, laws, 0 * signs, sizes, turns).mapping
-    p = np.tile(plain.fixed + value * plain.free, (PROBES, 1))
+    values = np.append(value, np.interp(VALUES, (0, 1), window))
+    p = plain.fixed + np.repeat(values, PROBES)[:, None] * plain.free
     usual = np.abs(u).max(axis=1)
     usual[usual == 0] = usual.max()  # a state that is zero here need not stay so
     for k, state in enumerate(laws.kept.tolist()):
@@ -142,8 +151,10 @@ def chart_for(
             )
             probes = np.clip(usual * spread, lower, upper)
             probes[:, state] = 0
-            rates = model.field.linear_many(probes, p, plain.free)[0][:, state]
-            rates = rates[np.isfinite(rates)]
-            inward = lower[state] == 0 and (rates >= 0).all()
-            signs[k] *= len(rates) > 0 and (inward or not rates.any())
+            rates = model.field.linear_many(np.tile(probes, (len(values), 1)), p, plain.free)[0]
+            rates = rates[:, state].reshape(len(values), PROBES)
+            finite = np.isfinite(rates)
+            rising, falling = ((finite & (sign * rates > 0)).any(axis=1) for sign in (1, -1))
+            kept = finite[0].any() and not falling[0] and (lower[state] == 0 or not rising[0])
+            signs[k] *= kept and not (rising & falling).any()
     return Chart(model, parameter, laws, signs, sizes, turns)

@@ -16,12 +16,13 @@ from continuation.arguments import (
     checked_range,
     checked_settings,
 )
+from continuation.curves.chart import chart_for
 from continuation.curves.equilibria import EquilibriumCurve
 from continuation.cycles import families
 from continuation.cycles.marching import Task
 from continuation.cycles.orbit import Orbit
 from continuation.cycles.recurrence import cycle_near
-from continuation.equilibria.launch import parameter_scale
+from continuation.equilibria.launch import Window
 from continuation.equilibria.problem import curve_for
 from continuation.results.cycle import Cycle, CyclePoint
 from continuation.results.cycles import CycleBranch
@@ -87,10 +88,10 @@ def follow_cycles(
         )
     curve = curve_for(model, name, window)
     if not is_point:
-        width = parameter_scale(model.parameters[name], window)
-        orbit = cycle_near(curve, run[0], run[1], width, task.accuracy)
+        orbit = cycle_near(curve, run[0], run[1], window, task.accuracy)
     elif isinstance(point, Cycle | CyclePoint):
-        orbit = _carried(point.orbit if isinstance(point, Cycle) else point.cycle.orbit, curve)
+        cycle = point if isinstance(point, Cycle) else point.cycle
+        orbit = _carried(cycle.orbit, curve, window)
     kind = point.kind if isinstance(point, SpecialPoint) else ""
     period = orbit.period * (1 + (kind == "PD")) if orbit else 2 * math.pi / point.info["omega"]
     check_first_period(period, task)
@@ -130,11 +131,22 @@ def _own_model(point: SpecialPoint | Cycle, given: System | None) -> System:
     return point.model
 
 
-def _carried(orbit: Orbit, curve: EquilibriumCurve) -> Orbit:
-    """The same cycle, as one of a family in the curve's parameter."""
-    name = curve.parameter or ""
-    chart = replace(orbit.chart, model=curve.model, parameter=name, laws=curve.laws)
-    return replace(orbit, chart=chart, value=curve.model.parameters[name], critical=False)
+def _carried(orbit: Orbit, curve: EquilibriumCurve, window: Window) -> Orbit:
+    """The same cycle, as one of a family in the curve's parameter.
+
+    A state that may change its sign in the new window no longer goes by its logarithm.
+    """
+    old, name = orbit.chart, curve.parameter or ""
+    value = curve.model.parameters[name]
+    independent = old.mapping.independent(np, np.hstack(list(orbit.nodes)))[0]  # never underflows
+    states = old.mapping.lifted(old.laws, independent, orbit.value)
+    lasting = chart_for(curve.model, name, curve.laws, states, value, window).signs != 0
+    chart = replace(
+        old, model=curve.model, parameter=name, laws=curve.laws, signs=old.signs * lasting
+    )
+    plain = old.signs[:, None] * np.exp(orbit.nodes)
+    nodes = np.where((chart.signs != old.signs)[:, None], plain, orbit.nodes)
+    return replace(orbit, chart=chart, nodes=nodes, value=value, critical=False)
 
 
 def _simulation(run: Any, model: System | None) -> tuple[System, Array, Array]:

@@ -16,7 +16,6 @@ from continuation.cycles.marching import Task, clearance
 from continuation.cycles.multipliers import measure
 from continuation.cycles.recurrence import cycle_near
 from continuation.cycles.retracing import are_same
-from continuation.equilibria.launch import parameter_scale
 from continuation.equilibria.problem import curve_for, rough_state
 from continuation.results.cycle import CyclePoint
 from continuation.results.cycles import CycleBranch
@@ -164,7 +163,6 @@ class Explorer:
 
         model = self.curve.model.with_parameters(**{self.name: value})
         curve, task = curve_for(model, self.name, self.task.window), self.task
-        width = parameter_scale(value, task.window)
         for u, longest in self._seeds(value):
             source, run = stretches(model, u, 1e12 * longest, 1e-7, longest), list[Stretch]()
             for count in STRETCHES:
@@ -174,7 +172,7 @@ class Explorer:
                 if run[-1].stuck or not np.abs(states).max() < 1e100:
                     break
                 with suppress(ConvergenceError):
-                    orbit = cycle_near(curve, times, states, width, task.accuracy, SETTLED)
+                    orbit = cycle_near(curve, times, states, task.window, task.accuracy, SETTLED)
                     measure([orbit])
                     if (orbit.exponents[1:].real < -orbit.doubt).all() and clearance(orbit) >= 0:
                         check_first_period(orbit.period, task)

@@ -9,6 +9,7 @@ from continuation.curves.equilibria import EquilibriumCurve
 from continuation.cycles.halving import part_of
 from continuation.cycles.orbit import Orbit
 from continuation.cycles.solving import Accuracy, resolved
+from continuation.equilibria.launch import Window, parameter_scale
 from diagnostics.collocation import gauss
 from systems.arrays import Array
 from systems.errors import ConvergenceError
@@ -64,7 +65,7 @@ def cycle_near(
     curve: EquilibriumCurve,
     times: Array,
     u: Array,
-    width: float,
+    window: Window,
     accuracy: Accuracy,
     most: float = MAX_MISS,
 ) -> Orbit:
@@ -76,6 +77,7 @@ def cycle_near(
 
     model, name = curve.model, curve.parameter or ""
     value, kept = model.parameters[name], curve.laws.kept
+    width = parameter_scale(value, window)
     rates = model.field.linear_many(u, np.tile(curve.values, (len(u), 1)), curve.free)[0]
     first, begin, gained, miss = _last_turn(curve, times, u, rates)
     way, period = np.sign(times[-1] - begin), abs(times[-1] - begin)
@@ -84,7 +86,7 @@ def cycle_near(
     u, rates = u[first:][order].T, rates[first:][order].T
 
     u = u + (model.wrap(u[:, 0]) - u[:, 0])[:, None]
-    chart = chart_for(model, name, curve.laws, u, value, way * gained[kept])
+    chart = chart_for(model, name, curve.laws, u, value, window, way * gained[kept])
     chart = replace(chart, sizes=np.where(chart.sizes > 0, chart.sizes, chart.sizes.max()))
     slopes = period * rates[kept] / np.where(chart.signs[:, None] != 0, u[kept], 1)
     path = CubicHermiteSpline(phases, chart.coordinates(u), slopes, axis=1)

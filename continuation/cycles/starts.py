@@ -22,6 +22,7 @@ from continuation.cycles.solving import (
     still_stage,
 )
 from continuation.engine.arc import norm, unit
+from continuation.equilibria.launch import Window
 from systems.arrays import Array
 
 FIRST_AMPLITUDE = 0.02  # of the reach of the normal form
@@ -46,7 +47,8 @@ class Start(NamedTuple):
 def from_hopf(curve: EquilibriumCurve, point: Array, omega: float, task: Task) -> Start | None:
     """From the normal form, at an amplitude so small that no fold of cycles lies before it."""
     form, accuracy = HopfForm(curve, point, omega, task.window), task.accuracy
-    chart = chart_for(curve.model, curve.parameter or "", curve.laws, point[:-1, None], point[-1])
+    name = curve.parameter or ""
+    chart = chart_for(curve.model, name, curve.laws, point[:-1, None], point[-1], task.window)
     chart = replace(chart, sizes=np.maximum(chart.sizes, form.sizes[curve.laws.kept]))
     widths = np.full(accuracy.counts[0], 1 / accuracy.counts[0])
     origin = form.cycle(chart, widths, accuracy.degree, 0.0)
@@ -114,7 +116,7 @@ def _beside(origin: Orbit, mode: Array, task: Task) -> Start | None:
     for attempt in range(ATTEMPTS):
         offset = FIRST_OFFSET / RETREAT**attempt
         guess = origin.moved_to(origin.point + offset * mode)
-        guess, normal, least = _in_own_chart(guess, origin, mode, floors)
+        guess, normal, least = _in_own_chart(guess, origin, mode, floors, task.window)
         if clearance(guess) < 0:
             return None
         result = corrected(guess, normal, width, least)
@@ -132,7 +134,7 @@ def _beside(origin: Orbit, mode: Array, task: Task) -> Start | None:
 
 
 def _in_own_chart(
-    guess: Orbit, origin: Orbit, mode: Array, floors: Array
+    guess: Orbit, origin: Orbit, mode: Array, floors: Array, window: Window
 ) -> tuple[Orbit, Array, Array]:
     """A state that leaves zero, as an invader does, goes by its logarithm from now on."""
     old, k = guess.chart, len(floors)
@@ -142,7 +144,8 @@ def _in_own_chart(
     nodes = guess.nodes.copy()
     nodes[:, resting & (np.abs(nodes).max(axis=(0, 2)) < 1e-6 * FIRST_OFFSET * floors)] = 0
     states = old.states(nodes.swapaxes(0, 1).reshape(k, -1), guess.value)
-    signs = chart_for(old.model, old.parameter, old.laws, states, guess.value).signs * resting
+    fresh = chart_for(old.model, old.parameter, old.laws, states, guess.value, window)
+    signs = fresh.signs * resting
     if not signs.any():
         return replace(guess, nodes=nodes), mode, floors
     nodes[:, signs != 0] = np.log(np.abs(nodes[:, signs != 0]))
