@@ -28,8 +28,12 @@ class HopfForm:
 
     def __init__(self, curve: EquilibriumCurve, point: Array, omega: float, window: Window) -> None:
         self.point, self.omega = point, omega
-        residual, jacobian = curve.evaluate(point)
-        self.sizes = sizes_at(_significant(point, residual, jacobian), jacobian, window)
+        jacobian, kept = curve.evaluate(point)[1], curve.laws.kept
+        # A state at zero, such as a velocity, takes its size from the others. In an oscillation,
+        # each rate's own term omega * state counts as much as those of the field.
+        terms = np.abs(jacobian)
+        terms[np.arange(len(kept)), kept] += omega
+        self.sizes = sizes_at(point, terms, window)
         self.width = parameter_scale(point[-1], window)
         self.values = spectrum.eigenvalues(curve.matrix(jacobian))
         near = curve.expansion(point, jacobian, self.values, self.sizes)
@@ -42,7 +46,7 @@ class HopfForm:
         self.slope, self.cubic = complex(p @ bq @ carried), complex(terms.sum())
         self._strength = float(np.abs(terms).sum())
         self._regular = coefficients.hopf(near, omega)["type"] != "degenerate"
-        self._kept = curve.laws.kept
+        self._kept = kept
         self._q, self._h11, self._h20, self._carried = (
             np.nan_to_num(part[:-1]) for part in (q, h11, h20, carried)
         )
@@ -99,16 +103,6 @@ class HopfForm:
             return False
         side = -self.cubic.real * self.slope.real
         return not self._regular or abs(orbit.share) < CLEAR_SHARE or not side * orbit.share < 0
-
-
-def _significant(point: Array, residual: Array, jacobian: Array) -> Array:
-    """With 0 for each state that is no larger than its error, as a velocity at rest is.
-
-    Such a state says nothing of how far it will swing. The bound is Skeel's, for each state apart.
-    """
-    inverse = solve(jacobian[:, :-1], np.eye(len(residual)))
-    errors = np.abs(inverse) @ (np.abs(residual) + EPS * np.abs(jacobian) @ np.abs(point))
-    return np.where(np.abs(point) <= 2 * np.append(errors, 0), 0.0, point)
 
 
 def hopf_inside(curve: EquilibriumCurve, small: Orbit, width: float) -> tuple[Array, float] | None:

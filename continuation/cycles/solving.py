@@ -161,7 +161,8 @@ class Between:
         self.first, self.last = min(
             pairs, key=lambda p: norm(((p[1].nodes - p[0].nodes) / sizes).ravel())
         )
-        self.width = width
+        # A state may be steady somewhere in the step, and yet move much from one end to the other.
+        self.width, self._floors = width, np.maximum(sizes[:, 0], np.abs(last.mean - first.mean))
         self._chord = self.last.point - self.first.point
         wide = max(self.first, self.last, key=lambda orbit: orbit.amplitudes.sum())
         self._normal = progress(wide, self._chord)
@@ -175,7 +176,7 @@ class Between:
         return Orbit(first.chart, nodes, widths / widths.sum(), period, value)
 
     def at(self, fraction: float) -> Orbit | None:
-        found = corrected(self.guess(fraction), self._normal, self.width)
+        found = corrected(self.guess(fraction), self._normal, self.width, self._floors)
         return found and found[0]
 
     def where(self, unknown: int, level: float) -> Orbit | None:
@@ -196,8 +197,8 @@ class Between:
             fraction = lo + (hi - lo) * (0.5 if attempt % 2 else below / (below - above))
             if (orbit := self.at(fraction)) is None or not offset(orbit):
                 break
-            if found := corrected(pinned(orbit), unknown, self.width):
-                scale = scale_for(orbit, own_sizes(orbit), self.width)
+            if found := corrected(pinned(orbit), unknown, self.width, self._floors):
+                scale = scale_for(orbit, self._floors, self.width)
                 moved = norm((found[0].point - orbit.point) / scale)
                 if (
                     moved
