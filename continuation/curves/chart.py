@@ -153,8 +153,8 @@ def chart_for(
             probes[:, state] = 0
             rates = model.field.linear_many(np.tile(probes, (len(values), 1)), p, plain.free)[0]
             rates = rates[:, state].reshape(len(values), PROBES)
-            finite = np.isfinite(rates)
-            rising, falling = ((finite & (sign * rates > 0)).any(axis=1) for sign in (1, -1))
-            kept = finite[0].any() and not falling[0] and (lower[state] == 0 or not rising[0])
-            signs[k] *= kept and not (rising & falling).any()
+            ways = np.where(np.isfinite(rates), np.sign(rates), 0)
+            inward = lower[state] == 0 and (ways[0] >= 0).all()
+            kept = np.isfinite(rates[0]).any() and (inward or not ways[0].any())
+            signs[k] *= kept and (np.ptp(ways, axis=1) < 2).all()
     return Chart(model, parameter, laws, signs, sizes, turns)

@@ -86,7 +86,7 @@ class Trace:
         near = (fractions > 0) & (fractions <= 1) & (misses < NEAR_CHORD**2 * squares)
         # A step that is shorter than the error has no direction.
         for i in np.flatnonzero(near & (squares > target.error**2)).tolist():
-            between = Between(*self.orbits[steps[i] : steps[i] + 2], width)
+            between = Between(self.orbits[steps[i]], self.orbits[steps[i] + 1], width)
             if found := _nearest(between, target, before[i], after[i]):
                 return steps[i], found
         return None
@@ -125,7 +125,8 @@ class Watch:
         count, traces = len(self.own.orbits), [self.own, *self.known]
         self.own.extend(fresh)
         tables = [trace.candidates(fresh, width) for trace in traces]
-        tables[0] &= np.tri(*tables[0].shape, count - 2, bool)  # only the steps behind each
+        # Of its own steps, only those that end before a cycle.
+        tables[0] &= np.tri(len(fresh), count + len(fresh) - 1, count - 2, dtype=bool)
         suspect = np.any([table.any(axis=1) for table in tables], axis=0).tolist()
         for k, orbit in enumerate(fresh):
             pairs = zip(traces, tables, strict=True) if suspect[k] else ()
