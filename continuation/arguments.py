@@ -14,6 +14,7 @@ Ranges = Mapping[str, tuple[float, float]]
 
 MIN_STEP = 1e-7  # of the range; a branch would then have 10 million points
 MIN_WIDTH = 1e-9  # of its ends; a narrower range has too few floats to step through
+INTERVALS = (4, 100_000)  # of a cycle
 
 
 def checked_model(model: Any) -> System:
@@ -83,6 +84,18 @@ def checked_period(max_period: Any) -> float:
     if not (period := checks.number(max_period, "max_period")) > 0:
         raise ModelError(f"max_period must be positive, not {period:g}.")
     return period
+
+
+def checked_intervals(intervals: Any) -> int | None:
+    """The number of a cycle's intervals, if one is given."""
+    if intervals is None:
+        return None
+    lo, hi = INTERVALS
+    if not isinstance(intervals, numbers.Integral) or not lo <= int(intervals) <= hi:
+        raise ModelError(
+            f"intervals must be a whole number from {lo} to {hi:,}, not {checks.quote(intervals)}."
+        )
+    return int(intervals)
 
 
 def checked_settings(max_step: Any, max_points: Any) -> Settings:

@@ -8,6 +8,7 @@ import numpy as np
 from continuation.arguments import (
     Ranges,
     checked_inside,
+    checked_intervals,
     checked_model,
     checked_period,
     checked_plane,
@@ -147,6 +148,7 @@ def diagram(
     *,
     cycles: bool = True,
     max_period: float | None = None,
+    intervals: int | None = None,
     max_step: float | None = None,
     max_points: int | None = None,
 ) -> Diagram:
@@ -159,9 +161,11 @@ def diagram(
     equilibria in their plane.
 
     `max_period` ends each family of cycles at that period, and by default at 100 times its first.
-    The other arguments are those of `follow_equilibria`.
+    `intervals` fixes the number of each cycle's intervals, as in `follow_cycles`. The other
+    arguments are those of `follow_equilibria`.
     """
-    settings, longest = checked_settings(max_step, max_points), checked_period(max_period)
+    settings = checked_settings(max_step, max_points)
+    longest, count = checked_period(max_period), checked_intervals(intervals)
     if isinstance(ranges, Mapping) and len(ranges) > 1:
         from continuation.bifurcations.calls import plane_diagram
 
@@ -173,5 +177,5 @@ def diagram(
     from continuation.cycles.calls import cycle_settings
     from continuation.cycles.explorer import with_cycles
 
-    patient = max_points is not None or max_step is not None
-    return with_cycles(equilibria, cycle_settings(max_step, max_points), patient, longest)
+    patient = any(option is not None for option in (max_points, max_step, intervals))
+    return with_cycles(equilibria, cycle_settings(max_step, max_points), patient, longest, count)

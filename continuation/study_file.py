@@ -9,7 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from continuation.arguments import checked_period, checked_range, checked_settings
+from continuation.arguments import (
+    checked_intervals,
+    checked_period,
+    checked_range,
+    checked_settings,
+)
 from continuation.sources import changed_model, check_axes, is_file
 from continuation.sweeps.grid import checked_grid
 from continuation.views import NO_PAGE, VIEWS
@@ -23,10 +28,10 @@ MAX_VALUES = 1_000_000  # along one axis of a sweep
 
 _CHANGES = ("set", "start", "domain")
 _SHARED = ("name", "model", *_CHANGES, "vary", "max_step", "max_points")
-_OPTIONS = ("max_step", "max_points", "max_period", "cycles", "keep")
+_OPTIONS = ("max_step", "max_points", "max_period", "intervals", "cycles", "keep")
 _KEYS = {
     "study": ("title", "description", "model", *_CHANGES, "diagram", "sweep", "plot", "recorded"),
-    "diagram": (*_SHARED, "cycles", "max_period"),
+    "diagram": (*_SHARED, "cycles", "max_period", "intervals"),
     "sweep": (*_SHARED, "over", "samples", "keep"),
     "plot": ("of", "out", "x", "y"),
 }
@@ -145,6 +150,7 @@ def _step(kind: str, own: Mapping[str, Any], shared: Mapping[str, Any], files: l
     ranges = dict(checked_range(model, {name: ends}) for name, ends in vary.items())
     checked_settings(own.get("max_step"), own.get("max_points"))
     checked_period(own.get("max_period"))
+    checked_intervals(own.get("intervals"))
     options = {key: own[key] for key in _OPTIONS if key in own}
     if not isinstance(options.get("cycles", True), bool):
         raise ModelError("cycles must be true or false, without quotes.")

@@ -56,6 +56,10 @@ def command(
         float | None,
         typer.Option(help="A family of cycles ends at this period. Default: 100 times its first."),
     ] = None,
+    intervals: Annotated[
+        int | None,
+        typer.Option(help="Of each cycle's mesh. Default: 120, then 360 and 1,080 as needed."),
+    ] = None,
     max_step: MaxStep = None,
     max_points: MaxPoints = None,
     as_json: Json = False,
@@ -75,6 +79,7 @@ def command(
                 ranges,
                 cycles=not no_cycles,
                 max_period=max_period,
+                intervals=intervals,
                 max_step=max_step,
                 max_points=max_points,
             )

@@ -1,8 +1,6 @@
 """The public call on cycles."""
 
 import json
-import math
-import numbers
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +9,7 @@ import numpy as np
 from continuation.arguments import (
     Ranges,
     checked_inside,
+    checked_intervals,
     checked_model,
     checked_period,
     checked_range,
@@ -33,7 +32,6 @@ from systems.errors import ModelError
 from systems.system import System
 
 MAX_POINTS = 1500  # each way; most families have under 300, and each holds a whole orbit
-INTERVALS = (4, 100_000)
 MIN_SAMPLES = 8
 
 
@@ -78,7 +76,8 @@ def follow_cycles(
     else:
         model, *run = _simulation(point, model)
     name, window = checked_range(model, ranges)
-    task = Task(window, checked_period(max_period), settings, _accuracy(intervals))
+    accuracy = families.accuracy_for(checked_intervals(intervals))
+    task = Task(window, checked_period(max_period), settings, accuracy)
     if isinstance(point, SpecialPoint):
         checked_inside(point, {name: window})
     elif not window[0] <= model.parameters[name] <= window[1]:
@@ -93,9 +92,6 @@ def follow_cycles(
         cycle = point if isinstance(point, Cycle) else point.cycle
         orbit = _carried(cycle.orbit, curve, window)
     kind = point.kind if isinstance(point, SpecialPoint) else ""
-    period = orbit.period * (1 + (kind == "PD")) if orbit else 2 * math.pi / point.info["omega"]
-    check_first_period(period, task)
-
     if orbit is None:
         return families.announce(families.from_hopf(curve, point, task))
     if kind == "PD":
@@ -176,19 +172,3 @@ def _simulation(run: Any, model: System | None) -> tuple[System, Array, Array]:
         raise ModelError(f"The orbit needs {MIN_SAMPLES} or more finite states, at ordered times.")
     start = dict(zip(model.states, np.clip(u[-1], *model.bounds()).tolist(), strict=True))
     return model.with_start(**start).with_parameters(**parameters), times, u
-
-
-def check_first_period(period: float, task: Task) -> None:
-    if period >= task.max_period:
-        raise ModelError(f"max_period is {task.max_period:g}, but the first period is {period:g}.")
-
-
-def _accuracy(intervals: Any) -> families.Accuracy:
-    if intervals is None:
-        return families.ACCURACY
-    lo, hi = INTERVALS
-    if not isinstance(intervals, numbers.Integral) or not lo <= int(intervals) <= hi:
-        raise ModelError(
-            f"intervals must be a whole number from {lo} to {hi:,}, not {checks.quote(intervals)}."
-        )
-    return replace(families.ACCURACY, counts=(int(intervals),))

@@ -26,7 +26,7 @@ _MESSAGES = {
     "joined": "The family goes on as another branch.",
     "retraced": "The family came back onto itself, so what lies beyond is not known.",
     "max_points": "It has max_points cycles. Raise max_points to go on.",
-    "effort": "These cycles take long to compute. Give max_points to go on, or use follow_cycles.",
+    "effort": "These cycles take long to compute. Give max_points to go on.",
     "unbounded": "The cycles grow without bound.",
     "stalled": "No further cycle could be computed. The field may have a corner or a pole on the "
     "cycle, or its time scales may be too far apart.",

@@ -11,7 +11,6 @@ from itertools import islice
 import numpy as np
 
 from continuation.cycles import families
-from continuation.cycles.calls import check_first_period
 from continuation.cycles.marching import Task, clearance
 from continuation.cycles.multipliers import measure
 from continuation.cycles.recurrence import cycle_near
@@ -38,13 +37,9 @@ SETTLED = 1e-2  # of its amplitude: how near a simulated orbit must have come to
 class Explorer:
     """Follows from every Hopf point, switches beside stable cycles, and simulates in the gaps."""
 
-    def __init__(
-        self, equilibria: Diagram, settings: Settings, effort: float, period: float
-    ) -> None:
-        self.equilibria, self.name = equilibria, equilibria.parameter
-        window = equilibria.ranges[self.name]
-        self.curve = curve_for(equilibria.model, self.name, window)
-        self.task = Task(window, period, settings, families.ACCURACY, effort)
+    def __init__(self, equilibria: Diagram, task: Task) -> None:
+        self.equilibria, self.name, self.task = equilibria, equilibria.parameter, task
+        self.curve = curve_for(equilibria.model, self.name, task.window)
         self.families: list[CycleBranch] = []
         self._waiting: deque[tuple[CyclePoint, int]] = deque()
 
@@ -115,9 +110,7 @@ class Explorer:
 
     def _beyond(self, point: SpecialPoint) -> list[CycleBranch]:
         if not isinstance(point, CyclePoint):
-            check_first_period(2 * math.pi / point.info["omega"], self.task)
             return [families.from_hopf(self.curve, point, self.task)]
-        check_first_period(point.period * (1 + (point.kind == "PD")), self.task)
         if point.kind == "PD":
             return [families.from_doubling(self.curve, point, point.cycle.orbit, self.task)]
         return families.from_branch_point(self.curve, point, self.task)
@@ -175,7 +168,6 @@ class Explorer:
                     orbit = cycle_near(curve, times, states, task.window, task.accuracy, SETTLED)
                     measure([orbit])
                     if (orbit.exponents[1:].real < -orbit.doubt).all() and clearance(orbit) >= 0:
-                        check_first_period(orbit.period, task)
                         return [families.through(self.curve, orbit, task)]
         return []
 
@@ -186,14 +178,23 @@ def _is_stub(family: CycleBranch) -> bool:
     return cycles <= 1 and any(end.reason == "joined" for end in family.ends)
 
 
-def with_cycles(equilibria: Diagram, settings: Settings, patient: bool, period: float) -> Diagram:
+def with_cycles(
+    equilibria: Diagram,
+    settings: Settings,
+    patient: bool,
+    max_period: float = math.inf,
+    intervals: int | None = None,
+) -> Diagram:
     """The whole diagram, with a warning for each way in which its cycles are incomplete."""
-    explorer = Explorer(equilibria, settings, math.inf if patient else EFFORT, period)
+    window, accuracy = equilibria.ranges[equilibria.parameter], families.accuracy_for(intervals)
+    task = Task(window, max_period, settings, accuracy, math.inf if patient else EFFORT)
+    explorer = Explorer(equilibria, task)
     if (count := len(explorer.curve.laws.kept)) > MAX_STATES:
         if any(point.kind == "HB" for point in equilibria.special):
             warn(
-                f"The diagram holds no cycles, since they are slow with {count} states. Use "
-                "follow_cycles on a Hopf point, or cycles=False to do without this warning."
+                f"The diagram holds no cycles, since they are slow with {count} states. In "
+                "Python, follow_cycles gives those from a Hopf point. To do without this warning, "
+                "give cycles=False, or --no-cycles on the command line."
             )
         return equilibria
     if count > 1 or equilibria.model.periodic:

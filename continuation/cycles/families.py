@@ -21,7 +21,7 @@ from continuation.equilibria.launch import parameter_scale
 from continuation.results.cycle import CyclePoint
 from continuation.results.cycles import CycleBranch, Mark
 from continuation.results.points import SpecialPoint
-from systems.errors import ConvergenceError, warn
+from systems.errors import ConvergenceError, ModelError, warn
 
 PERIOD_RATIO = 100.0  # the default max_period, over the first period
 # Three meshes serve all, since each number of intervals is compiled anew.
@@ -30,8 +30,14 @@ INACCURATE = 10.0  # times the tolerance: an error that is worth a warning
 DECIDED = 10.0  # times its doubt: an exponent beside a period doubling whose sign gives the type
 
 
+def accuracy_for(intervals: int | None) -> Accuracy:
+    return ACCURACY if intervals is None else replace(ACCURACY, counts=(intervals,))
+
+
 def limited(task: Task, period: float, value: float) -> Task:
     """The task for a family that starts so. It gets the default bound on the period if need be."""
+    if period >= task.max_period:
+        raise ModelError(f"max_period is {task.max_period:g}, but the first period is {period:g}.")
     lo, hi = task.window
     most = task.max_period if task.max_period < math.inf else PERIOD_RATIO * period
     return task._replace(

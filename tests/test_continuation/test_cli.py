@@ -176,6 +176,18 @@ def test_max_period_ends_a_family_in_the_command_and_skips_it_in_a_study(run):
     assert "must be positive" in run("diagram allee --vary d=0:1 --max-period 0")[2]
 
 
+@pytest.mark.filterwarnings("always::systems.errors.ContinuationWarning")
+def test_the_intervals_that_a_warning_advises_are_an_option(run):
+    command = "diagram allee --vary d=0.2:0.3 --out a.csv --intervals"
+    assert "Give more intervals" in run(f"{command} 6")[2]
+    assert "Give more intervals" not in run(f"{command} 120")[2]
+    assert set(ct.load("a.nc").branches[-1]["intervals"].values) == {120}
+    Path("study.toml").write_text(
+        'model = "allee"\n[[diagram]]\nvary = {d = [0, 1]}\nintervals = 2'
+    )
+    assert "diagram 1: intervals must be a whole number from 4" in run("run study.toml")[2]
+
+
 def test_the_scale_that_a_portrait_advises_is_an_option(run):
     assert "Use scale" in run("portrait allee --poincare --window x=0:1")[2]
     assert "scale of y must be" in run("portrait allee --poincare --scale x=2 --scale y=0")[2]
