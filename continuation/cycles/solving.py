@@ -52,7 +52,7 @@ def own_sizes(orbit: Orbit) -> Array:
 
 
 def still_stage(orbit: Orbit, sizes: Array) -> Stage:
-    """With a fixed mesh, and the integral phase condition (Doedel, Keller and Kernevez, 1991).
+    """With a fixed mesh, and the integral phase condition, whose reference is this orbit.
 
     As a true integral over time, it is blind to a shift of the mean and to a change of the size. So
     it holds all the way down to a Hopf point, as a plain sum over uneven intervals would not.
