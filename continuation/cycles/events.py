@@ -76,17 +76,27 @@ def _measured(between: Between, fraction: float) -> Orbit | None:
     return orbit if orbit and orbit.doubt < math.inf else None
 
 
+class Singular(NamedTuple):
+    """A cycle with its error, and the four that it was interpolated from, by their fractions."""
+
+    orbit: Orbit
+    error: float
+    around: dict[float, Orbit]
+
+
 def singular_point(
-    between: Between, function: Callable[[Orbit], float], fraction: float
-) -> tuple[Orbit, float] | None:
-    """The cycle near `fraction` where the function vanishes and two families meet, with an error.
+    between: Between, function: Callable[[Orbit], float], fraction: float, span: float = 1.0
+) -> Singular | None:
+    """The cycle near `fraction` where the function vanishes and two families meet.
 
     Newton's method fails there, and the mesh breaks any symmetry a little. So the cycle is
-    interpolated from four that keep their distance.
+    interpolated from four that keep their distance. They stay within `span` of the step, since
+    beyond that the function may have another zero.
     """
-    found, error = None, abs(between.last.value - between.first.value)
-    for spacing in SPACINGS:
-        around = [o for s in STENCIL.tolist() if (o := _measured(between, fraction + spacing * s))]
+    found, error, used = None, abs(between.last.value - between.first.value), {}
+    for spacing in (span * share for share in SPACINGS):
+        places = (fraction + spacing * STENCIL).tolist()
+        around = [orbit for place in places if (orbit := _measured(between, place))]
         if len(around) < len(STENCIL):
             continue
         roots = polynomial.polyroots(polynomial.polyfit(STENCIL, list(map(function, around)), 3))
@@ -98,11 +108,11 @@ def singular_point(
         guess = between.guess(fraction).moved_to(weights @ [orbit.point for orbit in around])
         guess.share = float(weights @ [orbit.share for orbit in around])
         error = abs(guess.value - found.value) if found else error
-        found = guess
+        found, used = guess, dict(zip(places, around, strict=True))
     if found is None:
         return None
     measure([found := examined(found)])
-    return replace(found, critical=True), error
+    return Singular(replace(found, critical=True), error, used)
 
 
 class Finder:
@@ -157,7 +167,7 @@ class Finder:
 
     def _search(self) -> None:
         self._fill_dips()
-        orbits, added = self.orbits, {}
+        orbits, added, dropped = self.orbits, {}, set[int]()
         clear = np.flatnonzero(np.isfinite(self._clear_parts()[:, 0])).tolist()
         counts = [self._count(orbit) for orbit in orbits]
         for lo, hi in itertools.pairwise(clear):
@@ -165,6 +175,7 @@ class Finder:
                 if _turns(orbits[lo], orbits[hi]) and hi - lo <= 2:
                     added[lo] = self._touch(orbits[lo], orbits[hi])
                     orbits[lo + 1 : hi] = [replace(o, critical=True) for o in orbits[lo + 1 : hi]]
+                    dropped.update(range(lo + 1, hi) if len(added[lo]) > 1 else ())
             elif any(orbit.doubt == math.inf for orbit in orbits[lo:hi]):
                 self.lost.append(orbits[lo].value)
             else:
@@ -173,20 +184,42 @@ class Finder:
                 for k in changes if len(changes) < 3 else [changes[len(changes) // 2]]:
                     between = self._between(orbits[k], orbits[k + 1])
                     added[k] = self._resolve(between, 0.0, 1.0, orbits[k], orbits[k + 1])
-        self.orbits = [o for k, orbit in enumerate(orbits) for o in (orbit, *added.get(k, ()))]
+        kept = ((orbit, *added.get(k, ())) for k, orbit in enumerate(orbits) if k not in dropped)
+        self.orbits = list(itertools.chain(*kept))
 
     def _add(self, kind: str, orbit: Orbit, multiplicity: int, error: float) -> list[Orbit]:
         self.events.append(Event(kind, replace(orbit, critical=True), multiplicity, error))
         return [self.events[-1].orbit]
 
     def _touch(self, first: Orbit, last: Orbit) -> list[Orbit]:
-        """The side branch of a pitchfork turns at the branch point, where no multiplier crosses."""
-        if min(np.abs(self._modes(orbit)).min() for orbit in (first, last)) > 1:
+        """The special cycles of a step in which the parameter turns, and the counts stay the same.
+
+        The side branch of a pitchfork turns at the branch point, where no multiplier crosses. Or
+        one crosses at a fold, and another crossing in the same step has hidden that.
+        """
+        far = min(np.abs(self._modes(orbit)).min() for orbit in (first, last)) > 1
+        if far and min(abs(first.share), abs(last.share)) < CLEAR_SHARE:
             return []
-        found = _turning_point(self._between(first, last))
-        if found and np.abs(self._modes(found[0])).min() < TOUCHES + found[0].doubt:
-            return self._add("BPC", found[0], 1, found[1])
+        if (found := _turning_point(between := self._between(first, last))) is None:
+            return []
+        if self._is_crossing(list(found.around.values())):
+            inside = [pair for pair in found.around.items() if 0 < pair[0] < 1]
+            steps = itertools.pairwise([(0.0, first), *inside, (1.0, last)])
+            parts = ([*self._resolve(between, lo, hi, a, b), b] for (lo, a), (hi, b) in steps)
+            return list(itertools.chain(*parts))[:-1]
+        if np.abs(self._modes(found.orbit)).min() < TOUCHES + found.orbit.doubt:
+            return self._add("BPC", found.orbit, 1, found.error)
         return []
+
+    def _is_crossing(self, around: list[Orbit]) -> bool:
+        """Whether a multiplier passes through 1 in the middle of four cycles.
+
+        Beside a pitchfork the mesh can change its side too, but less so the further away.
+        """
+        a, b, c, d = map(self._count, around)
+        gaps = [np.abs(self._modes(orbit)).min() for orbit in around]
+        clear = min(gaps) > max(orbit.doubt for orbit in around)
+        return bool(clear and a == b != c == d and gaps[0] > gaps[1] and gaps[3] > gaps[2])
 
     def _resolve(self, between: Between, lo: float, hi: float, a: Orbit, b: Orbit) -> list[Orbit]:
         """The special cycles between two fractions of a step, with a plain one between each two."""
@@ -235,8 +268,10 @@ class Finder:
             and min(abs(a.share), abs(b.share)) > CLEAR_SHARE
         ):
             secant = lo + (hi - lo) * part(a) / (part(a) - part(b))
-            if (found := singular_point(between, part, secant)) and abs(part(found[0])) < TOUCHES:
-                return self._add("BPC", found[0], count, found[1])
+            found = singular_point(between, part, secant, hi - lo)
+            # Where the parameter turns, the interpolation has found a fold beside the bracket.
+            if found and abs(part(found.orbit)) < TOUCHES and abs(found.orbit.share) > CLEAR_SHARE:
+                return self._add("BPC", found.orbit, count, found.error)
             if hi - lo < SPACINGS[-1]:
                 nearer = min(a, b, key=lambda orbit: abs(part(orbit)))
                 return self._add("BPC", nearer, count, abs(b.value - a.value))
@@ -268,7 +303,7 @@ def _turns(first: Orbit, last: Orbit) -> bool:
     return first.share * last.share < 0 and abs(first.share - last.share) > CLEAR_SHARE
 
 
-def _turning_point(between: Between) -> tuple[Orbit, float] | None:
+def _turning_point(between: Between) -> Singular | None:
     """Where the parameter turns in a step, on another family."""
     first, last = between.first.share, between.last.share
     return singular_point(between, lambda orbit: orbit.share, first / (first - last))

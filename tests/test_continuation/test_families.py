@@ -24,6 +24,14 @@ CIRCLES = system(
     definitions={"q": "x^2 + y^2 - c", "g": "a^2 - p^2 + s*q - q^2", "w": "1 + e*x"},
 )
 ISOLA = CIRCLES.with_parameters(p=0, s=0, c=1, e=0.3).with_start(x=1.5)
+# Circles with p = r^4 - r^2, which fold at r^2 = 1/2, and lose z = 0 at r^2 = 1/2 + d.
+BESIDE_FOLD = system(
+    {"x": "x*g - y*w", "y": "y*g + x*w", "z": "k*z*(q - 0.5 - d) - z^3"},
+    -1,
+    0,
+    {"d": 0.01, "k": 1},
+    definitions={"q": "x^2 + y^2", "g": "p + q - q^2", "w": "1 + 0.5*x"},
+)
 MORRIS_LECAR = system(
     {
         "V": "(p - 2*(V + 60) - 2.2*(1 + tanh((V + 1.2)/18))*(V - 120) - 8*w*(V + 84))/20",
@@ -185,6 +193,16 @@ def test_a_cycle_is_known_in_any_phase_and_told_from_its_mirror_image(lopsided, 
 def lopsided():
     """Its y has the mean 0, so the mirror image differs only in the way that it goes round."""
     return ct.follow_cycles(ct.simulate(ISOLA, 80), P, model=ISOLA).at(p=0.3)[0].orbit
+
+
+@pytest.mark.parametrize("step", [0.01, 0.1])
+@pytest.mark.parametrize("gap", [0.015, 0.005, -0.004])
+@pytest.mark.parametrize("rate", [1, 10, -1])
+def test_a_fold_and_a_branch_point_in_one_step_are_both_found(rate, gap, step):
+    """With a positive rate, one multiplier enters the unit circle as the other leaves it."""
+    model = BESIDE_FOLD.with_parameters(k=rate, d=gap)
+    family = ct.follow_cycles(ct.follow_equilibria(model, P).point("HB1"), P, max_step=step)
+    assert_points(family, [("LPC", -0.25), ("BPC", gap**2 - 0.25)], 1e-7)
 
 
 def test_a_state_may_cross_zero_in_another_parameter_than_the_first():
