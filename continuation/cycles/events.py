@@ -45,6 +45,11 @@ class Count(NamedTuple):
     outside: int
     flipped: int
 
+    def crossings(self, other: "Count") -> list[str]:
+        """The kinds of the fewest special points that lead to another count."""
+        flipped, moved = self.flipped != other.flipped, other.outside - self.outside
+        return ["LPC"] * ((moved + flipped) % 2) + ["PD"] * flipped or ["NS"] * bool(moved)
+
 
 def neutral_count(orbits: list[Orbit]) -> int:
     """How many multipliers stay on the unit circle all along, as in a conservative model."""
@@ -230,7 +235,8 @@ class Finder:
             return found
         fractions = (lo + (hi - lo) * part for part in (0.5, 0.37) if hi - lo > MIN_BRACKET)
         for fraction in fractions:
-            if middle := _measured(between, fraction):
+            middle = _measured(between, fraction)
+            if middle and (hi - lo > TOGETHER or self._is_on_the_way(a, middle, b)):
                 left = self._resolve(between, lo, fraction, a, middle)
                 right = self._resolve(between, fraction, hi, middle, b)
                 return [*left, *[middle] * bool(left and right), *right]
@@ -238,9 +244,13 @@ class Finder:
             self.lost.append(a.value)
             return []
         # A huge multiplier has swept across the circle within rounding. The counts still tell how.
-        flipped, moved = before.flipped != after.flipped, after.outside - before.outside
-        kinds = ["LPC"] * ((moved + flipped) % 2) + ["PD"] * flipped or ["NS"]
+        kinds = before.crossings(after)
         return [o for kind in kinds for o in self._add(kind, a, 1, abs(b.value - a.value))]
+
+    def _is_on_the_way(self, a: Orbit, middle: Orbit, b: Orbit) -> bool:
+        """Whether a cycle needs no more crossings than its neighbours do. Noise can add some."""
+        before, here, after = map(self._count, (a, middle, b))
+        return len(before.crossings(here) + here.crossings(after)) <= len(before.crossings(after))
 
     def _single(
         self, between: Between, lo: float, hi: float, a: Orbit, b: Orbit

@@ -1,6 +1,7 @@
 """A family of cycles is traced once, from end to end, however it is asked for."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import continuation as ct
-from continuation.cycles import direction, explorer, marching, solving, stages
+from continuation.cycles import direction, events, explorer, marching, solving, stages
 from continuation.cycles.retracing import are_same
 from systems.arrays import numerics
 
@@ -231,3 +232,21 @@ def test_cycles_start_where_a_velocity_or_its_damping_is_a_rounding_error(noise,
     (cycle,) = ct.follow_cycles(hopf, P).at(p=0.25)
     assert cycle.orbit.chart.sizes == pytest.approx([1, 1])
     assert cycle.maximum == pytest.approx({"x": 1.5, "y": 0.5})
+
+
+@given(st.integers(0, 10**6))
+def test_noise_in_a_huge_multiplier_repeats_no_point(lopsided, seed):
+    """It falls from 1e10 to -1e10 in one step, so it passes 1 and -1 once each."""
+    rng = np.random.default_rng(seed)
+    zero = rng.uniform(0.2, 0.8)
+
+    def at(between, fraction):
+        multiplier = 2e10 * (zero - fraction) + rng.normal(0, 10)
+        exponents = np.log([1, multiplier + 0j])
+        return replace(lopsided, exponents=exponents, doubt=1e-6, share=zero - fraction)
+
+    task = marching.Task((-1, 1), math.inf, None, None)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(events, "_measured", at)
+        finder = numerics(events.Finder)([at(None, 0), at(None, 1)], task)
+    assert sorted(event.kind for event in finder.events) == ["LPC", "PD"]
