@@ -19,7 +19,8 @@ MIN_ALIGNMENT = 0.5
 def across_orbit(change: Array, flow: Array) -> Array:
     """A change (..., k, N) of the nodes, less its part along the flow at each. Both are scaled."""
     speeds = np.einsum("...kj,...kj->...j", flow, flow) + np.finfo(float).tiny
-    return change - flow * (np.einsum("...kj,...kj->...j", flow, change) / speeds)[..., None, :]
+    along = flow * (np.einsum("...kj,...kj->...j", flow, change) / speeds)[..., None, :]
+    return np.subtract(change, along, out=along)
 
 
 def forward_steps(
@@ -33,14 +34,15 @@ def forward_steps(
     At a fold of cycles the parameter turns, but the change across the orbit goes on: it is the
     disturbance whose multiplier is 1. If that change reverses as well, no such multiplier is there.
     """
-    scheme, shape = start.scheme, start.nodes.shape
-    slopes = (scheme.slopes @ (nodes - nodes[:, :1]).reshape(len(nodes), shape[0], -1)).reshape(
-        nodes.shape
-    )
-    flows = np.concatenate([start.slopes[None], slopes / widths[:, None, None]]) / sizes[:, None]
-    weighted = (flows * np.sqrt(start.quadrature)[:, None]).reshape(len(flows), -1)
-    lengths = np.sqrt(np.einsum("si,si->s", weighted, weighted))
-    aligned = weighted[1:] @ weighted[0] > MIN_ALIGNMENT * lengths[1:] * lengths[0]
+    flows = np.empty((len(tangents), *start.nodes.shape))
+    flows[0], rows = start.slopes, (len(nodes), len(start.nodes), -1)
+    np.matmul(start.scheme.slopes, (nodes - nodes[:, :1]).reshape(rows), flows[1:].reshape(rows))
+    flows[1:] /= widths[:, None, None]
+    flows /= sizes[:, None]
+    squares = np.einsum("slkj,slkj->slj", flows, flows).reshape(len(flows), -1)
+    lengths = np.sqrt(squares @ start.quadrature.ravel())
+    overlaps = flows.reshape(len(flows), -1) @ (flows[0] * start.quadrature[:, None]).ravel()
+    aligned = overlaps[1:] > MIN_ALIGNMENT * lengths[1:] * lengths[0]
 
     changes = across_orbit(tangents[:, :-2].reshape(flows.shape), flows).reshape(len(flows), -1)
     onward = sum(np.einsum("si,si->s", part[1:], part[:-1]) for part in (changes, tangents[:, -2:]))
