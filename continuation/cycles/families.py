@@ -29,6 +29,8 @@ ACCURACY = Accuracy(counts=(120, 360, 1080), degree=4, tolerance=1e-6)
 INACCURATE = 10.0  # times the tolerance: an error that is worth a warning
 DECIDED = 10.0  # times its doubt: an exponent beside a period doubling whose sign gives the type
 
+Half = tuple[list[Orbit], Ending]  # of a family, from its start one way
+
 
 def accuracy_for(intervals: int | None) -> Accuracy:
     return ACCURACY if intervals is None else replace(ACCURACY, counts=(intervals,))
@@ -89,7 +91,7 @@ def from_branch_point(curve: EquilibriumCurve, point: CyclePoint, task: Task) ->
     if first[1].reason == "closed":
         return [_branch(curve, [first[0]], (first[1], first[1]), task)]
     if len(halves) > 1:
-        last = walk(halves[1], curve, task.beside(first[0]))
+        last, first = _other_way(halves[1], first, curve, task)
     middle = replace(orbit, critical=True)
     pieces = [_reversed(last[0]), [middle], first[0]]
     return [_branch(curve, pieces, (last[1], first[1]), task, [Event("BPC", middle)])]
@@ -110,11 +112,17 @@ def both_ways(
     ahead, last = walk(halves[1], curve, task)
     if last.reason == "closed":
         return _branch(curve, [ahead], (last, last), task)
-    behind, first = walk(halves[0], curve, task.beside(ahead))
-    if first.reason == "joined" and are_same(behind[-1], ahead[-1], task.width(ahead[-1])):
-        first = last = Ending("closed")
+    (behind, first), (_, last) = _other_way(halves[0], (ahead, last), curve, task)
     first = first._replace(reason="branch_point") if met and first.kind else first
     return _branch(curve, [_reversed(behind) + ahead[1:]], (first, last), task)
+
+
+def _other_way(start: Start, half: Half, curve: EquilibriumCurve, task: Task) -> tuple[Half, Half]:
+    """A family's second half, and its first. They close if one comes to where the other stopped."""
+    orbits, ending = walk(start, curve, task.beside(known := half[0]))
+    if ending.reason == "joined" and are_same(orbits[-1], known[-1], task.width(known[-1])):
+        return (orbits, Ending("closed")), (known, Ending("closed"))
+    return (orbits, ending), half
 
 
 def _reversed(orbits: list[Orbit]) -> list[Orbit]:
