@@ -75,7 +75,7 @@ class System:
         checks.distinct_names({"state": states, "parameter": parameters, "quantity": auxiliary})
         self.name, self._states = str(name), tuple(map(str, states))
         self._parameters = _values(parameters, parameters, "parameter", "The parameter")
-        self._domain = self._declared = self._checked_domain(domain)
+        self._declared = self._checked_domain(domain)
         self._inferred: InvariantBox | None = None
         self._periodic = self._checked_periods(periodic)
         self._start = self._checked_start(start)
@@ -148,7 +148,10 @@ class System:
     @property
     def domain(self) -> dict[str, tuple[float, float]]:
         """`(lo, hi)` for each state that has a bound, with an infinity for an open end."""
-        return dict(self._domain)
+        if not (box := self._inferred):
+            return dict(self._declared)
+        shown = {self._states[k]: ends for k, ends in box.bounds.items() if k in box.shown}
+        return shown | self._declared
 
     @property
     def periodic(self) -> dict[str, float]:
@@ -222,7 +225,7 @@ class System:
         """A copy with the bounds of some states changed. It shares the compiled code."""
         changed = copy.copy(self)
         given = self._checked_domain(bounds)
-        changed._domain, changed._declared = self._domain | given, self._declared | given
+        changed._declared = self._declared | given
         for side in (0, 1):  # an inferred bound may rest on one that is now wider
             changed = changed._around({state: ends[side] for state, ends in given.items()})
         return changed.with_start()
@@ -267,8 +270,6 @@ class System:
             return self
         changed = copy.copy(self)
         changed._inferred = box
-        shown = {self._states[k]: ends for k, ends in box.bounds.items() if k in box.shown}
-        changed._domain = shown | self._declared
         return changed
 
     def __call__(self, u: Values | Sequence[float] | Value) -> Value:
@@ -298,16 +299,16 @@ class System:
         for label, table in (("parameters", self._parameters), ("start", self._start)):
             if table:
                 lines.append(f"{label}: " + ", ".join(f"{k} = {v:g}" for k, v in table.items()))
-        if self._domain:
-            ends = (f"{lo:g} <= {state} <= {hi:g}" for state, (lo, hi) in self._domain.items())
+        if domain := self.domain:
+            ends = (f"{lo:g} <= {state} <= {hi:g}" for state, (lo, hi) in domain.items())
             lines.append("domain: " + ", ".join(ends))
         return "\n".join(checks.printable(" ".join(line.split("\n"))) for line in lines)
 
     def bounds(self) -> tuple[Array, Array]:
         """The domain as arrays of lower and of upper bounds. An angle has none."""
-        everywhere = (-math.inf, math.inf)
+        everywhere, domain = (-math.inf, math.inf), self.domain
         ends = [
-            everywhere if state in self._periodic else self._domain.get(state, everywhere)
+            everywhere if state in self._periodic else domain.get(state, everywhere)
             for state in self._states
         ]
         lower, upper = np.array(ends).T
@@ -320,7 +321,7 @@ class System:
         """
         u = u.copy()
         for state, period in self._periodic.items():
-            lo = self._domain.get(state, (-math.inf,))[0]
+            lo = self.domain.get(state, (-math.inf,))[0]
             lo, index = lo if math.isfinite(lo) else -period / 2, self._states.index(state)
             u[..., index] -= period * np.floor((u[..., index] - lo) / period + 1e-12)
         return u

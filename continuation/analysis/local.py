@@ -63,10 +63,10 @@ def sotomayor(
     if parameter is None:
         raise ModelError("Name the parameter that varies, as in parameter='d'.")
     parameter = checks.known_name(parameter, site.model.parameters, "parameter")
-    v, w = (checks.spelled(state, site.model.states) for state in (v, w))
-    for what, state in {"v": v, "w": w}.items():
-        if state is not None:
-            checks.known_name(state, site.model.states, f"state in {what},")
+    v, w = (
+        None if state is None else checks.known_name(state, site.model.states, f"state in {what},")
+        for what, state in {"v": v, "w": w}.items()
+    )
     general = isinstance(found, SpecialPoint | Equilibrium)
     return conditions_at(site, parameter, v, w, general)
 

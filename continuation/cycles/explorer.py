@@ -179,11 +179,7 @@ def _is_stub(family: CycleBranch) -> bool:
 
 
 def with_cycles(
-    equilibria: Diagram,
-    settings: Settings,
-    patient: bool,
-    max_period: float = math.inf,
-    intervals: int | None = None,
+    equilibria: Diagram, settings: Settings, patient: bool, max_period: float, intervals: int | None
 ) -> Diagram:
     """The whole diagram, with a warning for each way in which its cycles are incomplete."""
     window, accuracy = equilibria.ranges[equilibria.parameter], families.accuracy_for(intervals)

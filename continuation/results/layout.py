@@ -41,6 +41,11 @@ class Group(NamedTuple):
         return xr.Dataset(self.arrays, attrs=self.attributes)
 
 
+def joined_letters(letters: Array) -> Array:
+    """The words (...) whose bytes are stored one by one, as `letters` (..., length)."""
+    return np.ascontiguousarray(letters).view(f"S{letters.shape[-1]}")[..., 0]
+
+
 def _texts(values: Any) -> Array:
     return np.array(list(values), dtype=str)
 

@@ -14,7 +14,7 @@ import netCDF4
 import numpy as np
 
 from continuation.output import replacing
-from continuation.results.layout import Group
+from continuation.results.layout import Group, joined_letters
 from continuation.results.locking import LOCK
 from systems.arrays import Array
 from systems.errors import ModelError
@@ -111,8 +111,7 @@ def _array(variable: Any) -> tuple[tuple[str, ...], Array]:
     """The dimensions and the values. In netCDF-3, xarray stores text letter by letter."""
     dimensions, values = variable.dimensions, np.asarray(variable[:])
     if values.dtype == "S1" and dimensions and re.fullmatch(r"string\d+", dimensions[-1]):
-        words = np.ascontiguousarray(values).view(f"S{values.shape[-1]}")[..., 0]
-        return dimensions[:-1], np.strings.decode(words, "utf-8").astype(object)
+        return dimensions[:-1], np.strings.decode(joined_letters(values), "utf-8").astype(object)
     return dimensions, values
 
 

@@ -114,8 +114,7 @@ class _Threshold:
             rate = (np.abs(aside) * scale[: n + 1] / scale[:n, None]).max()
         units = Units(scale, rate if 0 < rate < np.inf else 1.0, laws.totals)
         flat = self.compiled.system.first(point, values, units)
-        bounds = (bound / scale[:n] for bound in model.bounds())
-        self.origin = tracking.Origin(flat, values, units, *bounds)
+        self.start = flat, values, units
         places = self.compiled.system.unpack(np.arange(len(flat), dtype=float))
         if self.of in unknowns:
             self.place, self.unit = unknowns.index(self.of), scale[unknowns.index(self.of)]
@@ -129,7 +128,7 @@ class _Threshold:
     def gradient(self) -> dict[str, float]:
         if not self.others:
             return {}
-        flat, values, units, *_ = self.origin
+        flat, values, units = self.start
         found = np.asarray(self.compiled.slopes(units, flat, values, self._picks(self.others)))
         if not np.isfinite(found).any() and self.point.kind != "BP":
             raise ConvergenceError(
@@ -161,8 +160,8 @@ class _Threshold:
         model = self.point.source.for_ranges(
             {k: (v.min(initial=own[k]), v.max(initial=own[k])) for k, v in plain.items()}
         ).for_same_signs()  # the free parameter may end anywhere, and a traced one is unknown
-        lower, upper = (bound / self.point.scale[: len(bound)] for bound in model.bounds())
-        return self.origin._replace(lower=lower, upper=upper)
+        bounds = (bound / self.point.scale[: len(bound)] for bound in model.bounds())
+        return tracking.Origin(*self.start, *bounds)
 
     def __call__(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Any:
         given = self._checked({**checks.mapping(values, "The values", "{'m': 0.2}"), **more})

@@ -11,7 +11,7 @@ from unicodedata import normalize
 import jax
 import numpy as np
 
-from continuation.results.layout import FORMAT, FORMAT_VERSION, Group
+from continuation.results.layout import FORMAT, FORMAT_VERSION, Group, joined_letters
 from continuation.results.points import Settings
 from continuation.sweeps import findings
 from continuation.sweeps.findings import KINDS, REASONS, TYPES, Cells, Findings, Notes, Special
@@ -183,10 +183,7 @@ def letters(places: Array, words: tuple[str, ...]) -> Array:
 
 def _places(stored: Array, words: tuple[str, ...]) -> Array:
     """The reverse of `letters`. A file that xarray wrote has whole strings instead."""
-    if stored.dtype == "S1":
-        texts = np.ascontiguousarray(stored).view(f"S{stored.shape[-1]}")[..., 0]
-    else:
-        texts = stored.astype("S")
+    texts = joined_letters(stored) if stored.dtype == "S1" else stored.astype("S")
     table = np.array(words, "S")
     order = table.argsort().astype(np.int8)
     places = order[table.searchsorted(texts, sorter=order) % len(words)]
