@@ -14,29 +14,28 @@ from continuation import shadowing as _shadowing  # noqa: F401
 from continuation.version import __version__
 
 if TYPE_CHECKING:
-    from continuation.analysis.infinity import Compactification, compactify
-    from continuation.analysis.local import (
-        CenterManifold,
-        NormalForm,
-        Sotomayor,
-        center_manifold,
-        normal_form,
-        sotomayor,
+    from continuation.calls.cycles import follow_cycles
+    from continuation.calls.equilibria import (
+        diagram,
+        find_equilibria,
+        follow_equilibria,
+        switch_branch,
     )
-    from continuation.analysis.orbits import simulate
-    from continuation.analysis.portraits import Portrait, portrait
-    from continuation.bifurcations.calls import follow_bifurcation
-    from continuation.calls import diagram, find_equilibria, follow_equilibria, switch_branch
-    from continuation.cycles.calls import follow_cycles
+    from continuation.calls.files import load
+    from continuation.calls.local import center_manifold, normal_form, sotomayor
+    from continuation.calls.planes import follow_bifurcation
+    from continuation.calls.sensitivities import sensitivity, threshold
+    from continuation.calls.simulation import simulate
+    from continuation.calls.sweeps import sweep
+    from continuation.local.forms import CenterManifold, NormalForm, Sotomayor
+    from continuation.portraits.infinity import Compactification, compactify
+    from continuation.portraits.result import Portrait, portrait
+    from continuation.problems.points import End, Equilibrium, SpecialPoint
     from continuation.results.branch import Branch
     from continuation.results.cycle import Cycle
     from continuation.results.diagram import Diagram, Regime
-    from continuation.results.loading import load
     from continuation.results.plane import Region
-    from continuation.results.points import End, Equilibrium, SpecialPoint
-    from continuation.sensitivities.calls import sensitivity, threshold
-    from continuation.studies import run_study
-    from continuation.sweeps.calls import sweep
+    from continuation.studies.running import run_study
     from continuation.sweeps.result import Sweep
     from continuation.sweeps.stability import plot_stability_map, stability_map
     from systems.catalogue import model, models
@@ -89,24 +88,24 @@ __all__ = [
 
 # Each name is imported on first use, so that `continuation --help` does not wait for JAX.
 _HOMES = {
-    "continuation.analysis.infinity": "Compactification compactify",
-    "continuation.analysis.local": (
+    "continuation.portraits.infinity": "Compactification compactify",
+    "continuation.calls.local": (
         "CenterManifold NormalForm Sotomayor center_manifold normal_form sotomayor"
     ),
-    "continuation.analysis.orbits": "simulate",
-    "continuation.analysis.portraits": "Portrait portrait",
-    "continuation.bifurcations.calls": "follow_bifurcation",
-    "continuation.calls": "diagram find_equilibria follow_equilibria switch_branch",
-    "continuation.cycles.calls": "follow_cycles",
+    "continuation.calls.simulation": "simulate",
+    "continuation.portraits.result": "Portrait portrait",
+    "continuation.calls.planes": "follow_bifurcation",
+    "continuation.calls.equilibria": "diagram find_equilibria follow_equilibria switch_branch",
+    "continuation.calls.cycles": "follow_cycles",
     "continuation.results.branch": "Branch",
     "continuation.results.cycle": "Cycle",
     "continuation.results.diagram": "Diagram Regime",
-    "continuation.results.loading": "load",
+    "continuation.calls.files": "load",
     "continuation.results.plane": "Region",
-    "continuation.results.points": "End Equilibrium SpecialPoint",
-    "continuation.sensitivities.calls": "sensitivity threshold",
-    "continuation.studies": "run_study",
-    "continuation.sweeps.calls": "sweep",
+    "continuation.problems.points": "End Equilibrium SpecialPoint",
+    "continuation.calls.sensitivities": "sensitivity threshold",
+    "continuation.studies.running": "run_study",
+    "continuation.calls.sweeps": "sweep",
     "continuation.sweeps.result": "Sweep",
     "continuation.sweeps.stability": "plot_stability_map stability_map",
     "systems.catalogue": "model models",

@@ -14,10 +14,11 @@ from diagnostics.linear import eigenvectors, solve
 from systems.arrays import Array
 from systems.conservation import Laws
 from systems.field import Field
-from systems.series import Monomials, compose
+from systems.monomials import Monomials
+from systems.series import compose
 
 
-class Germ(NamedTuple):
+class Neighbourhood(NamedTuple):
     """A field near the equilibrium `u`. `matrix` and `scale` are for the independent states."""
 
     field: Field
@@ -53,25 +54,27 @@ class Resonant:
     degree.
     """
 
-    def __init__(self, germ: Germ, zero: bool, omegas: Sequence[float], order: int) -> None:
+    def __init__(
+        self, near: Neighbourhood, zero: bool, omegas: Sequence[float], order: int
+    ) -> None:
         # Each variable's eigenvalue is i times these multiples of the frequencies.
         turns = np.kron(np.eye(len(omegas)), [[1], [-1]])
         turns = np.vstack([np.zeros((int(zero), len(omegas))), turns])
-        modes = [germ.mode(0.0)] * zero
-        for q, p in (germ.mode(1j * omega) for omega in omegas):
+        modes = [near.mode(0.0)] * zero
+        for q, p in (near.mode(1j * omega) for omega in omegas):
             modes += [(q, p), (q.conj(), p.conj())]
         right, left = (np.array(vectors, complex) for vectors in zip(*modes, strict=True))
         monomials = self._monomials = Monomials(len(modes), order)
-        n = len(germ.matrix)
+        n = len(near.matrix)
         manifold = monomials.affine(np.zeros(n), right.T)
         self._flow = np.zeros((len(modes), len(monomials)), complex)
         self._terms = np.zeros(self._flow.shape)
         for degree in range(2, order + 1):
-            parts = germ.series(monomials, manifold), monomials.along(manifold, self._flow)
+            parts = near.series(monomials, manifold), monomials.along(manifold, self._flow)
             for place in np.flatnonzero(monomials.degrees == degree):
                 turn = monomials.exponents[place] @ turns
                 hit = (turns == turn).all(axis=1)
-                shifted = 1j * (turn @ omegas) * np.eye(n) - germ.matrix
+                shifted = 1j * (turn @ omegas) * np.eye(n) - near.matrix
                 system = np.block(
                     [[shifted, right[hit].T], [left[hit], np.zeros((hit.sum(),) * 2)]]
                 )
@@ -79,7 +82,7 @@ class Resonant:
                 manifold[:, place], self._flow[hit, place] = np.split(solve(system, side), [n])
                 self._terms[:, place] = np.abs(left) @ sum(np.abs(part[:, place]) for part in parts)
         # What each term does to its variable over a large change of the states, as a rate.
-        reach = np.array([germ.reach(vector) for vector in right])
+        reach = np.array([near.reach(vector) for vector in right])
         self._effect = np.prod(reach**monomials.exponents, axis=1) / reach[:, None]
 
     def __call__(self, variable: int, *exponents: int) -> float:
@@ -99,22 +102,22 @@ def _named(kind: str, **values: float) -> dict[str, Any]:
     return {"type": kind} | {name: float(value) for name, value in values.items()}
 
 
-def cusp(germ: Germ) -> dict[str, Any]:
+def cusp(near: Neighbourhood) -> dict[str, Any]:
     """x' = cubic * x^3."""
-    cubic = Resonant(germ, True, [], 3)(0, 3)
+    cubic = Resonant(near, True, [], 3)(0, 3)
     return _named(_criticality(cubic), cubic=cubic)
 
 
-def bautin(germ: Germ, omega: float) -> dict[str, Any]:
+def bautin(near: Neighbourhood, omega: float) -> dict[str, Any]:
     """z' = i omega z + c1 z |z|^2 + c2 z |z|^4, with l2 = Re(c2) / omega."""
-    l2 = Resonant(germ, False, [omega], 5)(0, 3, 2) / omega
+    l2 = Resonant(near, False, [omega], 5)(0, 3, 2) / omega
     return _named(_criticality(l2), l1=0.0, l2=l2)
 
 
-def bogdanov_takens(germ: Germ) -> dict[str, Any]:
+def bogdanov_takens(near: Neighbourhood) -> dict[str, Any]:
     """x' = y, y' = a x^2 + b x y."""
-    n, scale = len(germ.matrix), germ.scale
-    balanced = germ.matrix * scale / scale[:, None]
+    n, scale = len(near.matrix), near.scale
+    balanced = near.matrix * scale / scale[:, None]
     columns, _, rows = np.linalg.svd(balanced)
     bordered = np.block([[balanced, columns[:, -1:]], [rows[-1:], np.zeros((1, 1))]])
     inverse = solve(bordered, np.eye(n + 1))
@@ -123,15 +126,15 @@ def bogdanov_takens(germ: Germ) -> dict[str, Any]:
     # Now A q1 = q0 and p0 A = p1. Make p0 q0 = p1 q1 = 1, p0 q1 = 0 and |q0| = 1.
     q1 = q1 - (p0 @ q1) / (p0 @ q0) * q0
     first = q0[(np.abs(q0) > NEGLIGIBLE * np.abs(q0).max()).argmax()]
-    length = np.linalg.norm(germ.laws.lift @ (q0 * scale)) * np.sign(first)
+    length = np.linalg.norm(near.laws.lift @ (q0 * scale)) * np.sign(first)
     p0, p1 = (p / (p0 @ q0) * length / scale for p in (p0, p1))
     q0, q1 = (q * scale / length for q in (q0, q1))
 
     monomials = Monomials(2, 3)
-    rates = germ.series(monomials, monomials.affine(np.zeros(n), np.column_stack([q0, q1])))
+    rates = near.series(monomials, monomials.affine(np.zeros(n), np.column_stack([q0, q1])))
     xx, xy, xxx, xxy = (rates[:, monomials.index(e)] for e in ((2, 0), (1, 1), (3, 0), (2, 1)))
     a, b = p1 @ xx, 2 * p0 @ xx + p1 @ xy
-    reach = germ.reach(q0)
+    reach = near.reach(q0)
     xx, xy = np.abs(xx) + reach * np.abs(xxx), np.abs(xy) + reach * np.abs(xxy)
     regular = abs(a) > NEGLIGIBLE * np.abs(p1) @ xx and (
         abs(b) > NEGLIGIBLE * (2 * np.abs(p0) @ xx + np.abs(p1) @ xy)
@@ -139,9 +142,9 @@ def bogdanov_takens(germ: Germ) -> dict[str, Any]:
     return _named(_criticality(a * b * regular), a=a, b=b)
 
 
-def zero_hopf(germ: Germ, omega: float) -> dict[str, Any]:
+def zero_hopf(near: Neighbourhood, omega: float) -> dict[str, Any]:
     """x' = b x^2 + c |z|^2, z' = i omega z + d x z + e x^2 z, after a change of time (Gavrilov)."""
-    g = Resonant(germ, True, [omega], 3)
+    g = Resonant(near, True, [omega], 3)
     b, c, d, h021 = g(0, 2, 0, 0), g(0, 0, 1, 1), g(1, 1, 1, 0), g(1, 0, 2, 1)
     e = (
         g(1, 2, 1, 0)
@@ -153,9 +156,9 @@ def zero_hopf(germ: Germ, omega: float) -> dict[str, Any]:
     return _named(kind if b * c * d else "degenerate", s=s, theta=theta, b=b, c=c, e=e)
 
 
-def hopf_hopf(germ: Germ, *omegas: float) -> dict[str, Any]:
+def hopf_hopf(near: Neighbourhood, *omegas: float) -> dict[str, Any]:
     """r1' = r1 (p11 r1^2 + p12 r2^2), r2' = r2 (p21 r1^2 + p22 r2^2). The faster pair is first."""
-    g = Resonant(germ, False, sorted(omegas, reverse=True), 5)
+    g = Resonant(near, False, sorted(omegas, reverse=True), 5)
     p11, p12, p21, p22 = g(0, 2, 1, 0, 0), g(0, 1, 0, 1, 1), g(2, 1, 1, 1, 0), g(2, 0, 0, 2, 1)
     g32, h32 = g(0, 3, 2, 0, 0), g(2, 0, 0, 3, 2)
     s1 = g(0, 1, 0, 2, 2) + p12 * (g(2, 1, 1, 2, 1) / p21 - 2 * h32 / p22 - g32 * p22 / (p11 * p21))

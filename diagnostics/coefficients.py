@@ -26,7 +26,7 @@ class Expansion(NamedTuple):
     ----------
     point : (n + 1,)
     jacobian : (n, n + 1)
-    bend
+    derivatives
         Gives the matrices B(v, .) and C(v, v, .), each (n, n + 1), for a direction v (n + 1,).
     eigenvalues
     scale : (n + 1,)
@@ -37,7 +37,7 @@ class Expansion(NamedTuple):
 
     point: Array
     jacobian: Array
-    bend: Callable[[Array], tuple[Array, Array]]
+    derivatives: Callable[[Array], tuple[Array, Array]]
     eigenvalues: list[complex]
     scale: Array
     lift: Array
@@ -63,7 +63,7 @@ class Expansion(NamedTuple):
 def fold(near: Expansion) -> dict[str, Any]:
     """The coefficients of x' = transversality * mu + quadratic * x^2."""
     v, w = near.mode(0.0)
-    quadratic, transversality = w @ near.bend(v)[0] @ v / 2, w @ near.jacobian[:, -1]
+    quadratic, transversality = w @ near.derivatives(v)[0] @ v / 2, w @ near.jacobian[:, -1]
     reach = 1 / np.abs(v / near.scale).max()
     sizes = abs(quadratic) * reach**2, abs(transversality) * near.scale[-1]
     regular = sizes[0] > NEGLIGIBLE * sizes[1] and sizes[1] > NEGLIGIBLE**2 * sizes[0]
@@ -78,7 +78,7 @@ def hopf(near: Expansion, omega: float) -> dict[str, Any]:
     """The first Lyapunov coefficient, with <q, q> = <p, q> = 1 and the factor 1 / (2 omega)."""
     a = near.jacobian[:, :-1]
     q, p = near.mode(1j * omega)
-    bq, cqq = (matrix[:, :-1] for matrix in near.bend(q))
+    bq, cqq = (matrix[:, :-1] for matrix in near.derivatives(q))
     q, conjugate = q[:-1], q[:-1].conj()
     h11 = solve(a, -(bq @ conjugate).real)
     h20 = solve(2j * omega * np.eye(len(a)) - a, bq @ q)
@@ -92,13 +92,13 @@ def hopf(near: Expansion, omega: float) -> dict[str, Any]:
 class Branching(NamedTuple):
     """x' = drift * mu^2 + mixed * mu * x + quadratic * x^2 + cubic * x^3 at a branch point.
 
-    The point moves by x * `null` + x^2 * `second` + mu * `carried`, and mu is the change of the
+    The point moves by x * `null` + x^2 * `second` + mu * `shift`, and mu is the change of the
     parameter.
     """
 
     null: Array
     second: Array
-    carried: Array
+    shift: Array
     drift: float
     mixed: float
     quadratic: float
@@ -108,28 +108,28 @@ class Branching(NamedTuple):
     def directions(self) -> list[Array]:
         """The tangents of the two branches that cross here."""
         if self.type == "pitchfork":
-            return [self.null, self.carried - self.drift / self.mixed * self.null]
+            return [self.null, self.shift - self.drift / self.mixed * self.null]
         root = math.sqrt(self.mixed**2 - 4 * self.drift * self.quadratic)
         large = -(self.mixed + math.copysign(root, self.mixed)) / 2
-        return [self.carried + x * self.null for x in (large / self.quadratic, self.drift / large)]
+        return [self.shift + x * self.null for x in (large / self.quadratic, self.drift / large)]
 
     def reach(self, width: float) -> float:
         """How far x goes on the new branch while the parameter moves by `width`."""
         if self.type == "pitchfork":
             return math.sqrt(abs(self.mixed * width / self.cubic))
         rate = abs(self.mixed) + math.sqrt(abs(self.drift * self.quadratic))
-        bent = math.sqrt(abs(rate * width / self.cubic)) if self.cubic else math.inf
-        return min(abs(rate * width / self.quadratic), bent)
+        by_cubic = math.sqrt(abs(rate * width / self.cubic)) if self.cubic else math.inf
+        return min(abs(rate * width / self.quadratic), by_cubic)
 
 
 def branching(near: Expansion) -> Branching:
     """Reduce the field at a branch point with a simple zero eigenvalue to one equation."""
     v, w = near.mode(0.0)
-    bv, cvv = near.bend(v)
-    carried, h = near.transverse(v, w, -np.array([near.jacobian[:, -1], bv @ v]).T).T
-    carried[-1] = 1
-    drift = float(w @ near.bend(carried)[0] @ carried) / 2
-    mixed, quadratic = float(w @ bv @ carried), float(w @ bv @ v) / 2
+    bv, cvv = near.derivatives(v)
+    shift, h = near.transverse(v, w, -np.array([near.jacobian[:, -1], bv @ v]).T).T
+    shift[-1] = 1
+    drift = float(w @ near.derivatives(shift)[0] @ shift) / 2
+    mixed, quadratic = float(w @ bv @ shift), float(w @ bv @ v) / 2
     cubic_terms = float(w @ cvv @ v) / 6, float(w @ bv @ h) / 2
     cubic = sum(cubic_terms)
 
@@ -145,7 +145,7 @@ def branching(near: Expansion) -> Branching:
         square = mixed**2 - 4 * drift * quadratic
         crossing = square > NEGLIGIBLE * mixed**2 + (TANGENT * quadratic * x / mu) ** 2
         kind = "transcritical" if crossing else "degenerate"
-    return Branching(v, h / 2, carried, drift, mixed, quadratic, cubic, kind)
+    return Branching(v, h / 2, shift, drift, mixed, quadratic, cubic, kind)
 
 
 def branch_point(near: Expansion) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from diagnostics.modes import Jordan
 from systems.arrays import Array
-from systems.series import Monomials
+from systems.monomials import Monomials
 
 SMALL = 1e-2  # of the largest eigenvalue in a divisor; a smaller one is nearly a resonance
 

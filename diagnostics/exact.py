@@ -13,7 +13,7 @@ from diagnostics.modes import Jordan
 from diagnostics.quotients import Quotient, Quotients, eliminate
 from systems.arrays import Array
 from systems.errors import ModelError
-from systems.series import Monomials
+from systems.monomials import Monomials
 
 MAX_DENOMINATOR = 10**6  # a float that is such a fraction, as 1/3 is, stands for the fraction
 MAX_TERMS = 1500  # in the coefficients of one degree; the next degree would take minutes
@@ -32,7 +32,7 @@ def vanishes(expression: Any) -> bool:
     return bool(short == 0 or (short.atoms(sp.Function, sp.Pow) and sp.simplify(short) == 0))
 
 
-class ExactGerm:
+class ExactField:
     """The `rates` (k,) as expressions in the `variables`, which are 0 at the equilibrium.
 
     `values` gives a typical number for each other symbol. It settles signs and orders.

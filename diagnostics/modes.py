@@ -1,11 +1,11 @@
-"""The eigenvalues of a germ with their errors, its invariant subspaces, and its Jordan basis."""
+"""A local field's eigenvalues with their errors, its invariant subspaces, and its Jordan basis."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from diagnostics import spectrum
-from diagnostics.germ import MARGIN, Germ, balance
+from diagnostics.taylor import MARGIN, LocalField, balance
 from systems.arrays import Array
 
 NEGLIGIBLE = 1e-12  # of a basis vector; a smaller entry is rounding
@@ -35,14 +35,14 @@ class Jordan(NamedTuple):
     matrix: Array
 
 
-def spectrum_of(germ: Germ) -> Spectrum:
+def spectrum_of(local: LocalField) -> Spectrum:
     """Rounding splits a multiple eigenvalue widely, but hardly moves the mean of the parts."""
     from scipy.optimize import linear_sum_assignment
     from scipy.sparse.csgraph import connected_components
 
-    n = germ.frame.moving
+    n = local.frame.moving
     values, *others = (
-        np.array(spectrum.eigenvalues(g.jacobian[:n, :n], raw=True)) for g in (germ, *germ.twins)
+        np.array(spectrum.eigenvalues(g.jacobian[:n, :n], raw=True)) for g in (local, *local.twins)
     )
     moves = np.array(
         [o[linear_sum_assignment(np.abs(values[:, None] - o) ** 2)[1]] - values for o in others]
@@ -92,18 +92,18 @@ def over(basis: Array, rows: list[int]) -> Array:
     return result
 
 
-def jordan(germ: Germ, values: Array) -> Jordan:
+def jordan(local: LocalField, values: Array) -> Jordan:
     """Eigenvectors have length 1 in all states, and a positive first entry. `values` are sorted."""
     columns: list[tuple[complex, Array, int]] = []  # with the place in its Jordan chain
     for value in dict.fromkeys(values[values.imag >= 0].tolist()):
-        basis = subspace(germ.jacobian, values, values == value)
+        basis = subspace(local.jacobian, values, values == value)
         rows = best_rows(basis, [])
         basis = over(basis, rows)
-        (nilpotent,) = germ.cleaned(
+        (nilpotent,) = local.cleaned(
             lambda twin: [twin.jacobian[rows] @ basis - value * np.eye(len(rows))]  # noqa: B023
         )
         for chain in _chains(nilpotent if value.imag else nilpotent.real):
-            whole = germ.frame.lift @ basis @ chain[0]
+            whole = local.frame.lift @ basis @ chain[0]
             first = whole[(np.abs(whole) > NEGLIGIBLE * np.abs(whole).max()).argmax()]
             factor = abs(first) / first / np.linalg.norm(whole)
             for link, vector in enumerate(chain):

@@ -84,11 +84,11 @@ def traced_cycle(links: Value, rows: Value, *, lapack: bool) -> tuple[Value, Val
     """
     k = len(links)
     identity, reduce = np.eye(k), _reduce_by_lapack if lapack else _reduce_in_loop
-    # The columns are those of x_j, x_(j+1), x_0, q and 1. The carried rows leave out x_(j+1).
+    # The columns are those of x_j, x_(j+1), x_0, q and 1. The pending rows leave out x_(j+1).
     middle = np.vstack([np.hstack([-identity, 0 * identity]), np.zeros((2, 2 * k))])
 
-    def forward(carried: Value, new: Value) -> tuple[Value, Value]:
-        wide = jnp.concatenate([carried[:, :k], np.zeros((k + 2, k)), carried[:, k:]], axis=1)
+    def forward(pending: Value, new: Value) -> tuple[Value, Value]:
+        wide = jnp.concatenate([pending[:, :k], np.zeros((k + 2, k)), pending[:, k:]], axis=1)
         new = jnp.concatenate([new[:, :k], middle, new[:, k:]], axis=1)
         system = reduce(jnp.concatenate([wide[:k], new[:k], wide[k:] + new[k:]]), k)
         return system[k:, k:], system[:k, k:]

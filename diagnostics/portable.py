@@ -85,7 +85,7 @@ def _sweep(matrix: Value, last: Value, shift: Value) -> Value:
     return lax.fori_loop(0, last, rotate_columns, matrix) + shifted
 
 
-class _Iterate(NamedTuple):
+class _Sweeping(NamedTuple):
     matrix: Value
     sweeps: Value
 
@@ -102,19 +102,19 @@ def eigenvalues(matrix: Value) -> Value:
     def deflate(done: Value, matrix: Value) -> Value:
         last = n - 1 - done
 
-        def going(now: _Iterate) -> Value:
+        def going(now: _Sweeping) -> Value:
             return (jnp.abs(now.matrix[last, last - 1]) > negligible) & (now.sweeps < MAX_SWEEPS)
 
-        def step(now: _Iterate) -> _Iterate:
+        def step(now: _Sweeping) -> _Sweeping:
             (a, b), (c, d) = lax.dynamic_slice(now.matrix, (last - 1, last - 1), (2, 2))
             half = (a - d) / 2
             root = jnp.sqrt(half * half + b * c)
             shift = d + half - jnp.where((half.conj() * root).real < 0, -root, root)
             odd = now.sweeps % ODD_SHIFT_EVERY == ODD_SHIFT_EVERY - 1
             shift += odd * (0.6 + 0.4j) * jnp.abs(c)
-            return _Iterate(_sweep(now.matrix, last, shift), now.sweeps + 1)
+            return _Sweeping(_sweep(now.matrix, last, shift), now.sweeps + 1)
 
-        matrix, sweeps = lax.while_loop(going, step, _Iterate(matrix, 0))
+        matrix, sweeps = lax.while_loop(going, step, _Sweeping(matrix, 0))
         return jnp.where(sweeps < MAX_SWEEPS, matrix.at[last, last - 1].set(0), jnp.nan)
 
     return lax.fori_loop(0, n - 1, deflate, matrix.astype(complex)).diagonal()

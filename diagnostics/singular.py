@@ -15,7 +15,7 @@ STEP = mp.mpf(10) ** -11  # along a centre manifold; the leading term rules ther
 BOX = sp.QQ(1, 10**18)  # half of the side of a square that holds no second equilibrium
 
 
-class Slow(NamedTuple):
+class CentreDirection(NamedTuple):
     """The direction of a simple zero eigenvalue, and whether orbits leave ahead and behind."""
 
     vector: Array
@@ -23,17 +23,19 @@ class Slow(NamedTuple):
     behind: bool
 
 
-class Linear(NamedTuple):
+class LinearPart(NamedTuple):
     """The eigenvalues run by falling real part. Those on the imaginary axis lie exactly on it."""
 
     jacobian: Array
     eigenvalues: Array
-    slow: Slow | None
+    slow: CentreDirection | None
 
-    def reversed(self) -> "Linear":
+    def reversed(self) -> "LinearPart":
         """The same point with time running backwards."""
-        slow = self.slow and Slow(self.slow.vector, not self.slow.ahead, not self.slow.behind)
-        return Linear(-self.jacobian, np.sort(0 - self.eigenvalues)[::-1], slow)
+        slow = self.slow and CentreDirection(
+            self.slow.vector, not self.slow.ahead, not self.slow.behind
+        )
+        return LinearPart(-self.jacobian, np.sort(0 - self.eigenvalues)[::-1], slow)
 
     @property
     def kind(self) -> str:
@@ -50,7 +52,7 @@ def _jacobian(field: Sequence[Any], point: Point) -> Any:
     return mp.matrix([[value_at(rate.diff(x), point) for x in rate.ring.gens] for rate in field])
 
 
-def linear_part(field: Sequence[Any], point: Point) -> Linear:
+def linear_part(field: Sequence[Any], point: Point) -> LinearPart:
     """The linear part at an equilibrium of polynomials over the rationals."""
     jacobian, size = _jacobian(field, point), len(field)
     roots = [jacobian[0, 0]] if size == 1 else mp.eig(jacobian, left=False, right=False)
@@ -60,10 +62,10 @@ def linear_part(field: Sequence[Any], point: Point) -> Linear:
     values = np.sort([complex(*part) for part in parts])[::-1]
     simple = (values.real == 0).sum() == 1
     slow = _slow(field, point, jacobian) if simple else None
-    return Linear(np.array(jacobian.tolist(), float), values, slow)
+    return LinearPart(np.array(jacobian.tolist(), float), values, slow)
 
 
-def _slow(field: Sequence[Any], point: Point, jacobian: Any) -> Slow | None:
+def _slow(field: Sequence[Any], point: Point, jacobian: Any) -> CentreDirection | None:
     """Where the field is parallel to the null vector, it has the centre flow's leading term."""
     size = len(field)
     left, _, right = mp.svd_r(jacobian)
@@ -80,7 +82,7 @@ def _slow(field: Sequence[Any], point: Point, jacobian: Any) -> Slow | None:
         if abs(speed) < STEP**12:
             return None
         leaves.append(bool(side * speed > 0))
-    return Slow(np.array([float(x) * (abs(x) > STEP**4) for x in v]), *leaves)
+    return CentreDirection(np.array([float(x) * (abs(x) > STEP**4) for x in v]), *leaves)
 
 
 def index_of(field: Sequence[Any], point: Point) -> int | None:

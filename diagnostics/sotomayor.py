@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from diagnostics import linear
-from diagnostics.germ import Germ, balance
+from diagnostics.taylor import LocalField, balance
 from systems.arrays import Array
-from systems.series import Monomials
+from systems.monomials import Monomials
 
 PLANE = Monomials(2, 3)  # in the distance along the null vector, and the change of the parameter
 _TERMS = PLANE.index(np.array([(0, 1), (2, 0), (1, 1), (3, 0)]))
 _FACTORIALS = np.array([1, 2, 1, 6])
 
 
-class Conditions(NamedTuple):
+class SotomayorNumbers(NamedTuple):
     """w f_p, w D2f(v, v), w Df_p v and w D3f(v, v, v)."""
 
     transversality: Any
@@ -28,17 +28,17 @@ class Conditions(NamedTuple):
     cubic: Any
 
 
-def null_vectors(germ: Germ) -> tuple[Array, Array]:
-    """The right and the left one, for a germ whose last variable is the parameter."""
+def null_vectors(local: LocalField) -> tuple[Array, Array]:
+    """The right and the left one, for a local field whose last variable is the parameter."""
 
-    def compute(twin: Germ) -> list[Array]:
+    def compute(twin: LocalField) -> list[Array]:
         balanced = twin.jacobian[:-1, :-1] * scale / scale[:, None]
         left, _, right = np.linalg.svd(balanced)
         return [right[-1] * scale, left[:, -1] / scale]
 
-    scale = balance(germ.jacobian[:-1, :-1])[1]
-    own = compute(germ)
-    right, left = germ.cleaned(
+    scale = balance(local.jacobian[:-1, :-1])[1]
+    own = compute(local)
+    right, left = local.cleaned(
         lambda twin: [x * np.sign(x @ y) for x, y in zip(compute(twin), own, strict=True)]
     )
     return right, left
@@ -50,16 +50,16 @@ def _plane(right: Array) -> Array:
     return PLANE.affine(np.zeros(len(slopes)), slopes)
 
 
-def conditions(germ: Germ, right: Array, left: Array) -> Conditions:
+def conditions(local: LocalField, right: Array, left: Array) -> SotomayorNumbers:
     """The textbook's four numbers."""
-    (series,) = germ.cleaned(lambda twin: [left @ twin.rates(PLANE, _plane(right))[:-1]])
-    return Conditions(*(series[_TERMS] * _FACTORIALS).tolist())
+    (series,) = local.cleaned(lambda twin: [left @ twin.rates(PLANE, _plane(right))[:-1]])
+    return SotomayorNumbers(*(series[_TERMS] * _FACTORIALS).tolist())
 
 
-def verdict(germ: Germ, right: Array, left: Array) -> str:
+def verdict(local: LocalField, right: Array, left: Array) -> str:
     """The kind of bifurcation at a simple zero eigenvalue."""
 
-    def reduced(twin: Germ) -> list[Array]:
+    def reduced(twin: LocalField) -> list[Array]:
         bordered = np.block([[twin.jacobian[:-1, :-1], right[:, None]], [left, 0]])
         change = _plane(right)
         for degree in (1, 2):
@@ -69,7 +69,7 @@ def verdict(germ: Germ, right: Array, left: Array) -> str:
         square, mixed, drift = series[PLANE.of_degree(2)]
         return [np.append(series[_TERMS], mixed**2 - 4 * square * drift)]
 
-    transversality, quadratic, _, cubic, crossing = germ.cleaned(reduced)[0]
+    transversality, quadratic, _, cubic, crossing = local.cleaned(reduced)[0]
     if transversality:
         return "saddle-node" if quadratic else "degenerate"
     if crossing > 0 and (quadratic or cubic):

@@ -88,8 +88,8 @@ def many_eigenvalues(matrices: Array) -> Array:
     else:
         values = np.linalg.eigvals(np.where(finite[:, None, None], matrices, 0)).astype(complex)
         values = np.sort(values)[:, ::-1]
-    delicate = ~(np.abs(values).max(axis=1) < STIFF * np.abs(values.real).min(axis=1))
-    for index in np.flatnonzero(delicate | ~finite):
+    stiff = ~(np.abs(values).max(axis=1) < STIFF * np.abs(values.real).min(axis=1))
+    for index in np.flatnonzero(stiff | ~finite):
         values[index] = eigenvalues(matrices[index])
     return values
 

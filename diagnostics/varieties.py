@@ -216,13 +216,13 @@ def _real_part(basis: tuple[Any, ...], dimension: int, ring: Any) -> Solutions:
     singular = real_solutions([*basis, *minors], ring)
     nearest = real_solutions([*basis, *_minors([*slopes, radius], rank + 1, ring)], ring)
 
-    def is_alone(point: Point) -> bool:
+    def is_isolated(point: Point) -> bool:
         offsets = (
             x - nearest_rational(c, NEARBY / 8) for x, c in zip(ring.gens, point, strict=True)
         )
         return not any(real_solutions([*basis, sum(x**2 for x in offsets) - NEARBY**2], ring))
 
-    alone = list(filter(is_alone, singular.points))
-    if len(alone) < len(singular.points) or len(nearest.points) > len(singular.points):
-        return Solutions(alone, [Component(basis, dimension, pure=not alone)])
+    isolated = list(filter(is_isolated, singular.points))
+    if len(isolated) < len(singular.points) or len(nearest.points) > len(singular.points):
+        return Solutions(isolated, [Component(basis, dimension, pure=not isolated)])
     return singular

@@ -51,7 +51,7 @@ class Field(ABC):
         return self.linear_many(u, p + shifts[:, None] * free, free)
 
     @abstractmethod
-    def bend(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+    def derivatives(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
         """The first and second derivative of the Jacobian along v (n + 1,), which may be complex.
 
         These are the matrices B(v, .) and C(v, v, .) of the Taylor series
@@ -59,8 +59,8 @@ class Field(ABC):
         """
 
     @abstractmethod
-    def bend_many(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
-        """`bend`, each part (k, n, n + 1), at u (k, n) and p (k, m) along real v (k, n + 1)."""
+    def derivatives_many(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+        """The same, each part (k, n, n + 1), at u (k, n) and p (k, m) along v (k, n + 1)."""
 
 
 class MissingField(Field):
@@ -75,4 +75,4 @@ class MissingField(Field):
             "it, pass the model: load(path, model=model)."
         )
 
-    traced_value = traced_linear = linear = linear_many = bend = bend_many = _refuse
+    traced_value = traced_linear = linear = linear_many = derivatives = derivatives_many = _refuse

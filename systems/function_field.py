@@ -120,13 +120,15 @@ class FunctionField(Field):
         column = jnp.where(free == 0, 0.0, by_parameter * free).sum(axis=1, keepdims=True)
         return rates, jnp.concatenate([by_state, column], axis=1)
 
-    def _traced_bend(self, u: Value, p: Value, free: Value, v: Value) -> Value:
+    def _traced_derivatives(self, u: Value, p: Value, free: Value, v: Value) -> Value:
         def jacobian(t: Value) -> Value:
             return self.traced_linear(u + t * v[:-1], p + t * v[-1] * free, free)[1]
 
         return jax.jvp(lambda t: jax.jvp(jacobian, (t,), (1.0,))[1], (0.0,), (1.0,))
 
-    def _differenced_bend(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+    def _differenced_derivatives(
+        self, u: Array, p: Array, free: Array, v: Array
+    ) -> tuple[Array, Array]:
         """Differences of exact Jacobians, for where JAX gives NaN, as for x**p["n"] at x < 0."""
         z = np.append(u, p @ free)
         step = DIFFERENCE / (np.abs(v) / np.where(z == 0, 1, np.abs(z))).max()
@@ -149,8 +151,8 @@ class FunctionField(Field):
     def linear_many(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
         return self._batched("many", self.traced_linear, u, p, free)
 
-    def bend_many(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
-        return self._batched("bend many", self._traced_bend, u, p, free, v)
+    def derivatives_many(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+        return self._batched("derivatives many", self._traced_derivatives, u, p, free, v)
 
     def _batched(
         self, name: str, function: Callable[..., Any], u: Array, p: Array, free: Array, *v: Array
@@ -162,13 +164,13 @@ class FunctionField(Field):
         first, second = (np.concatenate(part)[: len(u)] for part in zip(*parts, strict=True))
         return first, second
 
-    def bend(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+    def derivatives(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
         if not np.iscomplexobj(v):
-            first, second = self._call("bend", self._traced_bend, u, p, free, v)
+            first, second = self._call("derivatives", self._traced_derivatives, u, p, free, v)
             finite = np.isfinite(first.sum() + second.sum())
-            return (first, second) if finite else self._differenced_bend(u, p, free, v)
+            return (first, second) if finite else self._differenced_derivatives(u, p, free, v)
         (ba, caa), (bb, cbb), (_, both) = (
-            self.bend(u, p, free, part) for part in (v.real, v.imag, v.real + v.imag)
+            self.derivatives(u, p, free, part) for part in (v.real, v.imag, v.real + v.imag)
         )
         return ba + 1j * bb, caa - cbb + 1j * (both - caa - cbb)
 

@@ -255,7 +255,7 @@ class System:
         return self._with_inferred(self._inferred.lasting()) if self._inferred else self
 
     def _spans(self, ranges: Mapping[str, tuple[float, float]]) -> list[tuple[float, float]]:
-        """Each parameter's range, widened to its own value, from which the start is carried."""
+        """Each parameter's range, widened to its own value, from which the start is continued."""
         ends = ((value, *ranges.get(name, ())) for name, value in self._parameters.items())
         return [(min(values), max(values)) for values in ends]
 

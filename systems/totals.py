@@ -22,8 +22,8 @@ def _scaled_to(weights: Array, u: Array, totals: Array) -> Array | None:
         matrix = (weights * np.abs(u)) @ weights.T
         sizes = np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), 1.0))
         gaps = (totals - weights @ u) / sizes
-        pull = np.linalg.lstsq(matrix / sizes / sizes[:, None], gaps)[0] / sizes
-        u = u * np.clip(1 + np.sign(u) * (pull @ weights), 1 / MAX_FACTOR, MAX_FACTOR)
+        multipliers = np.linalg.lstsq(matrix / sizes / sizes[:, None], gaps)[0] / sizes
+        u = u * np.clip(1 + np.sign(u) * (multipliers @ weights), 1 / MAX_FACTOR, MAX_FACTOR)
     return None
 
 

@@ -111,7 +111,7 @@ class TypedField(Field):
         return typed_field, (self.equations,)
 
     @functools.cached_property
-    def _bend(self) -> Tape:
+    def _derivatives(self) -> Tape:
         graph = self.graph
         v = graph.inputs(len(self.state_nodes) + 1)
         direction = dict(zip(self.state_nodes, v, strict=False))
@@ -158,13 +158,13 @@ class TypedField(Field):
         out = self._linear.many([*u.T, *values, *free]).T
         return out[:, : u.shape[1]], self._matrices(out[:, u.shape[1] :])
 
-    def bend(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
-        out = np.array(self._bend.at(u.tolist() + p.tolist() + free.tolist() + v.tolist()))
+    def derivatives(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+        out = np.array(self._derivatives.at(u.tolist() + p.tolist() + free.tolist() + v.tolist()))
         first, second = self._matrices(out.reshape(2, len(self._entries)))
         return first, second
 
-    def bend_many(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
-        first, second = np.split(self._bend.many(_rows(u, p, free[None], v)), 2)
+    def derivatives_many(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+        first, second = np.split(self._derivatives.many(_rows(u, p, free[None], v)), 2)
         return self._matrices(first.T), self._matrices(second.T)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from continuation.engine.curve import Curve
+from continuation.engine.defining_system import Curve
 from diagnostics.linear import row_sizes, solve
 from systems.arrays import EPS, Array
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from continuation.engine.curve import Curve
+from continuation.engine.defining_system import Curve
 from continuation.engine.state import State
 from systems.arrays import Value
 

@@ -7,7 +7,7 @@ import numpy as np
 from jax import lax
 
 from continuation.engine.compiling import compile_for_cpu, one_kernel_allowed
-from continuation.engine.curve import Curve
+from continuation.engine.defining_system import Curve
 from continuation.engine.state import State, Status, packings
 from continuation.engine.stepper import advance
 from systems.arrays import Array, Value
@@ -16,7 +16,7 @@ from systems.arrays import Array, Value
 ELEMENTARY_CHUNK, LIBRARY_CHUNK = 400, 64
 
 
-class _Carry(NamedTuple):
+class _Loop(NamedTuple):
     state: Value  # packed, since XLA compiles a piece of code for each array in the carry
     count: Value
     rows: Value
@@ -33,21 +33,21 @@ class Kernel:
         def fill(arguments: Value) -> Value:
             first, fixed = jnp.split(arguments, [self.states.width])
 
-            def going(carry: _Carry) -> Value:
-                return (carry.state[-1] == float(Status.RUNNING)) & (carry.count < fixed[-1])
+            def going(loop: _Loop) -> Value:
+                return (loop.state[-1] == float(Status.RUNNING)) & (loop.count < fixed[-1])
 
-            def turn(carry: _Carry) -> _Carry:
+            def turn(loop: _Loop) -> _Loop:
                 limits, data = jnp.split(fixed[:-1], [self.limits.width])
-                old = self.states.traced_unpack(carry.state)
+                old = self.states.traced_unpack(loop.state)
                 accepted, *outcomes = advance(curve, data, self.limits.traced_unpack(limits), old)
                 state = lax.select(accepted, *map(self.states.traced_pack, outcomes))
                 rows = lax.dynamic_update_index_in_dim(
-                    carry.rows, state, carry.count, 1, allow_negative_indices=False
+                    loop.rows, state, loop.count, 1, allow_negative_indices=False
                 )
-                return _Carry(state, carry.count + accepted, rows)
+                return _Loop(state, loop.count + accepted, rows)
 
             blank = jnp.zeros((self.states.width, self.chunk))
-            return lax.while_loop(going, turn, _Carry(first, 0, blank)).rows
+            return lax.while_loop(going, turn, _Loop(first, 0, blank)).rows
 
         example = np.zeros(self.states.width + self.limits.width + len(curve.data) + 1)
         self._fill, self.fused = compile_for_cpu(fill, example, fused, curve.options)

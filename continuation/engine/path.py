@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.engine.arc import Arc
-from continuation.engine.walker import Leg, Walker
+from continuation.engine.driver import Leg, Walker
 from systems.arrays import Array, true_runs
 
 TOUCH = 4e-6  # scaled; steps get this short only where a monitor comes within rounding of zero
@@ -22,7 +22,7 @@ class Path(NamedTuple):
     scales: Array
     monitors: Array
     records: Array
-    strides: Array
+    step_sizes: Array
     origin: int  # the index that the start has, or would have
 
     def arc(self, first: int, last: int) -> Arc:
@@ -50,7 +50,7 @@ class Path(NamedTuple):
         """Runs of tiny steps without a change of sign. Two changes may cancel there."""
         return {
             (first - 1, last)
-            for first, last in true_runs(self.strides < TOUCH)
+            for first, last in true_runs(self.step_sizes < TOUCH)
             if first > 0
             and last < len(self.points)
             and not any(a <= last and first - 1 <= b for a, b in changes)
@@ -66,9 +66,9 @@ def join(walker: Walker, forward: Leg, backward: Leg | None) -> Path:
     else:
         pieces, origin = (backward.rows[:0:-1], forward.rows), len(backward.rows) - 1
     first, second = map(walker.unpack, pieces)
-    points, tangents, scales, monitors, records, strides = (
+    points, tangents, scales, monitors, records, step_sizes = (
         np.concatenate([getattr(first, name), getattr(second, name)])
-        for name in ("point", "tangent", "scale", "monitors", "record", "stride")
+        for name in ("point", "tangent", "scale", "monitors", "record", "step_size")
     )
     tangents *= scales
     if noise.any():
@@ -82,4 +82,4 @@ def join(walker: Walker, forward: Leg, backward: Leg | None) -> Path:
         monitors[:origin] *= walker.curve.parity
         if 0 < origin < len(points) - 1:
             monitors[origin] = 0  # at a special point, their signs would be rounding errors
-    return Path(points, tangents, scales, monitors, records, strides, origin)
+    return Path(points, tangents, scales, monitors, records, step_sizes, origin)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.engine.arc import Arc, norm, null_vector, project, unit
-from continuation.engine.curve import Curve
+from continuation.engine.defining_system import Curve
 from continuation.engine.state import Limits, State, Status
 from continuation.engine.stepper import MAX_BRACKET, MAX_CRAWL
 from diagnostics.linear import row_sizes
@@ -22,7 +22,7 @@ PROBES = (1e-9, 1e-7)  # how far ahead of a stall to look for a corner or an edg
 SAME_WAY = 0.1  # radians between tangents of one smooth curve, over a leap
 MAGNIFICATION = 1e-3  # of the states' scales, to open up a hairpin bend
 MIN_SCALE = 1e-7  # of an unknown's size; below, its rounding errors would stop Newton's method
-SLOW = 1e-3  # a stride so short that the curve may be near a singular point
+SLOW = 1e-3  # a step so short that the curve may be near a singular point
 BLURRED = 1e-12  # least singular value, with rows of size 1, at which the curve is lost in rounding
 NOISY_FLIPS = 8  # changes of sign within a crawl that mark a monitor as noise
 
@@ -61,8 +61,8 @@ def blurred_points(curve: Curve, rows: State) -> list[int]:
     steps may get through there by luck, but what the monitors show is noise.
     """
     found: list[int] = []
-    for first, stop in true_runs(rows.stride < SLOW):
-        if first == 0 or stop == len(rows.stride):
+    for first, stop in true_runs(rows.step_size < SLOW):
+        if first == 0 or stop == len(rows.step_size):
             continue
         some = range(first - 1, stop + 1)
         least = _least_singular(curve, rows, list(some))

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from continuation.engine.curve import Curve
+from continuation.engine.defining_system import Curve
 from systems.arrays import Array, Value
 
 
@@ -27,14 +27,14 @@ class State(NamedTuple):
 
     point: Value
     tangent: Value  # of length 1 in the scaled unknowns, point / scale
-    bending: Value  # the change of the tangent by arclength
+    curvature: Value  # the change of the tangent by arclength
     scale: Value
     monitors: Value
     signs: Value  # each monitor's last sign other than 0
     slopes: Value  # of the monitors by arclength; NaN where unknown or not watched
     frame: Value
     record: Value
-    stride: Value  # the longest step that the curve's shape allows here
+    step_size: Value  # the longest step that the curve's shape allows here
     ahead: Value  # the distance to a zero that a rejected step has shown; otherwise infinity
     age: Value  # the number of points so far; at 0, the first is still to be read
     crawl: Value  # the number of tiny steps in a row

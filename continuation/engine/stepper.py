@@ -12,30 +12,30 @@ import numpy as np
 from jax import lax
 
 from continuation.engine.corrector import Iterate, correct
-from continuation.engine.curve import Curve, Reading
+from continuation.engine.defining_system import Curve, Reading
 from continuation.engine.metric import rescale, share
 from continuation.engine.state import Limits, State, Status
 from systems.arrays import Value
 
 MAX_TURN = 0.25  # radians a step; sharper turns can hide a pair of folds
 AIMED_TURN = 0.12  # radians a step; half the limit, so that few steps are rejected
-MAX_GROWTH = 2.5  # of the stride, from one step to the next
-SLOW_NEWTON = 5  # iterations; with more, the stride does not grow
-BRACKET = 1 / 16  # of the stride: the step across a zero, on which a cubic is exact to rounding
+MAX_GROWTH = 2.5  # of the step, from one step to the next
+SLOW_NEWTON = 5  # iterations; with more, the step does not grow
+BRACKET = 1 / 16  # of the step: the step across a zero, on which a cubic is exact to rounding
 MAX_BRACKET = 5e-4  # keeps that true when the user allows long steps
 GRAZE = 1 / 32  # of that step; nearer to a branch point, rounding spoils point and tangent
 MAX_SURPRISE = 0.6  # of a monitor's size; a larger departure from its trend may hide two zeros
-FINE_STRIDE = 1e-8  # monitors shorten no step below this, or a zero that touches would stop us
-MIN_STRIDE = 1e-11  # a shorter step is lost in rounding
+FINE_STEP = 1e-8  # monitors shorten no step below this, or a zero that touches would stop us
+MIN_STEP_SIZE = 1e-11  # a shorter step is lost in rounding
 SLACK = 1e-12  # of the scale; a point this little outside a bound lies on it
 ON_BOUND = 1e-9  # a point nearer than this to a bound is at it, and does not land again
-CRAWL_STRIDE, MAX_CRAWL = 1e-6, 400  # a real dip or corner takes under 100 such tiny steps
+CRAWL_STEP, MAX_CRAWL = 1e-6, 400  # a real dip or corner takes under 100 such tiny steps
 STILL = 1e-12  # parameters' share of the tangent, below which a growing state is at its asymptote
 LONG_STEP = 5e-4  # steps are shorter where a curve is only briefly upright
 OVERFLOW = 1e150  # the square of a larger number is infinite
 
 
-class Plan(NamedTuple):
+class Predictor(NamedTuple):
     """A step to try."""
 
     length: Value
@@ -51,10 +51,10 @@ class Arrival(NamedTuple):
 
     point: Value
     tangent: Value
-    bending: Value
+    curvature: Value
     scale: Value
     length: Value
-    growth: Value  # the factor that the curve's shape suggests for the stride
+    growth: Value  # the factor that the curve's shape suggests for the step
     smooth: Value  # whether Newton's method converged, and the curve turned little
 
 
@@ -66,15 +66,15 @@ class Outcome(NamedTuple):
     retry: State
 
 
-def plan(state: State, limits: Limits) -> Plan:
-    """The stride, or less where a monitor's zero or a bound comes first."""
-    bracket = jnp.minimum(BRACKET * state.stride, MAX_BRACKET)
+def predict(state: State, limits: Limits) -> Predictor:
+    """The step, or less where a monitor's zero or a bound comes first."""
+    bracket = jnp.minimum(BRACKET * state.step_size, MAX_BRACKET)
     distances = -state.monitors / state.slopes
     ahead = jnp.minimum(state.ahead, jnp.where(distances > 0, distances, np.inf).min())
-    ahead = jnp.where(state.stride > FINE_STRIDE, ahead, np.inf)
+    ahead = jnp.where(state.step_size > FINE_STEP, ahead, np.inf)
     crossing = ahead < 0.8 * bracket
-    length = jnp.where(crossing, bracket, jnp.minimum(state.stride, ahead - bracket / 4))
-    slowed = ~crossing & (length < state.stride)
+    length = jnp.where(crossing, bracket, jnp.minimum(state.step_size, ahead - bracket / 4))
+    slowed = ~crossing & (length < state.step_size)
 
     bound = jnp.where(state.tangent > 0, limits.upper, limits.lower)
     rooms = (jnp.abs(bound - state.point) / state.scale + SLACK) / jnp.abs(state.tangent)
@@ -85,9 +85,9 @@ def plan(state: State, limits: Limits) -> Plan:
     pinned = landing & (lax.iota(np.int64, len(rooms)) == lax.argmin(rooms, 0, np.int64))
     border = jnp.where(landing, pinned * jnp.sign(state.tangent), state.tangent)
     length = jnp.where(state.age == 0, 0.0, length)
-    parabola = state.point + length * state.scale * (state.tangent + length / 2 * state.bending)
+    parabola = state.point + length * state.scale * (state.tangent + length / 2 * state.curvature)
     guess = jnp.where(pinned, bound, parabola)
-    return Plan(length, bracket, slowed, landing, border, guess)
+    return Predictor(length, bracket, slowed, landing, border, guess)
 
 
 def _length(vector: Value) -> Value:
@@ -104,7 +104,7 @@ def _read(curve: Curve, data: Value, found: Iterate, tangent: Value, wanted: Val
     return lax.cond(wanted, read, lambda: Reading(blank, blank > 0, np.zeros(curve.record_size)))
 
 
-def _status(old: State, point: Value, tangent: Value, step: Plan, limits: Limits) -> Value:
+def _status(old: State, point: Value, tangent: Value, step: Predictor, limits: Limits) -> Value:
     outside = ((point < limits.lower) | (point > limits.upper)).any()
     offset = point - limits.home
     turns = lax.round(offset / limits.period, lax.RoundingMethod.TO_NEAREST_EVEN)
@@ -124,7 +124,7 @@ def _status(old: State, point: Value, tangent: Value, step: Plan, limits: Limits
     return jnp.where(passing, float(Status.HOME), status)
 
 
-def _arrive(old: State, step: Plan, found: Iterate, limits: Limits) -> Arrival:
+def _arrive(old: State, step: Predictor, found: Iterate, limits: Limits) -> Arrival:
     # The first point may be singular, so it is only read, and kept as it was given.
     fresh = old.age == 0
     point = jnp.where(fresh, old.point, found.point)
@@ -138,15 +138,15 @@ def _arrive(old: State, step: Plan, found: Iterate, limits: Limits) -> Arrival:
     scale = rescale(old, point, direction, limits)
     stretch = _length(direction * old.scale / scale)
     convert = old.scale / scale / stretch
-    bending = (direction - old.tangent) * convert / (step.length * stretch)
+    curvature = (direction - old.tangent) * convert / (step.length * stretch)
     growth = jnp.minimum(AIMED_TURN / turn, jnp.where(found.count > SLOW_NEWTON, 1.0, MAX_GROWTH))
     smooth = fresh | (found.converged & (turn < MAX_TURN))
     return Arrival(
-        point, direction * convert, bending, scale, step.length * stretch, growth, smooth
+        point, direction * convert, curvature, scale, step.length * stretch, growth, smooth
     )
 
 
-def _judge(old: State, step: Plan, at: Arrival, reading: Reading, limits: Limits) -> Outcome:
+def _judge(old: State, step: Predictor, at: Arrival, reading: Reading, limits: Limits) -> Outcome:
     monitors = jnp.where(jnp.abs(reading.monitors) > limits.noise, reading.monitors, 0.0)
     change = monitors - old.monitors
     fraction = jnp.where(monitors * old.signs < 0, jnp.abs(old.monitors / change), np.inf).min()
@@ -156,25 +156,27 @@ def _judge(old: State, step: Plan, at: Arrival, reading: Reading, limits: Limits
     surprised = trending & (jnp.abs(change - step.length * old.slopes) > MAX_SURPRISE * sizes)
     near = jnp.abs(monitors) * step.length < GRAZE * step.bracket * jnp.abs(change)
     grazed = (trending & near).any() & (old.age > 2) & ~step.landing
-    accepted = at.smooth & (~(overshot | grazed | surprised.any()) | (old.stride <= FINE_STRIDE))
+    accepted = at.smooth & (~(overshot | grazed | surprised.any()) | (old.step_size <= FINE_STEP))
 
-    slowed = jnp.minimum(jnp.maximum(2 * step.length, old.stride / 2), old.stride)
-    grown = jnp.minimum(old.stride * at.growth, 0.99 * limits.max_step)
-    stride = jnp.where(step.slowed, slowed, jnp.where(step.length < old.stride, old.stride, grown))
-    crawl = jnp.where(stride < CRAWL_STRIDE, old.crawl + 1, 0.0)
+    slowed = jnp.minimum(jnp.maximum(2 * step.length, old.step_size / 2), old.step_size)
+    grown = jnp.minimum(old.step_size * at.growth, 0.99 * limits.max_step)
+    step_size = jnp.where(
+        step.slowed, slowed, jnp.where(step.length < old.step_size, old.step_size, grown)
+    )
+    crawl = jnp.where(step_size < CRAWL_STEP, old.crawl + 1, 0.0)
     status = _status(old, at.point, at.tangent, step, limits)
     # Two short steps come first. They give the trends, even from a singular point.
     known = old.age > 1
     new = old._replace(
         point=at.point,
         tangent=at.tangent,
-        bending=jnp.where(known, at.bending, 0.0),
+        curvature=jnp.where(known, at.curvature, 0.0),
         scale=at.scale,
         monitors=monitors,
         signs=jnp.where(monitors != 0, jnp.sign(monitors), old.signs),
         slopes=jnp.where(trending & known, change / at.length, np.nan),
         record=reading.record,
-        stride=stride,
+        step_size=step_size,
         ahead=jnp.where(known, np.inf, 0.0),
         age=old.age + 1,
         crawl=crawl,
@@ -182,16 +184,16 @@ def _judge(old: State, step: Plan, at: Arrival, reading: Reading, limits: Limits
     )
     zero = jnp.minimum(fraction, 1.0) * step.length
     retry = old._replace(
-        stride=old.stride / 2,
+        step_size=old.step_size / 2,
         ahead=jnp.where(at.smooth & (overshot | grazed), zero, old.ahead),
-        status=jnp.where(old.stride < MIN_STRIDE, float(Status.STALLED), old.status),
+        status=jnp.where(old.step_size < MIN_STEP_SIZE, float(Status.STALLED), old.status),
     )
     return Outcome(accepted, new, retry)
 
 
 def advance(curve: Curve, data: Value, limits: Limits, old: State, unrolled: int = 0) -> Outcome:
     """Try one step. With `unrolled` iterations of Newton's method, its code has no loop."""
-    step = plan(old, limits)
+    step = predict(old, limits)
     found = correct(curve, data, old, step.guess, step.border, step.length, unrolled)
     at = _arrive(old, step, found, limits)
     reading = _read(curve, data, found._replace(point=at.point), at.tangent, at.smooth)

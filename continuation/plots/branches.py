@@ -7,14 +7,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from continuation.arguments import names_of
+from continuation.inputs.arguments import names_of
 from continuation.plots import parts
 from continuation.plots.cycles import along
 from continuation.plots.parts import COLOURS
+from continuation.problems.points import SpecialPoint
 from continuation.results.branch import Branch
 from continuation.results.cycles import CycleBranch
 from continuation.results.plane import DECADES, is_logarithmic
-from continuation.results.points import SpecialPoint
 from continuation.results.result import Result
 from systems import checks
 from systems.arrays import Array, numerics
@@ -116,7 +116,7 @@ def _draw_cycles(
     x, y = (branch.envelope(name) for name in names)
     entries: dict[str, Artist] = {}
     neutral = np.array(
-        [abs(o.exponents[1:].real.max(initial=-np.inf)) <= o.doubt for o in branch.orbits]
+        [abs(o.exponents[1:].real.max(initial=-np.inf)) <= o.error_bound for o in branch.orbits]
     )
     codes = np.where(branch.stable_steps(), 0, np.where(neutral[:-1] & neutral[1:], 2, 1))
     for first, last in parts.runs(branch, codes):

@@ -14,8 +14,8 @@ from matplotlib.transforms import Bbox
 
 from continuation.engine.arc import cubics
 from continuation.plots.labels import FONT_SIZE, LabelPlacer
+from continuation.problems.points import SpecialPoint
 from continuation.results.branch import Branch
-from continuation.results.points import SpecialPoint
 from continuation.results.summaries import NOUNS
 from systems import checks
 from systems.arrays import Array

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from continuation.arguments import names_of
+from continuation.inputs.arguments import names_of
 from continuation.plots import parts
 from continuation.plots.parts import COLOURS
 from continuation.results.curves import BifurcationBranch

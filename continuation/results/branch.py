@@ -6,12 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from continuation.arguments import names_of
-from continuation.curves.equilibria import EquilibriumCurve
-from continuation.equilibria.problem import curve_for
-from continuation.results import crossings
-from continuation.results.crossings import Crossing
-from continuation.results.points import (
+from continuation.inputs.arguments import names_of
+from continuation.problems.equilibria.conserved import curve_for
+from continuation.problems.equilibria.system import EquilibriumCurve
+from continuation.problems.points import (
     End,
     Equilibrium,
     Samples,
@@ -19,6 +17,8 @@ from continuation.results.points import (
     SpecialPoint,
     named_values,
 )
+from continuation.results import crossings
+from continuation.results.crossings import Crossing
 from continuation.results.result import Result
 from diagnostics import spectrum
 from systems import checks

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from continuation.engine.arc import Arc, find_root, norm, project
-from continuation.engine.curve import Curve
+from continuation.engine.defining_system import Curve
 from systems.arrays import Array
 
 if TYPE_CHECKING:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from continuation.bifurcations.launch import defining_system
-from continuation.curves.bifurcation import BifurcationCurve
+from continuation.problems.bifurcations.starts import defining_system
+from continuation.problems.bifurcations.system import BifurcationCurve
+from continuation.problems.points import Equilibrium, named_values
 from continuation.results import crossings
 from continuation.results.branch import Branch
-from continuation.results.points import Equilibrium, named_values
 from systems.arrays import Array
 
 NOUNS = {"LP": "folds", "HB": "Hopf points", "BP": "branch points"}

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from continuation.cycles.orbit import Orbit
-from continuation.results.points import SpecialPoint, moved_to
+from continuation.problems.cycles.orbit import Orbit
+from continuation.problems.points import SpecialPoint, moved_to
 from systems.arrays import Array, numerics
 from systems.errors import ModelError
 from systems.system import System
@@ -70,10 +70,10 @@ class Cycle:
     @property
     def kind(self) -> str:
         """Stable, unstable, saddle or non-hyperbolic cycle."""
-        rates, doubt = self.orbit.exponents[1:].real, self.orbit.doubt
+        rates, error_bound = self.orbit.exponents[1:].real, self.orbit.error_bound
         if self.stable:
             return "stable cycle"
-        if self.orbit.critical or (np.abs(rates) <= doubt).any():
+        if self.orbit.critical or (np.abs(rates) <= error_bound).any():
             return "non-hyperbolic cycle"
         return "saddle cycle" if (rates < 0).any() else "unstable cycle"
 

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from continuation.cycles.extremes import extremes
-from continuation.cycles.multipliers import measure
-from continuation.cycles.orbit import Orbit
-from continuation.cycles.solving import PARAMETER, PERIOD, Between
-from continuation.equilibria.launch import parameter_scale
+from continuation.problems.cycles.extremes import extremes
+from continuation.problems.cycles.multipliers import measure
+from continuation.problems.cycles.orbit import Orbit
+from continuation.problems.cycles.solving import PARAMETER, PERIOD, Between
+from continuation.problems.equilibria.starts import parameter_scale
+from continuation.problems.points import End, Samples, Settings, SpecialPoint, named_values
 from continuation.results.branch import Branch
 from continuation.results.crossings import Crossing
 from continuation.results.cycle import Cycle, CyclePoint, multipliers_of
-from continuation.results.points import End, Samples, Settings, SpecialPoint, named_values
 from systems import checks
 from systems.arrays import Array, numerics
 from systems.errors import ConvergenceError, ModelError
@@ -125,7 +125,7 @@ class CycleBranch(Branch):
             "multiplier_real": (("point", "mode"), multipliers.real),
             "multiplier_imag": (("point", "mode"), multipliers.imag),
             "error": (("point",), np.array([orbit.error for orbit in orbits])),
-            "doubt": (("point",), np.array([orbit.doubt for orbit in orbits])),
+            "doubt": (("point",), np.array([orbit.error_bound for orbit in orbits])),
             "intervals": (("point",), np.array([len(orbit.widths) for orbit in orbits], np.int64)),
             "orbit_time": (
                 ("interval",),
@@ -180,7 +180,13 @@ class CycleBranch(Branch):
         plain = last if first.critical else first
         error = abs(last.period / first.period - 1) + plain.error
         return self._between(
-            replace(orbit, value=value, exponents=plain.exponents, doubt=plain.doubt, error=error),
+            replace(
+                orbit,
+                value=value,
+                exponents=plain.exponents,
+                error_bound=plain.error_bound,
+                error=error,
+            ),
             k,
         )
 

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from continuation.engine.arc import unit
-from continuation.equilibria.launch import parameter_scale
+from continuation.problems.equilibria.starts import parameter_scale
+from continuation.problems.points import SpecialPoint
 from continuation.results.branch import Branch
 from continuation.results.crossings import Crossing
-from continuation.results.points import SpecialPoint
 from continuation.results.result import Result
 from systems.arrays import numerics, true_runs
 from systems.errors import ConvergenceError

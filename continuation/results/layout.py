@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax
 import numpy as np
 
+from continuation.problems.points import SpecialPoint
 from continuation.results.branch import Branch
 from continuation.results.cycles import CycleBranch
 from continuation.results.plane import PlaneDiagram, half_cells
-from continuation.results.points import SpecialPoint
 from continuation.version import __version__
 from systems.arrays import Array
 from systems.model_file import to_tables

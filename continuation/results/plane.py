@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from continuation.problems.points import Equilibrium, Settings
 from continuation.results.branch import Branch
 from continuation.results.diagram import Diagram, relabel
-from continuation.results.points import Equilibrium, Settings
 from continuation.results.result import Result
 from systems.arrays import Array
 from systems.system import System

@@ -6,15 +6,9 @@ import os
 
 import numpy as np
 
-from continuation.curves.chart import Chart
-from continuation.cycles.orbit import Orbit
-from continuation.results.branch import Branch
-from continuation.results.curves import NOUNS, BifurcationBranch
-from continuation.results.cycles import CycleBranch, Mark
-from continuation.results.diagram import Diagram
-from continuation.results.layout import Group
-from continuation.results.plane import PlaneDiagram, Region
-from continuation.results.points import (
+from continuation.problems.cycles.chart import Chart
+from continuation.problems.cycles.orbit import Orbit
+from continuation.problems.points import (
     End,
     Equilibrium,
     Samples,
@@ -22,6 +16,12 @@ from continuation.results.points import (
     SpecialPoint,
     named_values,
 )
+from continuation.results.branch import Branch
+from continuation.results.curves import NOUNS, BifurcationBranch
+from continuation.results.cycles import CycleBranch, Mark
+from continuation.results.diagram import Diagram
+from continuation.results.layout import Group
+from continuation.results.plane import PlaneDiagram, Region
 from systems.conservation import Laws
 from systems.errors import ModelError
 from systems.system import System
@@ -148,7 +148,7 @@ def _cycles(group: Group, model: System) -> CycleBranch:
             share=arrays["tangent"][k, -1] / arrays["scale"][k, -1],
             error=float(arrays["error"][k]),
             exponents=exponents[k],
-            doubt=float(arrays["doubt"][k]),
+            error_bound=float(arrays["doubt"][k]),
             critical=k in critical,
         )
         for k, (first, stop) in enumerate(itertools.pairwise([0, *stops]))

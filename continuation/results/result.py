@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
 from continuation.output import PICTURES
-from continuation.results.points import Settings, SpecialPoint
+from continuation.problems.points import Settings, SpecialPoint
 from systems import checks
 from systems.errors import ModelError
 from systems.system import System

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from continuation.problems.points import End, Equilibrium, SpecialPoint, describe_state
 from continuation.results.branch import Branch
 from continuation.results.cycle import Cycle
 from continuation.results.cycles import CycleBranch
 from continuation.results.diagram import Diagram, Regime
 from continuation.results.plane import PlaneDiagram
-from continuation.results.points import End, Equilibrium, SpecialPoint, describe_state
 from continuation.results.result import Result
 from continuation.results.table import MAX_COLUMNS, Section, Table, state_cells
 from systems.arrays import EPS

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from continuation.results.points import Equilibrium
+from continuation.problems.points import Equilibrium
 from systems.system import System
 
 if TYPE_CHECKING:

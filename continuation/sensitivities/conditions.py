@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
-from continuation.results.points import SpecialPoint
+from continuation.problems.points import SpecialPoint
 from systems.arrays import Array, Value
 from systems.conservation import Laws
 
@@ -95,15 +95,15 @@ class Conditions:
 
         if self.kind == "BP":
             w, b = z.left[0], near.left[0]
-            field, pull = jax.vjp(rates, z.point)
-            return jnp.concatenate([field + z.gap * b, pull(w)[0], (w @ b - 1)[None]])
+            field, transposed = jax.vjp(rates, z.point)
+            return jnp.concatenate([field + z.gap * b, transposed(w)[0], (w @ b - 1)[None]])
         parts = [rates(z.point)]
         if len(z.chain):
             v, c = z.chain[0], near.chain[0]
             parts += [slope(z.point, v), (c @ v - 1)[None]]
         if len(z.chain) == 2:
-            bent = jax.jvp(lambda at: slope(at, v), (z.point,), (jnp.append(v, np.zeros(2)),))[1]
-            source = -bent if self.kind == "CP" else self.mass @ v
+            second = jax.jvp(lambda at: slope(at, v), (z.point,), (jnp.append(v, np.zeros(2)),))[1]
+            source = -second if self.kind == "CP" else self.mass @ v
             parts += [slope(z.point, z.chain[1]) - source, (c @ z.chain[1])[None]]
         for (x, y), (a, b), omega in zip(z.modes, near.modes, z.omega, strict=True):
             parts += [slope(z.point, x) + omega * (self.mass @ y)]
@@ -117,10 +117,10 @@ class Conditions:
     def _lyapunov(self, matrix: Value, u: Value, x: Value, y: Value, omega: Value) -> Value:
         """A multiple of l1, as in `coefficients.hopf`. `matrix` gives the Jacobian at a state."""
 
-        def bend(v: Value) -> tuple[Value, Value]:
+        def derivatives(v: Value) -> tuple[Value, Value]:
             return jax.jvp(lambda at: jax.jvp(matrix, (at,), (v,))[1], (u,), (v,))
 
-        a, q, ((bx, by), (cx, cy)) = matrix(u), x + 1j * y, jax.vmap(bend)(jnp.stack([x, y]))
+        a, q, ((bx, by), (cx, cy)) = matrix(u), x + 1j * y, jax.vmap(derivatives)(jnp.stack([x, y]))
         bq = bx + 1j * by
         h11 = jnp.linalg.solve(a, -(bq @ q.conj()).real)
         h20 = jnp.linalg.solve(2j * omega * self.mass - a, bq @ q)
@@ -176,8 +176,10 @@ class Conditions:
             chain = [null(a)]
         if self.kind in ("CP", "BT"):
             v = chain[0]
-            bent = rows(self.field.bend(u, values, free, np.append(v * scale, 0))[0], 0 * tied)
-            source = -bent[:, :n] @ v if self.kind == "CP" else self.mass @ v
+            second = rows(
+                self.field.derivatives(u, values, free, np.append(v * scale, 0))[0], 0 * tied
+            )
+            source = -second[:, :n] @ v if self.kind == "CP" else self.mass @ v
             chain.append(np.linalg.lstsq(np.vstack([a, v]), np.append(source, 0))[0])
         omega = frequencies(point) / units.rate
         modes = [(q.real, q.imag) for q in (null(a - 1j * w * self.mass) for w in omega)]

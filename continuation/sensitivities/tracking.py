@@ -15,8 +15,8 @@ from systems.arrays import Value
 MAX_MOVE = 0.2  # relative size of Newton's first step; a longer one may lead to another point
 CONTRACTION = 0.25  # of each Newton step over the last
 SETTLED = 1e-9  # a relative step after which the error is at rounding
-FINE = 1e-6  # of the way; only so short a stride may pass where the system is singular
-STUCK = 1e-9  # of the way; a stride that must be shorter has met the point's end
+FINE = 1e-6  # of the way; only so short a step may pass where the system is singular
+STUCK = 1e-9  # of the way; a step that must be shorter has met the point's end
 MAX_TURNS = 3000  # Newton steps in all; a smooth way takes under 100
 INTACT = 1e-9  # the largest defect of a true special point, and the furthest outside the domain
 SLOWEST = 1e-7  # scaled frequency below which a Hopf point has become a fold
@@ -33,13 +33,13 @@ class Origin(NamedTuple):
 
 
 class _Progress(NamedTuple):
-    """The solution `flat` a fraction `t` of the way, and Newton's iterate for the next stride."""
+    """The solution `flat` a fraction `t` of the way, and Newton's iterate for the next step."""
 
     flat: Value
     t: Value
     slope: Value
     sign: Value  # of the determinant; 0 at first
-    stride: Value
+    step_size: Value
     iterate: Value
     allowed: Value  # the longest Newton step that may come next
     turns: Value
@@ -59,15 +59,15 @@ def _between(first: Value, last: Value, t: Value) -> Value:
     return jnp.where(t == 1, last, mixed)
 
 
-def carried(system: Conditions, origin: Origin, values: Value) -> Value:
+def by_homotopy(system: Conditions, origin: Origin, values: Value) -> Value:
     """The unknowns at other values, by continuation. NaN if the point ends on the way."""
 
     def going(now: _Progress) -> Value:
-        return (now.t < 1) & (now.stride > STUCK) & (now.turns < MAX_TURNS)
+        return (now.t < 1) & (now.step_size > STUCK) & (now.turns < MAX_TURNS)
 
     def turn(now: _Progress) -> _Progress:
-        t = jnp.minimum(now.t + now.stride, 1.0)
-        at, stride = _between(origin.values, values, t), t - now.t
+        t = jnp.minimum(now.t + now.step_size, 1.0)
+        at, step_size = _between(origin.values, values, t), t - now.t
         residual, linear = jax.linearize(
             lambda flat: system.residual(flat, at, now.flat, origin.units), now.iterate
         )
@@ -75,31 +75,33 @@ def carried(system: Conditions, origin: Origin, values: Value) -> Value:
         change, sign = _solve(matrix, residual[:, None])
         moved = now.iterate - change[:, 0]
         size = (jnp.abs(change[:, 0]) / (1 + jnp.abs(moved))).max()
-        sound = (sign * now.sign >= 0) | (stride <= FINE)
+        sound = (sign * now.sign >= 0) | (step_size <= FINE)
         sound &= (system.unpack(moved).omega > SLOWEST).all()
         done = (size < SETTLED) & sound
         failed = ~done & ~((size >= SETTLED) & (size < now.allowed))
 
         flat = jnp.where(done, system.normalised(moved), now.flat)
-        slope = jnp.where(done, (flat - now.flat) / stride, now.slope)
+        slope = jnp.where(done, (flat - now.flat) / step_size, now.slope)
         t = jnp.where(done, t, now.t)
-        stride = jnp.where(done, jnp.minimum(2 * stride, 1 - t), stride * (1 - 0.7 * failed))
+        step_size = jnp.where(
+            done, jnp.minimum(2 * step_size, 1 - t), step_size * (1 - 0.7 * failed)
+        )
         # A long prediction could pass for a good one beside another point.
         reach = (jnp.abs(slope) / (1 + jnp.abs(flat))).max()
-        stride = jnp.where(done, jnp.minimum(stride, MAX_MOVE / reach), stride)
+        step_size = jnp.where(done, jnp.minimum(step_size, MAX_MOVE / reach), step_size)
         anew = done | failed
         return _Progress(
             flat,
             t,
             slope,
             jnp.where(done, sign, now.sign),
-            stride,
-            jnp.where(anew, flat + stride * slope, moved),
+            step_size,
+            jnp.where(anew, flat + step_size * slope, moved),
             jnp.where(anew, MAX_MOVE, CONTRACTION * size),
             now.turns + 1,
         )
 
-    # A first stride of almost nothing gives the determinant's sign and the slope.
+    # A first step of almost nothing gives the determinant's sign and the slope.
     flat = origin.flat
     end = lax.while_loop(going, turn, _Progress(flat, 0.0, 0 * flat, 0.0, FINE, flat, MAX_MOVE, 0))
     states = system.unpack(end.flat).point[: system.n]
@@ -129,7 +131,7 @@ def slopes(system: Conditions, units: Units, flat: Value, values: Value, moves: 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def solution(system: Conditions, origin: Origin, base: Value, picks: Value, given: Value) -> Value:
     """The unknowns at the values `base + picks @ given`, with derivatives by `given` (k,)."""
-    return carried(system, origin, base + picks @ given)
+    return by_homotopy(system, origin, base + picks @ given)
 
 
 @solution.defjvp

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 import numpy as np
 
-from continuation.curves.equilibria import EquilibriumCurve
-from continuation.engine.curve import Reading
+from continuation.engine.defining_system import Reading
+from continuation.problems.equilibria.system import EquilibriumCurve
 from diagnostics import elimination, portable, spectrum
 from systems.arrays import Value
 from systems.conservation import Laws

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuation.engine.driver import SAME_POINT
 from continuation.engine.state import Status
 from continuation.engine.stepper import MAX_BRACKET, ON_BOUND, SLACK
-from continuation.engine.walker import SAME_POINT
 from continuation.sweeps import stacks
 from continuation.sweeps.events import Cubics, zero_of
 from continuation.sweeps.family import Family

@@ -1,7 +1,7 @@
 """Locates and names what happened in many short steps at once.
 
 A step is accepted only if the eigenvalues and the monitors tell the same plain story: nothing, or
-one simple fold, branch point or Hopf point. Any other makes its cell delicate.
+one simple fold, branch point or Hopf point. Any other sends its cell to the serial code.
 """
 
 from collections.abc import Callable
@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.equilibria.bracket import VANISHES
-from continuation.equilibria.events import LOCATED
+from continuation.problems.crossings import VANISHES
+from continuation.problems.equilibria.special import LOCATED
 from continuation.sweeps import forms, stacks
 from continuation.sweeps.family import Family
 from continuation.sweeps.findings import BP, HB, LP, TYPES, Special, blank
-from continuation.sweeps.forms import MARGIN, Spot
+from continuation.sweeps.forms import MARGIN, Linearised
 from continuation.sweeps.lanes import Halt
 from continuation.sweeps.stacks import dot, norm, pick, take, times
 from continuation.sweeps.walk import Steps
@@ -65,8 +65,8 @@ def zero_of(function: Callable[[Array], Array], first: Array, last: Array, lengt
     return np.where((np.abs(x - old) * length < BLURRED) & (x >= 0) & (x <= 1), x, np.nan)
 
 
-def _falling(spot: Spot) -> Array:
-    real = spot.eigenvalues.real
+def _falling(near: Linearised) -> Array:
+    real = near.eigenvalues.real
     return (
         np.array([real.max(axis=0), real.min(axis=0)])
         if len(real) == 2
@@ -74,17 +74,17 @@ def _falling(spot: Spot) -> Array:
     )
 
 
-def _crossing(family: Family, cubics: Cubics, a: Spot, b: Spot) -> Array:
+def _crossing(family: Family, cubics: Cubics, a: Linearised, b: Linearised) -> Array:
     """Where the eigenvalue that changes sides is on the axis."""
     rank = np.minimum(*((end.eigenvalues.real > 0).sum(axis=0) for end in (a, b)))
 
     def real_part(x: Array) -> Array:
-        return pick(_falling(Spot.at(family, cubics.point(x), a.values)), rank)
+        return pick(_falling(Linearised.at(family, cubics.point(x), a.values)), rank)
 
     return zero_of(real_part, pick(_falling(a), rank), pick(_falling(b), rank), cubics.length)
 
 
-def _loss_of_rank(family: Family, cubics: Cubics, a: Spot, scale: Array) -> Array:
+def _loss_of_rank(family: Family, cubics: Cubics, a: Linearised, scale: Array) -> Array:
     """Where the bordered Jacobian is singular. On a pitchfork's side branch nothing crosses."""
     rows = np.abs(family.evaluate(a.point, a.values)[1] * scale).max(axis=1, keepdims=True)
 
@@ -97,7 +97,9 @@ def _loss_of_rank(family: Family, cubics: Cubics, a: Spot, scale: Array) -> Arra
     return zero_of(determinant, determinant(zero), determinant(zero + 1), cubics.length)
 
 
-def _meets(here: Spot, beside: Spot, left: Array, scale: Array, distance: Array) -> Array:
+def _meets(
+    here: Linearised, beside: Linearised, left: Array, scale: Array, distance: Array
+) -> Array:
     """Whether two branches truly meet here, and the step has not jumped a gap between them."""
     hessian = (
         norm(np.einsum("ik,ijk->jk", left, beside.jacobian - here.jacobian) * scale) / distance
@@ -107,14 +109,16 @@ def _meets(here: Spot, beside: Spot, left: Array, scale: Array, distance: Array)
     return np.abs(dot(left, here.residual[: len(left)])) <= 8 * EPS * terms
 
 
-def _named(family: Family, kind: int, steps: Steps, a: Spot, b: Spot, x: Array) -> Special:
+def _named(
+    family: Family, kind: int, steps: Steps, a: Linearised, b: Linearised, x: Array
+) -> Special:
     """The points at the fractions x of the steps. The type is 0 where anything is unclear."""
     cubics = Cubics.on(steps)
     point = cubics.point(x)
     # What is left of a coordinate that passes through zero here is rounding error.
     point[np.abs(point) < np.minimum(1e-6 * np.abs(b.point - a.point), 1e-12 * steps.scale)] = 0
-    here = Spot.at(family, point, a.values)
-    beside = Spot(*(np.where(x > 0.5, *pair) for pair in zip(a, b, strict=True)))
+    here = Linearised.at(family, point, a.values)
+    beside = Linearised(*(np.where(x > 0.5, *pair) for pair in zip(a, b, strict=True)))
     distance = np.maximum(x, 1 - x) * cubics.length
     sizes = np.abs(here.eigenvalues.real)
     omega = np.abs(pick(here.eigenvalues.imag, sizes.argmin(axis=0))) * (kind == HB)
@@ -155,7 +159,7 @@ def find_events(family: Family, steps: Steps, values: Array) -> Events:
     """Examine the steps in which a monitor changed sign. `values` (m, k) belong to the steps."""
     places = np.flatnonzero(steps.halt)
     steps, values = take(steps, places), values[:, places]
-    a, b = (Spot.at(family, point, values) for point in (steps.before, steps.after))
+    a, b = (Linearised.at(family, point, values) for point in (steps.before, steps.after))
     change = np.abs((a.eigenvalues.real > 0).sum(axis=0) - (b.eigenvalues.real > 0).sum(axis=0))
     clear = np.logical_and(
         *((np.abs(e.eigenvalues.real) > NOISE * np.abs(e.eigenvalues)).all(axis=0) for e in (a, b))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from continuation.curves.equilibria import EquilibriumCurve
-from continuation.equilibria.launch import Window
-from continuation.equilibria.newton import NOISY, UNDERFLOW, VANISHING
+from continuation.problems.equilibria.solving import NOISY, UNDERFLOW, VANISHING
+from continuation.problems.equilibria.starts import Window
+from continuation.problems.equilibria.system import EquilibriumCurve
 from systems.arrays import Array
 
 
@@ -59,12 +59,12 @@ class Family:
         """Directions in the independent states and the parameter, as ones in all unknowns."""
         return self.lift @ directions if self._tied else directions
 
-    def bend(self, points: Array, values: Array, directions: Array) -> tuple[Array, Array]:
+    def derivatives(self, points: Array, values: Array, directions: Array) -> tuple[Array, Array]:
         """The first and second derivatives of the Jacobians along real directions (n + 1, k)."""
         u, p = points[:-1].T, self._at(points, values).T
         first, second = (
             part.transpose(1, 2, 0)
-            for part in self.model.field.bend_many(u, p, self.curve.free, directions.T)
+            for part in self.model.field.derivatives_many(u, p, self.curve.free, directions.T)
         )
         if not self._tied:
             return first, second

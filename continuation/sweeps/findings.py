@@ -23,13 +23,13 @@ PENDING, FAILED, RANGE, DOMAIN, CLOSED, UNBOUNDED = range(6)
 class Cells(NamedTuple):
     """Each cell's `start` (n + 1, k), its `ends` (2, n + 1, k) and their `reasons` (2, k).
 
-    `alone` marks those that the single-branch code followed. `length` counts the points kept.
+    `serial` marks those that the single-branch code followed. `length` counts the points kept.
     """
 
     start: Array
     ends: Array
     reasons: Array
-    alone: Array
+    serial: Array
     length: Array
 
 
@@ -104,7 +104,7 @@ def without_points(found: Findings) -> Findings:
 
 def concatenated(parts: list[Findings]) -> Findings:
     """The findings of consecutive runs of cells, as one."""
-    firsts = np.cumsum([0, *(len(part.cells.alone) for part in parts)])
+    firsts = np.cumsum([0, *(len(part.cells.serial) for part in parts)])
     lists = [
         stacks.joined(
             [r._replace(cell=r.cell + first) for r, first in zip(records, firsts, strict=False)]

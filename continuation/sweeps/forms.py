@@ -19,7 +19,7 @@ OFFSET = 1e-13  # of the gap to the other eigenvalues: where the resolvent is ta
 MARGIN = 10.0  # the factor by which a test must be passed, so that rounding cannot decide it
 
 
-class Spot(NamedTuple):
+class Linearised(NamedTuple):
     """A point in each cell, with the reduced Jacobian there and its eigenvalues."""
 
     point: Array
@@ -29,10 +29,10 @@ class Spot(NamedTuple):
     eigenvalues: Array
 
     @staticmethod
-    def at(family: Family, points: Array, values: Array) -> "Spot":
+    def at(family: Family, points: Array, values: Array) -> "Linearised":
         residual, jacobian = family.evaluate(points, values)
         jacobian = family.reduced(jacobian)
-        return Spot(points, values, residual, jacobian, stacks.eigenvalues(jacobian[:, :-1]))
+        return Linearised(points, values, residual, jacobian, stacks.eigenvalues(jacobian[:, :-1]))
 
     def nearest(self, targets: Array) -> Array:
         """The eigenvalue nearest to each target."""
@@ -51,8 +51,8 @@ class Spot(NamedTuple):
         left = np.ascontiguousarray(resolvent[best, :, cells].T)
         return right, left * (1 / dot(left, right[:-1]))
 
-    def bend(self, family: Family, directions: Array) -> tuple[Array, Array]:
-        first, second = family.bend(self.point, self.values, family.lifted(directions))
+    def derivatives(self, family: Family, directions: Array) -> tuple[Array, Array]:
+        first, second = family.derivatives(self.point, self.values, family.lifted(directions))
         return family.reduced(first), family.reduced(second)
 
 
@@ -69,19 +69,19 @@ def _code(condition: Array, name: str) -> Array:
     return np.where(condition, TYPES.index(name), 0).astype(np.int8)
 
 
-def _fold(family: Family, spot: Spot, scale: Array, omega: Array) -> Form:
-    v, w = spot.mode(family, omega)
-    quadratic = dot(w, times(spot.bend(family, v)[0], v)) / 2
+def _fold(family: Family, near: Linearised, scale: Array, omega: Array) -> Form:
+    v, w = near.mode(family, omega)
+    quadratic = dot(w, times(near.derivatives(family, v)[0], v)) / 2
     curving = np.abs(quadratic) / np.abs(v / scale).max(axis=0) ** 2
-    pushing = np.abs(dot(w, spot.jacobian[:, -1])) * scale[-1]
+    pushing = np.abs(dot(w, near.jacobian[:, -1])) * scale[-1]
     clear = (curving > MARGIN * NEGLIGIBLE * pushing) & (pushing > MARGIN * NEGLIGIBLE**2 * curving)
     return Form(_code(clear, "saddle-node"), quadratic, v, w)
 
 
-def _hopf(family: Family, spot: Spot, scale: Array, omega: Array) -> Form:
-    right, p = spot.mode(family, 1j * omega)
-    (ba, caa), (bb, cbb) = (spot.bend(family, part) for part in (right.real, right.imag))
-    q, a, bq = right[:-1], spot.jacobian[:, :-1], (ba + 1j * bb)[:, :-1]
+def _hopf(family: Family, near: Linearised, scale: Array, omega: Array) -> Form:
+    right, p = near.mode(family, 1j * omega)
+    (ba, caa), (bb, cbb) = (near.derivatives(family, part) for part in (right.real, right.imag))
+    q, a, bq = right[:-1], near.jacobian[:, :-1], (ba + 1j * bb)[:, :-1]
     h11 = stacks.solve(a, -times(bq, q.conj()).real)
     h20 = stacks.solve(2j * omega * stacks.identity(*q.shape) - a, times(bq, q))
     # For q = a + i b, C(q, q, conj q) = C(a, a, q) + C(b, b, q).
@@ -92,15 +92,15 @@ def _hopf(family: Family, spot: Spot, scale: Array, omega: Array) -> Form:
     return Form(kinds, total / (2 * omega), right, p)
 
 
-def _branch_point(family: Family, spot: Spot, scale: Array, omega: Array) -> Form:
-    v, w = spot.mode(family, omega)
-    bv, cvv = spot.bend(family, v)
+def _branch_point(family: Family, near: Linearised, scale: Array, omega: Array) -> Form:
+    v, w = near.mode(family, omega)
+    bv, cvv = near.derivatives(family, v)
     matrix, sides = np.zeros((len(v), *v.shape)), np.zeros((len(v), 2, len(omega)))
-    matrix[:-1, :-1], matrix[:-1, -1], matrix[-1, :-1] = spot.jacobian[:, :-1], v[:-1], w
-    sides[:-1, 0], sides[:-1, 1] = -spot.jacobian[:, -1], -times(bv, v)
+    matrix[:-1, :-1], matrix[:-1, -1], matrix[-1, :-1] = near.jacobian[:, :-1], v[:-1], w
+    sides[:-1, 0], sides[:-1, 1] = -near.jacobian[:, -1], -times(bv, v)
     carried, h = stacks.solve_with_sign(matrix, sides)[0].transpose(1, 0, 2)
     carried[-1], h[-1] = 1, 0
-    drift = dot(w, times(spot.bend(family, carried)[0], carried)) / 2
+    drift = dot(w, times(near.derivatives(family, carried)[0], carried)) / 2
     mixed, quadratic = dot(w, times(bv, carried)), -dot(w, sides[:-1, 1]) / 2
     terms = np.array([dot(w, times(cvv, v)) / 6, dot(w, times(bv, h)) / 2])
     cubic = terms.sum(axis=0)
@@ -118,7 +118,7 @@ def _branch_point(family: Family, spot: Spot, scale: Array, omega: Array) -> For
     return Form(kinds, np.where(pitchfork, cubic, np.abs(quadratic)), v, w)
 
 
-FORMULAS: dict[int, Callable[[Family, Spot, Array, Array], Form]] = {
+FORMULAS: dict[int, Callable[[Family, Linearised, Array, Array], Form]] = {
     LP: _fold,
     HB: _hopf,
     BP: _branch_point,
@@ -126,7 +126,7 @@ FORMULAS: dict[int, Callable[[Family, Spot, Array, Array], Form]] = {
 
 
 def traits(
-    kind: Array | int, here: Spot, beside: Spot, omega: Array, shares: Array
+    kind: Array | int, here: Linearised, beside: Linearised, omega: Array, shares: Array
 ) -> tuple[Array, Array]:
     """Two numbers that tell a special point from others of its kind, whatever the units.
 

@@ -8,28 +8,28 @@ from typing import Any
 
 import numpy as np
 
-from continuation.curves.equilibria import EquilibriumCurve
-from continuation.equilibria.launch import Window
-from continuation.equilibria.problem import check_weights, curve_for
-from continuation.equilibria.search import Search
-from continuation.equilibria.start import starting_point
-from continuation.results.points import Settings
-from continuation.sweeps import alone, findings, stacks
-from continuation.sweeps.carry import Anchors, carry
+from continuation.problems.equilibria.conserved import check_weights, curve_for
+from continuation.problems.equilibria.initial import starting_point
+from continuation.problems.equilibria.search import Search
+from continuation.problems.equilibria.starts import Window
+from continuation.problems.equilibria.system import EquilibriumCurve
+from continuation.problems.points import Settings
+from continuation.sweeps import findings, serial, stacks
+from continuation.sweeps.batched import follow_batched
 from continuation.sweeps.devices import devices_for
 from continuation.sweeps.family import Family
 from continuation.sweeps.findings import Findings
 from continuation.sweeps.grid import Grid, Ruler, scattered, spread
+from continuation.sweeps.homotopy import Anchors, homotopy
 from continuation.sweeps.lanes import Lanes, lanes_for
 from continuation.sweeps.plan import Plan
-from continuation.sweeps.together import follow_together
 from diagnostics import spectrum
 from systems.arrays import Array, numerics
 from systems.conservation import Laws
 from systems.errors import ContinuationError, ConvergenceError, ModelError
 from systems.system import System
 
-HUBS = 100  # cells to which the start is carried first; the others get it from the nearest
+BASES = 100  # cells to which the start is continued first; the others get it from the nearest
 PROBES = 8  # cells in which conservation laws are compared, or a first equilibrium is sought
 NEAR_AXIS = 1e-6  # of an eigenvalue's change over the range; such a start is a special point
 
@@ -47,7 +47,7 @@ class Job:
     keep_points: bool
     device: Any
     ruler: Ruler
-    hubs: Anchors
+    bases: Anchors
 
     @property
     def curve(self) -> EquilibriumCurve:
@@ -57,11 +57,11 @@ class Job:
         return lanes_for(self.curve, devices_for(self.device), self.keep_points)
 
     def starts(self, values: Array) -> tuple[Array, Array]:
-        """Carry the nearest hub's equilibrium to each cell. See `carry`."""
-        hubs, cells = self.ruler(self.hubs.values), self.ruler(values)
-        nearest = ((hubs * hubs).sum(axis=0) - 2 * cells.T @ hubs).argmin(axis=1)
-        return carry(
-            Family(self.curve, self.reach), self.loop, stacks.take(self.hubs, nearest), values
+        """Carry the nearest base's equilibrium to each cell. See `homotopy`."""
+        bases, cells = self.ruler(self.bases.values), self.ruler(values)
+        nearest = ((bases * bases).sum(axis=0) - 2 * cells.T @ bases).argmin(axis=1)
+        return homotopy(
+            Family(self.curve, self.reach), self.loop, stacks.take(self.bases, nearest), values
         )
 
     @numerics
@@ -74,7 +74,7 @@ class Job:
         inside = np.flatnonzero((self.window[0] <= starts[-1]) & (starts[-1] <= self.window[1]))
         left = ~lost
         if len(inside):
-            part, plain = follow_together(
+            part, plain = follow_batched(
                 family, self.loop(), starts[:, inside], values[:, inside], self.settings
             )
             found, left[inside] = findings.overlay(found, part, inside), ~plain
@@ -83,11 +83,13 @@ class Job:
             for start, at in zip(starts.T[left], values.T[left], strict=True):
                 if stop and stop.is_set():
                     raise CancelledError
-                parts.append(alone.follow_alone(family, start, at, self.settings, self.keep_points))
+                parts.append(
+                    serial.follow_serially(family, start, at, self.settings, self.keep_points)
+                )
             found = findings.overlay(found, findings.concatenated(parts), np.flatnonzero(left))
         if lost.any():
             texts = list(map(self._why_lost, values.T[lost], reached.T[lost]))
-            found = findings.overlay(found, alone.failure(size, texts), np.flatnonzero(lost))
+            found = findings.overlay(found, serial.failure(size, texts), np.flatnonzero(lost))
         found.cells.length[:] = np.bincount(found.points.cell, minlength=len(lost))
         return found
 
@@ -137,7 +139,7 @@ def _off_special_points(curve: EquilibriumCurve, point: Array, window: Window) -
     ).all():
         return point
     with suppress(ContinuationError):
-        branch = alone.branch_through(curve, point, window, Settings())
+        branch = serial.branch_through(curve, point, window, Settings())
         marks = np.array([0, *(special.index for special in branch.special), len(branch) - 1])
         points, longest = branch.samples.points, np.diff(marks).argmax()
         return points[(marks[longest] + marks[longest + 1]) // 2]
@@ -175,19 +177,19 @@ def _only_equilibrium(family: Family, values: Array) -> Array | None:
 def _beyond_poles(job: Job, lost: Array) -> Job:
     """Where a model has just one equilibrium on both sides of an obstacle, that is the start's."""
     family = Family(job.curve, job.reach)
-    if _only_equilibrium(family, job.hubs.values[:, 0]) is None:
+    if _only_equilibrium(family, job.bases.values[:, 0]) is None:
         return job
     probes = lost[:, spread(lost.shape[1], PROBES)].T
     for values in probes:
         if (point := _only_equilibrium(family, values)) is not None:
             job = replace(
-                job, hubs=stacks.joined([job.hubs, Anchors(point[:, None], values[:, None])])
+                job, bases=stacks.joined([job.bases, Anchors(point[:, None], values[:, None])])
             )
     return job
 
 
 def prepare(plan: Plan, device: Any) -> Job:
-    """Find the start, and carry it to hubs all over the grid."""
+    """Find the start, and carry it to bases all over the grid."""
     model, name, window, grid, settings, keep = plan
     curve = common_curve(model, name, window, grid)
     origin, reach = _origin(Family(curve, window), grid)
@@ -203,13 +205,13 @@ def prepare(plan: Plan, device: Any) -> Job:
         Ruler.of(model, grid),
         origin,
     )
-    lost = grid.values(model, scattered(grid, HUBS))
-    # A second try, from the hubs that were reached, gets round some obstacles.
+    lost = grid.values(model, scattered(grid, BASES))
+    # A second try, from the bases that were reached, gets round some obstacles.
     for _ in range(2):
         points = job.starts(lost)[0]
         there = ~np.isnan(points[-1])
         job = replace(
-            job, hubs=stacks.joined([job.hubs, Anchors(points[:, there], lost[:, there])])
+            job, bases=stacks.joined([job.bases, Anchors(points[:, there], lost[:, there])])
         )
         lost = lost[:, ~there]
         if not lost.size:

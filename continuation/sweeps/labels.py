@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.sweeps import neighbours, stacks
-from continuation.sweeps.carry import between
 from continuation.sweeps.findings import FAILED, KINDS, Findings
 from continuation.sweeps.grid import Ruler, spread
+from continuation.sweeps.homotopy import between
 from continuation.sweeps.neighbours import Marks, Pairs, Yardstick, components
 from continuation.sweeps.plan import Plan
 from systems.arrays import Array
@@ -70,10 +70,10 @@ class _Linker:
             self.sheet = components(len(self.sheet), self.sheet[np.hstack(links)])[self.sheet]
 
     def link_clear(self, edges: _Edges, longest: float) -> _Edges:
-        """Link the points across the edges that leave no doubt. Returns the other edges."""
+        """Link the points across the edges that are clear. Returns the other edges."""
         links, unclear = [], edges.length > longest
-        for first, pairs, doubt in self._blocks(edges):
-            unclear[first : first + len(doubt)] |= doubt
+        for first, pairs, ambiguous in self._blocks(edges):
+            unclear[first : first + len(ambiguous)] |= ambiguous
             sure = pairs.match & ~unclear[first + pairs.edge]
             links.append(np.array([pairs.a[sure], pairs.b[sure]], np.int32))
         self._join(links)

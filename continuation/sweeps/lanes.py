@@ -1,7 +1,7 @@
 """The compiled loop that steps along many branches at once, one in each lane.
 
 A lane takes the engine's own steps. It halts where a monitor changes sign, and gives up where
-anything is delicate. States are packed as columns, so that lanes run along the last axis.
+anything is unclear. States are packed as columns, so that lanes run along the last axis.
 """
 
 import threading
@@ -15,13 +15,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from continuation.curves.equilibria import EquilibriumCurve
 from continuation.engine import compiling
 from continuation.engine.path import TOUCH
 from continuation.engine.scalars import NotUnrollable, Unrolled
 from continuation.engine.state import Limits, State, Status, packings
 from continuation.engine.stepper import advance
-from continuation.equilibria.launch import FAR, FINEST
+from continuation.problems.equilibria.starts import FAR, FINEST
+from continuation.problems.equilibria.system import EquilibriumCurve
 from continuation.sweeps.curve import LaneCurve
 from diagnostics import elimination
 from systems.arrays import Array, Value
@@ -43,7 +43,7 @@ class Halt(IntFlag):
     TURN = 1  # the parameter turned back
     RANK = 2  # the monitor of branch points changed sign
     SPECTRUM = 4  # another monitor did
-    DELICATE = 8
+    NEEDS_SERIAL = 8
 
 
 class Lane(NamedTuple):
@@ -120,8 +120,8 @@ def _step(curve: LaneCurve, lane: Lane, course: Course, unrolled: int) -> Lane:
     )
     running = (lane.halt == 0) & (old.status == float(Status.RUNNING))
     moved = Lane(new, old.point, old.tangent * old.scale, halt)
-    # Only a corner, a pole, an edge of the field or a zero that touches needs so short a stride.
-    stuck = jnp.where(running & (retry.stride < TOUCH), float(Halt.DELICATE), lane.halt)
+    # Only a corner, a pole, an edge of the field or a zero that touches needs so short a step.
+    stuck = jnp.where(running & (retry.step_size < TOUCH), float(Halt.NEEDS_SERIAL), lane.halt)
     stayed = lane._replace(
         state=jax.tree.map(lambda a, b: a if a is b else jnp.where(running, a, b), retry, old),
         halt=stuck,

@@ -11,8 +11,8 @@ from unicodedata import normalize
 import jax
 import numpy as np
 
+from continuation.problems.points import Settings
 from continuation.results.layout import FORMAT, FORMAT_VERSION, Group, joined_letters
-from continuation.results.points import Settings
 from continuation.sweeps import findings
 from continuation.sweeps.findings import KINDS, REASONS, TYPES, Cells, Findings, Notes, Special
 from continuation.sweeps.grid import Grid
@@ -119,7 +119,7 @@ def variables(plan: Plan, found: Findings, labels: Labels) -> Iterator[Variable]
     yield by_cell("end_state", cells.ends[:, :-1], "end", "component")
     yield by_cell("start_parameter", cells.start[-1])
     yield by_cell("start_state", cells.start[:-1], "component")
-    yield by_cell("delicate", cells.alone)
+    yield by_cell("delicate", cells.serial)
     yield Variable("note_cell", ("note",), found.notes.cell.copy())
     yield Variable("note_text", ("note",), found.notes.text.astype(str))
     if plan.keep == "all":

@@ -12,7 +12,7 @@ from systems.system import System
 NEAREST = 4  # neighbours of each sample in a table
 NEAR = 0.1  # distance up to which a point may move between two cells, and clearly be itself
 OTHER_SENSE = 0.15  # added to the distance of points that face opposite ways
-RIVAL = 2.0  # times a match's distance; another point nearer than this leaves a doubt
+RIVAL = 2.0  # times a match's distance; another point nearer than this makes it ambiguous
 FLOOR = 0.3  # of a state's usual size; differences are relative to the state, plus this
 BLOCK = 2**17  # pairs of points that are compared at once
 
@@ -127,7 +127,7 @@ def spans(firsts: Array, counts: Array) -> tuple[Array, Array]:
 
 
 def compare(marks: Marks, firsts: Array, edges: Array, yardstick: Yardstick) -> tuple[Pairs, Array]:
-    """Match the points that are each other's nearest, and tell which edges leave a doubt.
+    """Match the points that are each other's nearest, and tell which edges are ambiguous.
 
     The points of cell c are those from `firsts[c]` up to `firsts[c + 1]`.
     """
@@ -150,6 +150,6 @@ def compare(marks: Marks, firsts: Array, edges: Array, yardstick: Yardstick) -> 
     has_a, has_b = taken[0][mine], taken[1][theirs]
     rival = distance < RIVAL * np.maximum(best[0][mine] * has_a, best[1][theirs] * has_b)
     unsure = np.where(has_a & has_b, rival, (has_a == has_b) | rival | (distance < NEAR))
-    doubt = np.zeros(len(left), bool)
-    doubt[edge[np.where(match, distance > NEAR, unsure)]] = True
-    return Pairs(edge, a, b, distance, match), doubt
+    ambiguous = np.zeros(len(left), bool)
+    ambiguous[edge[np.where(match, distance > NEAR, unsure)]] = True
+    return Pairs(edge, a, b, distance, match), ambiguous

@@ -77,7 +77,7 @@ class Notation:
         as_decimal = mark in self.decimal or other in self.grouping
         if mark in self.grouping and not as_decimal:
             return float(cell.replace(mark, ""))
-        # A point marks decimals unless the table gives cause for doubt. A comma needs a witness.
+        # A point marks decimals unless the table says otherwise. A comma needs evidence.
         if (as_decimal or mark == ".") and not (other in self.decimal or mark in self.grouping):
             return float(cell.replace(",", "."))
         raise ModelError(

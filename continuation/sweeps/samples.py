@@ -27,7 +27,7 @@ UNNAMED = "name"  # for a column of text with no heading
 _SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|summe|gesamt|average):?", re.I)
 
 
-class Row(NamedTuple):
+class SampleRow(NamedTuple):
     line: int
     cells: list[str]
 
@@ -151,7 +151,7 @@ class _File:
         )
         return alike and bool(ERROR_VALUE.fullmatch(cells[0]))
 
-    def _rows(self) -> Iterator[Row]:
+    def _rows(self) -> Iterator[SampleRow]:
         """The rows below the header. A quoted cell may run over several lines."""
         numbered = itertools.islice(enumerate(self.lines, 1), self.head + 1, None)
         width, begun = len(self.header), list[int]()
@@ -175,7 +175,7 @@ class _File:
                     advice = " With decimal commas, part the columns by semicolons."
                     advice *= self.delimiter == "," and len(cells) > width
                     raise self._fault(line, f"expected {width} values, not {len(cells)}.{advice}")
-                yield Row(line, cells[:width] + [""] * (width - len(cells)))
+                yield SampleRow(line, cells[:width] + [""] * (width - len(cells)))
         except csv.Error as error:
             raise self._fault(begun[0], f"the quotes do not pair up ({error}).") from None
 

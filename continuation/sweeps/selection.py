@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from continuation.equilibria.problem import curve_for
-from continuation.equilibria.trace import announce
+from continuation.problems.equilibria.conserved import curve_for
+from continuation.problems.equilibria.problem import announce
+from continuation.problems.points import End, Samples, SpecialPoint, moved_to, named_values
 from continuation.results.branch import Branch
-from continuation.results.points import End, Samples, SpecialPoint, moved_to, named_values
 from continuation.sweeps import stacks
-from continuation.sweeps.alone import branch_through
 from continuation.sweeps.findings import FAILED, HB, KINDS, PENDING, REASONS, TYPES, Special
+from continuation.sweeps.serial import branch_through
 from systems.arrays import Array
 from systems.errors import ConvergenceError, ModelError
 from systems.field import MissingField

@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from continuation.arguments import MIN_WIDTH, checked_model
-from continuation.calls import find_equilibria
-from continuation.equilibria.explorer import explore
+from continuation.calls.equilibria import find_equilibria
+from continuation.diagrams.equilibria import explore
+from continuation.inputs.arguments import MIN_WIDTH, checked_model
 from continuation.memory import check_fits, check_states
+from continuation.problems.points import Settings
 from continuation.results.branch import Branch
-from continuation.results.points import Settings
 from continuation.sweeps.grid import checked_grid
 from continuation.sweeps.plan import cells_of
 from continuation.sweeps.workers import progress_bar
@@ -39,7 +39,7 @@ CELL_BYTES = 32
 
 
 def _passes(branch: Branch, values: Array) -> tuple[Array, Array]:
-    """The counts (2, k) of a branch at the sorted `values`, and where they are in doubt."""
+    """The counts (2, k) of a branch at the sorted `values`, and where they are ambiguous."""
     along, stable = branch.samples.points[:, -1], branch.samples.stable
     # Folds are among the points, so the parameter runs one way in each step.
     low, high = np.sort([along[:-1], along[1:]], axis=0)
@@ -49,18 +49,20 @@ def _passes(branch: Branch, values: Array) -> tuple[Array, Array]:
     # A special point is not stable, so a step from one takes after its other end.
     marked = np.zeros(len(along), bool)
     marked[[point.index for point in branch.special]] = True
-    doubtful = marked.copy()
-    doubtful[[0, -1]] |= [end.reason != "range" for end in branch.ends]
-    unexplained = (stable[:-1] != stable[1:]) & ~(doubtful[:-1] | doubtful[1:])
+    ambiguous_points = marked.copy()
+    ambiguous_points[[0, -1]] |= [end.reason != "range" for end in branch.ends]
+    unexplained = (stable[:-1] != stable[1:]) & ~(ambiguous_points[:-1] | ambiguous_points[1:])
 
     def covered(steps: Array, first: Array = first, stop: Array = stop) -> Array:
         edges = [np.bincount(edge[steps], minlength=len(values) + 1) for edge in (first, stop)]
         return (edges[0] - edges[1]).cumsum()[:-1]
 
     near = ON_POINT * branch.samples.scales[:, -1]
-    doubt = covered(doubtful, values.searchsorted(along - near), values.searchsorted(along + near))
-    doubt += covered(unexplained | (marked[:-1] & marked[1:]))
-    return np.array([covered(low <= high), covered(stable[:-1] | stable[1:])]), doubt > 0
+    ambiguous = covered(
+        ambiguous_points, values.searchsorted(along - near), values.searchsorted(along + near)
+    )
+    ambiguous += covered(unexplained | (marked[:-1] & marked[1:]))
+    return np.array([covered(low <= high), covered(stable[:-1] | stable[1:])]), ambiguous > 0
 
 
 def _searched(model: System, name: str, value: float) -> tuple[int, int]:
@@ -74,7 +76,7 @@ def _searched(model: System, name: str, value: float) -> tuple[int, int]:
 
 def _line(model: System, name: str, values: Array) -> Array:
     """The counts (2, k) at sorted, distinct values of one parameter."""
-    counts, doubt = np.zeros((2, len(values)), np.int32), np.ones(len(values), bool)
+    counts, ambiguous = np.zeros((2, len(values)), np.int32), np.ones(len(values), bool)
     window = float(values[0]), float(values[-1])
     if len(values) > FEW and window[1] - window[0] > MIN_WIDTH * np.abs(window).max():
         with warnings.catch_warnings(record=True) as caught, suppress(ModelError):
@@ -86,11 +88,11 @@ def _line(model: System, name: str, values: Array) -> Array:
                     raise ModelError(str(error)) from None
                 branches = []
             # A diagram that warns may lack a branch, so then every cell is searched.
-            doubt[:] = bool(caught)
+            ambiguous[:] = bool(caught)
             for branch in branches:
                 passes, unclear = _passes(branch, values)
-                counts, doubt = counts + passes, doubt | unclear
-    for cell in np.flatnonzero(doubt):
+                counts, ambiguous = counts + passes, ambiguous | unclear
+    for cell in np.flatnonzero(ambiguous):
         counts[:, cell] = _searched(model, name, float(values[cell]))
     return counts
 

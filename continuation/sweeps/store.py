@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from continuation.equilibria.problem import rough_state
 from continuation.memory import in_bytes
 from continuation.output import check_writable
+from continuation.problems.equilibria.conserved import rough_state
 from continuation.results import netcdf
 from continuation.results.layout import Group
 from continuation.sweeps import findings, layout
@@ -72,6 +72,11 @@ def _difference(old: Group, new: Group) -> str | None:
     return None
 
 
+def _stored(record: str, field: str) -> str:
+    """The name of an array in a chunk's file."""
+    return f"{record}_{'alone' if field == 'serial' else field}"
+
+
 class Parts:
     """The chunks of an unfinished file, each of which begins at a multiple of `chunk` cells."""
 
@@ -94,14 +99,14 @@ class Parts:
             for key, values in record._asdict().items():
                 leading = [f"axis_{length}" for length in values.shape[:-1]]
                 stored = values.astype(str) if values.dtype == object else values
-                arrays[f"{name}_{key}"] = (*leading, name), stored
+                arrays[_stored(name, key)] = (*leading, name), stored
         netcdf.write_groups({"/": Group(arrays, {})}, self._file(first))
 
     def _read(self, first: int) -> Findings:
         arrays = netcdf.read_groups(self._file(first))["/"].arrays
         records = [
             type(record)(
-                *(arrays[f"{name}_{k}"][1].astype(v.dtype) for k, v in record._asdict().items())
+                *(arrays[_stored(name, k)][1].astype(v.dtype) for k, v in record._asdict().items())
             )
             for name, record in findings.blank(self.plan.size, 0)._asdict().items()
         ]

@@ -9,9 +9,9 @@ from continuation.engine import metric
 from continuation.engine.rescue import FIRST_STEP
 from continuation.engine.state import State, Status
 from continuation.engine.stepper import BRACKET
-from continuation.equilibria.launch import CONSTANT, LEAST_SCALE, LEAST_SHARE, NEARBY
-from continuation.equilibria.launch import _least_parameter_scale as least_parameter_scale
-from continuation.results.points import Settings
+from continuation.problems.equilibria.starts import CONSTANT, LEAST_SCALE, LEAST_SHARE, NEARBY
+from continuation.problems.equilibria.starts import _least_parameter_scale as least_parameter_scale
+from continuation.problems.points import Settings
 from continuation.sweeps import stacks
 from continuation.sweeps.family import Family, natural_sizes
 from continuation.sweeps.lanes import Course, Halt, Lane, Lanes, stacked
@@ -49,7 +49,7 @@ class Rows(NamedTuple):
 
 
 class Walk(NamedTuple):
-    """The `steps` in which something happened, and the cells that proved `delicate`.
+    """The `steps` in which something happened, and the cells that proved `needs_serial`.
 
     `rows` has every point if the loop records them, and otherwise a few for each lane if asked.
     `heading` is the normal of the plane through each start.
@@ -57,7 +57,7 @@ class Walk(NamedTuple):
 
     steps: Steps
     rows: list[Rows]
-    delicate: Array
+    needs_serial: Array
     heading: Array
 
 
@@ -89,7 +89,7 @@ def _launch(family: Family, points: Array, values: Array) -> tuple[Array, Array,
     regular = (np.abs(inverse).max(axis=0) < NEAR_SINGULAR * np.abs(beside).max(axis=0)).all(axis=0)
 
     along = tangents * sizes
-    curvature = stacks.times(family.bend(points, values, along)[0], along)
+    curvature = stacks.times(family.derivatives(points, values, along)[0], along)
     bend = np.abs(np.nan_to_num(stacks.times(inverse[:, :-1], curvature), posinf=0, neginf=0)) / 2
     speed = np.maximum(tangents[-1], np.sqrt(bend[-1]))
     reach = np.where(speed > CONSTANT, 1 / speed, 1.0)
@@ -129,10 +129,10 @@ def _first_lanes(
     points, values, scales = (np.tile(part, 2) for part in (points, values, scales))
     tangents = np.concatenate([tangents, -tangents], axis=1)
     zero, monitors = np.zeros(count), np.zeros((len(loop.curve.parity), count))
-    stride = zero + min(FIRST_STEP / BRACKET, step)
+    step_size = zero + min(FIRST_STEP / BRACKET, step)
     state = State(
         points, tangents, 0 * points, scales, monitors, monitors, monitors + np.nan, monitors[:0],
-        zero, stride, zero, zero, zero, zero,
+        zero, step_size, zero, zero, zero, zero,
     )  # fmt: skip
     data = np.concatenate([values, family.curve.laws.totals[:, None] + zero])
     least, window = (
@@ -170,7 +170,7 @@ def walk(
     """Follow the branch through each of the `points`. `sampling` keeps a point from each call."""
     cells = points.shape[1]
     tangents, scales, regular = _launch(family, points, values)
-    delicate, numbers = ~regular, np.arange(2 * cells)
+    needs_serial, numbers = ~regular, np.arange(2 * cells)
     lanes, courses = _first_lanes(family, loop, points, values, tangents, scales, settings.max_step)
     steps, rows = [_last_steps(numbers[:0], loop.lane(lanes[:, :0]))], []
     going, most = np.tile(regular, 2), min(settings.max_points, LONG / settings.max_step)
@@ -187,15 +187,17 @@ def walk(
             rows.append(Rows(numbers, state.age, state.record[0] > 0, state.point))
         elif loop.recording:
             rows.append(_new_rows(numbers, ages, recorded))
-        lost = (lane.halt >= Halt.DELICATE) | (state.status >= Status.STALLED) | (state.age > most)
-        delicate[numbers[lost] % cells] = True
+        lost = (
+            (lane.halt >= Halt.NEEDS_SERIAL) | (state.status >= Status.STALLED) | (state.age > most)
+        )
+        needs_serial[numbers[lost] % cells] = True
         halted = lane.halt + state.status > 0
         steps.append(_last_steps(numbers[halted], loop.lane(lanes.compress(halted, axis=1))))
         going = (state.status == Status.RUNNING) & ~(
-            lost if sampling else delicate[numbers % cells]
+            lost if sampling else needs_serial[numbers % cells]
         )
         lane.halt[:] = 0
     found = stacks.joined(steps)
     return Walk(
-        stacks.take(found, ~delicate[found.lane % cells]), rows, delicate, tangents / scales
+        stacks.take(found, ~needs_serial[found.lane % cells]), rows, needs_serial, tangents / scales
     )

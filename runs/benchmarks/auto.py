@@ -63,7 +63,7 @@ END
 """ + "".join(f"SUBROUTINE {name}\nEND\n" for name in ("BCND", "ICND", "FOPT", "PVLS"))
 
 
-class Run(NamedTuple):
+class AutoRun(NamedTuple):
     seconds: float
     points: int
     special: list[tuple[str, float]]
@@ -121,7 +121,7 @@ class Auto:
             ),
         )
 
-    def run(self, stops: tuple[float, float], solutions: str = "", **changes: Any) -> Run:
+    def run(self, stops: tuple[float, float], solutions: str = "", **changes: Any) -> AutoRun:
         """Follow the branch one way, until the parameter reaches one of the `stops`."""
         constants = CONSTANTS | {"NDIM": self.size, "ICP": [self.slot]}
         constants |= {"UZSTOP": {self.slot: list(stops)}} | changes
@@ -138,7 +138,7 @@ class Auto:
         lines = map(str.split, (self.folder / "fort.7").read_text().splitlines())
         rows = [row for row in lines if row and row[0] != "0"]
         marked = [(KINDS[int(row[2])], row) for row in rows if int(row[2]) in KINDS]
-        return Run(
+        return AutoRun(
             seconds,
             len(rows),
             [(kind, float(row[4])) for kind, row in marked],

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import continuation as ct
-from runs.benchmarks.auto import Auto, Run
+from runs.benchmarks.auto import Auto, AutoRun
 from runs.benchmarks.rows import Row, require, timed
 
 MODEL, RANGE = ct.model("fear_defence"), (0.05, 0.6)
@@ -23,7 +23,7 @@ def _auto(folder: Path) -> Auto:
     return Auto(start.model, list(PLANE), folder)
 
 
-def _curves(auto: Auto, first: Run, branch: ct.Branch) -> Iterator[Row]:
+def _curves(auto: Auto, first: AutoRun, branch: ct.Branch) -> Iterator[Row]:
     alpha = auto.slots["alpha"]
 
     def ours(label: str) -> float:
@@ -54,7 +54,7 @@ def _peak(work: Callable[[], float]) -> float:
     return peak / count
 
 
-def _cycles(auto: Auto, first: Run, branch: ct.Branch) -> Iterator[Row]:
+def _cycles(auto: Auto, first: AutoRun, branch: ct.Branch) -> Iterator[Row]:
     hopf, window = branch.point("HB2"), (0.2, 0.6)
     period = float(ct.follow_cycles(hopf, {"d2": window})["period"][-1])
 

@@ -14,7 +14,7 @@ from systems.readers import trees
 from systems.typed_field import ToGraph
 
 
-class Definition(NamedTuple):
+class Formula(NamedTuple):
     """A named expression, or a function if it has arguments."""
 
     body: Tree
@@ -67,7 +67,7 @@ class Draft:
         self.path, self.given, self.title, self.time = path, dict(given), path.stem, "t"
         self.taken: set[str] = set()
         self.rates: dict[str, Tree] = {}
-        self.definitions: dict[str, Definition] = {}
+        self.definitions: dict[str, Formula] = {}
         self.parameters: dict[str, float] = {}
         self.initial: dict[str, Tree] = {}
         self.auxiliary: dict[str, Tree] = {}
@@ -121,11 +121,11 @@ class Draft:
 
     def define(self, name: str, body: Tree) -> None:
         if not self.is_set(name):
-            self.definitions[name] = Definition(body)
+            self.definitions[name] = Formula(body)
 
     def freeze(self, name: str) -> None:
         """Turn a parameter into a constant."""
-        self.definitions[name] = Definition(trees.number(self.parameters.pop(name)))
+        self.definitions[name] = Formula(trees.number(self.parameters.pop(name)))
 
     def from_outside(self, what: str, owner: str, line: int, *, is_time: bool = False) -> Tree:
         key = self.fresh(f"outside_{len(self.outside)}")
@@ -151,10 +151,10 @@ class Draft:
                 f"{how_to_set({switch: 0})}.",
             )
 
-    def reached(self, roots: Iterable[Tree], definitions: Mapping[str, Definition]) -> set[str]:
+    def reached(self, roots: Iterable[Tree], definitions: Mapping[str, Formula]) -> set[str]:
         """All names that the roots use, directly or through definitions."""
         found: set[str] = set()
-        stack = [Definition(root) for root in roots]
+        stack = [Formula(root) for root in roots]
         while stack:
             new = stack.pop().uses() - found
             found |= new
@@ -164,7 +164,7 @@ class Draft:
     def varying(self) -> set[str]:
         """The names whose formula depends on a state, or on something outside."""
         users, stack = defaultdict(list), list(self.rates)
-        formulas = {name: Definition(tree) for name, tree in self.initial.items()}
+        formulas = {name: Formula(tree) for name, tree in self.initial.items()}
         for name, definition in (formulas | self.definitions).items():
             for used in definition.uses():
                 users[used].append(name)
@@ -179,7 +179,7 @@ class Draft:
 
     def expand(self, roots: Mapping[str, Tree], extra: Mapping[str, Tree]) -> Expanded:
         """The graph of some expressions, with `extra` definitions beside the model's own."""
-        definitions = self.definitions | {name: Definition(tree) for name, tree in extra.items()}
+        definitions = self.definitions | {name: Formula(tree) for name, tree in extra.items()}
         used = self.reached(roots.values(), definitions)
         graph, names = Graph(), sorted((used - definitions.keys()) | self.outside.keys())
         inputs = dict(zip(names, graph.inputs(len(names)), strict=True))
@@ -193,7 +193,7 @@ class Draft:
             return Expanded(graph, inputs, ToGraph(equations, graph, inputs).rates())
 
 
-def written(definitions: Mapping[str, Definition], outside: Mapping[str, str]) -> dict[str, str]:
+def written(definitions: Mapping[str, Formula], outside: Mapping[str, str]) -> dict[str, str]:
     """Definitions in the form that `System.from_equations` takes."""
     return {
         f"{name}({', '.join(arguments)})" if arguments else name: trees.write(body, outside)

@@ -7,7 +7,7 @@ import numpy as np
 from systems.derivatives import gradients
 from systems.graph import ONE
 from systems.readers import trees
-from systems.readers.draft import Definition, Draft
+from systems.readers.draft import Draft, Formula
 from systems.tape import Tape
 
 
@@ -15,7 +15,7 @@ def settle_initial(draft: Draft) -> dict[str, float]:
     """The start. Each other name with an initial formula becomes a definition or a parameter."""
     varying = draft.varying() if draft.initial.keys() - draft.rates.keys() else set()
     for name in [n for n in draft.initial if n not in draft.rates and n not in varying]:
-        draft.definitions[name] = Definition(draft.initial.pop(name))
+        draft.definitions[name] = Formula(draft.initial.pop(name))
     known = {n: float(tree.text) for n, tree in draft.initial.items() if tree.kind == "number"}
     formulas = {name: tree for name, tree in draft.initial.items() if name not in known}
     graph, inputs, outputs = draft.expand({name: trees.name(name) for name in formulas}, formulas)

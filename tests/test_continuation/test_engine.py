@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 import continuation as ct
-from continuation.engine.curve import Curve, Reading
+from continuation.engine.defining_system import Curve, Reading
+from continuation.engine.driver import Walker
 from continuation.engine.kernel import kernel_for
 from continuation.engine.path import join
 from continuation.engine.state import Limits
-from continuation.engine.walker import Walker
 from systems.arrays import numerics
 
 COMPILED = {}

@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 
 import continuation as ct
 from continuation.cli import app
-from continuation.study_file import read_study
+from continuation.studies.file import read_study
 from continuation.sweeps.samples import read_samples
 
 STUDY = """

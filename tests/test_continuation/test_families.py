@@ -10,8 +10,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import continuation as ct
-from continuation.cycles import direction, events, explorer, marching, solving, stages
-from continuation.cycles.retracing import are_same
+from continuation.diagrams import cycles as explorer
+from continuation.problems.cycles import direction, marching, solving, special, stages
+from continuation.problems.cycles.retracing import are_same
 from systems.arrays import numerics
 
 P = {"p": (-1, 1)}
@@ -243,10 +244,10 @@ def test_noise_in_a_huge_multiplier_repeats_no_point(lopsided, seed):
     def at(between, fraction):
         multiplier = 2e10 * (zero - fraction) + rng.normal(0, 10)
         exponents = np.log([1, multiplier + 0j])
-        return replace(lopsided, exponents=exponents, doubt=1e-6, share=zero - fraction)
+        return replace(lopsided, exponents=exponents, error_bound=1e-6, share=zero - fraction)
 
     task = marching.Task((-1, 1), math.inf, None, None)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(events, "_measured", at)
-        finder = numerics(events.Finder)([at(None, 0), at(None, 1)], task)
+        patch.setattr(special, "_measured", at)
+        finder = numerics(special.Finder)([at(None, 0), at(None, 1)], task)
     assert sorted(event.kind for event in finder.events) == ["LPC", "PD"]

@@ -16,7 +16,7 @@ from matplotlib import pyplot
 from scipy.stats import qmc
 
 import continuation as ct
-from continuation.equilibria.problem import curve_for
+from continuation.problems.equilibria.conserved import curve_for
 from continuation.sweeps.lanes import Lanes
 from systems.arrays import numerics
 

@@ -95,7 +95,7 @@ def test_an_infinite_constant_turns_a_term_off_in_the_derivatives_too():
     for linear in (system.field.linear, system.field.traced_linear):
         rate, jacobian = numerics(linear)(*at)
         assert np.append(rate, jacobian).tolist() == [13, 12, 1]
-    second, third = numerics(system.field.bend)(*at, np.array([1.0, 0.0]))
+    second, third = numerics(system.field.derivatives)(*at, np.array([1.0, 0.0]))
     assert [*second[0], *third[0]] == [12, 0, 6, 0]
     assert system.equations["x"].subs({"x": 2, "beta": 5}) == 13
 
@@ -135,7 +135,10 @@ def test_three_derivatives_agree_with_sympy(name):
     x, beta = sp.symbols("x beta", positive=True)
     rate = system.equations["x"].subs({sp.Symbol("x"): x, sp.Symbol("beta"): beta})
     at = np.array([0.7]), np.array([2.0]), np.array([1.0])
-    found = [numerics(system.field.linear)(*at)[1], *system.field.bend(*at, np.array([1.0, 0.0]))]
+    found = [
+        numerics(system.field.linear)(*at)[1],
+        *system.field.derivatives(*at, np.array([1.0, 0.0])),
+    ]
     for order, matrix in enumerate(found):
         exact = [float(rate.diff(x, order).diff(by).subs({x: 0.7, beta: 2})) for by in (x, beta)]
         assert matrix[0] == pytest.approx(exact, rel=1e-12, abs=1e-14)

@@ -11,7 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import continuation as ct
-from systems.series import Monomials, compose
+from systems.monomials import Monomials
+from systems.series import compose
 from systems.unrolling import program_of
 
 ONE_ARGUMENT = (

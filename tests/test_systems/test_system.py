@@ -122,13 +122,13 @@ def test_another_code_page_gets_a_warning(tmp_path):
 
 
 @pytest.mark.parametrize("typed", [True, False])
-def test_bend_at_many_points_follows_the_closed_form(typed):
+def test_derivatives_at_many_points_follow_the_closed_form(typed):
     model = (
         ct.System.from_equations({"x": "p*x^3"}, {"p": 1})
         if typed
         else ct.System(lambda u, p: p["p"] * u**3, ["x"], {"p": 1})
     )
     x, p, v = np.array([[1.0], [2], [3]]), np.array([[2.0], [3], [5]]), np.tile([1.0, 0], (3, 1))
-    first, second = numerics(model.field.bend_many)(x, p, np.ones(1), v)
+    first, second = numerics(model.field.derivatives_many)(x, p, np.ones(1), v)
     assert first[:, 0] == pytest.approx(np.hstack([6 * p * x, 3 * x**2]))
     assert second[:, 0] == pytest.approx(np.hstack([6 * p, 6 * x]))

@@ -11,7 +11,7 @@ from systems.functions import ALIASES, FUNCTIONS, OPERATORS
 from systems.graph import Graph
 from systems.parser import MAX_DEPTH, ExpressionError, Tree, parse
 from systems.readers import trees
-from systems.readers.draft import Definition, Draft
+from systems.readers.draft import Draft, Formula
 from systems.readers.ode.grammar import OdeParser
 from systems.typed_field import LINKS
 
@@ -19,7 +19,7 @@ _LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 _LACKING = ("besselj", "bessely", "besseli", "lgamma", "hom_bcs")
 _ARITIES = {"shift": 2, "sum": 3, "delay": 2, "del_shft": 3, "ran": 1, "poisson": 1, "normal": 2}
 # XPPAUT adds b to a negative remainder of C's fmod, whatever the sign of b.
-_MOD = Definition(parse("mod(a, abs(b)) + (b - abs(b))*(a < 0 and mod(a, abs(b)) > 0)"), ("a", "b"))
+_MOD = Formula(parse("mod(a, abs(b)) + (b - abs(b))*(a < 0 and mod(a, abs(b)) > 0)"), ("a", "b"))
 
 
 def folded(name: str) -> str:
@@ -31,7 +31,7 @@ def _is_positive(tree: Tree) -> bool:
     return tree.kind == "number" and float(tree.text) > 0
 
 
-class Formulas:
+class OdeFormulas:
     """Resolves formulas against the names that a file declares.
 
     Attributes

@@ -18,7 +18,7 @@ _COMMENT = re.compile(r'["#]|%(?!\s*\[|$)')
 _INTEGRAL = re.compile(r"\bint\s*(?:\[[^\[\]]*\]\s*)?\{", re.IGNORECASE)
 
 
-class Line(NamedTuple):
+class Statement(NamedTuple):
     """A statement, the number of its first line, and whether it had a range such as [1..9]."""
 
     number: int
@@ -26,7 +26,7 @@ class Line(NamedTuple):
     is_ranged: bool = False
 
 
-def statements(draft: Draft, text: str) -> Iterator[Line]:
+def statements(draft: Draft, text: str) -> Iterator[Statement]:
     """Each statement up to `done`."""
     size = 0
     for count, line in enumerate(_unrolled(draft, _joined(draft, text))):
@@ -90,12 +90,12 @@ def _joined(draft: Draft, text: str) -> Iterator[tuple[int, str]]:
                 yield first, statement
 
 
-def _unrolled(draft: Draft, lines: Iterator[tuple[int, str]]) -> Iterator[Line]:
+def _unrolled(draft: Draft, lines: Iterator[tuple[int, str]]) -> Iterator[Statement]:
     for line, text in lines:
         found = _RANGE.search(text)
         if not found:
             if text != "%":
-                yield Line(line, _indexed(draft, line, text, None))
+                yield Statement(line, _indexed(draft, line, text, None))
             continue
         if len(found[0]) > 24 or abs(int(found[2]) - int(found[1])) >= MAX_RANGE:
             raise draft.error(
@@ -114,7 +114,7 @@ def _unrolled(draft: Draft, lines: Iterator[tuple[int, str]]) -> Iterator[Line]:
         step = 1 if first <= last else -1
         for index in range(first, last + step, step):
             for number, body in block:
-                yield Line(number, _indexed(draft, number, body, index), not is_block)
+                yield Statement(number, _indexed(draft, number, body, index), not is_block)
 
 
 def _indexed(draft: Draft, line: int, text: str, j: int | None) -> str:

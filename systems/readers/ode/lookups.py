@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from systems import checks
 from systems.parser import NUMBER, ExpressionError, Tree
 from systems.readers import trees
-from systems.readers.draft import Definition
-from systems.readers.ode.formulas import Formulas, folded
+from systems.readers.draft import Formula
+from systems.readers.ode.formulas import OdeFormulas, folded
 from systems.readers.ode.grammar import OdeParser
-from systems.readers.ode.tables import SPLINE, STEPS, Table
+from systems.readers.ode.tables import SPLINE, STEPS, LookupTable
 from systems.text_file import read_text
 
 # The number of arguments of each sum. With an "f" before its name, it takes two more.
@@ -19,9 +19,9 @@ _SUMS = {"conv": 5, "sparse": 5, "mmult": 4}
 class Lookups:
     """Reads these statements, and tells `formulas` what a call of each one means."""
 
-    def __init__(self, formulas: Formulas) -> None:
+    def __init__(self, formulas: OdeFormulas) -> None:
         self.formulas, self.draft = formulas, formulas.draft
-        self._tables: dict[str, Table] = {}
+        self._tables: dict[str, LookupTable] = {}
         self.sums: list[list[str]] = []  # the name of each `special`, and those of its entries
 
     def table(self, name: str, text: str) -> None:
@@ -44,7 +44,7 @@ class Lookups:
             places = (trees.number(lo + k * (hi - lo) / (count - 1)) for k in range(count))
             entries = (self.formulas.resolve(formula, {"t": t}) for t in places)
             values = self._named(name, entries)
-        table = self._tables[folded(name)] = Table(lo, hi, values, kind)
+        table = self._tables[folded(name)] = LookupTable(lo, hi, values, kind)
         function = self.draft.fresh(f"{name}_at", self.draft.lines[name])
 
         def look_up(x: Tree) -> Tree:
@@ -53,7 +53,7 @@ class Lookups:
             if function not in self.draft.definitions:
                 self.formulas.spend((60 if kind == SPLINE else 20) * count)
                 body = table.at(trees.name("t"))
-                self.draft.definitions[function] = Definition(body, ("t",))
+                self.draft.definitions[function] = Formula(body, ("t",))
             return trees.call(function, table.place(x))
 
         self.formulas.lookups[folded(name)] = look_up
@@ -70,7 +70,7 @@ class Lookups:
         names = []
         for index, entry in enumerate(entries):
             names.append(self.draft.fresh(f"{stem}_{index}", self.draft.lines[stem]))
-            self.draft.definitions[names[-1]] = Definition(entry)
+            self.draft.definitions[names[-1]] = Formula(entry)
         return [trees.name(name) for name in names]
 
     def special(self, name: str, text: str) -> None:

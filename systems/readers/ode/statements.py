@@ -11,9 +11,9 @@ from systems.functions import ALIASES, FUNCTIONS
 from systems.parser import NAME, NUMBER, Tree
 from systems.readers import trees
 from systems.readers.assembly import finish
-from systems.readers.draft import Definition, Draft
-from systems.readers.ode.formulas import Formulas, folded
-from systems.readers.ode.lines import Line, statements
+from systems.readers.draft import Draft, Formula
+from systems.readers.ode.formulas import OdeFormulas, folded
+from systems.readers.ode.lines import Statement, statements
 from systems.readers.ode.lookups import Lookups
 from systems.readers.ode.order import note_early_uses
 from systems.system import System
@@ -82,7 +82,7 @@ def _pairs(text: str) -> Iterator[tuple[str, str]]:
 
 class _Reader:
     def __init__(self, draft: Draft) -> None:
-        self.draft, self.formulas = draft, Formulas(draft)
+        self.draft, self.formulas = draft, OdeFormulas(draft)
         self.found: list[_Statement] = []
         self.declared: dict[str, int] = {}
         self.constants: list[str] = []
@@ -90,7 +90,7 @@ class _Reader:
         self.events: list[tuple[str, int]] = []
         self.ranged: set[int] = set()  # the lines with a range of their own
 
-    def take(self, line: int, text: str, following: Iterator[Line]) -> None:
+    def take(self, line: int, text: str, following: Iterator[Statement]) -> None:
         """Sort one statement, and declare its names."""
         if text.startswith("@"):
             self.options += [_Statement("@", folded(k), v, line) for k, v in _pairs(text[1:])]
@@ -114,7 +114,9 @@ class _Reader:
         else:
             raise self.draft.error(line, f"{checks.quote(text)} is not a statement of XPPAUT.")
 
-    def _keyworded(self, keyword: str, rest: str, line: int, following: Iterator[Line]) -> bool:
+    def _keyworded(
+        self, keyword: str, rest: str, line: int, following: Iterator[Statement]
+    ) -> bool:
         """Take a statement that begins with a keyword. False if the rest does not fit that."""
         name, sign, formula = (part.strip() for part in rest.partition("="))
         words = rest.split(None, 1)
@@ -211,7 +213,7 @@ class _Reader:
                     draft.define(name, formulas.read(formula))
                 elif not draft.is_set(name):
                     draft.initial[name] = formulas.read(formula)
-                    draft.definitions[name] = Definition(draft.initial[name])
+                    draft.definitions[name] = Formula(draft.initial[name])
         self._read_auxiliary()
         quantities = self._of("derived") + self._of("fixed")
         note_early_uses(draft, [[s.name] for s in quantities] + lookups.sums)
@@ -226,7 +228,7 @@ class _Reader:
         # Spelled like the name that it hides, an argument cannot capture any other.
         own = tuple(self.formulas.spelling.get(folded(a), a) for a in arguments)
         body = self.formulas.read(formula, {folded(a): trees.name(a) for a in own})
-        self.draft.definitions[self.formulas.functions[folded(name)]] = Definition(body, own)
+        self.draft.definitions[self.formulas.functions[folded(name)]] = Formula(body, own)
 
     def _read_options(self) -> None:
         """Of the `@` options, only the method and the angles bear on the model."""

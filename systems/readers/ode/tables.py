@@ -11,7 +11,7 @@ STEPS, SPLINE = "i", "s"  # the letters that may stand before the count in a tab
 _CUBIC = ((-2, -3, 6, -1), (3, -6, 3, 0), (-1, 3, -3, 1))
 
 
-class Table(NamedTuple):
+class LookupTable(NamedTuple):
     """Values at equal steps from `lo` to `hi`, with straight lines between and beyond them.
 
     Of the `kind` STEPS, each value holds up to the next, and the first from one step before `lo`.

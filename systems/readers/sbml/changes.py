@@ -4,7 +4,7 @@ from systems.derivatives import gradients
 from systems.graph import ONE, Graph
 from systems.parser import Tree
 from systems.readers import trees
-from systems.readers.draft import Definition, Draft
+from systems.readers.draft import Draft, Formula
 
 _SIGNS = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 _OPERATORS = {"less": "<", "equal": "=="}
@@ -27,7 +27,7 @@ class Changes:
         formulas = [name for name in self._names if name not in draft.rates]
         bodies = {name: self._by_chain_rule(name) for name in formulas}
         for name, own in self._names.items():
-            draft.definitions[own] = Definition(bodies.get(name) or draft.rates[name])
+            draft.definitions[own] = Formula(bodies.get(name) or draft.rates[name])
 
     def _by_chain_rule(self, name: str) -> Tree:
         draft, line = self.draft, self.draft.lines[self._names[name]]
@@ -43,7 +43,7 @@ class Changes:
         for place in graph.needed(row.values()):
             if place not in leaves:
                 own = draft.fresh(f"d{name}_{place}", line)
-                draft.definitions[own] = Definition(_tree(graph, place, leaves))
+                draft.definitions[own] = Formula(_tree(graph, place, leaves))
                 leaves[place] = trees.name(own)
         speeds = (self.of(moving[k], line) if moving[k] in draft.rates else None for k in row)
         slopes = (leaves[node] for node in row.values())

@@ -12,7 +12,7 @@ from systems import checks
 from systems.functions import ALIASES, FUNCTIONS
 from systems.parser import MAX_DEPTH, ExpressionError, Tree, parse
 from systems.readers import trees
-from systems.readers.draft import Definition, Draft
+from systems.readers.draft import Draft, Formula
 from systems.readers.sbml.changes import Changes
 
 _CHAINS = {
@@ -69,7 +69,7 @@ _OPERANDS = {
 _RENAMED = {"ceiling": "ceil", "power": "pow"}
 
 
-class Formulas:
+class MathmlFormulas:
     """Reads formulas over the identifiers of one model."""
 
     def __init__(self, draft: Draft, names: set[str], functions: list[str]) -> None:
@@ -198,7 +198,7 @@ class Formulas:
             own = self._derived[name] = self.draft.fresh(name + "_n" * (name in ("log", "root")))
             body = parse(_DERIVED[name])
             arguments = sorted({node.text for node in trees.nodes(body) if node.kind == "name"})
-            self.draft.definitions[own] = Definition(body, tuple(arguments))
+            self.draft.definitions[own] = Formula(body, tuple(arguments))
         if name == "root" and len(parts) == 2 and parts[0] == trees.number(2):
             return trees.call("sqrt", parts[1])
         return trees.call(self._derived[name], *parts)

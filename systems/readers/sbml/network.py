@@ -10,7 +10,7 @@ from typing import Any
 from systems.parser import Tree
 from systems.readers import trees
 from systems.readers.assembly import finish
-from systems.readers.draft import Definition, Draft, how_to_set
+from systems.readers.draft import Draft, Formula, how_to_set
 from systems.readers.sbml.bounds import with_bounds
 from systems.readers.sbml.document import load, malformed_number
 from systems.readers.sbml.moieties import Row, conserved_sums
@@ -36,7 +36,7 @@ class _Network:
     """`changes` holds for each species the reactions that change it, and by how much."""
 
     def __init__(self, draft: Draft, model: Any, malformed: dict[int, str]) -> None:
-        from systems.readers.sbml.mathml import Formulas
+        from systems.readers.sbml.mathml import MathmlFormulas
 
         self.draft, self.model, self.malformed = draft, model, malformed
         draft.title = model.getName() or model.getId() or draft.title
@@ -55,7 +55,9 @@ class _Network:
             )
         )
         self._declared(self.reactions + self.references)
-        self.formulas = Formulas(draft, draft.lines.keys() - self.functions, list(self.functions))
+        self.formulas = MathmlFormulas(
+            draft, draft.lines.keys() - self.functions, list(self.functions)
+        )
         draft.time = draft.fresh("time")
         self.changes: dict[str, dict[str, Fraction | Tree]] = defaultdict(dict)
         self.assigned: set[str] = set()  # by a rule or by an initial assignment
@@ -109,7 +111,7 @@ class _Network:
             ]
             local = {argument: argument for argument in arguments}
             body = self.formulas.read(function.getBody(), name, function.getLine(), local)
-            draft.definitions[self.formulas.functions[name]] = Definition(body, tuple(arguments))
+            draft.definitions[self.formulas.functions[name]] = Formula(body, tuple(arguments))
 
     def _read_rules(self) -> None:
         draft = self.draft
@@ -134,7 +136,7 @@ class _Network:
             if kind == "initialAssignment":
                 draft.initial[name] = tree
             elif not draft.is_set(name):
-                draft.definitions[name] = Definition(tree)
+                draft.definitions[name] = Formula(tree)
                 draft.auxiliary[name] = trees.name(name)
 
     def _read_values(self) -> None:
@@ -149,7 +151,7 @@ class _Network:
             if self._is_variable(reference):
                 self._give(reference.getId(), reference.getStoichiometry())
             else:
-                self.draft.definitions[reference.getId()] = Definition(
+                self.draft.definitions[reference.getId()] = Formula(
                     trees.number(self._stoichiometry(reference))
                 )
 
@@ -284,9 +286,9 @@ class _Network:
             # Its amount stays the same, so it is diluted.
             amount, first = draft.fresh(f"{name}_amount", line), draft.fresh(f"{name}_0", line)
             start = draft.initial.pop(name, None) or trees.number(draft.parameters.pop(name, 0))
-            draft.definitions[first] = Definition(start)
+            draft.definitions[first] = Formula(start)
             self._give(amount, trees.product(trees.name(first), trees.name(volume)))
-            draft.definitions[name] = Definition(
+            draft.definitions[name] = Formula(
                 trees.quotient(trees.name(amount), trees.name(volume))
             )
 

@@ -1,1 +1,0 @@
-"""What can be said of a model at fixed parameters: orbits, local forms, infinity, portraits."""

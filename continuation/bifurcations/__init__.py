@@ -1,1 +1,0 @@
-"""The host's work on curves of bifurcations in two parameters."""

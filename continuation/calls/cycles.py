@@ -1,0 +1,174 @@
+"""The public call on cycles."""
+
+import json
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from continuation.inputs.arguments import (
+    Ranges,
+    checked_inside,
+    checked_intervals,
+    checked_model,
+    checked_period,
+    checked_range,
+    checked_settings,
+)
+from continuation.problems.cycles import families
+from continuation.problems.cycles.chart import chart_for
+from continuation.problems.cycles.marching import Task
+from continuation.problems.cycles.orbit import Orbit
+from continuation.problems.cycles.recurrence import cycle_near
+from continuation.problems.equilibria.conserved import curve_for
+from continuation.problems.equilibria.starts import Window
+from continuation.problems.equilibria.system import EquilibriumCurve
+from continuation.problems.points import Settings, SpecialPoint
+from continuation.results.cycle import Cycle, CyclePoint
+from continuation.results.cycles import CycleBranch
+from systems import checks
+from systems.arrays import Array, numerics
+from systems.errors import ModelError
+from systems.system import System
+
+MAX_POINTS = 1500  # each way; most families have under 300, and each holds a whole orbit
+MIN_SAMPLES = 8
+
+
+@numerics
+def follow_cycles(
+    point: Any,
+    ranges: Ranges,
+    *,
+    model: System | None = None,
+    max_period: float | None = None,
+    intervals: int | None = None,
+    which: int = 0,
+    max_step: float | None = None,
+    max_points: int | None = None,
+) -> CycleBranch:
+    """Follow a family of limit cycles, with its multipliers and its special points.
+
+    Parameters
+    ----------
+    point
+        A Hopf point (`HB`, `GH`), a period doubling (`PD`) or a branch point of cycles (`BPC`)
+        gives the family that starts there. A `Cycle`, an `LPC`, an `NS` or the Dataset of a
+        simulation gives the family through it, both ways.
+    ranges
+        `{name: (lo, hi)}` for one parameter.
+    model
+        The model that was simulated. Only a simulation needs it.
+    max_period
+        The family ends at this period. The default is 100 times the first.
+    intervals
+        Fixes the number of intervals, but not their places. By default there are as many as keep
+        the error below 1e-6 of the amplitude.
+    which
+        At a `BPC` where a state leaves zero, each sign of it has a family of its own: 0 or 1.
+    max_step, max_points
+        As in `follow_equilibria`. The default for `max_points` is 1,500.
+    """
+    settings, orbit = cycle_settings(max_step, max_points), None
+    is_point = isinstance(point, SpecialPoint | Cycle)
+    if is_point:
+        model = _own_model(point, model)
+    else:
+        model, *run = _simulation(point, model)
+    name, window = checked_range(model, ranges)
+    accuracy = families.accuracy_for(checked_intervals(intervals))
+    task = Task(window, checked_period(max_period), settings, accuracy)
+    if isinstance(point, SpecialPoint):
+        checked_inside(point, {name: window})
+    elif not window[0] <= model.parameters[name] <= window[1]:
+        raise ModelError(
+            f"The {'cycle' if is_point else 'orbit'} is at {name} = "
+            f"{model.parameters[name]:.12g}, outside the range {window}."
+        )
+    curve = curve_for(model, name, window)
+    if not is_point:
+        orbit = cycle_near(curve, run[0], run[1], window, task.accuracy)
+    elif isinstance(point, Cycle | CyclePoint):
+        cycle = point if isinstance(point, Cycle) else point.cycle
+        orbit = _in_parameter(cycle.orbit, curve, window)
+    kind = point.kind if isinstance(point, SpecialPoint) else ""
+    if orbit is None:
+        return families.announce(families.from_hopf(curve, point, task))
+    if kind == "PD":
+        return families.announce(families.from_doubling(curve, point, orbit, task))
+    if kind == "BPC" and name in point.free:
+        found = families.from_branch_point(curve, point, task)
+        if which not in range(len(found)):
+            last, given = len(found) - 1, checks.quote(which)
+            raise ModelError(f"which must be from 0 to {last} at {point.label}, not {given}.")
+        return families.announce(found[which])
+    if kind == "BPC":
+        raise ModelError(f"{point.label} is a branch point in {point.free[0]}, not in {name}.")
+    return families.announce(families.through(curve, orbit, task))
+
+
+def cycle_settings(max_step: Any, max_points: Any) -> Settings:
+    settings = checked_settings(max_step, max_points)
+    most = max(MAX_POINTS, round(15 / settings.max_step))
+    return settings._replace(max_points=most) if max_points is None else settings
+
+
+def _own_model(point: SpecialPoint | Cycle, given: System | None) -> System:
+    if isinstance(point, SpecialPoint) and not (
+        isinstance(point, CyclePoint) or point.kind in ("HB", "GH")
+    ):
+        raise ModelError(
+            f"{point.label} is no Hopf point (HB), so no family of cycles starts there."
+        )
+    if isinstance(point, Cycle) and not point.orbit.amplitudes.any():
+        raise ModelError("This cycle has no size. Start from the Hopf point itself.")
+    if given is not None and checked_model(given).field is not point.source.field:
+        raise ModelError("A point carries its own model. Give model= only with a simulation.")
+    return point.model
+
+
+def _in_parameter(orbit: Orbit, curve: EquilibriumCurve, window: Window) -> Orbit:
+    """The same cycle, as one of a family in the curve's parameter.
+
+    A state that may change its sign in the new window no longer goes by its logarithm.
+    """
+    old, name = orbit.chart, curve.parameter or ""
+    value = curve.model.parameters[name]
+    independent = old.mapping.independent(np, np.hstack(list(orbit.nodes)))[0]  # never underflows
+    states = old.mapping.lifted(old.laws, independent, orbit.value)
+    lasting = chart_for(curve.model, name, curve.laws, states, value, window).signs != 0
+    chart = replace(
+        old, model=curve.model, parameter=name, laws=curve.laws, signs=old.signs * lasting
+    )
+    plain = old.signs[:, None] * np.exp(orbit.nodes)
+    nodes = np.where((chart.signs != old.signs)[:, None], plain, orbit.nodes)
+    return replace(orbit, chart=chart, nodes=nodes, value=value, critical=False)
+
+
+def _simulation(run: Any, model: System | None) -> tuple[System, Array, Array]:
+    """The model as it was simulated, the times, and the states (time, n)."""
+    try:
+        state = run["state"].transpose("time", "component")
+        times, names = np.asarray(state["time"], float), [str(n) for n in state["component"].values]
+        parameters = json.loads(run.attrs.get("parameters", "{}"))
+    except (AttributeError, IndexError, KeyError, TypeError, ValueError):
+        raise ModelError(
+            "Expected a point such as branch.point('HB1'), a cycle, or the Dataset from simulate, "
+            f"not {checks.quote(run)}."
+        ) from None
+    if model is None:
+        raise ModelError("A simulation does not carry its model. Give that as model=.")
+    if (
+        sorted(names) != sorted(checked_model(model).states)
+        or parameters.keys() - model.parameters.keys()
+    ):
+        raise ModelError(
+            f"The simulation, with the states {names}, is not one of this model, which has "
+            f"{list(model.states)} and the parameters {list(model.parameters)}."
+        )
+    u = np.asarray(state, float)[:, [names.index(name) for name in model.states]]
+    steps = np.diff(times)
+    if len(times) < MIN_SAMPLES or not np.isfinite(u).all() or not (steps * steps[0] > 0).all():
+        raise ModelError(f"The orbit needs {MIN_SAMPLES} or more finite states, at ordered times.")
+    start = dict(zip(model.states, np.clip(u[-1], *model.bounds()).tolist(), strict=True))
+    return model.with_start(**start).with_parameters(**parameters), times, u

@@ -1,0 +1,181 @@
+"""The public calls on equilibria. Each checks its arguments, and hands on the work."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from continuation.diagrams.equilibria import explore
+from continuation.inputs.arguments import (
+    Ranges,
+    checked_inside,
+    checked_intervals,
+    checked_model,
+    checked_period,
+    checked_plane,
+    checked_point,
+    checked_range,
+    checked_settings,
+)
+from continuation.problems.equilibria.conserved import curve_for, rough_state
+from continuation.problems.equilibria.initial import check_defined, starting_point
+from continuation.problems.equilibria.problem import announce, trace
+from continuation.problems.equilibria.search import Search
+from continuation.problems.equilibria.starts import launch_from
+from continuation.problems.equilibria.switching import other_branches
+from continuation.problems.points import Equilibrium, SpecialPoint, named_values
+from continuation.results.branch import Branch
+from continuation.results.diagram import Diagram
+from systems import checks
+from systems.arrays import numerics
+from systems.errors import ConvergenceError, ModelError, warn
+from systems.system import System
+
+
+@numerics
+def find_equilibria(model: System) -> list[Equilibrium]:
+    """All equilibria in the domain that a search from many seeds finds, ordered by their states.
+
+    No start is needed, unless the model conserves a total. This is a search, not a proof.
+    """
+    curve = curve_for(checked_model(model), None, (0.0, 0.0))
+    search = Search(curve, (0.0, 0.0))
+    points, complete = search.everything(0.0)
+    if not complete:
+        warn(
+            f"The search found {len(points)} equilibria and was still finding more. Give the "
+            "states a domain, and mark angles as periodic."
+        )
+    omissions = search.omissions()
+    for message in omissions:
+        warn(message)
+    if not points and not omissions and len(model.start) == len(model.states):
+        check_defined(curve, np.append(rough_state(model), 0))
+    points.sort(key=lambda point: [float(f"{value:.9g}") for value in point])
+    return [
+        Equilibrium(
+            named_values(model, None, point),
+            search.eigenvalues(point),
+            model,
+        )
+        for point in points
+    ]
+
+
+@numerics
+def follow_equilibria(
+    model: System, ranges: Ranges, *, max_step: float | None = None, max_points: int | None = None
+) -> Branch:
+    """Follow the branch through the model's start, both ways, with its special points.
+
+    Parameters
+    ----------
+    model
+        Its start may be rough. With none, a search picks an equilibrium, off the domain's faces
+        and stable if it can.
+    ranges
+        `{name: (lo, hi)}` for one parameter. If that leaves out the model's own value, the start
+        is first carried into it.
+    max_step
+        The longest step, as a fraction of the range. The default is 0.01.
+    max_points
+        The most points each way. The default is 100,000, or 20 / `max_step` if that is more.
+    """
+    name, window = checked_range(checked_model(model), ranges)
+    settings = checked_settings(max_step, max_points)
+    curve = curve_for(model, name, window)
+    launch = launch_from(curve, starting_point(curve, window), window)
+    return announce(trace(curve, launch, window, settings))
+
+
+@numerics
+def switch_branch(
+    point: SpecialPoint,
+    ranges: Ranges,
+    *,
+    which: int = 0,
+    max_step: float | None = None,
+    max_points: int | None = None,
+) -> Branch:
+    """Follow the other branch through a branch point, both ways.
+
+    More than two branches may meet at a degenerate point. `which` then picks one of the others,
+    counting from 0. The other arguments are those of `follow_equilibria`. At a `BT`, `ZH`
+    or `HH` this does what `follow_bifurcation` does, and at a `PD` or `BPC` what
+    `follow_cycles` does.
+    """
+    options: dict[str, Any] = {"max_step": max_step, "max_points": max_points}
+    if checked_point(point, "branch.point('BP1')").kind in ("BT", "ZH", "HH"):
+        from continuation.calls.planes import follow_bifurcation
+
+        return follow_bifurcation(point, ranges, **options)
+    if point.kind in ("PD", "BPC"):
+        from continuation.calls.cycles import follow_cycles
+
+        return follow_cycles(point, ranges, which=which, **options)
+    if point.kind != "BP":
+        raise ModelError(
+            f"{point.label} is no branch point (BP), so no other branch passes through it."
+        )
+    model = point.model
+    name, window = checked_range(model, ranges)
+    settings = checked_settings(max_step, max_points)
+    if name not in point.free:
+        raise ModelError(
+            f"{point.label} is a branch point in {point.free[0]}, not in {name}. To vary {name} "
+            "from there, use follow_equilibria(point.model, ...)."
+        )
+    checked_inside(point, {name: window})
+    count = 0
+    for count, branch in enumerate(
+        other_branches(curve_for(model, name, window), point, window, settings), 1
+    ):
+        if count - 1 == which:
+            return announce(branch)
+    if count:
+        raise ModelError(
+            f"which must be from 0 to {count - 1} at {point.label}, not {checks.quote(which)}."
+        )
+    raise ConvergenceError(
+        f"No other branch through {point.label} was found inside the range and the domain."
+    )
+
+
+@numerics
+def diagram(
+    model: System,
+    ranges: Ranges,
+    *,
+    cycles: bool = True,
+    max_period: float | None = None,
+    intervals: int | None = None,
+    max_step: float | None = None,
+    max_points: int | None = None,
+) -> Diagram:
+    """Find and follow all branches of equilibria and cycles in the range and the domain.
+
+    It follows the start, if there is one, switches at every branch point, and searches for
+    detached branches until a round at fresh parameter values finds nothing new. With `cycles`, it
+    follows the family from each Hopf point, switches where stable cycles double or branch, and
+    simulates wherever nothing stable is known. With two ranges it finds the bifurcation curves of
+    equilibria in their plane.
+
+    `max_period` ends each family of cycles at that period, and by default at 100 times its first.
+    `intervals` fixes the number of each cycle's intervals, as in `follow_cycles`. The other
+    arguments are those of `follow_equilibria`.
+    """
+    settings = checked_settings(max_step, max_points)
+    longest, count = checked_period(max_period), checked_intervals(intervals)
+    if isinstance(ranges, Mapping) and len(ranges) > 1:
+        from continuation.calls.planes import plane_diagram
+
+        return plane_diagram(model, checked_plane(checked_model(model), ranges), settings)
+    name, window = checked_range(checked_model(model), ranges)
+    equilibria = explore(model, name, window, settings)
+    if not cycles:
+        return equilibria
+    from continuation.calls.cycles import cycle_settings
+    from continuation.diagrams.cycles import with_cycles
+
+    patient = any(option is not None for option in (max_points, max_step, intervals))
+    return with_cycles(equilibria, cycle_settings(max_step, max_points), patient, longest, count)

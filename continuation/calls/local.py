@@ -1,0 +1,122 @@
+"""The public calls on the neighbourhood of one equilibrium. Each has a file for its work."""
+
+from typing import Any
+
+from continuation.local.conditions import conditions_at
+from continuation.local.forms import CenterManifold, NormalForm, Sotomayor
+from continuation.local.normalisation import normal_form_at
+from continuation.local.reduction import manifold_at
+from continuation.local.sites import Site, names_in
+from continuation.problems.points import Equilibrium, SpecialPoint
+from systems import checks
+from systems.arrays import numerics
+from systems.errors import ModelError
+from systems.system import System
+
+__all__ = [
+    "CenterManifold",
+    "NormalForm",
+    "Sotomayor",
+    "center_manifold",
+    "normal_form",
+    "sotomayor",
+]
+
+
+@numerics
+def sotomayor(
+    point: SpecialPoint | Equilibrium | System,
+    at: Any = None,
+    *,
+    parameter: str | None = None,
+    v: str | None = None,
+    w: str | None = None,
+    symbols: Any = None,
+    tolerance: float | None = None,
+) -> Sotomayor:
+    """Sotomayor's conditions at an equilibrium with a zero eigenvalue, and their verdict.
+
+    Parameters
+    ----------
+    point, at
+        A fold or a branch point. Or a model, and its equilibrium as for `center_manifold`.
+    parameter
+        The default is the one that was free when the point was found.
+    v, w
+        The state whose entry is 1 in the right, or the left, null vector. By default v has length
+        1 and a positive first entry, and w v = 1.
+    symbols
+        As for `center_manifold`. States stay symbols too, unless `at` gives them.
+    """
+    if isinstance(point, SpecialPoint | Equilibrium) and at is None:
+        site = Site(point.source, point, symbols, tolerance)
+    elif isinstance(point, System) and at is not None:
+        site = Site(point, at, symbols, tolerance)
+    else:
+        raise ModelError(
+            "Expected a point such as branch.point('LP1'), or a model and its equilibrium, not "
+            f"{checks.quote(point)}."
+        )
+    found = point if at is None else at
+    if parameter is None and isinstance(found, SpecialPoint):
+        parameter = found.free[0]
+    if parameter is None:
+        raise ModelError("Name the parameter that varies, as in parameter='d'.")
+    parameter = checks.known_name(parameter, site.model.parameters, "parameter")
+    v, w = (
+        None if state is None else checks.known_name(state, site.model.states, f"state in {what},")
+        for what, state in {"v": v, "w": w}.items()
+    )
+    general = isinstance(found, SpecialPoint | Equilibrium)
+    return conditions_at(site, parameter, v, w, general)
+
+
+@numerics
+def center_manifold(
+    model: System,
+    at: Any,
+    *,
+    order: int = 3,
+    along: Any = None,
+    parameters: Any = None,
+    symbols: Any = None,
+    tolerance: float | None = None,
+) -> CenterManifold:
+    """The centre manifold of an equilibrium, the flow on it, and what that means for stability.
+
+    Parameters
+    ----------
+    at
+        The states by name or in order, or a point of a result. It may also set parameters. A
+        value may be a formula in the parameters, as in `{"x": "e", "z": 0, "a": "b + c*e"}`.
+    order
+        The highest degree that is kept.
+    along
+        The states over which the manifold is a graph. By default they are chosen to suit it.
+    parameters
+        Parameters to take as extra directions. They may also be listed in `along`.
+    symbols
+        True, or a list of parameters, to get formulas in them. The others take their values as
+        exact fractions. A formula in `at` implies True.
+    tolerance
+        The relative error of the point and the parameters, 1e-8 by default. An eigenvalue or a
+        coefficient that so small a change could make zero counts as zero.
+    """
+    site = Site(model, at, symbols, tolerance)
+    named = [checks.known_name(n, site.names, "state in along,") for n in names_in(along, "along")]
+    free = names_in(parameters, "parameters")
+    free = [checks.known_name(name, model.parameters, "parameter") for name in free]
+    states = [name for name in named if name in model.states]
+    return manifold_at(site, order, states, [n for n in model.parameters if n in named + free])
+
+
+@numerics
+def normal_form(
+    model: System, at: Any, *, order: int = 3, symbols: Any = None, tolerance: float | None = None
+) -> NormalForm:
+    """The Poincaré-Dulac normal form at an equilibrium: its linear and its resonant terms.
+
+    It warns where a term that was removed is nearly resonant. The arguments are those of
+    `center_manifold`.
+    """
+    return normal_form_at(Site(model, at, symbols, tolerance), order)

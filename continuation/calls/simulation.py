@@ -1,0 +1,155 @@
+"""The public call that simulates a model."""
+
+import json
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from continuation.inputs.arguments import checked_model, checked_settings
+from continuation.inputs.places import state_vector
+from continuation.memory import check_fits
+from continuation.problems.points import describe_state
+from continuation.simulation.integration import Stretch, stretches
+from systems import checks
+from systems.arrays import Array, numerics
+from systems.errors import ModelError, warn
+from systems.system import System
+
+if TYPE_CHECKING:
+    import xarray
+
+TOLERANCES = (1e-13, 1e-2)  # rounding spoils a finer one, and a coarser one says nothing
+MAX_STEPS = 2_000_000  # some seconds of work, and 16 MB a state
+HUGE = 1e100  # a state beyond this has escaped, and its cube would soon overflow
+# Shares of the time that are left before a run got stuck. Between them, a state that blows up
+# gains at least as much again, even if it grows only like a logarithm.
+LAST_MOMENTS = np.array([1e-5, 1e-8, 1e-11])
+
+
+@numerics
+def simulate(
+    model: System,
+    duration: float,
+    *,
+    start: Any = None,
+    times: Any = None,
+    tolerance: float = 1e-9,
+    max_step: float = 1e-3,
+    max_points: int = MAX_STEPS,
+) -> "xarray.Dataset":
+    """The orbit from the start, as a Dataset with `state(time, component)`.
+
+    Stiff models need no option. The orbit may leave the model's domain, and angles count their
+    turns. A run that ends early returns what it has, with a warning. `attrs["reason"]` is then
+    "unbounded", "domain" (the field is NaN ahead), "stalled" or "max_points", and not "duration".
+
+    Parameters
+    ----------
+    duration
+        A negative one runs backwards.
+    start
+        The states by name or in order, or an equilibrium. The model's start fills any gaps.
+    times
+        The times of the output, or their number for even spacing. By default they are the
+        solver's own steps, which crowd where the orbit is fast.
+    tolerance
+        The relative error of one step.
+    max_step
+        The longest step, as a fraction of the duration. A shorter pulse may go unnoticed.
+    max_points
+        The most steps.
+    """
+    import xarray
+
+    duration = checks.number(duration, "The duration")
+    if duration == 0:
+        raise ModelError("The duration is 0. Give a positive one, or a negative one to go back.")
+    u = state_vector(checked_model(model), start, "the start", model.start)
+    if not TOLERANCES[0] <= (tolerance := checks.number(tolerance, "tolerance")) <= TOLERANCES[1]:
+        lo, hi = TOLERANCES
+        raise ModelError(f"tolerance must be from {lo:g} to {hi:g}, not {tolerance:g}.")
+    settings = checked_settings(max_step, max_points)
+    wanted = None if times is None else _checked_times(times, duration, len(u))
+
+    first = int(wanted is None or wanted[0] == 0)
+    clock, states = [np.zeros(first)], [u[None][:first]]
+    recent: list[Stretch] = []
+    reason, steps, end, last = "duration", 0, 0.0, u
+    for stretch in stretches(model, u, duration, tolerance, settings.max_step * abs(duration)):
+        stretch, reason = _cut(stretch, settings.max_points - steps, abs(duration))
+        if len(stretch.pieces):
+            steps, recent = steps + len(stretch.pieces), [*recent[-7:], stretch]
+            begin, end, last = stretch.times[0], stretch.times[-1], stretch.states[-1]
+            due = (
+                stretch.times[1:] if wanted is None else wanted[(wanted > begin) & (wanted <= end)]
+            )
+            clock.append(due)
+            states.append(stretch.states if wanted is None else stretch.at(due))
+        if reason != "duration":
+            break
+    if reason == "stalled":
+        reason = _why_stuck(model, recent, last, np.sign(duration))
+    end *= np.sign(duration)
+    attrs = {"parameters": json.dumps(model.parameters), "reason": reason, "end_time": float(end)}
+    if reason != "duration":
+        attrs["message"] = _MESSAGES[reason].format(f"t = {end:.10g}", describe_state(model, last))
+        warn(str(attrs["message"]))
+    return xarray.Dataset(
+        {"state": (("time", "component"), np.concatenate(states))},
+        {"time": np.sign(duration) * np.concatenate(clock) + 0.0, "component": list(model.states)},
+        attrs,
+    )
+
+
+_MESSAGES = {
+    "unbounded": "The orbit blows up: it is unbounded near {}, where {}.",
+    "domain": "The orbit ends at {}, where {}: the field is not defined beyond.",
+    "stalled": "The orbit stalled at {}, where {}: the field has a pole or a jump there.",
+    "max_points": "The orbit stopped at {}, where {}, after max_points steps. Raise max_points, "
+    "unless it slides along a jump of the field: a smooth switch such as tanh would cure that.",
+}
+
+
+def _checked_times(times: Any, duration: float, states: int) -> Array:
+    """The times of the output, as distances from 0."""
+    if isinstance(times, int | np.integer) and not isinstance(times, bool):
+        if not 2 <= times <= 100 * MAX_STEPS:
+            raise ModelError(f"A number of times must be from 2 to {100 * MAX_STEPS:,}: {times}.")
+        need = 2 * 8 * (states + 1) * int(times)  # in parts, and then joined
+        check_fits(need, f"An orbit at {times:,} times", "Ask for fewer times.")
+        return np.linspace(0, abs(duration), times)
+    try:
+        wanted = np.sign(duration) * np.array(None if isinstance(times, Mapping) else times, float)
+    except (TypeError, ValueError):
+        wanted = np.zeros(0)
+    if wanted.ndim != 1 or not len(wanted):
+        raise ModelError(f"times must be a list of times or a count, not {checks.quote(times)}.")
+    if not (wanted[0] >= 0 and wanted[-1] <= abs(duration) * (1 + 1e-12)):
+        raise ModelError(f"The times must lie between 0 and the duration, {duration:g}.")
+    if not (np.diff(wanted) > 0).all():
+        raise ModelError("The times must run from 0 toward the duration, without repeats.")
+    return np.minimum(wanted, abs(duration))
+
+
+def _cut(stretch: Stretch, allowed: int, length: float) -> tuple[Stretch, str]:
+    """The part of a stretch that counts, and the reason to stop there."""
+    count, reason = len(stretch.pieces), "stalled" if stretch.stuck else "duration"
+    if len(escaped := np.flatnonzero(np.abs(stretch.states).max(axis=1) > HUGE)):
+        count, reason = escaped[0] + 1, "unbounded"
+    if count >= allowed and stretch.times[allowed] < length:
+        count, reason = allowed, "max_points"
+    return Stretch(stretch.times[: count + 1], stretch.pieces[:count], stretch.stuck), reason
+
+
+def _why_stuck(model: System, recent: list[Stretch], last: Array, sign: float) -> str:
+    if not recent:
+        return "stalled"
+    times = np.concatenate([recent[0].times[:1], *(stretch.times[1:] for stretch in recent)])
+    tail = Stretch(times, np.concatenate([stretch.pieces for stretch in recent]), True)
+    moments = np.maximum(times[-1] * (1 - LAST_MOMENTS), times[0])
+    early, late = np.diff(np.abs(tail.at(moments)), axis=0)
+    if ((late > 0.9 * early) & (early > 1e-3 * np.abs(tail.at(moments[:1])[0]))).any():
+        return "unbounded"
+    ahead = last + sign * LAST_MOMENTS[0] * times[-1] * model(last)
+    return "domain" if np.isnan(model(ahead)).any() else "stalled"

@@ -1,0 +1,5 @@
+"""The `continuation` command."""
+
+from continuation.cli.application import app, main
+
+__all__ = ["app", "main"]

@@ -1,1 +1,0 @@
-"""The subcommands of `continuation`, which `cli.py` gathers."""

@@ -1,1 +1,0 @@
-"""One file for each defining system that the engine can follow."""

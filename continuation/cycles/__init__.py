@@ -1,1 +1,0 @@
-"""The host's work on families of limit cycles."""

@@ -1,0 +1,1 @@
+"""The search for everything in one or two parameters."""

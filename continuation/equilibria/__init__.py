@@ -1,1 +1,0 @@
-"""Equilibria on the host: finding them, starting branches, and naming special points."""

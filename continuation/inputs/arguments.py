@@ -1,0 +1,119 @@
+"""Checks of the arguments that the public calls share."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+from continuation.problems.points import Settings, SpecialPoint
+from systems import checks
+from systems.errors import ModelError
+from systems.system import System
+
+Ranges = Mapping[str, tuple[float, float]]
+
+MIN_STEP = 1e-7  # of the range; a branch would then have 10 million points
+MIN_WIDTH = 1e-9  # of its ends; a narrower range has too few floats to step through
+INTERVALS = (4, 100_000)  # of a cycle
+
+
+def checked_model(model: Any) -> System:
+    if not isinstance(model, System):
+        advice = f" Use model({model!r}) or System.read." if isinstance(model, str) else ""
+        raise ModelError(f"Expected a System, not {checks.quote(model)}.{advice}")
+    return model
+
+
+def names_of(model: System) -> list[str]:
+    """The states, the parameters and the auxiliary quantities."""
+    return [*model.states, *model.parameters, *model.auxiliary]
+
+
+def checked_range(model: System, ranges: Any) -> tuple[str, tuple[float, float]]:
+    """The one free parameter, and its range."""
+    ranges = checks.mapping(ranges, "The range", "{'d': (0.02, 0.45)}")
+    if len(ranges) != 1:
+        raise ModelError(f"Give the range of one parameter, but {_given(ranges)}.")
+    ((name, ends),) = checks.respelled(ranges, names_of(model)).items()
+    return name, _window(model, name, ends)
+
+
+def checked_plane(model: System, ranges: Any) -> dict[str, tuple[float, float]]:
+    """The two free parameters, and their ranges."""
+    ranges = checks.mapping(ranges, "The ranges", "{'d': (0.02, 0.45), 'm': (0, 1)}")
+    if len(ranges) != 2:
+        raise ModelError(f"Give the ranges of two parameters, but {_given(ranges)}.")
+    ranges = checks.respelled(ranges, names_of(model))
+    return {name: _window(model, name, ends) for name, ends in ranges.items()}
+
+
+def checked_point(point: Any, example: str) -> SpecialPoint:
+    if not isinstance(point, SpecialPoint):
+        raise ModelError(f"Expected a point such as {example}, not {checks.quote(point)}.")
+    return point
+
+
+def checked_inside(point: SpecialPoint, ranges: Ranges) -> None:
+    for name, (lo, hi) in ranges.items():
+        if not lo <= point.at[name] <= hi:
+            raise ModelError(
+                f"{point.label} is at {name} = {point.at[name]:.12g}, outside the range {lo, hi}."
+            )
+
+
+def _given(ranges: Mapping[Any, Any]) -> str:
+    names = f" ({', '.join(map(str, ranges))})" * bool(ranges)
+    return f"{len(ranges)} {'was' if len(ranges) == 1 else 'were'} given{names}"
+
+
+def _window(model: System, name: Any, ends: Any) -> tuple[float, float]:
+    if name in model.states:
+        advice = checks.hint("", model.parameters)
+        raise ModelError(f"'{name}' is a state, and only a parameter can be varied. {advice}")
+    checks.known_name(name, model.parameters, "parameter")
+    lo, hi = checks.interval(ends, f"range of {name}")
+    if hi - lo < MIN_WIDTH * max(abs(lo), abs(hi)):
+        raise ModelError(f"The range of {name}, from {lo!r} to {hi!r}, is too narrow for float64.")
+    return lo, hi
+
+
+def checked_period(max_period: Any) -> float:
+    """The bound on the period, which is infinite if none is given."""
+    if max_period is None:
+        return math.inf
+    if not (period := checks.number(max_period, "max_period")) > 0:
+        raise ModelError(f"max_period must be positive, not {period:g}.")
+    return period
+
+
+def checked_intervals(intervals: Any) -> int | None:
+    """The number of a cycle's intervals, if one is given."""
+    if intervals is None:
+        return None
+    lo, hi = INTERVALS
+    if not isinstance(intervals, numbers.Integral) or not lo <= int(intervals) <= hi:
+        raise ModelError(
+            f"intervals must be a whole number from {lo} to {hi:,}, not {checks.quote(intervals)}."
+        )
+    return int(intervals)
+
+
+def checked_settings(max_step: Any, max_points: Any) -> Settings:
+    """The options, with the default for each that is None."""
+    default = Settings()
+    step = default.max_step if max_step is None else checks.number(max_step, "max_step")
+    if not MIN_STEP <= step <= 1:
+        raise ModelError(
+            f"max_step is a fraction of the range, from {MIN_STEP:g} to 1, not {step:g}."
+        )
+    if max_points is None:
+        return Settings(step, max(default.max_points, round(20 / step)))
+    if (
+        not isinstance(max_points, numbers.Integral)
+        or isinstance(max_points, bool)
+        or int(max_points) < 1
+    ):
+        raise ModelError(
+            f"max_points must be a positive whole number, not {checks.quote(max_points)}."
+        )
+    return Settings(step, int(max_points))

@@ -1,0 +1,1 @@
+"""The neighbourhood of one equilibrium: Sotomayor's conditions, centre manifolds, normal forms."""

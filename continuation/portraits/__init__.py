@@ -1,0 +1,1 @@
+"""Phase portraits, and the Poincaré compactification."""

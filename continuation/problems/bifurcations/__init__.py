@@ -1,0 +1,1 @@
+"""Folds, Hopf points and branch points of equilibria in two parameters."""

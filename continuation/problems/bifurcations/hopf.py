@@ -1,0 +1,69 @@
+"""Hopf points in two parameters."""
+
+import numpy as np
+
+from continuation.problems.bifurcations.plane import Plane, times
+from continuation.problems.bifurcations.system import BifurcationCurve, Linear
+from diagnostics.coefficients import NEGLIGIBLE
+from systems.arrays import Array, Value
+
+SLOWEST = 1e-6  # of the usual rate; with a lower frequency, l1 is lost in rounding
+
+
+class HopfCurve(BifurcationCurve):
+    """f = 0 and g = 0, where [[A - e, b], [c, 0]] (v, g) = (0, 1) and e^2 = -kappa.
+
+    The extra unknown kappa is omega^2. Each of v, w and g has the form x + e y with real x and y,
+    so g = 0 is two equations. Unlike complex arithmetic, this stays regular at kappa = 0, where the
+    curve ends in a Bogdanov-Takens point. Unlike A^2 + kappa, it does not square the stiffness.
+    """
+
+    kind, events = "HB", ("GH", "ZH", "HH")
+    critical, extras = 2, 1
+    limit = "the frequency has fallen to zero, at a Bogdanov-Takens point."
+
+    def frequency(self, point: Array) -> Array:
+        return np.sqrt(np.maximum(point[..., -1], 0))
+
+    def system(self, plane: Plane, point: Value, column: Value, row: Value) -> tuple[Value, Linear]:
+        xp, (rates, jacobian), k = plane.xp, plane.equations, self.modes + 1
+        kappa, bordered = point[-1] / plane.setting.rate**2, plane.bordered(column, row)
+        inner = np.diag(np.append(np.ones(k - 1), 0))
+        matrix = xp.concatenate(
+            [
+                xp.concatenate([bordered, kappa * inner], axis=1),
+                xp.concatenate([-inner, bordered], axis=1),
+            ]
+        )
+        inverse = plane.solve(matrix, np.eye(2 * k, k)).reshape(2, k, k)
+        v, w, g = inverse[:, :-1, -1], inverse[:, -1, :-1], inverse[:, -1, -1]
+        bx, by = plane.derivatives(xp.stack([plane.lifted(part) for part in v]))
+        slopes = xp.stack(
+            [kappa * times(w[1], by) - times(w[0], bx), -times(w[0], by) - times(w[1], bx)]
+        )
+        by_kappa = -times(w, v[1])[:, None] / plane.setting.rate**2
+        rows = [xp.pad(jacobian, ((0, 0), (0, 1))), xp.concatenate([slopes, by_kappa], axis=1)]
+        return xp.concatenate([rates, g]), Linear(xp.concatenate(rows), v, w)
+
+    def coefficient(self, plane: Plane, point: Value, linear: Linear, determinant: Value) -> Value:
+        """l1, as in `coefficients.hopf`. The test is l1 times the factors that cancel its poles."""
+        xp, rate = plane.xp, plane.setting.rate
+        omega = xp.sqrt(point[-1]) / rate
+        x, y = linear.right[0], omega * linear.right[1]
+        q, p = x + 1j * y, linear.left[0] + 1j * omega * linear.left[1]
+        p = p / (p * q).sum()
+        directions = xp.stack([plane.lifted(x), plane.lifted(y)])
+        (bx, by), (cx, cy) = (
+            plane.within(plane.derivatives(directions, order)) for order in (1, 2)
+        )
+        bq = bx + 1j * by
+        h11 = plane.solve(plane.matrix, -(times(bx, x) + times(by, y))[:, None])[:, 0]
+        resolvent = 2j * omega * np.eye(self.modes) - plane.matrix
+        h20 = plane.solve(resolvent, times(bq, q)[:, None])[:, 0]
+        terms = times(xp.stack([times(cx + cy, q), 2 * times(bq, h11), times(bq.conj(), h20)]), p)
+        total = terms.real.sum()
+        noise = NEGLIGIBLE * (xp.abs(terms.real) + xp.abs(terms.imag)).sum()
+        noise = xp.where(omega > SLOWEST, noise, np.inf)
+        factor = omega**2 * determinant / (x * x + y * y).sum()
+        l1 = total / (2 * omega * (directions * directions).sum())
+        return xp.stack([total * factor, noise * xp.abs(factor), l1])

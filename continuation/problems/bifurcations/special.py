@@ -1,0 +1,152 @@
+"""Names what happens where a monitor of a two-parameter curve changes sign."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from continuation.engine.arc import find_root, norm
+from continuation.engine.path import Path
+from continuation.problems.bifurcations.system import BifurcationCurve
+from continuation.problems.crossings import VANISHES, Sample, Step
+from continuation.problems.equilibria.special import Description, Event
+from diagnostics import codim2
+from systems.arrays import EPS, Array
+
+SAME_POINT = 1e-7  # scaled distance within which a zero of the coefficient is another event's own
+TOUCHES = 1e-7  # of its largest value; a frequency's square that turns below this has touched zero
+NOISE = 1e-13  # of its scale; a smaller coordinate of a located point is rounding error
+
+
+class CurveStep(Step[BifurcationCurve]):
+    """A step of a curve. Its eigenvalues are those that the curve does not hold on the axis."""
+
+    def __init__(self, curve: BifurcationCurve, path: Path, first: int, last: int) -> None:
+        self.borders = curve.borders(curve.plane(path.points[first]), path.points[first])
+        super().__init__(curve, path, first, last)
+
+    def computed(self, path: Path, index: int) -> Sample:
+        return self._sample(0.0, path.points[index], raw=False)
+
+    def sample_at(self, s: float, point: Array) -> Sample:
+        return self._sample(s, point, raw=True)
+
+    def _sample(self, s: float, point: Array, raw: bool) -> Sample:
+        here = self.curve.examine(point, self.borders, raw=raw)
+        return Sample(s, point, here.residual, here.linear.jacobian, here.values)
+
+    def coefficient(self, s: float) -> float:
+        point = self.arc.point(s)
+        here = self.curve.examine(point, self.borders, raw=True)
+        signed = min(map(abs, here.values)) * (-1) ** sum(v.real > 0 for v in here.values)
+        return float(self.curve.coefficient(here.plane, point, here.linear, signed)[0])
+
+    def transversality(self, s: float) -> float:
+        """How strongly the parameters unfold a fold. It vanishes where two branches cross."""
+        here = self.curve.examine(self.arc.point(s), self.borders)
+        return norm(here.linear.left[0] @ here.plane.by_parameter)
+
+
+def find_events(curve: BifurcationCurve, path: Path) -> list[Event]:
+    """The codimension-two points of a path, in order, apart from those at its ends."""
+    found = [e for span in path.brackets() for e in _events_in(CurveStep(curve, path, *span))]
+    if curve.kind == "HB":
+        found += _touches(curve, path)
+    events: list[Event] = []
+    for event in sorted(found, key=lambda event: event.place):
+        scale = path.scales[event.span[0]]
+        twins = (other for other in events[-3:] if other.kind == event.kind)
+        if all(norm((event.point - other.point) / scale) > SAME_POINT for other in twins):
+            events.append(event)
+    return events
+
+
+def _events_in(step: CurveStep) -> Iterator[Event]:
+    own, real, pair = step.curve.events
+    crossings = [crossing for crossing in step.crossings() if not crossing.jump]
+    for here, reals, frequencies, error, _ in crossings:
+        count = reals + len(frequencies)
+        omega = max(frequencies, default=0.0) * step.curve.setting.rate
+        yield _event(step, pair if frequencies else real, here.s, error, omega, count)
+    if own is None or not step.turns:
+        return
+    first, last = step.coefficient(0.0), step.coefficient(step.arc.length)
+    s, error = find_root(step.coefficient, step.arc.length, first, last)
+    if not (first * last < 0 and abs(step.coefficient(s)) < VANISHES * abs(last - first)):
+        return  # a pole, or a corner
+    # Where symmetry cancels the pole of l1, the factor that was to cancel it leaves a zero.
+    if own == "GH" and any(abs(c.here.s - s) < SAME_POINT for c in crossings if c.reals):
+        return
+    if own == "CP":
+        unfolding, *ends = map(step.transversality, (s, 0.0, step.arc.length))
+        if unfolding < 0.1 * max(ends):
+            return  # the folds pass through a curve of branch points
+    yield _event(step, own, s, error)
+
+
+def _touches(curve: BifurcationCurve, path: Path) -> Iterator[Event]:
+    """In a symmetric model the frequency touches zero, and the curve goes on in mirror image."""
+    squares, slopes = path.points[:, -1], path.tangents[:, -1]
+    turning = (slopes[:-1] < 0) & (slopes[1:] >= 0) & (squares[:-1] < 1e-2 * squares.max())
+    for index in turning.nonzero()[0].tolist():
+        step = CurveStep(curve, path, index, index + 1)
+        here, error = step.root(lambda s, arc=step.arc: arc.tangent(s)[-1])  # type: ignore[misc]
+        if here.point[-1] < TOUCHES * squares.max():
+            event = _event(step, "BT", here.s, error, multiplicity=0)
+            event.point[-1] = 0
+            yield event
+
+
+def _event(
+    step: CurveStep, kind: str, s: float, error: float, omega: float = 0.0, multiplicity: int = 1
+) -> Event:
+    """A `multiplicity` of 0 stands for a simple point that has no regular normal form."""
+    arc = step.arc
+    point = np.where(np.abs(arc.point(s)) < NOISE * arc.scale, 0.0, arc.point(s))
+    index, fraction = arc.locate(s)
+    event = event_at(
+        step.curve, kind, point, arc.scale, error, omega, multiplicity * (not step.idle)
+    )
+    return event._replace(
+        place=step.span[0] + index + fraction, tangent=arc.tangent(s), span=step.span
+    )
+
+
+def event_at(
+    curve: BifurcationCurve,
+    kind: str,
+    point: Array,
+    scale: Array,
+    error: float = 0.0,
+    other: float = 0.0,
+    multiplicity: int = 1,
+) -> Event:
+    """The event at a point, with no place on a path. `other` is a second pair's frequency."""
+    n, (residual, jacobian) = len(curve.model.states), curve.evaluate(point)
+    omegas = [omega for omega in (float(curve.frequency(point)), other) if omega and kind != "BT"]
+    facts: dict[str, Any] = dict(zip(("omega", "omega2"), omegas, strict=False))
+    facts |= {
+        "curve": curve.kind,
+        "multiplicity": max(multiplicity, 1),
+        "residual": float(np.abs(residual[:n]).max()),
+        "error": float(error * scale[n] + EPS * abs(point[n])),
+    }
+    values = curve.eigenvalues(point[None], curve.record_at(point)[None])[0]
+    if kind == "BT":
+        values[np.abs(values).argsort()[:2]] = 0
+    form = partial(_normal_form, curve, kind, point, scale, omegas) if multiplicity == 1 else None
+    describe = Description(facts if form else {"type": "degenerate"} | facts, form)
+    return Event(0.0, kind, describe, point, 0 * point, jacobian, values.tolist(), (0, 0), 0.0)
+
+
+def _normal_form(
+    curve: BifurcationCurve, kind: str, point: Array, scale: Array, omegas: list[float]
+) -> dict[str, Any]:
+    plane, laws = curve.plane(point), curve.laws
+    matrix = plane.equations[1][: curve.modes, :-2] @ laws.lift
+    if not math.isfinite(matrix.sum()):
+        return {"type": "degenerate"}
+    near = codim2.Neighbourhood(curve.model.field, plane.u, plane.p, laws, matrix, scale[laws.kept])
+    return codim2.FORMS[kind](near, *omegas)

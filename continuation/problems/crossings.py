@@ -1,0 +1,230 @@
+"""A short step in which something happens, and the eigenvalues that cross the axis within it.
+
+On such a step a cubic is the curve to rounding. So each crossing is the zero of one scalar
+function along the cubic, and no linear system is solved where the curve is singular.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from continuation.engine.arc import find_root
+from continuation.engine.defining_system import Curve
+from continuation.engine.path import Path
+from continuation.problems.equilibria.system import EquilibriumCurve
+from diagnostics import spectrum
+from diagnostics.linear import row_sizes
+from systems.arrays import EPS, Array
+
+COINCIDENT = 1e-9  # scaled distance within which eigenvalues cross as one
+VANISHES = 1e-4  # of its values at the step's ends; anything larger has not passed through zero
+CORNER_LENGTH = 1e-5  # the engine narrows the step across a corner to less than this
+MAX_WIDENING = 8  # points added to each side of a step whose ends are within rounding of the event
+APART = 10  # times their movement: frequencies that differ by more belong to different modes
+
+
+class Sample(NamedTuple):
+    """The curve at the distance `s` along the step."""
+
+    s: float
+    point: Array
+    residual: Array
+    jacobian: Array
+    values: list[complex]
+
+
+class AxisCrossing(NamedTuple):
+    """Where `reals` real eigenvalues, and a pair for each of the `frequencies`, cross together.
+
+    `error` is that of the place, as a scaled distance. With `jump`, they cross by a jump.
+    """
+
+    here: Sample
+    reals: int
+    frequencies: list[float]
+    error: float
+    jump: bool = False
+
+
+C = TypeVar("C", bound=Curve)
+Choice = Callable[[Sample], list[complex]]  # picks eigenvalues, by falling real part
+
+
+def zeros(sample: Sample) -> int:
+    return sum(value.real == 0 for value in sample.values)
+
+
+class Step(ABC, Generic[C]):
+    """The step between two indices of a path.
+
+    Attributes
+    ----------
+    turns
+        Whether the first monitor changes sign. On a branch of equilibria, the parameter turns.
+    idle
+        The number of eigenvalues that stay on the axis, as they do all along some branches.
+    rows
+        The size of each row of the scaled Jacobian, from the ends, where no row vanishes.
+    """
+
+    def __init__(self, curve: C, path: Path, first: int, last: int) -> None:
+        self.curve: C = curve
+        self.turns = bool(path.monitors[first, 0] * path.monitors[last, 0] < 0)
+        (first, a), (last, b) = self._clear_end(path, first, -1), self._clear_end(path, last, 1)
+        self.span, self.arc = (first, last), path.arc(first, last)
+        self.ends = a, b._replace(s=self.arc.length)
+        self._samples = {end.s: end for end in self.ends}
+        self.idle = min(zeros(a), zeros(b))
+        self.rows = row_sizes(np.maximum(np.abs(a.jacobian), np.abs(b.jacobian)) * self.arc.scale)
+
+    def _clear_end(self, path: Path, index: int, outward: int) -> tuple[int, Sample]:
+        """The nearest point at which the eigenvalues show the signs that the monitors show."""
+        for _ in range(MAX_WIDENING):
+            sample, found = self.computed(path, index), index
+            index += outward
+            unclear = zeros(sample) and path.monitors[found].all()
+            if not (unclear and 0 <= index < len(path.points)):
+                break
+        return found, sample
+
+    def sample(self, s: float) -> Sample:
+        if s not in self._samples:
+            self._samples[s] = self.sample_at(s, self.arc.point(s))
+        return self._samples[s]
+
+    @abstractmethod
+    def computed(self, path: Path, index: int) -> Sample:
+        """A point of the path, where real parts within rounding are 0."""
+
+    @abstractmethod
+    def sample_at(self, s: float, point: Array) -> Sample:
+        """Any point, with its eigenvalues as they come."""
+
+    def root(self, function: Callable[[float], float]) -> tuple[Sample, float]:
+        """The zero of a function of the distance, and its error."""
+        s, error = find_root(function, self.arc.length, function(0.0), function(self.arc.length))
+        return self.sample(s), error
+
+    def moving(self, sample: Sample) -> list[complex]:
+        """The eigenvalues that are not idle."""
+        values = list(sample.values)
+        for _ in range(self.idle):
+            values.remove(min(values, key=lambda value: abs(value.real)))
+        return values
+
+    def nullity(self, here: Sample) -> int:
+        """How many eigenvalues vanish here, counting those that only touch zero."""
+        a, b, sizes = (sorted(map(abs, sample.values)) for sample in (*self.ends, here))
+        return max(
+            (k + 1 for k, size in enumerate(sizes) if size < VANISHES * max(a[k], b[k])), default=0
+        )
+
+    def crossings(self) -> list[AxisCrossing]:
+        """The crossings in order. Eigenvalues that cross together make one."""
+        found = (crossing for choose in self._modes() for crossing in self._crossings_among(choose))
+        merged: list[AxisCrossing] = []
+        for new in sorted(found, key=lambda crossing: crossing.here.s):
+            if merged and new.here.s - merged[-1].here.s < COINCIDENT and not new.jump:
+                old = merged.pop()
+                new = old._replace(
+                    reals=old.reals + new.reals, frequencies=old.frequencies + new.frequencies
+                )
+            merged.append(new)
+        return merged
+
+    def _modes(self) -> list[Choice]:
+        """Split the eigenvalues near the axis by frequency, so that opposite crossings show."""
+        if len(self.ends[0].values) < 3:
+            return [self.moving]
+        a, b = (np.array(self.moving(end)) for end in self.ends)
+        moves = np.abs(a[:, None] - b).min(axis=1, initial=np.inf)
+        near = (np.abs(a.real) <= 2 * moves) & (a.imag >= 0)
+        heights, gap = np.sort(a.imag[near]), APART * moves[near].max(initial=0)
+        bands = np.split(heights, 1 + (np.diff(heights) > gap).nonzero()[0])
+        if len(bands) < 2:
+            return [self.moving]
+
+        def band(centre: float, count: int) -> Choice:
+            def choose(sample: Sample) -> list[complex]:
+                order = sorted(
+                    self.moving(sample), key=lambda v: abs(complex(v.real, abs(v.imag) - centre))
+                )
+                return sorted(order[:count], key=lambda v: (-v.real, -v.imag))
+
+            return choose
+
+        return [band(float(b.mean()), len(b) + int(np.count_nonzero(b))) for b in bands]
+
+    def _crossings_among(self, choose: Choice) -> Iterator[AxisCrossing]:
+        before, after = map(choose, self.ends)
+        counts = [sum(value.real > 0 for value in values) for values in (before, after)]
+        pending, length = list(range(min(counts), max(counts))), self.arc.length
+        while pending:
+            k = pending[0]
+            ends = abs(before[k].real), abs(after[k].real)
+            if not min(ends):
+                yield self._collision(choose, k, len(pending))
+                return
+            here, error = self.root(lambda s, k=k: choose(self.sample(s))[k].real)  # type: ignore[misc]
+            values = choose(here)
+            left = abs(values[k].real)
+            if length < CORNER_LENGTH and not left <= max(0.5 * min(ends), 1e-6 * max(ends)):
+                yield AxisCrossing(here, 0, [], error, jump=True)
+                return
+            near = min(COINCIDENT / length, 0.1)
+            group = [
+                j
+                for j in pending
+                if abs(values[j].real) <= left + near * abs(after[j].real - before[j].real)
+            ] or [k]
+            pending = [j for j in pending if j not in group]
+            error += EPS * max(map(abs, values)) * length / sum(ends)
+            frequencies = [values[j].imag for j in group if values[j].imag > VANISHES * sum(ends)]
+            yield AxisCrossing(here, max(0, len(group) - 2 * len(frequencies)), frequencies, error)
+
+    def _collision(self, choose: Choice, k: int, count: int) -> AxisCrossing:
+        """Eigenvalues that meet on the axis and leave it, as they do where energy is conserved."""
+
+        def lead(s: float) -> float:
+            """The square of their half difference: positive off the axis, and negative on it."""
+            values = choose(self.sample(s))
+            pair = sorted(values, key=lambda value: abs(value - 1j * height))[:2]
+            return ((pair[0] - pair[-1]) ** 2).real
+
+        off = max((choose(end)[k] for end in self.ends), key=lambda value: value.real)
+        height = abs(off.imag)
+        here, error = self.root(lead)
+        return (
+            AxisCrossing(here, 0, [height], error)
+            if height
+            else AxisCrossing(here, count, [], error)
+        )
+
+
+class Bracket(Step[EquilibriumCurve]):
+    """A step of a branch of equilibria."""
+
+    def computed(self, path: Path, index: int) -> Sample:
+        residual, jacobian = self.curve.evaluate(path.points[index])
+        if self.curve.few:
+            values = spectrum.eigenvalues(self.curve.matrix(jacobian))
+        else:
+            values = self.curve.eigenvalues(path.records[index, None])[0].tolist()
+        return Sample(0.0, path.points[index], residual, jacobian, values)
+
+    def sample_at(self, s: float, point: Array) -> Sample:
+        residual, jacobian = self.curve.evaluate(point)
+        values = spectrum.eigenvalues(self.curve.matrix(jacobian), raw=True)
+        return Sample(s, point, residual, jacobian, values)
+
+    def rank_test(self, s: float) -> float:
+        """The least singular value of the bordered Jacobian, with the sign of its determinant."""
+        scale = self.arc.scale
+        jacobian = self.curve.evaluate(self.arc.point(s))[1] * scale / self.rows[:, None]
+        matrix = np.concatenate([jacobian, [self.arc.tangent(s) / scale]])
+        if not np.isfinite(matrix).all():
+            return math.nan
+        return float(np.linalg.slogdet(matrix).sign * np.linalg.svd(matrix, compute_uv=False)[-1])

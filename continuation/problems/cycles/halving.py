@@ -1,0 +1,97 @@
+"""Cycles that are nearly another one run through twice, and the period doubling that they meet.
+
+The mesh treats the two halves differently. That parts the two families at a period doubling, by
+the cube root of the error, so steps would turn from one onto the other with no sign of it.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from continuation.problems.cycles.multipliers import ON_CIRCLE, measure
+from continuation.problems.cycles.orbit import Orbit
+from continuation.problems.cycles.solving import (
+    PARAMETER,
+    PERIOD,
+    PERIOD_SCALE,
+    corrected,
+    examined,
+)
+from systems.arrays import Array
+
+NEARLY_DOUBLE = 0.25  # of its size; a cycle that differs more from its second half is not
+FEW_STEPS = 2.5  # the most that may be left to the period doubling
+REACH = 10.0  # times the last step in the period or the parameter
+MAX_SECANT_STEPS = 12
+
+
+def doubled(orbit: Orbit) -> Orbit:
+    """The same cycle, run through twice."""
+    chart = orbit.chart
+    nodes = np.concatenate([orbit.nodes, orbit.nodes + chart.turns[:, None]], axis=2)
+    chart = replace(chart, turns=2 * chart.turns) if chart.turns.any() else chart
+    return Orbit(chart, nodes, np.tile(orbit.widths, 2) / 2, 2 * orbit.period, orbit.value)
+
+
+def part_of(orbit: Orbit, parts: int) -> Orbit:
+    """The first of some equal parts of the period, as a guess of a cycle."""
+    edges = np.append(orbit.edges[orbit.edges < 0.999 / parts], 1 / parts)
+    times = edges[:-1] + orbit.scheme.nodes[:, None] * np.diff(edges)
+    chart = replace(orbit.chart, turns=orbit.chart.turns / parts)
+    first, last = orbit.sample(edges[[0, -1]]).T
+    nodes = orbit.sample(times) - (last - first - chart.turns)[:, None, None] * times * parts
+    period = orbit.period / parts
+    return Orbit(chart, nodes.swapaxes(0, 1), np.diff(edges) * parts, period, orbit.value)
+
+
+def may_be_double(orbit: Orbit, sizes: Array) -> bool:
+    """A quick test, on the mesh points alone. In the plane no cycle can go round twice."""
+    chart, edges = orbit.chart, orbit.edges[:-1]
+    if len(chart.turns) < 3:
+        return False
+    for values, size in zip(orbit.nodes[0] - chart.turns[:, None] * edges, sizes, strict=True):
+        later = np.interp((edges + 0.5) % 1, np.append(edges, 1), np.append(values, values[0]))
+        if np.abs(later - values).max() > 2 * NEARLY_DOUBLE * size:
+            return False
+    return True
+
+
+def _flip(orbit: Orbit) -> float:
+    """The logarithm of the size of the negative multiplier that is nearest to -1."""
+    measure([orbit])
+    others = orbit.exponents[1:]
+    return min(others.real[np.abs(others.imag) > 3], key=abs, default=math.nan)
+
+
+def _doubling(guess: Orbit, unknown: int, reach: float, width: float) -> Orbit | None:
+    """By the secant method in the period's logarithm or the parameter, within `reach`."""
+    orbit, step, offset, part = guess, 0.0, 0.0, math.nan
+    for count in range(MAX_SECANT_STEPS):
+        point = orbit.point
+        point[unknown] += step
+        offset += step
+        if not (
+            abs(offset) < reach and (found := corrected(orbit.moved_to(point), unknown, width))
+        ):
+            return None
+        orbit, old, part = found[0], part, _flip(found[0])
+        if abs(part) < ON_CIRCLE + 0.01 * orbit.error_bound:
+            return orbit
+        step = step * part / (old - part) if count else 1e-3 * reach
+    return None
+
+
+def doubling_ahead(before: Orbit, after: Orbit, sizes: Array, width: float) -> Orbit | None:
+    """The period doubling, run through twice, if a step passes one or has almost reached it."""
+    a, b = (orbit.shifted(2, after.edges[:-1], sizes).ravel() for orbit in (before, after))
+    left = (a @ b) / (a @ a + np.finfo(float).tiny)  # the share of the way that remains
+    if np.abs(b).max() > NEARLY_DOUBLE or not left < FEW_STEPS * (1 - left):
+        return None
+    scales = np.array([PERIOD_SCALE, width])
+    moved = np.abs(after.point[-2:] - before.point[-2:]) / scales
+    reach = (REACH * moved.max() + 1e-4) * scales
+    for unknown in (PERIOD, PARAMETER)[:: 1 if moved[0] > moved[1] else -1]:
+        if orbit := _doubling(part_of(after, 2), unknown, reach[unknown], width):
+            return replace(examined(replace(doubled(orbit), chart=after.chart)), critical=True)
+    return after if left < 0 and before.share * after.share < 0 else None

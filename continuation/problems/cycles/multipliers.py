@@ -1,0 +1,132 @@
+"""The Floquet multipliers of cycles, many at a time."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from continuation.problems.cycles.orbit import Orbit, yardsticks
+from diagnostics import floquet, periodic
+from diagnostics.collocation import radau
+from systems.arrays import Array
+
+RESOLVED = 0.3  # for each degree: the largest rate times duration that collocation gets to 1e-7
+SUBSTEP = 2.0  # the same for the parts into which a longer interval is cut
+RADAU_DEGREE = 5  # odd, so that a mode that is damped too fast to resolve keeps its sign
+MAX_DECAY = 200.0  # rate times period; a mode that decays faster is only damped, and not resolved
+MAX_SUBSTEPS = 1500  # of one cycle
+STIFF = 10.0  # rate times duration beyond which the field magnifies a node's error too much
+UNCORRECTED = 1e-7  # relative; the traces were read before the last small correction
+ON_CIRCLE = 1e-10  # a real part of an exponent below this is as good as zero
+TRUSTED = 1e-2  # of the trivial multiplier's logarithm; beyond, the others mean nothing
+BATCH = 100_000  # entries of the matrices in one batch, which then stay in the cache
+
+
+def measure(orbits: Sequence[Orbit]) -> None:
+    """Give the exponents and their error bound to each cycle that still has its transfers."""
+    waiting = (orbit for orbit in orbits if orbit.transfers is not None)
+    for (chart, shape), run in itertools.groupby(waiting, lambda o: (o.chart, o.nodes.shape)):
+        same, size = list(run), max(4, BATCH // (np.prod(shape) * len(chart.model.states)))
+        for first in range(0, len(same), size):
+            _measure(same[first : first + size])
+
+
+def _measure(orbits: list[Orbit]) -> None:
+    chart, scheme = orbits[0].chart, orbits[0].scheme
+    nodes = np.array([orbit.nodes for orbit in orbits])
+    batch, _, k, intervals = nodes.shape
+    durations = np.array([orbit.widths * orbit.period for orbit in orbits])
+    transfers = np.array([orbit.transfers for orbit in orbits])
+    # In the plane the Jacobian only tells which intervals are stiff, and their starts will do.
+    seen = nodes[:, : None if k > 2 else 1]
+    count = seen.shape[1]
+    values = np.repeat([orbit.value for orbit in orbits], count * intervals)
+    rates, jacobians, _ = chart.rates(seen.transpose(2, 0, 1, 3).reshape(k, -1), values)
+    rates = rates.reshape(k, batch, count, intervals)
+    jacobians = jacobians.reshape(k, k, batch, count, intervals)
+    # Liouville's formula gives the logarithm of the product of all multipliers.
+    traces = transfers[:, -1]
+    total, errors = traces.sum(axis=1), np.array([orbit.error for orbit in orbits])
+    error_bounds = 1e-11 + (UNCORRECTED + 1e-2 * errors) * np.abs(traces).sum(axis=1)
+
+    sizes = np.maximum(yardsticks(chart, nodes), np.ptp(nodes, axis=(1, 3)) * (chart.signs == 0))
+    balance = (sizes[:, None] / sizes[..., None])[:, None]
+    squares = np.einsum("imblj,miblj->blj", jacobians, jacobians)
+    speeds = np.maximum(np.sqrt(np.abs(squares)).max(axis=1) * durations, np.abs(traces))
+    slopes = np.einsum("l,blkj->bjk", scheme.slopes[0], nodes - nodes[:, :1]) / durations[..., None]
+    flows = np.where(speeds[..., None] > STIFF, slopes, rates[:, :, 0].transpose(1, 2, 0))
+    factors = transfers[:, :-1].reshape(batch, k, k, intervals).transpose(0, 3, 1, 2) * balance
+    trivial, across = floquet.across_flow(factors, flows / sizes[:, None])
+    exponents = np.column_stack([trivial, total - 0j])[:, :k]
+    if k > 2:
+        rough = speeds > RESOLVED * scheme.degree
+        if rough.any():
+            middles = (
+                jacobians[:, :, :, count // 2].transpose(2, 3, 0, 1) * durations[..., None, None]
+            )
+            parts = zip(orbits, factors, flows, middles, rough, sizes, strict=True)
+            factors, flows = _padded([_refined(*part) for part in parts])
+            trivial, across = floquet.across_flow(factors, flows / sizes[:, None])
+        others = floquet.product_logarithms(across)
+        # What is missing from the sum belongs to a mode that was too fast to resolve.
+        missing = total - others.real.sum(axis=1)
+        lone = (others[:, -1].imag % np.pi == 0) & (missing < -TRUSTED)
+        others[:, -1] += np.where(lone, missing, 0)
+        error_bounds = np.where(
+            np.abs(trivial) < TRUSTED, error_bounds + 10 * np.abs(trivial), np.inf
+        )
+        exponents = np.column_stack(
+            [trivial, np.where(error_bounds[:, None] < np.inf, others, np.nan)]
+        )
+    for orbit, row, error_bound in zip(orbits, exponents, error_bounds.tolist(), strict=True):
+        orbit.exponents, orbit.error_bound, orbit.transfers = row, error_bound, None
+
+
+def _refined(
+    orbit: Orbit, factors: Array, flows: Array, middles: Array, rough: Array, sizes: Array
+) -> tuple[Array, Array]:
+    """Cut the rough intervals into parts, and take a disturbance across each by Radau's method.
+
+    Gauss collocation follows a slow orbit on long intervals, but it does not damp fast modes there.
+    """
+    if not rough.any():
+        return factors, flows
+    scheme, k = radau(RADAU_DEGREE), len(sizes)
+    values = np.linalg.eigvals(np.nan_to_num(middles[rough]))
+    wanted = np.minimum(np.abs(values).max(axis=1, initial=0), MAX_DECAY * orbit.widths[rough])
+    wanted = np.maximum(wanted, 2 * values.real.max(axis=1, initial=0)) / SUBSTEP
+    counts = np.ones(len(rough), int)
+    counts[rough] = np.ceil(wanted * min(1, MAX_SUBSTEPS / (wanted.sum() + 1)) + 1e-9)
+    owner = np.repeat(np.arange(len(rough)), counts)
+    order = np.arange(len(owner)) - np.repeat(np.cumsum(counts) - counts, counts)
+    factors, flows, new = factors[owner], flows[owner], rough[owner]
+
+    widths = (orbit.widths / counts)[owner[new]]
+    starts = orbit.edges[owner[new]] + order[new] * widths
+    w = orbit.sample(starts + scheme.nodes[1:, None] * widths)
+    jacobians = orbit.chart.rates(w.reshape(k, -1), orbit.value)[1].reshape(k, k, RADAU_DEGREE, -1)
+    jacobians = jacobians * (sizes / sizes[:, None])[..., None, None] * (widths * orbit.period)
+    coupled = scheme.integrals[:, None, :, None, None] * jacobians.transpose(0, 2, 1, 3)
+    size = RADAU_DEGREE * k
+    sides = np.broadcast_to(
+        np.tile(np.eye(k), (RADAU_DEGREE, 1))[..., None], (size, k, len(widths))
+    )
+    solved = periodic.interiors(np.eye(size)[..., None] - coupled.reshape(size, size, -1), sides)
+    factors[new] = solved[-k:].transpose(2, 0, 1)
+    inside = new & (order > 0)
+    flows[inside] = orbit.sample(starts[order[new] > 0], orbit.slopes).T
+    return factors, flows
+
+
+def _padded(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """Chains of different lengths as arrays, filled up with steps that change nothing."""
+    longest, k = max(len(flows) for _, flows in parts), parts[0][1].shape[1]
+    factors = np.tile(np.eye(k), (len(parts), longest, 1, 1))
+    flows = np.empty((len(parts), longest, k))
+    for row, (own, ways) in enumerate(parts):
+        factors[row, : len(own)], flows[row, : len(own)], flows[row, len(own) :] = (
+            own,
+            ways,
+            ways[0],
+        )
+    return factors, flows

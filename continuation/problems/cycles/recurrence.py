@@ -1,0 +1,117 @@
+"""The cycle that a simulated orbit has come near to."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from continuation.problems.cycles.chart import chart_for
+from continuation.problems.cycles.halving import part_of
+from continuation.problems.cycles.orbit import Orbit
+from continuation.problems.cycles.solving import Accuracy, resolved
+from continuation.problems.equilibria.starts import Window, parameter_scale
+from continuation.problems.equilibria.system import EquilibriumCurve
+from diagnostics.collocation import gauss
+from systems.arrays import Array
+from systems.errors import ConvergenceError
+
+AT_REST = 1e-7  # of the states' sizes and earlier swings; an orbit that moves less has settled
+MAX_MISS = 0.2  # of the amplitudes; an orbit that passes further from its end has not returned
+MAX_RETURNS = 32
+AS_NEAR = 5.0  # a return that misses by less than this times the best one is as good
+REPEATS = 1e-5  # of the amplitudes: a cycle that differs less from its own shift is run repeatedly
+
+
+def _last_turn(
+    curve: EquilibriumCurve, times: Array, u: Array, rates: Array
+) -> tuple[int, float, Array, float]:
+    """The sample and the time before which the orbit last came by its end.
+
+    Also what the angles have gained since, and by how much the orbit missed.
+    """
+    from scipy.interpolate import CubicHermiteSpline
+
+    model, late = curve.model, u[len(u) // 2 :]
+    periods = np.array([model.periodic.get(state, np.inf) for state in model.states])
+    floors = AT_REST * np.maximum(np.ptp(u, axis=0), np.abs(late).max(axis=0) * np.isinf(periods))
+    if (np.ptp(late, axis=0) <= floors).all():
+        raise ConvergenceError("The orbit settles at an equilibrium, so it shows no cycle.")
+    sizes = np.minimum(np.maximum(np.ptp(late, axis=0), 1e3 * floors), periods) + 1e-150
+    offsets = model.shortest(u - u[-1])
+    normal = rates[-1] / sizes**2 * np.sign(times[-1] - times[0])
+    heights, returns = offsets @ normal, []
+    near = np.abs(offsets / sizes).max(axis=1) < MAX_MISS + np.append(
+        np.abs(np.diff(u, axis=0) / sizes).max(axis=1), 0
+    )
+    crossing = near[:-2] & (heights[:-2] <= 0) & (heights[1:-1] > 0)
+    for k in np.flatnonzero(crossing)[::-1][:MAX_RETURNS].tolist():
+        span, ends = times[k + 1] - times[k], offsets[k] + u[k : k + 2] - u[k]
+        piece = CubicHermiteSpline([0, 1], ends, rates[k : k + 2] * span)
+        along = CubicHermiteSpline([0, 1], ends @ normal, rates[k : k + 2] @ normal * span)
+        for s in along.roots(extrapolate=False)[:1].tolist():
+            gained = np.where(np.isinf(periods), 0, u[-1] - u[k] + offsets[k])
+            # A spiral into a focus comes near too, but not in terms of its own last turn.
+            own = np.minimum(np.maximum(np.ptp(u[k:], axis=0), 1e-3 * sizes), sizes)
+            returns.append((k, times[k] + s * span, gained, float(np.abs(piece(s) / own).max())))
+    best = min((miss for *_, miss in returns), default=np.inf)
+    if best > MAX_MISS:
+        raise ConvergenceError(
+            "The orbit does not come back to where it ends. Simulate for longer, until it has "
+            "settled on the cycle and gone round it twice."
+        )
+    return next(found for found in returns if found[-1] <= min(AS_NEAR * best + REPEATS, MAX_MISS))
+
+
+def cycle_near(
+    curve: EquilibriumCurve,
+    times: Array,
+    u: Array,
+    window: Window,
+    accuracy: Accuracy,
+    most: float = MAX_MISS,
+) -> Orbit:
+    """From the states u (time, n), at the model's own parameters. Time may run backwards.
+
+    An orbit that misses its own end by more than `most` of its amplitude is refused.
+    """
+    from scipy.interpolate import CubicHermiteSpline
+
+    model, name = curve.model, curve.parameter or ""
+    value, kept = model.parameters[name], curve.laws.kept
+    width = parameter_scale(value, window)
+    rates = model.field.linear_many(u, np.tile(curve.values, (len(u), 1)), curve.free)[0]
+    first, begin, gained, miss = _last_turn(curve, times, u, rates)
+    way, period = np.sign(times[-1] - begin), abs(times[-1] - begin)
+    order = slice(None, None, int(way))
+    phases = ((times[first:] - min(begin, times[-1])) / period)[order]
+    u, rates = u[first:][order].T, rates[first:][order].T
+
+    u = u + (model.wrap(u[:, 0]) - u[:, 0])[:, None]
+    chart = chart_for(model, name, curve.laws, u, value, window, way * gained[kept])
+    chart = replace(chart, sizes=np.where(chart.sizes > 0, chart.sizes, chart.sizes.max()))
+    slopes = period * rates[kept] / np.where(chart.signs[:, None] != 0, u[kept], 1)
+    path = CubicHermiteSpline(phases, chart.coordinates(u), slopes, axis=1)
+    count = accuracy.counts[0]
+    edges = np.interp(
+        np.linspace(0, len(phases) - 1, count + 1), np.arange(len(phases)), phases.clip(0, 1)
+    )
+    at = edges[:-1] + gauss(accuracy.degree).nodes[:, None] * np.diff(edges)
+    # The miss is spread over the whole turn.
+    nodes = path(at) - (path(1.0) - path(0.0) - chart.turns)[:, None, None] * at
+    guess = Orbit(chart, nodes.swapaxes(0, 1), np.diff(edges), period, value)
+    found = resolved(guess, width, accuracy) if miss <= most else None
+    if found is None or (found[0].amplitudes <= 1e-3 * guess.amplitudes).all():
+        raise ConvergenceError(
+            f"No cycle was found near the orbit's last turn, which takes the time {period:.6g} and "
+            f"misses its own start by {miss:.1g} of its size. Simulate for longer, unless the "
+            "orbit is chaotic or on a torus."
+        )
+    return _once(found[0], width, accuracy)
+
+
+def _once(orbit: Orbit, width: float, accuracy: Accuracy) -> Orbit:
+    """The cycle itself, if the orbit runs through it several times."""
+    for times in range(MAX_RETURNS, 1, -1):
+        if np.abs(orbit.shifted(times)).max() < REPEATS:
+            found = resolved(part_of(orbit, times), width, accuracy)
+            return found[0] if found else orbit
+    return orbit

@@ -1,0 +1,149 @@
+"""Whether a cycle lies on a family that has been traced, whatever its phase and its mesh.
+
+Cycles are compared by their periods, their parameters and their first Fourier coefficients. A chord
+only names the candidates. The cycle is then computed in that step, since two families may run close
+together, as mirror images and the sheets of a canard explosion do.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from continuation.engine.arc import find_root, norm
+from continuation.problems.cycles.orbit import Orbit
+from continuation.problems.cycles.solving import CONVERGED, PERIOD_SCALE, Between, own_sizes
+from systems.arrays import Array
+
+NEAR_CHORD = 0.2  # of its length; the engine's limit on a step's turn keeps the family much nearer
+SAME = 1e-5  # scaled distance of two cycles that are one, beside their own errors
+
+
+def offsets(orbits: Sequence[Orbit], target: Orbit, width: float) -> Array:
+    """The scaled differences (cycle, feature) from the target. `width` is the parameter's scale."""
+    chart, sizes = target.chart, own_sizes(target)
+    own, theirs = target.harmonics / sizes, np.array([orbit.harmonics for orbit in orbits]) / sizes
+    # A shift in time turns each harmonic as a whole, so turn it to where it differs least.
+    turned = np.exp(-1j * np.angle((theirs[:, 1:] * own[1:].conj()).sum(axis=2, keepdims=True)))
+    swings = (theirs[:, 1:] * turned - own[1:]).reshape(len(orbits), -1)
+    means = np.zeros((len(orbits), len(chart.model.states)))
+    means[:, chart.laws.kept] = (theirs[:, 0] - own[0]).real * sizes * (chart.turns == 0)
+    means = chart.model.shortest(means)[:, chart.laws.kept] / sizes
+    places = (_places(orbits) - _places([target])) / (PERIOD_SCALE, width)
+    return np.hstack([places, means, swings.real, swings.imag])
+
+
+def _places(orbits: Sequence[Orbit]) -> Array:
+    return np.array([(math.log(orbit.period), orbit.value) for orbit in orbits]).reshape(-1, 2)
+
+
+def are_same(orbit: Orbit, other: Orbit, width: float) -> bool:
+    return _comparable(orbit, other) and (
+        norm(offsets([orbit], other, width)[0]) < SAME + orbit.error + other.error
+    )
+
+
+def _comparable(orbit: Orbit, other: Orbit) -> bool:
+    """A family keeps its logarithms, and the turns of its angles."""
+    mine, its = orbit.chart, other.chart
+    return mine is its or (
+        np.array_equal(mine.signs, its.signs) and np.allclose(mine.turns, its.turns)
+    )
+
+
+class Trace:
+    """Successive cycles of one family."""
+
+    def __init__(self, orbits: Sequence[Orbit]) -> None:
+        self.orbits, self._places = list(orbits), _places(orbits)
+
+    def extend(self, orbits: Sequence[Orbit]) -> None:
+        self.orbits += orbits
+        self._places = np.concatenate([self._places, _places(orbits)])
+
+    def candidates(self, targets: Sequence[Orbit], width: float) -> Array:
+        """Which steps (target, step) pass a target's period and parameter."""
+        places, wanted = (part / (PERIOD_SCALE, width) for part in (self._places, _places(targets)))
+        middles, halves = (places[1:] + places[:-1]) / 2, np.abs(np.diff(places, axis=0)) / 2
+        errors = max(target.error for target in targets)
+        reach = halves + 2 * NEAR_CHORD * halves.max(axis=1, keepdims=True) + SAME + errors
+        periods, values = (np.abs(wanted[:, k, None] - middles[:, k]) < reach[:, k] for k in (0, 1))
+        return periods & values
+
+    def locate(self, target: Orbit, candidates: Array, width: float) -> tuple[int, Orbit] | None:
+        """The step that holds the target, and the target in the phase of that step."""
+        steps = np.flatnonzero(candidates).tolist()
+        if not steps or not _comparable(self.orbits[0], target):
+            return None
+        before, after = (
+            offsets([self.orbits[k + s] for k in steps], target, width) for s in (0, 1)
+        )
+        chords = after - before
+        squares = (chords * chords).sum(axis=1)
+        fractions = -(before * chords).sum(axis=1) / squares
+        misses = ((before + fractions[:, None] * chords) ** 2).sum(axis=1)
+        near = (fractions > 0) & (fractions <= 1) & (misses < NEAR_CHORD**2 * squares)
+        # A step that is shorter than the error has no direction.
+        for i in np.flatnonzero(near & (squares > target.error**2)).tolist():
+            between = Between(self.orbits[steps[i]], self.orbits[steps[i] + 1], width)
+            if found := _nearest(between, target, before[i], after[i]):
+                return steps[i], found
+        return None
+
+
+def _nearest(between: Between, target: Orbit, before: Array, after: Array) -> Orbit | None:
+    """The cycle of a step that is the target, given the offsets of the step's ends."""
+    way, tried = (after - before) / norm(after - before), list[Orbit]()
+
+    def ahead(fraction: float) -> float:
+        if (orbit := between.at(fraction)) is None:
+            return math.nan
+        tried.append(orbit)
+        distance = float(offsets([orbit], target, between.width)[0] @ way)
+        return distance * (abs(distance) > CONVERGED)
+
+    find_root(ahead, 1.0, before @ way, after @ way)
+    if not tried or not are_same(tried[-1], target, between.width):
+        return None
+    return replace(tried[-1], period=target.period, value=target.value)
+
+
+class Retracing:
+    """Ends a growing family where it comes onto itself, or onto one of the `known` ones."""
+
+    def __init__(self, first: Orbit, known: Sequence[Trace]) -> None:
+        self.own, self.known = Trace([first]), known
+        self._touched: Trace | None = None
+
+    def ending(self, fresh: list[Orbit], width: float) -> tuple[list[Orbit], str] | None:
+        """With some more cycles: all that are to be kept and the reason, if the family ends.
+
+        The reason is closed, joined or retraced. Families may cross at a branch point, so it takes
+        two cycles in a row on the same one.
+        """
+        count, traces = len(self.own.orbits), [self.own, *self.known]
+        self.own.extend(fresh)
+        tables = [trace.candidates(fresh, width) for trace in traces]
+        # Of its own steps, only those that end before a cycle.
+        tables[0] &= np.tri(len(fresh), count + len(fresh) - 1, count - 2, dtype=bool)
+        suspect = np.any([table.any(axis=1) for table in tables], axis=0).tolist()
+        for k, orbit in enumerate(fresh):
+            pairs = zip(traces, tables, strict=True) if suspect[k] else ()
+            hit = next(
+                (trace for trace, table in pairs if trace.locate(orbit, table[k], width)), None
+            )
+            if hit and hit is self._touched:
+                return self._cut(hit, Trace(self.own.orbits[: count + k]), width)
+            self._touched = hit
+        return None
+
+    def _cut(self, met: Trace, chain: Trace, width: float) -> tuple[list[Orbit], str]:
+        """The last cycle of the chain lies on what it met. Stop at the end that it came in by."""
+        itself = met is self.own
+        for end in met.orbits[:1] if itself else (met.orbits[0], met.orbits[-1]):
+            steps = chain.candidates([end], width)[0]
+            steps[:1] &= not are_same(chain.orbits[0], end, width)
+            if found := chain.locate(end, steps, width):
+                return [*chain.orbits[: found[0] + 1], found[1]], "closed" if itself else "joined"
+        return chain.orbits[:-1], "retraced" if itself else "joined"

@@ -1,0 +1,1 @@
+"""Equilibria in one parameter, and the search for them."""

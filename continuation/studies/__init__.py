@@ -1,0 +1,1 @@
+"""Study files, and the models and views that they and the command name."""

@@ -1,0 +1,210 @@
+"""Carries equilibria from some values of the swept parameters to others, by continuation.
+
+The free parameter is held while the others move. Where that leads into a fold or out of the
+domain, the branch may still go on elsewhere: it is followed, and another of its points takes over.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.engine.corrector import MAX_ITERATIONS
+from continuation.engine.stepper import SLACK
+from continuation.problems.equilibria.starts import LEAST_SCALE, parameter_scale
+from continuation.problems.points import Settings
+from continuation.sweeps import stacks
+from continuation.sweeps.family import Family, natural_sizes
+from continuation.sweeps.lanes import Lanes
+from continuation.sweeps.stacks import take
+from continuation.sweeps.walk import walk
+from systems.arrays import Array
+
+CONTRACTION = 0.25  # of Newton's second step over its first; then no other root is near
+AIMED = 0.1  # the contraction that the next step aims at
+MAX_MOVE = 0.5  # of a state's size, in one step
+EXACT = 1e-14  # a relative Newton step that changes nothing
+NOISY = 1e-10  # one that may be rounding error
+FINE = 1e-5  # of the way; only so short a step may pass a branch point, or it might jump a gap
+STUCK = 1e-6  # of the way; a step that must be shorter has met an obstacle
+NUDGE = 1e-7  # of the way: the step of the difference that gives a slope
+AGREES = 1e-3  # of a state's size; a step that ends this near to where its slopes lead is sound
+SLIGHT = 0.02  # the same, as a share of the move
+BLURRED = 1e-6  # a slope that may be rounding error
+MAX_STEPS = 400
+BACK = 0.9  # of the way to an obstacle: where the branch is followed to find a way round
+MAX_DETOURS = 12
+GAIN = 1e-3  # of the way that was left; a detour that gains less has found no way round
+COARSE = Settings(max_step=0.005, max_points=2000)  # about eight calls of the loop for each range
+
+
+class Anchors(NamedTuple):
+    """Equilibria (n + 1, k), and the values (m, k) of the parameters at which they hold."""
+
+    point: Array
+    values: Array
+
+
+def between(first: Array, last: Array, t: Array | float) -> Array:
+    """The values a fraction t of the way. One that keeps its sign moves in equal ratios."""
+    mixed = np.where(first * last > 0, first * (last / first) ** t, first + t * (last - first))
+    return np.where(t == 1, last, mixed)
+
+
+class _Solution(NamedTuple):
+    point: Array
+    sign: Array  # of the determinant
+    contraction: Array  # infinite where Newton's method failed
+
+
+def _newton(family: Family, guess: Array, values: Array, sizes: Array) -> _Solution:
+    """Plain Newton steps in the states, given up as soon as they fail to contract."""
+    count = guess.shape[1]
+    found = _Solution(guess.copy(), np.zeros(count), np.full(count, np.inf))
+    cells, point, last, rate = (
+        np.arange(count),
+        guess.copy(),
+        np.full(count, np.inf),
+        np.zeros(count),
+    )
+    for iteration in range(MAX_ITERATIONS):
+        residual, jacobian = family.evaluate(point, values)
+        change, sign = stacks.solve_with_sign(jacobian[:, :-1] * sizes, residual[:, None])
+        change = np.where(residual.any(axis=0), change[:, 0], 0.0)
+        point[:-1] -= sizes * change
+        size = np.abs(change).max(axis=0)
+        noise = (size < NOISY) & (size > CONTRACTION * last)
+        rate = np.where(size < NOISY, 0, size / last) if iteration == 1 else rate
+        done = noise | (size < EXACT) | ((size**3 < EXACT / 100 * last**2) & (iteration > 0))
+        for target, source in zip(found, (point, sign, rate), strict=True):
+            target[..., cells[done]] = source[..., done]
+        going = ~done & (size < np.minimum(CONTRACTION * last, MAX_MOVE))
+        if not going.any():
+            break
+        parts = cells, point, values, sizes, size, rate
+        cells, point, values, sizes, last, rate = (part.compress(going, -1) for part in parts)
+    return found
+
+
+def _sizes(family: Family, anchors: Anchors) -> tuple[Array, Array]:
+    """The least size that each state is measured by, and the signs of the determinants."""
+    jacobian = family.evaluate(*anchors)[1]
+    magnitudes = np.abs(anchors.point)
+    magnitudes[-1] = parameter_scale(family.window[1], family.window)
+    response, sign = stacks.solve_with_sign(jacobian[:, :-1], jacobian[:, -1:])
+    # A state near zero is measured by how far the range moves it, or it could not pass zero.
+    moved = np.nan_to_num(np.abs(response[:, 0]) * magnitudes[-1], posinf=0)
+    sizes = natural_sizes(jacobian, magnitudes)[:-1]
+    least = np.maximum(sizes * np.where(magnitudes[:-1] > 0, 0.1, 1), LEAST_SCALE * moved)
+    return np.where(family.periods[:-1] > 0, family.periods[:-1] / 10, least), sign
+
+
+def _slope(family: Family, point: Array, way: tuple[Array, Array], t: Array, sizes: Array) -> Array:
+    """How fast the equilibria move at the fractions t of their ways."""
+    nudge = np.where(t < 0.5, NUDGE, -NUDGE)
+    # Beside a branch point even so small a nudge would change the Jacobian too much.
+    residual, jacobian = family.evaluate(point, between(*way, t))
+    residual = family.evaluate(point, between(*way, t + nudge))[0] - residual
+    slope = np.zeros_like(point)
+    slope[:-1] = stacks.solve(jacobian[:, :-1] * sizes, residual) * sizes / -nudge
+    return np.where(np.isfinite(slope), slope, 0.0)
+
+
+def _stays(step_size: Array, same_sign: Array, move: Array, first: Array, last: Array) -> Array:
+    """Whether steps keep to their branch. The slopes at their ends foretell `first` and `last`.
+
+    On one branch, the mean of the two is better than the first alone. A root of another branch
+    that happens to lie at the guess fails that, also right beside a branch point. A corner differs
+    in that the guess is no root.
+    """
+    size, kink, first_error, mean_error = (
+        np.abs(part).max(axis=0)
+        for part in (move, last - first, move - first, move - (first + last) / 2)
+    )
+    slight = SLIGHT * size + BLURRED * step_size
+    sound = same_sign & (mean_error < np.maximum(first_error / 2, np.minimum(slight, AGREES)))
+    return sound | ((step_size <= FINE) & ((kink < slight) | (first_error > SLIGHT * kink)))
+
+
+def natural_continuation(family: Family, anchors: Anchors, targets: Array) -> tuple[Array, Array]:
+    """Move toward the `targets` with the free parameter held: the points, and the way made."""
+    count = targets.shape[1]
+    points, ways = anchors.point.copy(), np.zeros(count)
+    least, sign = _sizes(family, anchors)
+    cells, point, origin = np.arange(count), points.copy(), anchors.values
+    t, step_size = np.zeros(count), np.ones(count)
+    slope = _slope(family, point, (origin, targets), t, least)
+    for _ in range(MAX_STEPS):
+        ahead = np.minimum(t + step_size, 1.0)
+        step_size, sizes = (
+            ahead - t,
+            np.where(family.periods[:-1] > 0, least, np.maximum(least, np.abs(point[:-1]))),
+        )
+        values = targets if (ahead == 1).all() else between(origin, targets, ahead)
+        new = _newton(family, point + step_size * slope, values, sizes)
+        # A state that rests on a face, or at zero by symmetry, stays exactly there.
+        resting = (point == 0) | (point == family.lower) | (point == family.upper)
+        resting[:-1] &= np.abs(new.point - point)[:-1] < SLACK * sizes
+        moved = np.where(resting, point, new.point)
+        last = np.where(resting, 0.0, _slope(family, moved, (origin, targets), ahead, sizes))
+        moves = (part[:-1] / sizes for part in (moved - point, step_size * slope, step_size * last))
+        good = (new.contraction < np.inf) & _stays(step_size, new.sign * sign >= 0, *moves)
+        good &= ((family.lower <= moved) & (moved <= family.upper))[:-1].all(axis=0)
+        slope = np.where(good, last, slope)
+        point, t = np.where(good, moved, point), np.where(good, ahead, t)
+        sign = np.where(good, new.sign, sign)
+        growth = np.minimum(np.sqrt(AIMED / new.contraction), 3.0)
+        step_size *= np.where(good, growth, 0.3)
+        points[:, cells], ways[cells] = point, t
+        going = (t < 1) & (step_size > STUCK * np.maximum(t, STUCK))
+        if not going.any():
+            break
+        parts = cells, point, slope, origin, targets, t, step_size, least, sign
+        cells, point, slope, origin, targets, t, step_size, least, sign = (
+            p.compress(going, -1) for p in parts
+        )
+    return points, ways
+
+
+def _detour(family: Family, loop: Lanes, anchors: Anchors, targets: Array) -> tuple[Anchors, Array]:
+    """For each anchor, the point of its branch that gets furthest, and the way that it makes."""
+    count = targets.shape[1]
+    rows = walk(family, loop, *anchors, COARSE, sampling=True).rows
+    if not rows:
+        return anchors, np.zeros(count)
+    seen = stacks.joined(rows)
+    inside = (family.lower <= seen.point) & (seen.point <= family.upper)
+    seen = take(seen, np.flatnonzero(inside.all(axis=0)))
+    cells = np.concatenate([np.arange(count), seen.lane % count])
+    others = Anchors(np.concatenate([anchors.point, seen.point], axis=1), anchors.values[:, cells])
+    ways = natural_continuation(family, others, targets[:, cells])[1]
+    order = np.lexsort((np.append(np.zeros(count), seen.age), -ways, cells))
+    best = order[np.unique(cells[order], return_index=True)[1]]
+    return take(others, best), ways[best]
+
+
+def homotopy(
+    family: Family, loop: Callable[[], Lanes], anchors: Anchors, targets: Array
+) -> tuple[Array, Array]:
+    """An equilibrium at each target on its anchor's branch, or NaN, and the values reached."""
+    points, ways = natural_continuation(family, anchors, targets)
+    reached, stuck = between(anchors.values, targets, ways), np.flatnonzero(ways < 1)
+    anchors, ways = take(anchors, stuck), ways[stuck]
+    for _ in range(MAX_DETOURS):
+        if not len(stuck):
+            break
+        points[:, stuck] = np.nan
+        short = between(anchors.values, targets[:, stuck], BACK * ways)
+        stops, made = natural_continuation(family, anchors, short)
+        anchors = Anchors(stops, between(anchors.values, short, made))
+        before = ways * (1 - BACK) / (1 - BACK * ways)
+        anchors, ways = _detour(family, loop(), anchors, targets[:, stuck])
+        reached[:, stuck] = between(anchors.values, targets[:, stuck], ways)
+        there = ways == 1
+        if there.any():
+            points[:, stuck[there]] = natural_continuation(
+                family, take(anchors, there), targets[:, stuck[there]]
+            )[0]
+        going = ~there & (ways > before + GAIN)
+        stuck, anchors, ways = stuck[going], take(anchors, going), ways[going]
+    return points, reached

@@ -1,0 +1,68 @@
+"""A field's Jacobian in several free parameters, and its derivatives along a direction."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from systems.arrays import Array, Value
+from systems.derivatives import along, gradients
+from systems.field import Field
+from systems.graph import ONE, ZERO
+from systems.tape import Tape
+from systems.typed_field import TypedField
+
+
+def traced_directional(
+    field: Field, order: int, u: Value, p: Value, free: Value, v: Value
+) -> Value:
+    """The derivative (n, 1 + n + k) of some `order` of [f, J] along v, for use under JAX.
+
+    `free` (k, m) has a direction among the parameters for each of J's last columns. v (n,) moves
+    the states alone, and v (n + k,) those parameters too.
+    """
+    if isinstance(field, TypedField):
+        tape = _tape(field, order, len(free), len(v))
+        return tape.traced([u, p, free.ravel(), v]).reshape(len(u), -1)
+    if order:
+        way = v[: len(u)], (v[len(u) :, None] * free[: len(v) - len(u)]).sum(axis=0)
+        return jax.jvp(
+            lambda u, p: traced_directional(field, order - 1, u, p, free, v), (u, p), way
+        )[1]
+    rates, jacobians = jax.vmap(field.traced_linear, (None, None, 0))(u, p, free)
+    return jnp.concatenate([rates[0, :, None], jacobians[0, :, :-1], jacobians[..., -1].T], axis=1)
+
+
+def directional(field: Field, order: int, u: Array, p: Array, free: Array, v: Array) -> Array:
+    """The same on the host."""
+    if isinstance(field, TypedField):
+        inputs = np.concatenate([u, p, free.ravel(), v]).tolist()
+        return np.reshape(_tape(field, order, len(free), len(v)).at(inputs), (len(u), -1))
+    if ("directional", order) not in field.compiled:
+        field.compiled["directional", order] = jax.jit(partial(traced_directional, field, order))
+    return np.asarray(field.compiled["directional", order](u, p, free, v))
+
+
+def _tape(field: TypedField, order: int, count: int, moving: int) -> Tape:
+    key = "directional", order, count, moving
+    if key not in field.compiled:
+        graph, u, p = field.graph, field.state_nodes, field.parameter_nodes
+        n, free, v = len(u), [graph.inputs(len(p)) for _ in range(count)], graph.inputs(moving)
+        seeds = {state: {column: ONE} for column, state in enumerate(u)}
+        seeds |= {node: {n + k: free[k][j] for k in range(count)} for j, node in enumerate(p)}
+        rows = zip(field.rate_nodes, gradients(graph, field.rate_nodes, seeds), strict=True)
+        entries = [
+            node
+            for rate, row in rows
+            for node in (rate, *(row.get(k, ZERO) for k in range(n + count)))
+        ]
+        direction = dict(zip(u, v, strict=False))
+        for step, way in zip(v[n:], free, strict=False):
+            for node, rate in zip(p, way, strict=True):
+                direction[node] = graph("add", direction.get(node, ZERO), graph("mul", step, rate))
+        for _ in range(order):
+            entries = along(graph, entries, direction)
+        inputs = [*u, *p, *(node for way in free for node in way), *v]
+        field.compiled[key] = Tape(graph, inputs, entries)
+    return field.compiled[key]
