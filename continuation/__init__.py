@@ -24,20 +24,19 @@ if TYPE_CHECKING:
     from continuation.calls.files import load
     from continuation.calls.local import center_manifold, normal_form, sotomayor
     from continuation.calls.planes import follow_bifurcation
+    from continuation.calls.portraits import compactify, portrait
     from continuation.calls.sensitivities import sensitivity, threshold
     from continuation.calls.simulation import simulate
-    from continuation.calls.sweeps import sweep
+    from continuation.calls.sweeps import plot_stability_map, stability_map, sweep
     from continuation.local.forms import CenterManifold, NormalForm, Sotomayor
-    from continuation.portraits.infinity import Compactification, compactify
-    from continuation.portraits.result import Portrait, portrait
+    from continuation.portraits.result import Compactification, Portrait
     from continuation.problems.points import End, Equilibrium, SpecialPoint
     from continuation.results.branch import Branch
     from continuation.results.cycle import Cycle
-    from continuation.results.diagram import Diagram, Regime
-    from continuation.results.plane import Region
+    from continuation.results.diagram import Diagram
+    from continuation.results.regimes import Regime, Region
     from continuation.studies.running import run_study
     from continuation.sweeps.result import Sweep
-    from continuation.sweeps.stability import plot_stability_map, stability_map
     from systems.catalogue import model, models
     from systems.errors import ContinuationError, ContinuationWarning, ConvergenceError, ModelError
     from systems.system import System
@@ -88,26 +87,24 @@ __all__ = [
 
 # Each name is imported on first use, so that `continuation --help` does not wait for JAX.
 _HOMES = {
-    "continuation.portraits.infinity": "Compactification compactify",
-    "continuation.calls.local": (
-        "CenterManifold NormalForm Sotomayor center_manifold normal_form sotomayor"
-    ),
-    "continuation.calls.simulation": "simulate",
-    "continuation.portraits.result": "Portrait portrait",
-    "continuation.calls.planes": "follow_bifurcation",
-    "continuation.calls.equilibria": "diagram find_equilibria follow_equilibria switch_branch",
     "continuation.calls.cycles": "follow_cycles",
+    "continuation.calls.equilibria": "diagram find_equilibria follow_equilibria switch_branch",
+    "continuation.calls.files": "load",
+    "continuation.calls.local": "center_manifold normal_form sotomayor",
+    "continuation.calls.planes": "follow_bifurcation",
+    "continuation.calls.portraits": "compactify portrait",
+    "continuation.calls.sensitivities": "sensitivity threshold",
+    "continuation.calls.simulation": "simulate",
+    "continuation.calls.sweeps": "plot_stability_map stability_map sweep",
+    "continuation.local.forms": "CenterManifold NormalForm Sotomayor",
+    "continuation.portraits.result": "Compactification Portrait",
+    "continuation.problems.points": "End Equilibrium SpecialPoint",
     "continuation.results.branch": "Branch",
     "continuation.results.cycle": "Cycle",
-    "continuation.results.diagram": "Diagram Regime",
-    "continuation.calls.files": "load",
-    "continuation.results.plane": "Region",
-    "continuation.problems.points": "End Equilibrium SpecialPoint",
-    "continuation.calls.sensitivities": "sensitivity threshold",
+    "continuation.results.diagram": "Diagram",
+    "continuation.results.regimes": "Regime Region",
     "continuation.studies.running": "run_study",
-    "continuation.calls.sweeps": "sweep",
     "continuation.sweeps.result": "Sweep",
-    "continuation.sweeps.stability": "plot_stability_map stability_map",
     "systems.catalogue": "model models",
     "systems.errors": "ContinuationError ContinuationWarning ConvergenceError ModelError",
     "systems.system": "System",

@@ -4,13 +4,13 @@ The conventions are those of Kuznetsov, Elements of Applied Bifurcation Theory, 
 coefficient here is that of a monomial, with no factorial.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from diagnostics.coefficients import NEGLIGIBLE
-from diagnostics.linear import eigenvectors, solve
+from diagnostics.linear import bordered, eigenvectors, invert, solve
 from systems.arrays import Array
 from systems.conservation import Laws
 from systems.field import Field
@@ -36,10 +36,7 @@ class Neighbourhood(NamedTuple):
 
     def mode(self, value: complex) -> tuple[Array, Array]:
         """The right eigenvector, of length 1 in all states, and the left one."""
-        gaps = np.sort(np.abs(np.linalg.eigvals(self.matrix) - value))[1:]
-        right, left = eigenvectors(self.matrix, value, gaps[0] if gaps[:1].any() else 1.0)
-        length = np.linalg.norm(self.laws.lift @ right)
-        return right / length, left * length
+        return eigenvectors(self.matrix, value, np.linalg.eigvals(self.matrix), self.laws.lift)
 
     def reach(self, vector: Array) -> float:
         """The multiple of a vector that is a large change of some state."""
@@ -119,8 +116,7 @@ def bogdanov_takens(near: Neighbourhood) -> dict[str, Any]:
     n, scale = len(near.matrix), near.scale
     balanced = near.matrix * scale / scale[:, None]
     columns, _, rows = np.linalg.svd(balanced)
-    bordered = np.block([[balanced, columns[:, -1:]], [rows[-1:], np.zeros((1, 1))]])
-    inverse = solve(bordered, np.eye(n + 1))
+    inverse = invert(bordered(balanced, columns[:, -1], rows[-1]))
     q0, p1 = inverse[:-1, -1], inverse[-1, :-1]
     q1, p0 = inverse[:-1, :-1] @ q0, p1 @ inverse[:-1, :-1]
     # Now A q1 = q0 and p0 A = p1. Make p0 q0 = p1 q1 = 1, p0 q1 = 0 and |q0| = 1.
@@ -169,12 +165,3 @@ def hopf_hopf(near: Neighbourhood, *omegas: float) -> dict[str, Any]:
     regular = abs(p11 * p12 * p21 * p22) > 0 and not resonant
     ratios = {"theta": p12 / p22, "delta": p21 / p11, "Theta": s1 / p22**2, "Delta": s2 / p11**2}
     return _named(kind if regular else "degenerate", p11=p11, p12=p12, p21=p21, p22=p22, **ratios)
-
-
-FORMS: dict[str, Callable[..., dict[str, Any]]] = {
-    "CP": cusp,
-    "BT": bogdanov_takens,
-    "GH": bautin,
-    "ZH": zero_hopf,
-    "HH": hopf_hopf,
-}

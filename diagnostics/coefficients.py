@@ -1,21 +1,20 @@
 """Normal-form coefficients of folds, branch points and Hopf points, and the types they give.
 
-The formulas are those of Kuznetsov, Elements of Applied Bifurcation Theory, chapter 5.
+The formulas are those of Kuznetsov, Elements of Applied Bifurcation Theory, chapter 5. They take
+one point or a stack. A type is degenerate unless its tests are passed by the factor `margin`.
 """
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from diagnostics.linear import eigenvectors, solve
-from systems.arrays import Array
+from diagnostics.linear import bordered, eigenvectors, identity_like, solve
+from systems.arrays import Array, Value, dot, namespace, times
 
 NEGLIGIBLE = 1e-9  # of the terms that a coefficient is compared with; location errors give 1e-11
 PITCHFORK = 1e-14  # of the range; a branch that turns nearer than this to the point turns at it
-
-
 TANGENT = 1e-6  # scaled angle below which two branches touch, and do not cross
 
 
@@ -27,8 +26,8 @@ class Expansion(NamedTuple):
     point : (n + 1,)
     jacobian : (n, n + 1)
     derivatives
-        Gives the matrices B(v, .) and C(v, v, .), each (n, n + 1), for a direction v (n + 1,).
-    eigenvalues
+        Gives the matrices B(v, .) and C(v, v, .), each (n, n + 1), for a real v (n + 1,).
+    eigenvalues : (n,)
     scale : (n + 1,)
         The size of a large change in each state and in the parameter.
     lift : (N, n)
@@ -38,55 +37,76 @@ class Expansion(NamedTuple):
     point: Array
     jacobian: Array
     derivatives: Callable[[Array], tuple[Array, Array]]
-    eigenvalues: list[complex]
+    eigenvalues: Array
     scale: Array
     lift: Array
 
-    def mode(self, value: complex) -> tuple[Array, Array]:
+    def mode(self, value: Value) -> tuple[Array, Array]:
         """The right eigenvector (n + 1,), of length 1 and with a 0 appended, and the left (n,)."""
-        gaps = sorted(abs(other - value) for other in self.eigenvalues)
-        gap = next((gap for gap in gaps[1:] if gap > 0), 1.0)
-        right, left = eigenvectors(self.jacobian[:, :-1], value, gap)
-        length = np.linalg.norm(self.lift @ right)
-        return np.concatenate([right / length, [0.0]]), left * length
-
-    def transverse(self, right: Array, left: Array, sides: Array) -> Array:
-        """Solve J x = side off the null space, for each column of `sides`. Gives (n + 1, k)."""
-        bordered = np.zeros((len(right), len(right)))
-        bordered[:-1, :-1], bordered[:-1, -1] = self.jacobian[:, :-1], right[:-1]
-        bordered[-1, :-1] = left
-        solution = solve(bordered, np.concatenate([sides, np.zeros((1, sides.shape[1]))]))
-        solution[-1] = 0
-        return solution
+        right, left = eigenvectors(self.jacobian[:, :-1], value, self.eigenvalues, self.lift)
+        return np.concatenate([right, 0 * right[:1]]), left
 
 
-def fold(near: Expansion) -> dict[str, Any]:
+def fold(near: Expansion, margin: float = 1.0) -> dict[str, Value]:
     """The coefficients of x' = transversality * mu + quadratic * x^2."""
     v, w = near.mode(0.0)
-    quadratic, transversality = w @ near.derivatives(v)[0] @ v / 2, w @ near.jacobian[:, -1]
-    reach = 1 / np.abs(v / near.scale).max()
-    sizes = abs(quadratic) * reach**2, abs(transversality) * near.scale[-1]
-    regular = sizes[0] > NEGLIGIBLE * sizes[1] and sizes[1] > NEGLIGIBLE**2 * sizes[0]
-    return {
-        "type": "saddle-node" if regular else "degenerate",
-        "quadratic": float(quadratic),
-        "transversality": float(transversality),
-    }
+    quadratic = dot(w, times(near.derivatives(v)[0], v)) / 2
+    transversality, least = dot(w, near.jacobian[:, -1]), margin * NEGLIGIBLE
+    curving = abs(quadratic) / np.abs(v / near.scale).max(axis=0) ** 2
+    pushing = abs(transversality) * near.scale[-1]
+    regular = (curving > least * pushing) & (pushing > least * NEGLIGIBLE * curving)
+    kind = np.where(regular, "saddle-node", "degenerate")
+    return {"type": kind, "quadratic": quadratic, "transversality": transversality}
 
 
-def hopf(near: Expansion, omega: float) -> dict[str, Any]:
+def resonant_terms(
+    a: Value,
+    q: Value,
+    omega: Value,
+    bq: Value,
+    cq: Value,
+    solver: Value = solve,
+    mass: Value = None,
+) -> tuple[Value, Value, Value]:
+    """The three vectors whose products with p add up to 2 c1, and the manifold's h11 and h20.
+
+    For the eigenvector q = x + i y of the matrix a, `bq` is B(q, .), and `cq` is
+    C(x, x, .) + C(y, y, .). The equations may have a `mass` matrix.
+    """
+    h11 = solver(a, -times(bq, q.conj()).real)
+    h20 = solver(2j * omega * (identity_like(a) if mass is None else mass) - a, times(bq, q))
+    terms = times(cq, q), 2 * times(bq, h11), times(bq.conj(), h20)
+    return namespace(a).stack(terms), h11, h20
+
+
+class HopfTerms(NamedTuple):
+    """The eigenvectors, B(q, .) (n, n + 1), `resonant_terms`, and their products with p."""
+
+    q: Array
+    p: Array
+    bq: Array
+    h11: Array
+    h20: Array
+    terms: Array
+
+    @staticmethod
+    def of(near: Expansion, omega: Value) -> "HopfTerms":
+        q, p = near.mode(1j * omega)
+        (bx, cx), (by, cy) = near.derivatives(q.real), near.derivatives(q.imag)
+        a, bq = near.jacobian[:, :-1], bx + 1j * by
+        terms, h11, h20 = resonant_terms(a, q[:-1], omega, bq[:, :-1], (cx + cy)[:, :-1])
+        return HopfTerms(q[:-1], p, bq, h11, h20, times(terms, p))
+
+    def type(self, margin: float = 1.0) -> Array:
+        total, noise = self.terms.real.sum(axis=0), NEGLIGIBLE * np.abs(self.terms).sum(axis=0)
+        kind = np.where(total > 0, "subcritical", "supercritical")
+        return np.where(abs(total) > margin * noise, kind, "degenerate")
+
+
+def hopf(near: Expansion, omega: Value, margin: float = 1.0) -> dict[str, Value]:
     """The first Lyapunov coefficient, with <q, q> = <p, q> = 1 and the factor 1 / (2 omega)."""
-    a = near.jacobian[:, :-1]
-    q, p = near.mode(1j * omega)
-    bq, cqq = (matrix[:, :-1] for matrix in near.derivatives(q))
-    q, conjugate = q[:-1], q[:-1].conj()
-    h11 = solve(a, -(bq @ conjugate).real)
-    h20 = solve(2j * omega * np.eye(len(a)) - a, bq @ q)
-    terms = [p @ cqq @ conjugate, 2 * p @ bq @ h11, p @ bq.conj() @ h20]
-    total = sum(terms).real
-    kind = "subcritical" if total > 0 else "supercritical"
-    regular = abs(total) > NEGLIGIBLE * sum(map(abs, terms))
-    return {"type": kind if regular else "degenerate", "l1": float(total / (2 * omega))}
+    found = HopfTerms.of(near, omega)
+    return {"type": found.type(margin), "l1": found.terms.real.sum(axis=0) / (2 * omega)}
 
 
 class Branching(NamedTuple):
@@ -99,11 +119,11 @@ class Branching(NamedTuple):
     null: Array
     second: Array
     shift: Array
-    drift: float
-    mixed: float
-    quadratic: float
-    cubic: float
-    type: str
+    drift: Value
+    mixed: Value
+    quadratic: Value
+    cubic: Value
+    type: Value
 
     def directions(self) -> list[Array]:
         """The tangents of the two branches that cross here."""
@@ -122,55 +142,48 @@ class Branching(NamedTuple):
         return min(abs(rate * width / self.quadratic), by_cubic)
 
 
-def branching(near: Expansion) -> Branching:
+def branching(near: Expansion, margin: float = 1.0) -> Branching:
     """Reduce the field at a branch point with a simple zero eigenvalue to one equation."""
     v, w = near.mode(0.0)
     bv, cvv = near.derivatives(v)
-    shift, h = near.transverse(v, w, -np.array([near.jacobian[:, -1], bv @ v]).T).T
-    shift[-1] = 1
-    drift = float(w @ near.derivatives(shift)[0] @ shift) / 2
-    mixed, quadratic = float(w @ bv @ shift), float(w @ bv @ v) / 2
-    cubic_terms = float(w @ cvv @ v) / 6, float(w @ bv @ h) / 2
-    cubic = sum(cubic_terms)
+    sides = -np.stack([near.jacobian[:, -1], times(bv, v)], axis=1)
+    matrix = bordered(near.jacobian[:, :-1], v[:-1], w)
+    shift, h = solve(matrix, np.concatenate([sides, 0 * sides[:1]])).swapaxes(0, 1)
+    shift[-1], h[-1] = 1, 0
+    drift = dot(w, times(near.derivatives(shift)[0], shift)) / 2
+    mixed, quadratic = dot(w, times(bv, shift)), -dot(w, sides[:, 1]) / 2
+    terms = dot(w, times(cvv, v)) / 6, dot(w, times(bv, h)) / 2
+    cubic = terms[0] + terms[1]
 
     # A state that rests at zero has no known scale, so these tests mostly do without one.
-    x, mu = 1 / np.abs(v / near.scale).max(), near.scale[-1]
-    turns_here = quadratic**2 <= PITCHFORK * abs(mixed * cubic) * mu
-    if turns_here or abs(quadratic) * x <= PITCHFORK * abs(mixed) * mu:
-        curved = abs(cubic) > NEGLIGIBLE * sum(map(abs, cubic_terms))
-        crossing = abs(mixed) ** 3 > NEGLIGIBLE**2 * drift**2 * abs(cubic) * mu
-        kind = "pitchfork" if curved and crossing else "degenerate"
-    else:
-        x = min(x, np.abs(v) @ np.abs(near.point))
-        square = mixed**2 - 4 * drift * quadratic
-        crossing = square > NEGLIGIBLE * mixed**2 + (TANGENT * quadratic * x / mu) ** 2
-        kind = "transcritical" if crossing else "degenerate"
+    x, mu = 1 / np.abs(v / near.scale).max(axis=0), near.scale[-1]
+    skew = np.fmin(quadratic**2 / abs(mixed * cubic * mu), abs(quadratic * x / (mixed * mu)))
+    pitchfork = (
+        (skew <= PITCHFORK / margin)
+        & (abs(cubic) > margin * NEGLIGIBLE * (abs(terms[0]) + abs(terms[1])))
+        & (abs(mixed) ** 3 > margin * NEGLIGIBLE**2 * drift**2 * abs(cubic) * mu)
+    )
+    x = np.minimum(x, dot(np.abs(v), np.abs(near.point)))
+    touching = NEGLIGIBLE * mixed**2 + (TANGENT * quadratic * x / mu) ** 2
+    crossing = (skew > margin * PITCHFORK) & (mixed**2 - 4 * drift * quadratic > margin * touching)
+    kind = np.where(pitchfork, "pitchfork", np.where(crossing, "transcritical", "degenerate"))
     return Branching(v, h / 2, shift, drift, mixed, quadratic, cubic, kind)
 
 
-def branch_point(near: Expansion) -> dict[str, Any]:
+def branch_point(near: Expansion, margin: float = 1.0) -> dict[str, Value]:
     """The type and the coefficients of `branching`."""
-    reduced = branching(near)
-    info = {name: getattr(reduced, name) for name in ("type", "mixed", "quadratic", "cubic")}
-    if reduced.type == "pitchfork":
-        info["criticality"] = "supercritical" if reduced.cubic < 0 else "subcritical"
-    return info
+    reduced = branching(near, margin)
+    return {name: getattr(reduced, name) for name in ("type", "mixed", "quadratic", "cubic")}
 
 
-def without_noise(info: dict[str, Any], beside: dict[str, Any], share: float) -> dict[str, Any]:
-    """Correct a type that rests on a coefficient which is zero but for the error of location.
+def without_noise(info: dict[str, Value], beside: dict[str, Value], share: Value) -> Array:
+    """The type, which is degenerate if it rests on a coefficient within the error of location.
 
     `beside` is the same formula's result a little way along the branch, and the error of location
     is the `share` of that distance. Van der Pol's l1, for one, vanishes with its parameter.
     """
-
-    def vanishes(name: str) -> bool:
-        return bool(abs(info[name]) <= share * abs(beside[name] - info[name]))
-
-    kind = info["type"]
-    deciding = {"saddle-node": "quadratic", "transcritical": "quadratic", "pitchfork": "cubic"}
-    if kind == "degenerate" or not vanishes(deciding.get(kind, "l1")):
-        return info
-    return {key: value for key, value in info.items() if key != "criticality"} | {
-        "type": "degenerate"
-    }
+    own, other = (part["l1" if "l1" in part else "quadratic"] for part in (info, beside))
+    if "cubic" in info:
+        pairs = (info["cubic"], beside["cubic"]), (own, other)
+        own, other = np.where(info["type"] == "pitchfork", *pairs)
+    return np.where(abs(own) <= share * abs(other - own), "degenerate", info["type"])

@@ -2,10 +2,9 @@
 
 import itertools
 
-import jax.numpy as jnp
 import numpy as np
 
-from systems.arrays import Value
+from systems.arrays import Value, namespace
 
 MAX_SIZE = 4  # see docs/methods.md: the terms grow as n!, and the determinants lose digits
 NOISE = 2e-14  # of the sum of a test's terms; a smaller value has no trustworthy sign
@@ -17,9 +16,10 @@ def _coefficients(matrix: Value) -> list[Value]:
     They are sums of principal minors, expanded without division, so each keeps its relative
     accuracy however much the rates and the units differ.
     """
-    n = len(matrix)
+    n, xp = len(matrix), namespace(matrix)
     flat = matrix.ravel()
-    entries = jnp.unstack(jnp.stack([-flat, jnp.abs(flat)], axis=1))
+    pairs = xp.stack([-flat, xp.abs(flat)], axis=1)
+    entries = pairs if xp is np else xp.unstack(pairs)
     minors: dict[tuple[tuple[int, ...], tuple[int, ...]], Value] = {}
 
     def minor(rows: tuple[int, ...], columns: tuple[int, ...]) -> Value:
@@ -49,22 +49,23 @@ def hurwitz_tests(matrix: Value) -> Value:
     All are positive exactly when A is stable, and their signs fix the number of unstable
     eigenvalues (Routh and Hurwitz). H_(n-1) vanishes when two eigenvalues add up to zero.
     """
-    a, noise = zip(*map(jnp.unstack, _coefficients(matrix)), strict=True)
+    xp = namespace(matrix)
+    a, noise = zip(*map(tuple if xp is np else xp.unstack, _coefficients(matrix)), strict=True)
     tests, bounds = [a[-1]], [noise[-1]]
     if len(a) > 1:
         # At a centre the diagonal may be rounding error itself, so compare with the frequency.
-        trace_noise = noise[0] + jnp.sqrt(jnp.abs(a[1]))
+        trace_noise = noise[0] + xp.sqrt(xp.abs(a[1]))
         tests.append(a[0])
         bounds.append(trace_noise)
     if len(a) > 2:
         tests.append(a[0] * a[1] - a[2])
-        bounds.append(trace_noise * jnp.abs(a[1]) + jnp.abs(a[0]) * noise[1] + noise[2])
+        bounds.append(trace_noise * xp.abs(a[1]) + xp.abs(a[0]) * noise[1] + noise[2])
     if len(a) > 3:
         tests.append(a[2] * tests[2] - a[0] * a[0] * a[3])
         bounds.append(
-            noise[2] * jnp.abs(tests[2])
-            + jnp.abs(a[2]) * bounds[2]
-            + jnp.abs(a[0]) * (2 * trace_noise * jnp.abs(a[3]) + jnp.abs(a[0]) * noise[3])
+            noise[2] * xp.abs(tests[2])
+            + xp.abs(a[2]) * bounds[2]
+            + xp.abs(a[0]) * (2 * trace_noise * xp.abs(a[3]) + xp.abs(a[0]) * noise[3])
         )
-    values = jnp.stack(tests)
-    return jnp.where(jnp.abs(values) > NOISE * jnp.stack(bounds), values, 0.0)
+    values = xp.stack(tests)
+    return xp.where(xp.abs(values) > NOISE * xp.stack(bounds), values, 0.0)

@@ -1,10 +1,17 @@
-"""Linear algebra on the host, for matrices that are singular or nearly so."""
+"""Dense linear algebra for matrices that may be singular or nearly so.
+
+A matrix is one NumPy array, a stack of them along a last axis, or a tracer. NumPy is several times
+as fast along a long last axis as along a short one.
+"""
 
 import numpy as np
 
-from systems.arrays import EPS, Array
+from diagnostics.elimination import Method, solve_traced, unrolled
+from systems.arrays import EPS, Array, Value, dot, namespace, norm, pick, product
 
 RANK_TOLERANCE = 1e-13  # of the largest singular value, once each row has size 1
+MAX_ELIMINATED = 5  # unknowns in a stack; LAPACK is faster for more, despite its cost for each
+STACK_OFFSET = 1e-13  # of the gap to the other eigenvalues: where a stack's resolvents are taken
 
 
 def row_sizes(matrix: Array) -> Array:
@@ -13,8 +20,21 @@ def row_sizes(matrix: Array) -> Array:
     return np.where(sizes > 0, sizes, 1.0)
 
 
-def solve(matrix: Array, side: Array) -> Array:
-    """Solve with scaled pivoting. A singular system gets its shortest least-squares solution."""
+def solve(matrix: Value, sides: Value, method: Method = Method.LAPACK) -> Value:
+    """Solve for a vector or for columns, with scaled pivoting. `method` is for traced code.
+
+    One singular matrix in NumPy gives the shortest least-squares solution.
+    """
+    if namespace(matrix) is np and matrix.ndim == 2:
+        return _solve_one(matrix, sides)
+    if sides.ndim < matrix.ndim:
+        return solve(matrix, sides[:, None], method)[:, 0]
+    if namespace(matrix) is np:
+        return solve_stack(matrix, sides)[0]
+    return solve_traced(matrix, sides, method)
+
+
+def _solve_one(matrix: Array, side: Array) -> Array:
     sizes = row_sizes(matrix)
     matrix, side = matrix / sizes[:, None], (side.T / sizes).T
     try:
@@ -25,24 +45,65 @@ def solve(matrix: Array, side: Array) -> Array:
         return np.linalg.lstsq(matrix, side, rcond=RANK_TOLERANCE)[0]
 
 
-def eigenvectors(matrix: Array, value: complex, gap: float) -> tuple[Array, Array]:
-    """Right and left eigenvectors for a simple eigenvalue, with |v| = 1 and w @ v = 1.
+def solve_stack(matrices: Array, sides: Array) -> tuple[Array, Array]:
+    """The solutions (n, r, k) for `sides` (n, r, k), and the signs of the determinants.
 
-    They are a column and a row of the resolvent, which has rank one next to the eigenvalue. Unlike
-    singular vectors, these do not depend on the states' units. `gap` is the size of the other
-    eigenvalues. The first entry of v that is not zero is positive.
+    A singular or undefined matrix gives a solution that is not finite.
     """
+    n, system = len(matrices), np.concatenate([matrices, sides], axis=1)
+    system *= 1 / np.abs(matrices).max(axis=1, keepdims=True)
+    if n <= MAX_ELIMINATED:
+        return unrolled(system)
+    stack = np.moveaxis(system, -1, 0)
+    sign = np.linalg.slogdet(np.nan_to_num(stack[..., :n])).sign
+    bad = (sign == 0) | ~np.isfinite(stack.sum(axis=(1, 2)))
+    stack[bad] = np.eye(*stack.shape[1:])
+    solution = np.linalg.solve(stack[..., :n], stack[..., n:])
+    solution[bad] = np.nan
+    return np.moveaxis(solution, 0, -1), sign
+
+
+def identity_like(matrix: Value) -> Array:
+    """The identity of a square matrix's shape, also in a stack."""
     identity = np.eye(len(matrix))
-    offset = 16 * EPS * gap
+    return np.broadcast_to(identity[..., None], matrix.shape) if matrix.ndim > 2 else identity
+
+
+def invert(matrix: Value, method: Method = Method.LAPACK) -> Value:
+    return solve(matrix, identity_like(matrix), method)
+
+
+def bordered(matrix: Value, column: Value, row: Value) -> Value:
+    """The matrix with one more column and row, and 0 in the new corner."""
+    xp = namespace(matrix)
+    top = xp.concatenate([matrix, column[:, None]], axis=1)
+    return xp.concatenate([top, xp.concatenate([row, np.zeros((1, *row.shape[1:]))])[None]])
+
+
+def _resolvent(matrix: Array, value: Value, gap: Value) -> Array:
+    identity, offset = identity_like(matrix), 16 * EPS * gap
+    if matrix.ndim > 2:
+        return invert(matrix - (value + STACK_OFFSET * gap) * identity)
     while True:
         try:
-            resolvent = np.linalg.inv(matrix - (value + offset) * identity)
-            break
+            return np.linalg.inv(matrix - (value + offset) * identity)
         except np.linalg.LinAlgError:
             offset = 16 * offset or EPS
-    best = np.abs(resolvent.diagonal()).argmax()
-    right, left = resolvent[:, best], resolvent[best]
+
+
+def eigenvectors(matrix: Array, value: Value, values: Array, lift: Array) -> tuple[Array, Array]:
+    """The right and left eigenvectors v and w for one simple eigenvalue among the `values`.
+
+    They are a column and a row of the resolvent, which has rank one next to the eigenvalue. Unlike
+    singular vectors, these do not depend on the states' units. `lift` @ v has length 1, the first
+    entry of v that is not zero is positive, and w @ v = 1.
+    """
+    gaps = np.abs(values - value)
+    gap = np.where(gaps > gaps.min(axis=0), gaps, np.inf).min(axis=0)
+    resolvent = _resolvent(matrix, value, np.where(gap < np.inf, gap, 1.0))
+    best = np.abs(resolvent.diagonal().T).argmax(axis=0)
+    right, left = pick(resolvent.swapaxes(0, 1), best), pick(resolvent, best)
     sizes = np.abs(right)
-    first = (sizes > 1e-9 * sizes.max()).argmax()
-    right = right * (sizes[first] / right[first] / np.sqrt(sizes @ sizes))
-    return right, left / (left @ right)
+    first = pick(right, (sizes > 1e-9 * sizes.max(axis=0)).argmax(axis=0))
+    right = right * (np.abs(first) / first / norm(np.abs(product(lift, right))))
+    return right, left / dot(left, right)

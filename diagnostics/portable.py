@@ -1,4 +1,4 @@
-"""Solves and eigenvalues of any size in plain traced arithmetic, with no library call.
+"""Eigenvalues of any size in plain traced arithmetic, with no library call.
 
 The loops have the same indices for every matrix, so they batch well on an accelerator.
 """
@@ -8,28 +8,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
-from diagnostics.elimination import TINY_PIVOT
 from systems.arrays import EPS, Value
 
 BALANCING_PASSES = 8  # each about halves the logarithm of the imbalance
 MAX_SWEEPS = 40  # for each eigenvalue; 2 or 3 are usual
 ODD_SHIFT_EVERY = 8  # sweeps; an arbitrary shift breaks the cycles that symmetry can cause
-
-
-def solve(matrix: Value, sides: Value) -> Value:
-    """Solve for the columns of `sides` (n, k), by Gauss-Jordan with scaled partial pivoting."""
-    n = len(matrix)
-    rows = jnp.arange(n)
-
-    def eliminate(k: Value, system: Value) -> Value:
-        best = rows == jnp.where(rows >= k, jnp.abs(system[:, k]), -1).argmax()
-        row = jnp.where(best[:, None], system, 0).sum(axis=0)
-        system = jnp.where(best[:, None], system[k], system)
-        row /= jnp.where(row[k] == 0, TINY_PIVOT, row[k])
-        return (system - system[:, k, None] * row).at[k].set(row)
-
-    size = jnp.abs(matrix).max(axis=1, keepdims=True) + TINY_PIVOT
-    return lax.fori_loop(0, n, eliminate, jnp.concatenate([matrix, sides], axis=1) / size)[:, n:]
 
 
 def _balanced(matrix: Value) -> Value:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from diagnostics import linear
+from diagnostics.linear import bordered
 from diagnostics.taylor import LocalField, balance
 from systems.arrays import Array
 from systems.monomials import Monomials
@@ -60,11 +61,11 @@ def verdict(local: LocalField, right: Array, left: Array) -> str:
     """The kind of bifurcation at a simple zero eigenvalue."""
 
     def reduced(twin: LocalField) -> list[Array]:
-        bordered = np.block([[twin.jacobian[:-1, :-1], right[:, None]], [left, 0]])
+        matrix = bordered(twin.jacobian[:-1, :-1], right, left)
         change = _plane(right)
         for degree in (1, 2):
             side = -twin.rates(PLANE, change)[:, PLANE.of_degree(degree)]
-            change[:-1, PLANE.of_degree(degree)] += linear.solve(bordered, side)[:-1]
+            change[:-1, PLANE.of_degree(degree)] += linear.solve(matrix, side)[:-1]
         series = left @ twin.rates(PLANE, change)[:-1]
         square, mixed, drift = series[PLANE.of_degree(2)]
         return [np.append(series[_TERMS], mixed**2 - 4 * square * drift)]

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from systems.arrays import Array, Value
+from systems.arrays import Array, Value, namespace
 
 NOISE = 2e-14  # of the largest eigenvalue; a smaller real part has no trustworthy sign
 STIFF = 1e7  # beyond this ratio of eigenvalues, the small ones are taken from the inverse
@@ -29,8 +29,11 @@ def _refined(xp: Any, matrix: Value, values: Value, inverse: Value) -> tuple[Val
     return xp.where(better, slow, values), NOISE * xp.where(better, errors, largest)
 
 
-def traced_eigenvalues(matrix: Value) -> tuple[Value, Value]:
+def sorted_parts(matrix: Value) -> tuple[Value, Value]:
     """Real and imaginary parts by falling real part. Real parts within rounding are 0."""
+    if namespace(matrix) is np:
+        found = np.array(eigenvalues(matrix))
+        return found.real, found.imag
     values = jnp.linalg.eigvals(matrix)
     sizes = jnp.abs(values)
     values, noise = lax.cond(
@@ -76,20 +79,39 @@ def _pair(matrix: Array, noise: float) -> list[complex]:
     return [complex(max(large, small)), complex(min(large, small))]
 
 
+def stack_eigenvalues(matrices: Array) -> Array:
+    """The eigenvalues (n, k) of a stack (n, n, k), in no order. They are `raw`."""
+    if len(matrices) == 1:
+        return matrices[0].astype(complex)
+    if len(matrices) == 2:
+        (a, b), (c, d) = matrices
+        mean, square = (a + d) / 2, (a - d) ** 2 / 4 + b * c
+        root, turning = np.sqrt(np.abs(square)), square < 0
+        large = mean + np.copysign(root, mean)
+        values = np.empty((2, len(a)), complex)
+        values.real = np.where(turning, mean, [large, (a * d - b * c) / large])
+        values.imag = [root * turning, -root * turning]
+        return values
+    stack = np.moveaxis(matrices, -1, 0)
+    finite = np.isfinite(stack.sum(axis=(1, 2)))
+    found = np.full(stack.shape[:2], np.nan, complex)
+    found[finite] = np.linalg.eigvals(stack[finite])
+    sizes = np.abs(found)
+    # An eigenvalue that is small beside the second smallest is passing through zero, not slow.
+    for k in np.flatnonzero(sizes.max(axis=1) > STIFF * np.sort(sizes)[:, 1]):
+        found[k] = eigenvalues(stack[k], raw=True)
+    return np.ascontiguousarray(found.T)
+
+
 def many_eigenvalues(matrices: Array) -> Array:
     """`eigenvalues` (k, n) of the matrices (k, n, n)."""
-    if matrices.shape[1] == 1:
-        return matrices[:, 0].astype(complex)
-    finite = np.isfinite(matrices.sum(axis=(1, 2)))
-    if matrices.shape[1] == 2:
-        a, b, c, d = matrices.reshape(-1, 4).T
-        root = np.sqrt((a - d) ** 2 / 4 + b * c + 0j)
-        values = np.stack([(a + d) / 2 + root, (a + d) / 2 - root], axis=1)
+    values = stack_eigenvalues(np.moveaxis(matrices, 0, -1)).T
+    if matrices.shape[1] == 2:  # sorting complex numbers would take longer than all the rest
+        values = np.where(values.real[:, :1] < values.real[:, 1:], values[:, ::-1], values)
     else:
-        values = np.linalg.eigvals(np.where(finite[:, None, None], matrices, 0)).astype(complex)
         values = np.sort(values)[:, ::-1]
     stiff = ~(np.abs(values).max(axis=1) < STIFF * np.abs(values.real).min(axis=1))
-    for index in np.flatnonzero(stiff | ~finite):
+    for index in np.flatnonzero(stiff):
         values[index] = eigenvalues(matrices[index])
     return values
 

@@ -1,12 +1,11 @@
-"""Test functions whose signs fix the number of unstable eigenvalues, inside compiled code."""
+"""Test functions whose signs fix the number of unstable eigenvalues."""
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
 from diagnostics import hurwitz, spectrum
-from systems.arrays import Array, Value
+from systems.arrays import Array, Value, namespace
 
 
 class Tests(NamedTuple):
@@ -41,19 +40,21 @@ def sizes(modes: int) -> tuple[int, int]:
     return (modes - 1, modes**2) if is_few(modes) else (modes, 2 * modes)
 
 
-def traced_tests(matrix: Value) -> Tests:
+def stability_tests(matrix: Value, parts: Value = spectrum.sorted_parts) -> Tests:
+    """`parts` gives the eigenvalues of a matrix that is too large for Hurwitz's tests."""
+    xp = namespace(matrix)
     if is_few(len(matrix)):
         tests = hurwitz.hurwitz_tests(matrix)
-        determinant, others = jnp.split(tests, [1])
+        determinant, others = xp.split(tests, [1])
         watched = np.ones(len(others), bool)
         return Tests(determinant, others, watched, (tests > 0).all(), matrix.ravel())
-    real, imaginary = spectrum.traced_eigenvalues(matrix)
-    moduli = jnp.hypot(real, imaginary)
+    real, imaginary = parts(matrix)
+    moduli = xp.hypot(real, imaginary)
     # The smallest eigenvalue stands for the determinant, which would overflow.
     determinant = moduli.min(keepdims=True) * (1 - 2 * ((real > 0).sum() % 2))
     # It touches zero on the side branch of a pitchfork, which must not slow the steps.
     watched = (moduli > moduli.min()) | (imaginary != 0)
-    return Tests(determinant, real, watched, real[0] < 0, jnp.concatenate([real, imaginary]))
+    return Tests(determinant, real, watched, real[0] < 0, xp.concatenate([real, imaginary]))
 
 
 def record(matrix: Array, values: list[complex]) -> Array:

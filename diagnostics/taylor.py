@@ -9,10 +9,12 @@ import numpy as np
 
 from diagnostics import linear
 from systems.arrays import Array
+from systems.conservation import Laws
 from systems.field import Field
 from systems.monomials import Monomials
 from systems.series import compose
 
+TOLERANCE = 1e-8  # a double root is known to half of the digits
 TWINS = 2  # disturbed copies; with one, the disturbances would too often cancel by chance
 MARGIN = 10.0  # a number is zero unless it is this many times its change in the twins
 
@@ -41,8 +43,12 @@ class Frame(NamedTuple):
         return int((self.kept < self.states).sum())
 
     @staticmethod
-    def of(laws: Array, states: int, free: Sequence[int], wanted: Sequence[int]) -> "Frame":
-        """The frame for `laws` (r, N + m) @ change = 0, in which `wanted` states are not tied."""
+    def under(
+        conserved: Laws, count: int, free: Sequence[int] = (), wanted: Sequence[int] = ()
+    ) -> "Frame":
+        """With `count` parameters, of which those at `free` vary. `wanted` states are not tied."""
+        states, laws = len(conserved.lift), conserved.gap_slopes(np.eye(count))
+        laws = laws[np.count_nonzero(laws, axis=1) > 1]  # x' = 0 is kept as a direction
         lift, kept = np.eye(laws.shape[1]), {*range(states), *free}
         spare = np.array([1e-6 if state in wanted else 1.0 for state in range(states)])
         for law in laws:

@@ -1,12 +1,18 @@
-"""Array types, runs of flags, and the scope in which all numerics run."""
+"""Array types, products for every kind of array, and the scope in which all numerics run.
+
+Most formulas are written once, for one point in NumPy, for a stack of points along a last axis, and
+for JAX's tracers.
+"""
 
 import functools
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, ParamSpec, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
@@ -33,6 +39,53 @@ _SWITCHES = {
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+
+
+def namespace(value: Value) -> Any:
+    """NumPy for its own arrays and for numbers, and otherwise its twin in JAX."""
+    return np if isinstance(value, np.ndarray | np.generic | float) else jnp
+
+
+def times(matrix: Value, vector: Value) -> Value:
+    """A matrix (i, j, ...) times a vector (j, ...). Traced, it calls no library."""
+    if not (isinstance(matrix, np.ndarray) and isinstance(vector, np.ndarray)):
+        return (matrix * vector[None]).sum(axis=1)
+    return matrix @ vector if matrix.ndim == 2 else np.einsum("ijk,jk->ik", matrix, vector)
+
+
+def dot(first: Value, second: Value) -> Value:
+    """The product of two vectors (j, ...), with no conjugate."""
+    return times(first[None], second)[0]
+
+
+def product(matrix: Value, array: Value) -> Value:
+    """One matrix (i, j) applied to the first axis of an array (j, ...)."""
+    if isinstance(matrix, np.ndarray) and isinstance(array, np.ndarray):
+        return (matrix @ array.reshape(len(array), -1)).reshape(len(matrix), *array.shape[1:])
+    return (stacked_like(matrix, array[None]) * array[None]).sum(axis=1)
+
+
+def stacked_like(values: Value, other: Value) -> Value:
+    """The values with further last axes of length 1, so that they broadcast over a stack."""
+    return values.reshape(values.shape + (1,) * (other.ndim - values.ndim))
+
+
+def pick(rows: Array, index: Value) -> Array:
+    """One of the rows (j, ...), or in a stack one for each member."""
+    if not np.ndim(index):
+        return rows[index]
+    return np.take_along_axis(rows, index.reshape((1,) * (rows.ndim - 1) + (-1,)), 0)[0]
+
+
+def norm(vector: Value) -> Value:
+    """The length of a real vector (j, ...)."""
+    if isinstance(vector, np.ndarray) and vector.ndim == 1:
+        return math.sqrt(vector @ vector)
+    return namespace(vector).sqrt(dot(vector, vector))
+
+
+def unit(vector: Value) -> Value:
+    return vector / norm(vector)
 
 
 def true_runs(flags: Array) -> list[tuple[int, int]]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from systems.arrays import Array
+from systems.arrays import Array, Value, namespace, product, stacked_like
 from systems.field import Field
 
 DECADES = (0, 0, 0, -3, -6, -12, 3, 6, 12)  # a random point for each; a law must hold at all
@@ -14,6 +14,8 @@ EXACT = 1e-12  # of its terms; a sum of rates that cancels further than this is 
 
 class Laws(NamedTuple):
     """The laws `weights @ u = totals + sources @ p`, each of which ties one state to the others.
+
+    The methods are the one place where the numerics take the laws out of a model.
 
     Attributes
     ----------
@@ -38,6 +40,70 @@ class Laws(NamedTuple):
     @cache
     def none(n: int) -> "Laws":
         return Laws(np.zeros((0, n)), np.zeros(0), np.arange(n), np.eye(n), np.zeros((0, 0)))
+
+    @property
+    def ties(self) -> Value:
+        """The change (n, r) of the states as each total grows by 1."""
+        is_tied = (np.arange(len(self.lift))[:, None] != self.kept).all(axis=1)
+        return self.weights.T * is_tied[:, None]
+
+    def states(self, independent: Value, p: Value) -> Value:
+        """All states (n, ...) from the independent ones, at the parameters p (m, ...)."""
+        if not len(self.totals):
+            return independent
+        return product(self.lift, independent) + product(self.ties, self._totals(p))
+
+    def _totals(self, p: Value) -> Value:
+        return stacked_like(self.totals, p) + product(self.sources, p)
+
+    def gaps(self, u: Value, p: Value) -> Value:
+        """By how much the states (n, ...) miss each total."""
+        return product(self.weights, u) - self._totals(p)
+
+    def gap_slopes(self, free: Value) -> Value:
+        """Their derivatives (r, n + q) by the states and along the parameters `free` (q, m)."""
+        if not len(self.totals):
+            return np.zeros((0, len(self.lift) + len(free)))
+        by_parameter = -product(self.sources, free.T)
+        return namespace(by_parameter).concatenate([self.weights, by_parameter], axis=1)
+
+    def independent(self, rows: Value) -> Value:
+        """Of rows (n, ...) for all states, those of the independent ones."""
+        return rows[self.kept] if len(self.totals) else rows
+
+    def constrain(self, linear: tuple[Value, Value], u: Value, p: Value, free: Value) -> Value:
+        """The rates and their Jacobian, with each law in place of the state that it ties."""
+        if not len(self.totals):
+            return linear
+        (rates, jacobian), slopes = linear, self.gap_slopes(free)
+        xp = namespace(rates)
+        slopes = xp.broadcast_to(stacked_like(slopes, jacobian), slopes.shape + rates.shape[1:])
+        return (
+            xp.concatenate([rates[self.kept], self.gaps(u, p)]),
+            xp.concatenate([jacobian[self.kept], slopes]),
+        )
+
+    def lifted(self, change: Value, free: Value) -> Value:
+        """A change (k + q, ...) of the independent states and of `free`, as one (n + q, ...)."""
+        if not len(self.totals):
+            return change
+        v, moves = change[: len(self.kept)], change[len(self.kept) :]
+        u = product(self.lift, v) + product(self._drift(free), moves)
+        return namespace(u).concatenate([u, moves])
+
+    def reduced(self, slopes: Value, free: Value) -> Value:
+        """Derivatives (i, n + q, ...) by the states and by `free`, as ones (i, k + q, ...)."""
+        if not len(self.totals):
+            return slopes
+        by_state, by_parameter = namespace(slopes).split(slopes.swapaxes(0, 1), [len(self.lift)])
+        parts = (
+            product(self.lift.T, by_state),
+            by_parameter + product(self._drift(free).T, by_state),
+        )
+        return namespace(slopes).concatenate(parts).swapaxes(0, 1)
+
+    def _drift(self, free: Value) -> Value:
+        return product(self.ties, product(self.sources, free.T))
 
 
 def find_laws(field: Field, u: Array, p: Array, free: Array, values: Array) -> Laws:

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from systems.arrays import Array, Value
+from systems.arrays import Value, namespace
 from systems.derivatives import along, gradients
 from systems.field import Field
 from systems.graph import ONE, ZERO
@@ -14,33 +14,30 @@ from systems.tape import Tape
 from systems.typed_field import TypedField
 
 
-def traced_directional(
-    field: Field, order: int, u: Value, p: Value, free: Value, v: Value
-) -> Value:
-    """The derivative (n, 1 + n + k) of some `order` of [f, J] along v, for use under JAX.
-
-    `free` (k, m) has a direction among the parameters for each of J's last columns. v (n,) moves
-    the states alone, and v (n + k,) those parameters too.
-    """
+def _traced(field: Field, order: int, u: Value, p: Value, free: Value, v: Value) -> Value:
     if isinstance(field, TypedField):
         tape = _tape(field, order, len(free), len(v))
         return tape.traced([u, p, free.ravel(), v]).reshape(len(u), -1)
     if order:
         way = v[: len(u)], (v[len(u) :, None] * free[: len(v) - len(u)]).sum(axis=0)
-        return jax.jvp(
-            lambda u, p: traced_directional(field, order - 1, u, p, free, v), (u, p), way
-        )[1]
+        return jax.jvp(lambda u, p: _traced(field, order - 1, u, p, free, v), (u, p), way)[1]
     rates, jacobians = jax.vmap(field.traced_linear, (None, None, 0))(u, p, free)
     return jnp.concatenate([rates[0, :, None], jacobians[0, :, :-1], jacobians[..., -1].T], axis=1)
 
 
-def directional(field: Field, order: int, u: Array, p: Array, free: Array, v: Array) -> Array:
-    """The same on the host."""
+def directional(field: Field, order: int, u: Value, p: Value, free: Value, v: Value) -> Value:
+    """The derivative (n, 1 + n + k) of some `order` of [f, J] along v, traced or not.
+
+    `free` (k, m) has a direction among the parameters for each of J's last columns. v (n,) moves
+    the states alone, and v (n + k,) those parameters too.
+    """
+    if namespace(u) is not np:
+        return _traced(field, order, u, p, free, v)
     if isinstance(field, TypedField):
         inputs = np.concatenate([u, p, free.ravel(), v]).tolist()
         return np.reshape(_tape(field, order, len(free), len(v)).at(inputs), (len(u), -1))
     if ("directional", order) not in field.compiled:
-        field.compiled["directional", order] = jax.jit(partial(traced_directional, field, order))
+        field.compiled["directional", order] = jax.jit(partial(_traced, field, order))
     return np.asarray(field.compiled["directional", order](u, p, free, v))
 
 

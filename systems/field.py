@@ -52,7 +52,7 @@ class Field(ABC):
 
     @abstractmethod
     def derivatives(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
-        """The first and second derivative of the Jacobian along v (n + 1,), which may be complex.
+        """The first and second derivative of the Jacobian along v (n + 1,).
 
         These are the matrices B(v, .) and C(v, v, .) of the Taylor series
         f + J x + B(x, x) / 2 + C(x, x, x) / 6.

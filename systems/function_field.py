@@ -165,14 +165,9 @@ class FunctionField(Field):
         return first, second
 
     def derivatives(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
-        if not np.iscomplexobj(v):
-            first, second = self._call("derivatives", self._traced_derivatives, u, p, free, v)
-            finite = np.isfinite(first.sum() + second.sum())
-            return (first, second) if finite else self._differenced_derivatives(u, p, free, v)
-        (ba, caa), (bb, cbb), (_, both) = (
-            self.derivatives(u, p, free, part) for part in (v.real, v.imag, v.real + v.imag)
-        )
-        return ba + 1j * bb, caa - cbb + 1j * (both - caa - cbb)
+        first, second = self._call("derivatives", self._traced_derivatives, u, p, free, v)
+        finite = np.isfinite(first.sum() + second.sum())
+        return (first, second) if finite else self._differenced_derivatives(u, p, free, v)
 
 
 def _explain(error: Exception) -> str:

@@ -14,11 +14,13 @@ import numpy as np
 from systems import checks
 from systems.arrays import Array, Value, numerics, without_debugging
 from systems.equations import Equations, texts
-from systems.errors import ModelError
+from systems.errors import ModelError, warn
 from systems.field import Field
 from systems.function_field import FunctionField
 from systems.invariance import InvariantBox
 from systems.quantities import quantities
+from systems.readers import read_recipe
+from systems.readers.bounds import likely_bounds
 from systems.totals import disagrees, moved_to
 from systems.typed_field import TypedField, typed_field
 
@@ -126,9 +128,15 @@ class System:
         constant, a formula or the time, which then becomes a parameter, and `{"events": 0}`
         leaves the events out. That is how a stimulus is switched off.
         """
-        from systems.readers import read
-
-        return read(path, parameters)
+        arguments, values, placing, notes, species = read_recipe(path, parameters)
+        with placing():
+            model = System.from_equations(**arguments).with_parameters(**values)
+        for note in notes:
+            warn(note)
+        if species is None:
+            return model
+        guesses = likely_bounds(model.field, model.start, model.total_weights())
+        return model.with_invariant_bounds(guesses, species)
 
     @property
     def states(self) -> tuple[str, ...]:

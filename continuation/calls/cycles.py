@@ -1,8 +1,7 @@
 """The public call on cycles."""
 
 import json
-from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,15 +14,14 @@ from continuation.inputs.arguments import (
     checked_range,
     checked_settings,
 )
-from continuation.problems.cycles import families
-from continuation.problems.cycles.chart import chart_for
-from continuation.problems.cycles.marching import Task
-from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.recurrence import cycle_near
+from continuation.problems.cycles.starts import in_parameters
+from continuation.problems.cycles.switching import families_from, family_through
+from continuation.problems.cycles.task import Task, accuracy_for, cycle_settings
 from continuation.problems.equilibria.conserved import curve_for
-from continuation.problems.equilibria.starts import Window
-from continuation.problems.equilibria.system import EquilibriumCurve
-from continuation.problems.points import Settings, SpecialPoint
+from continuation.problems.kinds import KINDS
+from continuation.problems.points import SpecialPoint
+from continuation.results.building import announce, follow_branch
 from continuation.results.cycle import Cycle, CyclePoint
 from continuation.results.cycles import CycleBranch
 from systems import checks
@@ -31,7 +29,6 @@ from systems.arrays import Array, numerics
 from systems.errors import ModelError
 from systems.system import System
 
-MAX_POINTS = 1500  # each way; most families have under 300, and each holds a whole orbit
 MIN_SAMPLES = 8
 
 
@@ -69,15 +66,16 @@ def follow_cycles(
     max_step, max_points
         As in `follow_equilibria`. The default for `max_points` is 1,500.
     """
-    settings, orbit = cycle_settings(max_step, max_points), None
+    settings = cycle_settings(checked_settings(max_step, max_points), max_points is not None)
     is_point = isinstance(point, SpecialPoint | Cycle)
     if is_point:
         model = _own_model(point, model)
     else:
         model, *run = _simulation(point, model)
     name, window = checked_range(model, ranges)
-    accuracy = families.accuracy_for(checked_intervals(intervals))
-    task = Task(window, checked_period(max_period), settings, accuracy)
+    task = Task(
+        {name: window}, checked_period(max_period), accuracy_for(checked_intervals(intervals))
+    )
     if isinstance(point, SpecialPoint):
         checked_inside(point, {name: window})
     elif not window[0] <= model.parameters[name] <= window[1]:
@@ -87,35 +85,29 @@ def follow_cycles(
         )
     curve = curve_for(model, name, window)
     if not is_point:
-        orbit = cycle_near(curve, run[0], run[1], window, task.accuracy)
-    elif isinstance(point, Cycle | CyclePoint):
-        cycle = point if isinstance(point, Cycle) else point.cycle
-        orbit = _in_parameter(cycle.orbit, curve, window)
-    kind = point.kind if isinstance(point, SpecialPoint) else ""
-    if orbit is None:
-        return families.announce(families.from_hopf(curve, point, task))
-    if kind == "PD":
-        return families.announce(families.from_doubling(curve, point, orbit, task))
-    if kind == "BPC" and name in point.free:
-        found = families.from_branch_point(curve, point, task)
-        if which not in range(len(found)):
-            last, given = len(found) - 1, checks.quote(which)
-            raise ModelError(f"which must be from 0 to {last} at {point.label}, not {given}.")
-        return families.announce(found[which])
-    if kind == "BPC":
+        found = [
+            family_through(curve, cycle_near(curve, run[0], run[1], window, task.accuracy), task)
+        ]
+    elif isinstance(point, Cycle) or not KINDS[point.kind].starts_cycles:
+        found = [
+            family_through(
+                curve, in_parameters(point.orbit, curve.model, curve.laws, task.ranges), task
+            )
+        ]
+    elif point.kind == "BPC" and name not in point.free:
         raise ModelError(f"{point.label} is a branch point in {point.free[0]}, not in {name}.")
-    return families.announce(families.through(curve, orbit, task))
-
-
-def cycle_settings(max_step: Any, max_points: Any) -> Settings:
-    settings = checked_settings(max_step, max_points)
-    most = max(MAX_POINTS, round(15 / settings.max_step))
-    return settings._replace(max_points=most) if max_points is None else settings
+    else:
+        found = families_from(curve, point, task)
+    which = which if is_point and point.kind == "BPC" else 0
+    if which not in range(len(found)):
+        last, given = len(found) - 1, checks.quote(which)
+        raise ModelError(f"which must be from 0 to {last} at {point.label}, not {given}.")
+    return cast(CycleBranch, announce(follow_branch(*found[which], settings)))
 
 
 def _own_model(point: SpecialPoint | Cycle, given: System | None) -> System:
     if isinstance(point, SpecialPoint) and not (
-        isinstance(point, CyclePoint) or point.kind in ("HB", "GH")
+        isinstance(point, CyclePoint) or KINDS[point.kind].starts_cycles
     ):
         raise ModelError(
             f"{point.label} is no Hopf point (HB), so no family of cycles starts there."
@@ -125,24 +117,6 @@ def _own_model(point: SpecialPoint | Cycle, given: System | None) -> System:
     if given is not None and checked_model(given).field is not point.source.field:
         raise ModelError("A point carries its own model. Give model= only with a simulation.")
     return point.model
-
-
-def _in_parameter(orbit: Orbit, curve: EquilibriumCurve, window: Window) -> Orbit:
-    """The same cycle, as one of a family in the curve's parameter.
-
-    A state that may change its sign in the new window no longer goes by its logarithm.
-    """
-    old, name = orbit.chart, curve.parameter or ""
-    value = curve.model.parameters[name]
-    independent = old.mapping.independent(np, np.hstack(list(orbit.nodes)))[0]  # never underflows
-    states = old.mapping.lifted(old.laws, independent, orbit.value)
-    lasting = chart_for(curve.model, name, curve.laws, states, value, window).signs != 0
-    chart = replace(
-        old, model=curve.model, parameter=name, laws=curve.laws, signs=old.signs * lasting
-    )
-    plain = old.signs[:, None] * np.exp(orbit.nodes)
-    nodes = np.where((chart.signs != old.signs)[:, None], plain, orbit.nodes)
-    return replace(orbit, chart=chart, nodes=nodes, value=value, critical=False)
 
 
 def _simulation(run: Any, model: System | None) -> tuple[System, Array, Array]:

@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from continuation.diagrams.equilibria import explore
+from continuation.calls.cycles import follow_cycles
+from continuation.calls.planes import follow_bifurcation
+from continuation.diagrams.cycles import with_cycles
+from continuation.diagrams.equilibria import equilibria_in, explore, other_branches
+from continuation.diagrams.planes import plane_diagram
 from continuation.inputs.arguments import (
     Ranges,
     checked_inside,
@@ -17,18 +19,17 @@ from continuation.inputs.arguments import (
     checked_range,
     checked_settings,
 )
-from continuation.problems.equilibria.conserved import curve_for, rough_state
-from continuation.problems.equilibria.initial import check_defined, starting_point
-from continuation.problems.equilibria.problem import announce, trace
-from continuation.problems.equilibria.search import Search
-from continuation.problems.equilibria.starts import launch_from
-from continuation.problems.equilibria.switching import other_branches
-from continuation.problems.points import Equilibrium, SpecialPoint, named_values
+from continuation.problems.cycles.task import cycle_settings
+from continuation.problems.equilibria.conserved import curve_for
+from continuation.problems.equilibria.initial import starting_point
+from continuation.problems.kinds import KINDS
+from continuation.problems.points import Equilibrium, SpecialPoint
 from continuation.results.branch import Branch
+from continuation.results.building import announce, equilibria_through
 from continuation.results.diagram import Diagram
 from systems import checks
 from systems.arrays import numerics
-from systems.errors import ConvergenceError, ModelError, warn
+from systems.errors import ConvergenceError, ModelError
 from systems.system import System
 
 
@@ -38,28 +39,7 @@ def find_equilibria(model: System) -> list[Equilibrium]:
 
     No start is needed, unless the model conserves a total. This is a search, not a proof.
     """
-    curve = curve_for(checked_model(model), None, (0.0, 0.0))
-    search = Search(curve, (0.0, 0.0))
-    points, complete = search.everything(0.0)
-    if not complete:
-        warn(
-            f"The search found {len(points)} equilibria and was still finding more. Give the "
-            "states a domain, and mark angles as periodic."
-        )
-    omissions = search.omissions()
-    for message in omissions:
-        warn(message)
-    if not points and not omissions and len(model.start) == len(model.states):
-        check_defined(curve, np.append(rough_state(model), 0))
-    points.sort(key=lambda point: [float(f"{value:.9g}") for value in point])
-    return [
-        Equilibrium(
-            named_values(model, None, point),
-            search.eigenvalues(point),
-            model,
-        )
-        for point in points
-    ]
+    return equilibria_in(checked_model(model))
 
 
 @numerics
@@ -84,8 +64,7 @@ def follow_equilibria(
     name, window = checked_range(checked_model(model), ranges)
     settings = checked_settings(max_step, max_points)
     curve = curve_for(model, name, window)
-    launch = launch_from(curve, starting_point(curve, window), window)
-    return announce(trace(curve, launch, window, settings))
+    return announce(equilibria_through(curve, starting_point(curve, window), window, settings))
 
 
 @numerics
@@ -105,15 +84,12 @@ def switch_branch(
     `follow_cycles` does.
     """
     options: dict[str, Any] = {"max_step": max_step, "max_points": max_points}
-    if checked_point(point, "branch.point('BP1')").kind in ("BT", "ZH", "HH"):
-        from continuation.calls.planes import follow_bifurcation
-
+    switch = KINDS[checked_point(point, "branch.point('BP1')").kind].switch
+    if switch == "curve":
         return follow_bifurcation(point, ranges, **options)
-    if point.kind in ("PD", "BPC"):
-        from continuation.calls.cycles import follow_cycles
-
+    if switch == "cycles":
         return follow_cycles(point, ranges, which=which, **options)
-    if point.kind != "BP":
+    if not switch:
         raise ModelError(
             f"{point.label} is no branch point (BP), so no other branch passes through it."
         )
@@ -167,15 +143,12 @@ def diagram(
     settings = checked_settings(max_step, max_points)
     longest, count = checked_period(max_period), checked_intervals(intervals)
     if isinstance(ranges, Mapping) and len(ranges) > 1:
-        from continuation.calls.planes import plane_diagram
-
         return plane_diagram(model, checked_plane(checked_model(model), ranges), settings)
     name, window = checked_range(checked_model(model), ranges)
     equilibria = explore(model, name, window, settings)
     if not cycles:
         return equilibria
-    from continuation.calls.cycles import cycle_settings
-    from continuation.diagrams.cycles import with_cycles
-
     patient = any(option is not None for option in (max_points, max_step, intervals))
-    return with_cycles(equilibria, cycle_settings(max_step, max_points), patient, longest, count)
+    return with_cycles(
+        equilibria, cycle_settings(settings, max_points is not None), patient, longest, count
+    )

@@ -13,15 +13,6 @@ from systems.arrays import numerics
 from systems.errors import ModelError
 from systems.system import System
 
-__all__ = [
-    "CenterManifold",
-    "NormalForm",
-    "Sotomayor",
-    "center_manifold",
-    "normal_form",
-    "sotomayor",
-]
-
 
 @numerics
 def sotomayor(

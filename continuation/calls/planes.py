@@ -1,7 +1,5 @@
 """The public calls in two parameters."""
 
-from continuation.diagrams import regions
-from continuation.diagrams.planes import PlaneExplorer
 from continuation.inputs.arguments import (
     Ranges,
     checked_inside,
@@ -9,20 +7,14 @@ from continuation.inputs.arguments import (
     checked_point,
     checked_settings,
 )
-from continuation.problems.bifurcations.problem import trace
 from continuation.problems.bifurcations.starts import not_persistent
-from continuation.problems.bifurcations.switching import THROUGH, start_from
-from continuation.problems.equilibria.conserved import check_weights
-from continuation.problems.equilibria.problem import announce
-from continuation.problems.equilibria.starts import Window
-from continuation.problems.points import Settings, SpecialPoint
+from continuation.problems.curves import curve_through
+from continuation.problems.kinds import KINDS
+from continuation.problems.points import SpecialPoint
 from continuation.results.branch import Branch
-from continuation.results.plane import PlaneDiagram
+from continuation.results.building import announce, follow_branch
 from systems.arrays import numerics
-from systems.errors import ConvergenceError, ModelError, warn
-from systems.system import System
-
-MAX_EXTRA_SLICES = 30  # through regions that the first slices missed
+from systems.errors import ModelError
 
 
 @numerics
@@ -48,10 +40,12 @@ def follow_bifurcation(
     max_step, max_points
         As for `follow_equilibria`.
     """
-    if checked_point(point, "branch.point('HB1')").kind not in THROUGH:
+    if checked_point(point, "branch.point('HB1')").kind not in (
+        kinds := [code for code, known in KINDS.items() if known.curves]
+    ):
         raise ModelError(
             f"{point.label} cannot be followed in two parameters. Start from one of these kinds "
-            f"of point: {', '.join(THROUGH)}."
+            f"of point: {', '.join(kinds)}."
         )
     plane = checked_plane(point.source, ranges)
     settings = checked_settings(max_step, max_points)
@@ -61,38 +55,7 @@ def follow_bifurcation(
             f"include {' or '.join(point.free)}. They are for {' and '.join(plane)}."
         )
     checked_inside(point, plane)
-    curve = trace(start_from(point, plane, settings.max_step, kind), settings)
+    curve = follow_branch(*curve_through(point, plane, kind), settings)
     if curve.kind == "BP" and all(end.reason == "codim2" for end in curve.ends):
         raise not_persistent(point)
     return announce(curve)
-
-
-def plane_diagram(model: System, ranges: dict[str, Window], settings: Settings) -> PlaneDiagram:
-    """All curves of bifurcations in the plane, and the regions between them."""
-    for name in ranges:
-        check_weights(model, name)
-    model = model.for_ranges(ranges)
-    explorer = PlaneExplorer(model, ranges, settings)
-    explorer.explore()
-    if not any(diagram for *_, diagram in explorer.slices):
-        raise ConvergenceError(
-            "No equilibrium was found in the domain, anywhere in these ranges. Check the signs, "
-            "the ranges and the domain, or give a start near one."
-        )
-    for _ in range(MAX_EXTRA_SLICES):
-        labels, depth = regions.parts(explorer.cells, explorer.curves)
-        if (cell := regions.unsampled(labels, depth, explorer.slices)) is None:
-            break
-        explorer.cut(1, cell[1])
-    found, grid, unexplained = regions.regions(explorer.cells, labels, depth, explorer.slices)
-    result = PlaneDiagram(model, ranges, explorer.curves, settings, found, grid)
-    explorer.report()
-    for curve in result.branches:
-        announce(curve)
-    if unexplained:
-        where = ", ".join(f"{name} = {value:.4g}" for name, value in unexplained.items())
-        warn(
-            f"In the region around {where}, the stable equilibria change across no curve. One may "
-            "leave the domain, run to infinity or pass a corner. The shading there is rough."
-        )
-    return result

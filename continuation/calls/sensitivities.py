@@ -1,23 +1,13 @@
 """The public calls `sensitivity` and `threshold`."""
 
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
-import jax
-import jax.numpy as jnp
-import numpy as np
-
 from continuation.inputs.arguments import checked_point
-from continuation.problems.equilibria.conserved import check_weights, curve_for
+from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
-from continuation.sensitivities import tracking
-from continuation.sensitivities.conditions import PAIRS, Conditions, Units, frequencies
-from systems import checks
-from systems.arrays import Array, Value, numerics, without_debugging
-from systems.errors import ConvergenceError, ModelError
-
-ASIDE = 1e-3  # of its scale: the range of the free parameter in which conservation laws are tested
+from continuation.sensitivities.thresholds import Threshold
+from systems.errors import ModelError
 
 
 def sensitivity(point: SpecialPoint, *, of: str | None = None) -> dict[str, float]:
@@ -34,24 +24,25 @@ def sensitivity(point: SpecialPoint, *, of: str | None = None) -> dict[str, floa
     of
         What to differentiate instead: a state, "omega", or the second of two free parameters.
     """
-    return _Threshold(point, of).gradient()
+    return Threshold(_checked_regular(point), of).gradient()
 
 
 def threshold(point: SpecialPoint, *, of: str | None = None) -> Callable[..., Any]:
     """A special point's location as a function of the other parameters, such as `f(m=0.2)`.
 
     `jax.grad`, `jax.vmap` and `jax.jit` accept the function. It takes values by name or as one
-    mapping, and arrays of them broadcast. It carries the point there by continuation, in float64,
+    mapping, and arrays of them broadcast. It continues the point to them, in float64,
     and gives NaN if the point ends on the way or leaves the domain. `point` and `of` are as for
     `sensitivity`.
     """
-    return _Threshold(point, of)
+    return Threshold(_checked_regular(point), of)
 
 
-def _check_regular(point: SpecialPoint) -> None:
-    if checked_point(point, "branch.point('HB1')").kind not in PAIRS:
+def _checked_regular(point: SpecialPoint) -> SpecialPoint:
+    kinds = [code for code, kind in KINDS.items() if kind.zeros or kind.pairs]
+    if checked_point(point, "branch.point('HB1')").kind not in kinds:
         raise ModelError(
-            f"{point.label} has no sensitivity. These kinds of point have one: {', '.join(PAIRS)}."
+            f"{point.label} has no sensitivity. These kinds of point have one: {', '.join(kinds)}."
         )
     is_flat = point.kind in ("LP", "BP") and point.info["type"] == "degenerate"
     if is_flat or (len(point.free) == 1 and point.info.get("multiplicity", 1) > 1):
@@ -59,143 +50,4 @@ def _check_regular(point: SpecialPoint) -> None:
             f"{point.label} is {'degenerate' if is_flat else 'multiple'}, so the implicit function "
             "theorem does not hold there. A sweep shows how it moves, or comes apart."
         )
-
-
-def _in_own_precision(function: Callable[[Value], Value]) -> Callable[[Value], Value]:
-    """Compute in float64 whatever the caller's setting, under any transformation.
-
-    JAX transposes and batches after the scope has closed. So each such rule opens it again, and
-    only the caller's own type is seen outside.
-    """
-
-    @jax.custom_batching.custom_vmap
-    @numerics
-    def value(given: Value) -> Value:
-        return function(given.astype(float)).astype(given.dtype)
-
-    @value.def_vmap
-    def _(size: int, batched: list[bool], given: Value) -> tuple[Value, bool]:
-        return _in_own_precision(jax.vmap(function))(given), True
-
-    wrapped = jax.custom_jvp(lambda given: value(given))
-
-    @wrapped.defjvp
-    def _(primals: tuple[Value], tangents: tuple[Value]) -> tuple[Value, Value]:
-        return wrapped(*primals), _in_own_precision(jax.jacfwd(function))(*primals) @ tangents[0]
-
-    return wrapped
-
-
-class _Threshold:
-    """One quantity at a special point, as a function of the parameters that are not free."""
-
-    @numerics
-    def __init__(self, point: SpecialPoint, of: str | None) -> None:
-        _check_regular(point)
-        model, free, n = point.model, point.free, len(point.source.states)
-        self.point, self.names = point, list(model.parameters)
-        self.others = [name for name in self.names if name not in free]
-        unknowns = [*model.states, *free]
-        known = unknowns + ["omega"] * (PAIRS[point.kind] > 0)
-        self.of = checks.known_name(free[0] if of is None else of, known, "quantity")
-
-        value, width = point.at[free[0]], ASIDE * point.scale[n]
-        laws = curve_for(model, free[0], (value - width, value + width)).laws
-        key = ("conditions", point.kind, free, laws.weights.tobytes(), laws.sources.tobytes())
-        if key not in model.field.compiled:
-            model.field.compiled[key] = _Compiled(Conditions(point, laws))
-        self.compiled = model.field.compiled[key]
-
-        values, scale = np.array(list(model.parameters.values())), point.scale[: len(unknowns)]
-        rate = np.append(frequencies(point), np.abs(point.eigenvalues).max())[0]
-        if len(point.eigenvalues) <= 1 + (point.kind == "BT"):  # all eigenvalues vanish here
-            along = np.eye(len(values))[self.names.index(free[0])]
-            aside = model.field.linear(point.vector[:n] + ASIDE * scale[:n], values, along)[1]
-            rate = (np.abs(aside) * scale[: n + 1] / scale[:n, None]).max()
-        units = Units(scale, rate if 0 < rate < np.inf else 1.0, laws.totals)
-        flat = self.compiled.system.first(point, values, units)
-        self.start = flat, values, units
-        places = self.compiled.system.unpack(np.arange(len(flat), dtype=float))
-        if self.of in unknowns:
-            self.place, self.unit = unknowns.index(self.of), scale[unknowns.index(self.of)]
-        else:
-            self.place, self.unit = int(places.omega[0]), units.rate
-
-    def _picks(self, names: list[str]) -> Array:
-        return np.eye(len(self.names))[:, [self.names.index(name) for name in names]]
-
-    @numerics
-    def gradient(self) -> dict[str, float]:
-        if not self.others:
-            return {}
-        flat, values, units = self.start
-        found = np.asarray(self.compiled.slopes(units, flat, values, self._picks(self.others)))
-        if not np.isfinite(found).any() and self.point.kind != "BP":
-            raise ConvergenceError(
-                f"{self.point.label} has no derivatives: the equations that define it are singular."
-            )
-        slopes = zip(self.others, (found[self.place] * self.unit + 0).tolist(), strict=True)
-        return {name: np.nan if self.point.source.weighted_by(name) else s for name, s in slopes}
-
-    def _checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        checked = {}
-        for name, value in checks.respelled(given, self.names).items():
-            if name in self.point.free:
-                raise ModelError(f"{name} is free at {self.point.label}, so it cannot be given.")
-            check_weights(self.point.source, checks.known_name(name, self.others, "parameter"))
-            checked[name] = value if isinstance(value, jax.core.Tracer) else np.asarray(value)
-            if not any(jnp.issubdtype(checked[name].dtype, t) for t in (jnp.floating, np.integer)):
-                raise ModelError(f"The value of {name} must be real, not {checks.quote(value)}.")
-        try:
-            np.broadcast_shapes(*map(np.shape, checked.values()))
-        except ValueError:
-            shapes = ", ".join(f"{name} has {np.shape(value)}" for name, value in checked.items())
-            raise ModelError(f"The values' shapes do not broadcast: {shapes}.") from None
-        return checked
-
-    def _origin_for(self, given: Mapping[str, Any]) -> tracking.Origin:
-        """The origin, with only those inferred bounds that hold at the given values."""
-        plain = {name: value for name, value in given.items() if type(value) is np.ndarray}
-        own = self.point.at
-        model = self.point.source.for_ranges(
-            {k: (v.min(initial=own[k]), v.max(initial=own[k])) for k, v in plain.items()}
-        ).for_same_signs()  # the free parameter may end anywhere, and a traced one is unknown
-        bounds = (bound / self.point.scale[: len(bound)] for bound in model.bounds())
-        return tracking.Origin(*self.start, *bounds)
-
-    def __call__(self, values: Mapping[str, Any] | None = None, /, **more: Any) -> Any:
-        given = self._checked({**checks.mapping(values, "The values", "{'m': 0.2}"), **more})
-        traced = any(isinstance(value, jax.core.Tracer) for value in given.values())
-        # Beside traced values, a plain number keeps all its digits.
-        fixed = {k: float(v) for k, v in given.items() if type(v) is np.ndarray and not v.ndim}
-        fixed = fixed if traced else {}
-        names = [name for name in given if name not in fixed]
-        picks = self._picks(names)
-        base = np.array([fixed.get(name, self.point.at[name]) for name in self.names])
-        base = np.where(picks.any(axis=1), 0.0, base)
-
-        origin = self._origin_for(given)
-
-        def located(row: Value) -> Value:
-            return self.compiled.solution(origin, base, picks, row)[self.place] * self.unit
-
-        xp: Any = jnp if traced else np
-        with without_debugging():
-            columns = xp.broadcast_arrays(*(given[name] for name in names))
-            rows = xp.stack(columns, axis=-1).astype(float) if names else np.zeros(0)
-            function = _in_own_precision(located) if traced else located
-            for _ in rows.shape[:-1]:
-                function = jax.vmap(function)
-            return function(rows) if traced else np.array(numerics(function)(rows))[()]
-
-    def __repr__(self) -> str:
-        return f"<{self.of} at {self.point.label}, as a function of {', '.join(self.others)}>"
-
-
-class _Compiled:
-    """The code for one defining system. The point and its values are arguments."""
-
-    def __init__(self, system: Conditions) -> None:
-        self.system = system
-        self.slopes = jax.jit(partial(tracking.slopes, system))
-        self.solution = jax.jit(partial(tracking.solution, system))
+    return point

@@ -1,26 +1,25 @@
-"""The public call `sweep`."""
+"""The public calls over many values of the parameters."""
 
 import os
-from collections.abc import Callable, Mapping
-from contextlib import closing
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+from continuation.sweeps.running import SweepRun, announce_cells
+from continuation.sweeps.stability import COUNTS, count_equilibria
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
 
 from continuation.inputs.arguments import Ranges, checked_model, checked_range, checked_settings
-from continuation.output import PICTURES
-from continuation.sweeps import findings, workers
+from continuation.sweeps import workers
 from continuation.sweeps.devices import devices_for
-from continuation.sweeps.findings import FAILED, Branches, Findings
 from continuation.sweeps.grid import checked_grid
-from continuation.sweeps.job import Job, prepare
-from continuation.sweeps.labels import Labels, label
 from continuation.sweeps.plan import Plan, check_memory
 from continuation.sweeps.result import Sweep
 from systems import checks
-from systems.arrays import Array, numerics
-from systems.errors import ModelError, warn
+from systems.arrays import numerics
+from systems.errors import ModelError
 from systems.system import System
 
 
@@ -73,104 +72,35 @@ def sweep(
         devices_for(device)
     else:
         workers.checked_client(client, device)
-    run = _SweepRun(plan, device, client, progress)
-    return _announce(run.in_memory() if out is None else run.to_file(out))
+    run = SweepRun(plan, device, client, progress)
+    return announce_cells(run.in_memory() if out is None else run.to_file(out))
 
 
-class _SweepRun:
-    """Where and how one call computes its cells."""
+@numerics
+def stability_map(
+    model: System, over: Mapping[str, Any], *, progress: bool | None = None
+) -> "xr.Dataset":
+    """Count the equilibria in the domain, and the stable ones, in each cell of a plane.
 
-    def __init__(self, plan: Plan, device: Any, client: Any, progress: bool | None) -> None:
-        self.plan, self.device, self.client, self.progress = plan, device, client, progress
-
-    def _job(self) -> Job:
-        """The job as this machine does it. A cluster's GPU is not here."""
-        return prepare(self.plan, self.device if self.client is None else None)
-
-    def _fill(
-        self,
-        job: Job,
-        parts: dict[int, Findings],
-        chunk: int,
-        kept: Callable[[int, Findings], Findings],
-    ) -> None:
-        """Add the chunks that `parts` lacks, each as `kept` returns it."""
-        model, grid = self.plan.model, self.plan.grid
-        chunks = (
-            (first, grid.values(model, np.arange(first, min(first + chunk, grid.size))))
-            for first in sorted(set(range(0, grid.size, chunk)) - set(parts))
+    `over` is `{p1: values, p2: values}`. The Dataset has the arrays `equilibria` and `stable`,
+    and `plot_stability_map` draws it. As for `find_equilibria`, this is a search and not a proof.
+    `progress` is as for `sweep`.
+    """
+    grid = checked_grid(checked_model(model), [], over, table=False)
+    if len(grid.axes) != 2 or grid.table:
+        raise ModelError(
+            "A stability map needs the values of two parameters, as in "
+            "{'d': [0.1, 0.2, 0.3], 'm': [0.1, 0.2]}."
         )
-        if self.client is None:
-            results = workers.on_threads(job, chunks)
-        else:
-            results = workers.on_cluster(replace(job, device=self.device), chunks, self.client)
-        done = sum(len(part.cells.serial) for part in parts.values())
-        with workers.progress_bar(grid.size, done, self.progress) as advance, closing(results):
-            for first, found in results:
-                parts[first] = kept(first, found)
-                advance(len(found.cells.serial))
-
-    def _labelled(self, job: Job, parts: dict[int, Findings]) -> tuple[Findings, Labels]:
-        chunk = workers.chunk_size(self.plan, None, None)
-
-        def solve(values: Array) -> Findings:
-            chunks = ((k, values[:, k : k + chunk]) for k in range(0, values.shape[1], chunk))
-            more = {k: findings.without_points(part) for k, part in workers.on_threads(job, chunks)}
-            return findings.concatenated([more[first] for first in sorted(more)])
-
-        found = findings.concatenated([parts.pop(first) for first in sorted(parts)])
-        return found, label(self.plan, found, solve)
-
-    def in_memory(self) -> Sweep:
-        job, parts, blocks = self._job(), dict[int, Findings](), {}
-
-        def kept(first: int, found: Findings) -> Findings:
-            blocks[first] = found.points.point, found.points.stable
-            return findings.without_points(found)
-
-        self._fill(job, parts, workers.chunk_size(self.plan, self.device, self.client), kept)
-        branches = Branches([blocks[first] for first in sorted(blocks)].copy)
-        return Sweep(self.plan, *self._labelled(job, parts), branches)
-
-    def to_file(self, out: str | os.PathLike[str]) -> Sweep:
-        from continuation.sweeps import files, loading, store
-
-        path, plan = checks.file_path(out), self.plan
-        if path.suffix.lower() in PICTURES:
-            raise ModelError(f"out is a data file. For a picture like {path}, use plot().")
-        head = store.identity(plan)
-        attributes = store.earlier_run(path, head)
-        if attributes is not None and "run" not in attributes:
-            return loading.finished(path, plan)
-        if attributes is None:
-            store.check_disk(path, plan)
-        job = self._job()
-        chunk = workers.chunk_size(plan, self.device, self.client)
-        folder = store.Parts(path.resolve(), plan, attributes or store.begin(path, head, chunk))
-        parts = folder.done()
-
-        def kept(first: int, found: Findings) -> Findings:
-            folder.write(first, found)
-            return findings.without_points(found)
-
-        self._fill(job, parts, folder.chunk, kept)
-        firsts = sorted(parts)
-        found, labels = self._labelled(job, parts)
-        files.write_sweep(path, head, plan, found, labels, Branches(lambda: folder.blocks(firsts)))
-        folder.remove()
-        return Sweep(plan, found, labels, files.branches_in(path, plan, found))
+    return count_equilibria(model, grid, progress)
 
 
-def _announce(result: Sweep) -> Sweep:
-    """Warn once of the cells that failed, and once of those with another note."""
-    grid, (cells, texts) = result.plan.grid, result.found.notes
-    failed = result.found.cells.reasons[0, cells] == FAILED
-    for which, what in ((failed, "failed"), (~failed, "may be incomplete")):
-        if which.any():
-            first = which.argmax()
-            warn(
-                f"{which.sum():,} of {grid.size:,} cells {what}. The sweep's table has the first "
-                f"notes on why, and its CSV file has all. At {grid.describe(cells[first])}: "
-                f"{texts[first]}"
-            )
-    return result
+def plot_stability_map(counts: "xr.Dataset", ax: "Axes | None" = None) -> "Axes":
+    """Draw what `stability_map` gave: a hue for each number of stable equilibria."""
+    from continuation.sweeps.plots import draw_counts
+
+    arrays = getattr(counts, "data_vars", {})
+    if any(key not in arrays or arrays[key].ndim != 2 for key in COUNTS):
+        raise ModelError(f"Expected the result of stability_map, not {checks.quote(counts)}.")
+    axes = {str(name): counts[name].values for name in counts["stable"].dims}
+    return draw_counts(ax, axes, counts["equilibria"].values, counts["stable"].values)

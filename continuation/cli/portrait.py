@@ -70,7 +70,7 @@ def command(
 def _save(result: "ct.Portrait", path: Path, x: str | None, y: str | None, *, ball: bool) -> None:
     from matplotlib.figure import Figure
 
-    from continuation.plots.picture import save_figure
+    from continuation.plots.files import save_figure
     from continuation.portraits.drawing import SIZE
 
     count = 2 if ball else 1  # the ball, and then its sphere

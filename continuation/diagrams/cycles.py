@@ -1,22 +1,28 @@
 """Adds the families of cycles to a diagram of equilibria, each once."""
 
 import math
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from typing import cast
 
 import numpy as np
 
-from continuation.problems.cycles import families
-from continuation.problems.cycles.marching import Task, clearance
+from continuation.diagrams.explorer import Explorer
+from continuation.engine.state import Settings
 from continuation.problems.cycles.multipliers import measure
+from continuation.problems.cycles.orbit import clearance
 from continuation.problems.cycles.recurrence import cycle_near
 from continuation.problems.cycles.retracing import are_same
+from continuation.problems.cycles.switching import Family, families_from, family_through
+from continuation.problems.cycles.task import Task, accuracy_for
 from continuation.problems.equilibria.conserved import curve_for, rough_state
-from continuation.problems.points import Settings, SpecialPoint
+from continuation.problems.kinds import KINDS
+from continuation.problems.points import SpecialPoint
+from continuation.results.branch import Branch
+from continuation.results.building import announce, follow_branch
 from continuation.results.cycle import CyclePoint
 from continuation.results.cycles import CycleBranch
 from continuation.results.diagram import Diagram
@@ -25,7 +31,6 @@ from systems.errors import ContinuationError, ConvergenceError, warn
 
 MAX_STATES = 30  # with more, one family takes minutes
 MAX_DEPTH = 2  # of period doublings and branch points in a row; a cascade has no end
-MAX_FAMILIES = 40
 EFFORT = 1e6  # for one family, or some seconds; a burster gains spikes without end
 NARROW = 1e-4  # of the range; no diagram shows so short a stable stretch, or what grows from it
 SAME_END = 1e-5  # scaled distance of a family's end from the point that it meets
@@ -34,60 +39,89 @@ NUDGE = 1e-2  # of the states' sizes, away from an unstable equilibrium
 SETTLED = 1e-2  # of its amplitude: how near a simulated orbit must have come to a cycle
 
 
-class Explorer:
+class CycleExplorer(Explorer):
     """Follows from every Hopf point, switches beside stable cycles, and simulates in the gaps."""
 
-    def __init__(self, equilibria: Diagram, task: Task) -> None:
+    max_branches = 40
+
+    def __init__(self, equilibria: Diagram, task: Task, settings: Settings) -> None:
+        super().__init__(settings)
         self.equilibria, self.name, self.task = equilibria, equilibria.parameter, task
         self.curve = curve_for(equilibria.model, self.name, task.window)
-        self.families: list[CycleBranch] = []
-        self._waiting: deque[tuple[CyclePoint, int]] = deque()
+        self._depths: dict[SpecialPoint, int] = {}  # how many switches led to a waiting point
+        self._depth = 0
+
+    @property
+    def families(self) -> list[CycleBranch]:
+        return cast(list[CycleBranch], self.branches)
 
     def diagram(self) -> Diagram:
-        return Diagram([*self.equilibria.branches, *self.families])
+        return Diagram([*self.equilibria.branches, *self.branches])
 
-    def explore(self) -> None:
-        for point in (point for point in self.equilibria.special if point.kind == "HB"):
-            if not self._is_reached(point, "hopf", 2 * math.pi / point.info["omega"]):
-                self._add(point.label, 0, partial(self._beyond, point))
-        self._switch()
-        for value in [(lo + hi) / 2 for lo, hi in self.diagram().gaps()]:
+    def search(self, number: int) -> None:
+        self._waiting += (
+            point for point in self.equilibria.special if KINDS[point.kind].starts_cycles
+        )
+        self.switch_all()
+        for value in [(lo + hi) / 2 for lo, hi in self.diagram()._gaps()]:
             if not self.diagram().attractors(value)[0]:
-                source = f"a simulation at {self.name} = {value:.6g}"
-                self._add(source, 0, partial(self._simulated, value))
-                self._switch()
+                self._follow(
+                    f"a simulation at {self.name} = {value:.6g}", 0, partial(self._simulated, value)
+                )
+                self.switch_all()
 
-    def _add(self, source: str, depth: int, follow: Callable[[], list[CycleBranch]]) -> None:
-        if len(self.families) >= MAX_FAMILIES:
-            warn(f"With {MAX_FAMILIES} families, the diagram lacks the cycles from {source}.")
+    def switch(self, point: SpecialPoint) -> None:
+        source = (
+            point.label
+            if point.kind == "HB"
+            else f"the {point.kind} at {self.name} = {point.at[self.name]:.6g}"
+        )
+        if not self._is_taken(point):
+            self._follow(
+                source,
+                self._depths.get(point, 0),
+                partial(families_from, self.curve, point, self.task),
+            )
+
+    def _follow(self, source: str, depth: int, starts: Callable[[], list[Family]]) -> None:
+        if not self.has_room:
+            warn(f"With {self.max_branches} families, the diagram lacks the cycles from {source}.")
             return
         try:
-            found = follow()
+            found = [follow_branch(problem, seeds, self.settings) for problem, seeds in starts()]
         except (ContinuationError, ArithmeticError, MemoryError, RuntimeError, ValueError) as error:
             warn(f"The diagram lacks the cycles from {source}: {error}")
             return
-        found = [family for family in found if not _is_stub(family)]
-        for family in found:
-            self._join(family)
-            self.families.append(family)
-            self.task = self.task.beside(family.orbits)
-        for family in found if depth < MAX_DEPTH else []:
-            values, stable = family.samples.points[:, -1], family.stable_steps().copy()
-            for lo, hi in true_runs(stable):
-                if np.ptp(values[lo : hi + 1]) < NARROW * family.samples.scales[lo, -1]:
-                    stable[lo:hi] = False
-            self._waiting += [
-                (point, depth + 1)
-                for point in family.special
-                if isinstance(point, CyclePoint)
-                and point.kind in ("PD", "BPC")
-                and stable[max(point.index - 1, 0) : point.index + 1].any()
-            ]
+        self._depth = depth
+        for family in cast(list[CycleBranch], found):
+            if self.add(family):
+                self._join(family)
+                self.task = self.task.beside(family.orbits)
+
+    def is_new(self, branch: Branch) -> bool:
+        """One that lay on a known family from its first cycle on is not."""
+        cycles = sum(not orbit.critical for orbit in cast(CycleBranch, branch).orbits)
+        return cycles > 1 or all(end.reason != "joined" for end in branch.ends)
+
+    def junctions(self, branch: Branch) -> list[SpecialPoint]:
+        values, stable = (
+            branch.samples.points[:, -1],
+            branch.stable_steps() & (self._depth < MAX_DEPTH),
+        )
+        for lo, hi in true_runs(stable):
+            if np.ptp(values[lo : hi + 1]) < NARROW * branch.samples.scales[lo, -1]:
+                stable[lo:hi] = False
+        found = (point for point in branch.special if KINDS[point.kind].switch == "cycles")
+        points = [
+            point for point in found if stable[max(point.index - 1, 0) : point.index + 1].any()
+        ]
+        self._depths |= dict.fromkeys(points, self._depth + 1)
+        return points
 
     def _join(self, new: CycleBranch) -> None:
         """A family that was given up where the new one meets it now has a sequel."""
         for joint, k in zip(new.ends, (0, -1), strict=True):
-            for family in self.families if joint.reason == "joined" else []:
+            for family in self.families[:-1] if joint.reason == "joined" else []:
                 first, last = (
                     replace(joint, at=end.at)
                     if are_same(family.orbits[j], new.orbits[k], self.task.width(new.orbits[k]))
@@ -96,24 +130,13 @@ class Explorer:
                 )
                 family.ends = first, last
 
-    def _switch(self) -> None:
-        while self._waiting:
-            point, depth = self._waiting.popleft()
-            source = f"the {point.kind} at {self.name} = {point.at[self.name]:.6g}"
-            if self._is_new(point):
-                self._add(source, depth, partial(self._beyond, point))
-
-    def _is_new(self, point: CyclePoint) -> bool:
-        if point.kind == "PD":
-            return not self._is_reached(point, "branch_point", 2 * point.period)
-        return sum(any(map(point.coincides, family.special)) for family in self.families) < 2
-
-    def _beyond(self, point: SpecialPoint) -> list[CycleBranch]:
+    def _is_taken(self, point: SpecialPoint) -> bool:
+        """Whether the family that grows from a point is known."""
         if not isinstance(point, CyclePoint):
-            return [families.from_hopf(self.curve, point, self.task)]
+            return self._is_reached(point, "hopf", 2 * math.pi / point.info["omega"])
         if point.kind == "PD":
-            return [families.from_doubling(self.curve, point, point.cycle.orbit, self.task)]
-        return families.from_branch_point(self.curve, point, self.task)
+            return self._is_reached(point, "branch_point", 2 * point.period)
+        return sum(any(map(point.coincides, family.special)) for family in self.families) > 1
 
     def _is_reached(self, point: SpecialPoint, reason: str, period: float) -> bool:
         """Whether a known family ends at a point. Mirror images differ in their extremes."""
@@ -151,7 +174,8 @@ class Explorer:
             seeds += [(point[:-1], 1e4 / rate)] * bool(0 < rate < np.inf)
         return seeds
 
-    def _simulated(self, value: float) -> list[CycleBranch]:
+    def _simulated(self, value: float) -> list[Family]:
+        # diffrax is slow to import.
         from continuation.simulation.integration import Stretch, stretches
 
         model = self.curve.model.with_parameters(**{self.name: value})
@@ -170,23 +194,18 @@ class Explorer:
                     if (orbit.exponents[1:].real < -orbit.error_bound).all() and clearance(
                         orbit
                     ) >= 0:
-                        return [families.through(self.curve, orbit, task)]
+                        return [family_through(self.curve, orbit, task)]
         return []
-
-
-def _is_stub(family: CycleBranch) -> bool:
-    """Whether a family lay on a known one from its first cycle on."""
-    cycles = sum(not orbit.critical for orbit in family.orbits)
-    return cycles <= 1 and any(end.reason == "joined" for end in family.ends)
 
 
 def with_cycles(
     equilibria: Diagram, settings: Settings, patient: bool, max_period: float, intervals: int | None
 ) -> Diagram:
     """The whole diagram, with a warning for each way in which its cycles are incomplete."""
-    window, accuracy = equilibria.ranges[equilibria.parameter], families.accuracy_for(intervals)
-    task = Task(window, max_period, settings, accuracy, math.inf if patient else EFFORT)
-    explorer = Explorer(equilibria, task)
+    task = Task(
+        equilibria.ranges, max_period, accuracy_for(intervals), math.inf if patient else EFFORT
+    )
+    explorer = CycleExplorer(equilibria, task, settings)
     if (count := len(explorer.curve.laws.kept)) > MAX_STATES:
         if any(point.kind == "HB" for point in equilibria.special):
             warn(
@@ -198,5 +217,5 @@ def with_cycles(
     if count > 1 or equilibria.model.periodic:
         explorer.explore()
     for family in explorer.families:
-        families.announce(family)
+        announce(family)
     return explorer.diagram()

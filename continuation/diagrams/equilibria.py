@@ -1,89 +1,75 @@
 """Gathers all branches of equilibria in a range, each once."""
 
 import copy
-from collections import deque
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
-from continuation.engine.arc import null_vector, unit
+from continuation.diagrams.explorer import GOLDEN, Explorer, is_stub, probes
+from continuation.engine.state import Settings, Start
 from continuation.engine.stepper import SLACK
+from continuation.jacobians.dense import null_vector
 from continuation.problems.equilibria.conserved import curve_for, rough_state
-from continuation.problems.equilibria.initial import starting_point
+from continuation.problems.equilibria.initial import check_defined, starting_point
 from continuation.problems.equilibria.multistart import Batch, converge
-from continuation.problems.equilibria.problem import announce, trace
+from continuation.problems.equilibria.problem import EquilibriumProblem
 from continuation.problems.equilibria.search import Search
-from continuation.problems.equilibria.starts import (
-    Launch,
-    Window,
-    launch_from,
-    parameter_scale,
-    sizes_at,
+from continuation.problems.equilibria.starts import sizes_at
+from continuation.problems.equilibria.switching import other_starts
+from continuation.problems.equilibria.system import EquilibriumSystem
+from continuation.problems.kinds import KINDS
+from continuation.problems.points import (
+    End,
+    Equilibrium,
+    SpecialPoint,
+    describe_state,
+    named_values,
 )
-from continuation.problems.equilibria.switching import other_launches
-from continuation.problems.equilibria.system import EquilibriumCurve
-from continuation.problems.points import End, Settings, SpecialPoint, describe_state
+from continuation.problems.scales import Window, parameter_scale
 from continuation.results.branch import Branch
+from continuation.results.building import announce, equilibria_through, follow_branch
 from continuation.results.crossings import interpolated, lies_on, seems_on
 from continuation.results.diagram import Diagram
-from systems.arrays import Array
+from systems.arrays import Array, unit
 from systems.errors import ConvergenceError, warn
 from systems.system import System
 
 VALUES = 7  # parameter values in each round of the search
 SEEDS = 64  # at each of them
 FLOATING = 400  # seeds a round whose parameter moves too
-MAX_ROUNDS = 10
-MAX_BRANCHES = 200
 SLOPED = 0.05  # the parameter's share of the tangent, where a branch shows ordinary sizes
 UPRIGHT = 1e-6  # the same share, below which a seed has slid far out along an asymptote
-STUB = 1e-7  # scaled length of a branch that is no more than its start
 MAX_STUBS = 20
 BESIDE = 0.02  # scaled; seeds this near to a branch point may be lost in rounding errors
 PARALLEL = 1 - 1e-6  # cosine above which two branches leave a point in one direction
-GOLDEN = (5**0.5 - 1) / 2  # its multiples fill a range evenly, and miss round numbers
 _TOO_MANY = "Give the states a domain, and mark angles as periodic."
 
 
-class Explorer:
-    """Follows, switches and searches, until a round of the search finds nothing new."""
+class EquilibriumExplorer(Explorer):
+    """Seeds its branches by Newton's method from many guesses, and switches at branch points."""
 
-    def __init__(self, curve: EquilibriumCurve, window: Window, settings: Settings) -> None:
-        self.curve, self.window, self.settings = curve, window, settings
-        self.branches: list[Branch] = []
-        self.search = Search(curve, window)
-        self._waiting: deque[SpecialPoint] = deque()
+    max_rounds = 10
+    unfinished = f"The search kept finding new branches, so there may be more. {_TOO_MANY}"
+
+    def __init__(self, curve: EquilibriumSystem, window: Window, settings: Settings) -> None:
+        super().__init__(settings)
+        self.curve, self.window, self.roots = curve, window, Search(curve, window)
         self._stubs: list[Branch] = []
         self._switched: list[SpecialPoint] = []
 
     def find_stub(self) -> Branch | None:
         """An equilibrium from which no step could be taken, and which no branch has reached."""
-        return next((b for b in self._stubs if not self._is_known(b.samples.points[0])), None)
-
-    def explore(self, start: Array | None) -> list[Branch]:
-        """All branches that can be found. The one through `start` comes first."""
-        if start is not None:
-            self._add_point(start)
-        for number in range(MAX_ROUNDS):
-            if self._is_cut_short():
-                break
-            before = list(self.branches)
-            self._search(number)
-            if number and self.branches == before:
-                break
-        else:
-            warn(f"The search kept finding new branches, so there may be more. {_TOO_MANY}")
-        for message in self.search.omissions(self._is_known):
-            warn(message)
-        return self.branches
+        return next((b for b in self._stubs if not self.is_known(b.samples.points[0])), None)
 
     def _ends(self, reason: str) -> list[End]:
         return [end for branch in self.branches for end in branch.ends if end.reason == reason]
 
-    def _is_cut_short(self) -> bool:
-        if len(self.branches) >= MAX_BRANCHES:
+    def is_cut_short(self) -> bool:
+        if not self.has_room:
             warn(
-                f"The diagram stops at {MAX_BRANCHES} branches, and there may be more. {_TOO_MANY}"
+                f"The diagram stops at {self.max_branches} branches, and there may be more. "
+                f"{_TOO_MANY}"
             )
             return True
         if self._ends("max_points"):
@@ -100,17 +86,15 @@ class Explorer:
             values[1::2] = lo * (hi / lo) ** fractions[1::2]
         return values
 
-    def _search(self, number: int) -> None:
+    def search(self, number: int) -> None:
         values = self._values(number * VALUES, VALUES)
         values = np.concatenate([values, self.window])
-        for point in self.search.round(values, self._known(values), SEEDS):
-            self._add_point(point)
+        for point in self.roots.round(values, self._known(values), SEEDS):
+            self.add_point(point)
 
-        values = self._values(number * FLOATING, self.search.thinned(FLOATING))
+        values = self._values(number * FLOATING, self.roots.thinned(FLOATING))
         scales = np.array([parameter_scale(value, self.window) for value in values])
-        points = self.search.floating(
-            values, scales * self.search.rng.choice([0.1, 1], len(values))
-        )
+        points = self.roots.floating(values, scales * self.roots.rng.choice([0.1, 1], len(values)))
         for end in self._ends("unbounded"):
             pole = end.at[self.curve.parameter or ""]
             points = points[
@@ -126,8 +110,8 @@ class Explorer:
             checked = len(self.branches)
             if len(points):
                 # Such seeds are drawn to what holds at one value alone, which is no omission.
-                found = copy.copy(self.search).polish(points[0])
-                failures += found is None or self._is_upright(found) or not self._add_point(found)
+                found = copy.copy(self.roots).polish(points[0])
+                failures += found is None or self._is_upright(found) or not self.add_point(found)
                 points = points[1:]
 
     def _is_upright(self, point: Array) -> bool:
@@ -141,32 +125,30 @@ class Explorer:
         points = np.reshape(guesses, (-1, self.curve.size))
         if len(points):
             states = points[:, :-1]
-            usual = np.broadcast_to(self.search.usual(), states.shape)
+            usual = np.broadcast_to(self.roots.usual(), states.shape)
             batch = Batch(
                 points, usual, np.empty((len(points), 0, states.shape[1])), np.zeros(len(points))
             )
-            points = converge(self.curve, batch, self.search.lower, self.search.upper)[0]
+            points = converge(self.curve, batch, self.roots.lower, self.roots.upper)[0]
         return [points[points[:, -1] == value, :-1] for value in values]
 
     def _is_open(self) -> bool:
-        room = len(self.branches) < MAX_BRANCHES and len(self._stubs) < MAX_STUBS
+        room = self.has_room and len(self._stubs) < MAX_STUBS
         return room and not self._ends("max_points")
 
-    def _is_known(self, point: Array) -> bool:
+    def is_known(self, point: Array) -> bool:
         return any(lies_on(branch, self.curve, point) for branch in self.branches)
 
-    def _add_point(self, point: Array) -> bool:
+    def add_point(self, point: Array) -> bool:
         """Add the branch through a point if it is new, with all that branch off it."""
-        if not self._is_open() or self._is_known(point):
+        if not self._is_open() or self.is_known(point):
             return False
-        added = self._add(launch_from(self.curve, point, self.window))
-        while self._waiting and len(self.branches) < MAX_BRANCHES:
-            self._switch(self._waiting.popleft())
+        added = self.add(equilibria_through(self.curve, point, self.window, self.settings))
+        self.switch_all()
         return added
 
-    def _add(self, launch: Launch) -> bool:
-        branch = trace(self.curve, launch, self.window, self.settings)
-        if np.ptp(branch.samples.points / launch.scale, axis=0).max() < STUB:
+    def is_new(self, branch: Branch) -> bool:
+        if is_stub(branch):
             if all(end.reason == "stalled" for end in branch.ends):
                 self._stubs.append(branch)
             return False
@@ -177,38 +159,40 @@ class Explorer:
                 self.branches.remove(old)
             elif shorter:
                 return False
-        self.branches.append(branch)
+        return True
+
+    def _covers(self, branch: Branch, piece: Branch) -> bool:
+        return all(lies_on(branch, self.curve, at) for at in probes(piece, 0.5, 0.3, 0.7, 0.1, 0.9))
+
+    def junctions(self, branch: Branch) -> list[SpecialPoint]:
+        """The search also learns the sizes of the new branch's states."""
         points, tangents, scales, *_ = branch.samples
         sloped = (np.abs(tangents[:, -1]) > SLOPED * scales[:, -1]).nonzero()[0]
         some = (
             sloped[(np.linspace(0.1, 0.9, 5) * len(sloped)).astype(int)] if len(sloped) else sloped
         )
-        self.search.learn(
+        self.roots.learn(
             np.where(np.abs(points[some]) > SLACK * scales[some], points[some], 0)[:, :-1]
         )
-        self._waiting += [special for special in branch.special if special.kind == "BP"]
-        return True
+        return [point for point in branch.special if KINDS[point.kind].switch == "equilibria"]
 
-    def _covers(self, branch: Branch, piece: Branch) -> bool:
-        points = piece.samples.points
-        some = points[(np.array([0.5, 0.3, 0.7, 0.1, 0.9]) * len(points)).astype(int)]
-        return all(lies_on(branch, self.curve, point) for point in some)
-
-    def _switch(self, special: SpecialPoint) -> None:
-        if any(special.coincides(other) for other in self._switched):
+    def switch(self, special: SpecialPoint) -> None:
+        if not self.has_room or any(map(special.coincides, self._switched)):
             return
         self._switched.append(special)
-        for launch in other_launches(self.curve, special, self.window):
-            through = launch.point is special.vector
-            if len(self.branches) < MAX_BRANCHES and not (
-                self._is_taken(special, launch) if through else self._is_known(launch.point)
+        for start in other_starts(self.curve, special, self.window):
+            through = start.point is special.vector
+            if self.has_room and not (
+                self._is_taken(special, start) if through else self.is_known(start.point)
             ):
-                self._add(launch)
+                self.add(
+                    follow_branch(EquilibriumProblem(self.curve, self.window), start, self.settings)
+                )
 
-    def _is_taken(self, special: SpecialPoint, launch: Launch) -> bool:
-        """Whether a known branch already leaves the point in the launch's direction."""
+    def _is_taken(self, special: SpecialPoint, start: Start) -> bool:
+        """Whether a known branch already leaves the point in the start's direction."""
         return any(
-            abs(unit(other.tangent / launch.scale) @ launch.tangent) > PARALLEL
+            abs(unit(other.tangent / start.scale) @ start.tangent) > PARALLEL
             for branch in self.branches
             for other in branch.special
             if other is not special and special.coincides(other)
@@ -220,9 +204,13 @@ def explore(model: System, name: str, window: Window, settings: Settings) -> Dia
     curve, start = curve_for(model, name, window), None
     with suppress(ConvergenceError):  # the explorer's search covers for that
         start = starting_point(curve, window, search=False)
-    explorer = Explorer(curve, window, settings)
-    branches = explorer.explore(start)
-    stub = explorer.find_stub()
+    explorer = EquilibriumExplorer(curve, window, settings)
+    if start is not None:  # its branch comes first
+        explorer.add_point(start)
+    explorer.explore()
+    for message in explorer.roots.omissions(explorer.is_known):
+        warn(message)
+    branches, stub = explorer.branches, explorer.find_stub()
     if not branches and stub:
         announce(stub)
     if not branches:
@@ -242,3 +230,50 @@ def explore(model: System, name: str, window: Window, settings: Settings) -> Dia
         where = f"{name} = {point[-1]:.6g}, {describe_state(model, point)}"
         warn(f"No branch could be started from the equilibrium at {where}: {end.message}")
     return result
+
+
+def other_branches(
+    curve: EquilibriumSystem, special: SpecialPoint, window: Window, settings: Settings
+) -> Iterator[Branch]:
+    """Each branch through the point, other than its own, that enters the range and the domain."""
+    starts = other_starts(curve, special, window)
+    seen: list[Branch] = []
+    for start in starts:
+        at_point = start.point is special.vector
+        if not at_point and any(lies_on(branch, curve, start.point) for branch in seen):
+            continue
+        branch = follow_branch(EquilibriumProblem(curve, window), start, settings)
+        seen.append(branch)
+        if len(branch) > 1 and (at_point or _crosses(branch, curve, special)):
+            yield branch
+
+
+def _crosses(branch: Branch, curve: EquilibriumSystem, special: SpecialPoint) -> bool:
+    """Whether a branch passes through the point in a direction other than the point's own."""
+    points, tangents, *_ = branch.samples
+    nearest = np.linalg.norm((points - special.vector) / special.scale, axis=1).argmin()
+    cosine = unit(tangents[nearest] / special.scale) @ unit(special.tangent / special.scale)
+    meets = any(map(special.coincides, branch.special)) or lies_on(branch, curve, special.vector)
+    return meets and bool(abs(cosine) < 0.999)
+
+
+def equilibria_in(model: System) -> list[Equilibrium]:
+    """See `find_equilibria`."""
+    curve = curve_for(model, None, (0.0, 0.0))
+    search = Search(curve, (0.0, 0.0))
+    points, complete = search.everything(0.0)
+    if not complete:
+        warn(
+            f"The search found {len(points)} equilibria and was still finding more. Give the "
+            "states a domain, and mark angles as periodic."
+        )
+    omissions = search.omissions()
+    for message in omissions:
+        warn(message)
+    if not points and not omissions and len(model.start) == len(model.states):
+        check_defined(curve, np.append(rough_state(model), 0))
+    points.sort(key=lambda point: [float(f"{value:.9g}") for value in point])
+    return [
+        Equilibrium(named_values(model, None, point), search.eigenvalues(point), model)
+        for point in points
+    ]

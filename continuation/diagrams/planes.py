@@ -1,57 +1,58 @@
 """Gathers all curves of bifurcations in a plane of two parameters, each once."""
 
+import itertools
 import warnings
-from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import cast
 
 import numpy as np
 
-from continuation.diagrams.equilibria import GOLDEN, MAX_BRANCHES, STUB, explore
+from continuation.diagrams import regions
+from continuation.diagrams.equilibria import explore
+from continuation.diagrams.explorer import GOLDEN, Explorer, is_stub, probes
 from continuation.diagrams.regions import Raster, Slice
-from continuation.problems.bifurcations.problem import trace
-from continuation.problems.bifurcations.switching import CROSSROADS, start_from
-from continuation.problems.equilibria.starts import Window
-from continuation.problems.points import Settings, SpecialPoint
+from continuation.engine.state import Settings
+from continuation.problems.curves import curve_through
+from continuation.problems.equilibria.conserved import check_weights
+from continuation.problems.kinds import KINDS
+from continuation.problems.points import SpecialPoint
+from continuation.problems.scales import Window
+from continuation.problems.steady import SteadyProblem
+from continuation.results.branch import Branch
+from continuation.results.building import announce, follow_branch
 from continuation.results.crossings import lies_on
-from continuation.results.curves import BifurcationBranch
 from continuation.results.diagram import Diagram
+from continuation.results.plane import PlaneDiagram
 from systems.errors import ContinuationError, ContinuationWarning, ConvergenceError, warn
 from systems.system import System
 
 FIRST_SLICES = (0.01, 0.22, 0.41, 0.59, 0.78, 0.99)  # fractions of each range
+MAX_EXTRA_SLICES = 30  # through regions that the first slices missed
 LATER_SLICES = 3  # each way, in each later round
-MAX_ROUNDS = 6
 
 
-class PlaneExplorer:
-    """Cuts the plane with one-parameter diagrams, and follows every special point in them.
+class PlaneExplorer(Explorer):
+    """Cuts the plane with one-parameter diagrams, and follows every special point in them."""
 
-    It stops when a round of fresh slices shows no new curve.
-    """
+    max_rounds, unfinished = 6, "Each round of slices found new curves, so there may be more."
 
     def __init__(self, model: System, ranges: dict[str, Window], settings: Settings) -> None:
-        self.model, self.ranges, self.settings = model, ranges, settings
+        super().__init__(settings)
+        self.model, self.ranges, self._where = model, ranges, ""
         self.cells = Raster(ranges)
-        self.curves: list[BifurcationBranch] = []
         self.slices: list[Slice] = []
         self._troubles: dict[str, str] = {}
 
-    def explore(self) -> None:
-        for axis, (name, (lo, hi)) in reversed(list(enumerate(self.ranges.items()))):
-            if lo < self.model.parameters[name] < hi:
-                self._cut(axis, self.model.parameters[name])
-        fractions = np.array(FIRST_SLICES)
-        for number in range(MAX_ROUNDS):
-            before = len(self.curves)
-            for axis in (1, 0):
-                for fraction in fractions.tolist():
-                    self.cut(axis, int(fraction * self.cells.size))
-            if number and len(self.curves) == before:
-                break
-            fractions = (np.arange(LATER_SLICES) + number * LATER_SLICES + 0.8) * GOLDEN % 1
-        else:
-            warn("Each round of slices found new curves, so there may be more.")
+    def search(self, number: int) -> None:
+        fractions = (np.arange(LATER_SLICES) + (number - 1) * LATER_SLICES + 0.8) * GOLDEN % 1
+        if not number:
+            fractions = np.array(FIRST_SLICES)
+            for axis, (name, (lo, hi)) in reversed(list(enumerate(self.ranges.items()))):
+                if lo < self.model.parameters[name] < hi:
+                    self._cut(axis, self.model.parameters[name])
+        for axis, fraction in itertools.product((1, 0), fractions.tolist()):
+            self.cut(axis, int(fraction * self.cells.size))
 
     def report(self) -> None:
         """Warn once of each sort of trouble, since most repeat in every slice."""
@@ -66,14 +67,16 @@ class PlaneExplorer:
 
     def _cut(self, axis: int, value: float) -> Diagram | None:
         (fixed, _), (free, window) = list(self.ranges.items())[:: 1 - 2 * axis]
-        where, diagram = f"In the slice {fixed} = {value:.6g}", None
+        self._where, diagram = f"In the slice {fixed} = {value:.6g}", None
         # A slice only seeds the curves, so it takes the default steps, and never fewer points.
         settings = Settings(max_points=max(Settings().max_points, self.settings.max_points))
-        with self._noting(where), suppress(ConvergenceError):  # a slice may hold no equilibrium
+        with (
+            self._noting(self._where),
+            suppress(ConvergenceError),
+        ):  # a slice may hold no equilibrium
             diagram = explore(self.model.with_parameters(**{fixed: value}), free, window, settings)
-        waiting = deque(diagram.special if diagram else [])
-        while waiting and len(self.curves) < MAX_BRANCHES:
-            waiting += self._follow(waiting.popleft(), where)
+        self._waiting += diagram.special if diagram else []
+        self.switch_all()
         return diagram
 
     @contextmanager
@@ -85,30 +88,63 @@ class PlaneExplorer:
             text = str(warning.message)
             self._troubles.setdefault(text[:16], f"{where}: {text}")
 
-    def _follow(self, point: SpecialPoint, where: str) -> list[SpecialPoint]:
-        """Add the curve through a point if it is new. Returns the points where others meet it."""
-        place = f"{where}, at {point.free[0]} = {point.at[point.free[0]]:.6g}"
+    def switch(self, point: SpecialPoint) -> None:
+        place = f"{self._where}, at {point.free[0]} = {point.at[point.free[0]]:.6g}"
+        if not self.has_room:
+            self._troubles.setdefault(
+                "room", f"{place}: with {self.max_branches} curves, no more are followed."
+            )
+            return
         if point.kind == "BC":
             self._troubles.setdefault("BC", f"{place}: a change at a corner (BC) is not followed.")
-            return []
+            return
         try:
-            start = start_from(point, self.ranges, self.settings.max_step)
-            if self._is_known(start.curve.kind, start.launch.point):
-                return []
-            curve = trace(start, self.settings)
+            problem, start = curve_through(point, self.ranges)
+            if not self._is_known(cast(SteadyProblem, problem).system.kind, start.point):
+                self.add(follow_branch(problem, start, self.settings))
         except ContinuationError as error:
             # A slice may pass right through a point of higher codimension, which starts no curve.
             if point.info["multiplicity"] > 1 or point.kind != "BP":
                 self._troubles.setdefault(f"{point.kind} unfollowed", f"{place}: {error}")
-            return []
-        points, _, scales, *_ = curve.samples
-        some = points[(np.array([0.3, 0.5, 0.7]) * len(points)).astype(int)]
-        if np.ptp(points / scales[0], axis=0).max() < STUB or all(
-            self._is_known(curve.kind, point) for point in some
-        ):
-            return []
-        self.curves.append(curve)
-        return [p for p in curve.special if p.kind in CROSSROADS and p.info["type"] != "degenerate"]
+
+    def is_new(self, branch: Branch) -> bool:
+        known = (self._is_known(branch.kind, point) for point in probes(branch, 0.3, 0.5, 0.7))
+        return not is_stub(branch) and not all(known)
+
+    def junctions(self, branch: Branch) -> list[SpecialPoint]:
+        meeting = (point for point in branch.special if KINDS[point.kind].switch == "curve")
+        return [point for point in meeting if point.info["type"] != "degenerate"]
 
     def _is_known(self, kind: str, point: np.ndarray) -> bool:
-        return any(old.kind == kind and lies_on(old, old.curve, point) for old in self.curves)
+        return any(old.kind == kind and lies_on(old, old.curve, point) for old in self.branches)
+
+
+def plane_diagram(model: System, ranges: dict[str, Window], settings: Settings) -> PlaneDiagram:
+    """All curves of bifurcations in the plane, and the regions between them."""
+    for name in ranges:
+        check_weights(model, name)
+    model = model.for_ranges(ranges)
+    explorer = PlaneExplorer(model, ranges, settings)
+    explorer.explore()
+    if not any(diagram for *_, diagram in explorer.slices):
+        raise ConvergenceError(
+            "No equilibrium was found in the domain, anywhere in these ranges. Check the signs, "
+            "the ranges and the domain, or give a start near one."
+        )
+    for _ in range(MAX_EXTRA_SLICES):
+        labels, depth = regions.parts(explorer.cells, explorer.branches)
+        if (cell := regions.unsampled(labels, depth, explorer.slices)) is None:
+            break
+        explorer.cut(1, cell[1])
+    found, grid, unexplained = regions.regions(explorer.cells, labels, depth, explorer.slices)
+    result = PlaneDiagram(model, ranges, explorer.branches, settings, found, grid)
+    explorer.report()
+    for curve in result.branches:
+        announce(curve)
+    if unexplained:
+        where = ", ".join(f"{name} = {value:.4g}" for name, value in unexplained.items())
+        warn(
+            f"In the region around {where}, the stable equilibria change across no curve. One may "
+            "leave the domain, run to infinity or pass a corner. The shading there is rough."
+        )
+    return result

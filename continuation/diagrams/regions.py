@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.engine.arc import cubics
-from continuation.problems.equilibria.starts import Window
 from continuation.problems.points import Equilibrium
-from continuation.results.curves import BifurcationBranch
+from continuation.problems.scales import Window
+from continuation.results.branch import Branch
 from continuation.results.diagram import Diagram
-from continuation.results.plane import Region, half_cells, zeros_of
+from continuation.results.regimes import Region, half_cells, zeros_of
 from systems.arrays import Array
 
 SIZE = 300  # cells each way; a finer grid does not show in a figure
@@ -53,7 +53,7 @@ class Census(NamedTuple):
     signature: Signature
 
 
-def parts(cells: Raster, curves: Sequence[BifurcationBranch]) -> tuple[Array, Array]:
+def parts(cells: Raster, curves: Sequence[Branch]) -> tuple[Array, Array]:
     """Number the connected parts from 1, with 0 on the curves. Also gives each cell's depth."""
     from scipy import ndimage
 

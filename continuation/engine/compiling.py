@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import jax
@@ -11,6 +12,7 @@ import numpy as np
 from jax import lax
 
 from systems.arrays import Array, Value
+from systems.errors import warn
 
 # Left to itself XLA would drop the reduction of `across_lanes`, or hand it to a code generator
 # that repeats shared terms without end. Threads are better spent on whole batches.
@@ -20,6 +22,17 @@ VECTOR_OPTIONS: dict[str, Any] = {
     "xla_backend_optimization_level": 2,
 }
 VECTOR_RELEASES = ((0, 10), (0, 13))  # of JAX, from and below: those that have these passes
+
+
+_HINT = "xla_cpu_small_call"
+
+
+@cache
+def report_slow_path(cause: str) -> None:
+    """Say once in a process that this release of JAX has turned a fast path off."""
+    warn(
+        f"JAX {jax.__version__} {cause}. The results are the same, but take several times as long."
+    )
 
 
 def one_kernel_allowed() -> bool:
@@ -41,7 +54,7 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         # Marking the result marks the outer call alone. As a context, the hint would also reach
         # the small calls inside jax.numpy, and keep them from being fused.
         result = jax.jit(function)(*arguments)
-        return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+        return set_xla_metadata(result, **{_HINT: "true"}, inlineable="false")
 
     return call
 
@@ -54,13 +67,19 @@ def compile_for_cpu(
     with jax.default_device(jax.devices("cpu")[0]):
         if fused:
             with suppress(ImportError, TypeError, jax.errors.JaxRuntimeError):
-                return jax.jit(as_one_kernel(function)).lower(example).compile(dict(options)), True
+                program = jax.jit(as_one_kernel(function)).lower(example).compile(dict(options))
+                if _HINT in (program.as_text() or _HINT):
+                    return program, True
+            report_slow_path("does not compile a loop as one kernel")
         return jax.jit(function).lower(example).compile(dict(options)), False
 
 
 def vectors_allowed() -> bool:
     """Whether `across_lanes` may be used. It is left alone on releases that it was not tried on."""
-    return one_kernel_allowed() and VECTOR_RELEASES[0] <= jax.__version_info__ < VECTOR_RELEASES[1]
+    tried = VECTOR_RELEASES[0] <= jax.__version_info__ < VECTOR_RELEASES[1]
+    if one_kernel_allowed() and not tried:
+        report_slow_path("is not known to compile a sweep's vector loop")
+    return one_kernel_allowed() and tried
 
 
 def across_lanes(

@@ -1,15 +1,17 @@
-"""Newton's method across the curve, inside the compiled loop."""
+"""Newton's method inside a loop that may be compiled.
 
+See Allgower and Georg, Introduction to Numerical Continuation Methods, chapters 3 and 6.
+"""
+
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
-from continuation.engine.defining_system import Curve
-from continuation.engine.state import State
-from systems.arrays import Value
+from systems.arrays import Value, namespace
 
 MAX_ITERATIONS = 8  # a good step needs 3 or 4
 ROUNDING = 5e-16  # for each unknown; a correction this small changes nothing
@@ -21,53 +23,54 @@ MAX_CONTRACTION = 0.5  # of successive corrections; beyond, Newton may be bound 
 
 
 class Iterate(NamedTuple):
-    """`direction` is the tangent, not yet normalised. Sizes are those of scaled corrections."""
+    """`extra` is what the last correction gave besides. `size` is its scaled length."""
 
     point: Value
-    direction: Value
-    jacobian: Any
+    extra: Value
     size: Value
-    count: Value
+    steps: Value
     converged: Value
     going: Value
 
 
 def correct(
-    curve: Curve,
-    data: Value,
-    state: State,
+    correction: Callable[[Value], tuple[Value, Value]],
     guess: Value,
-    border: Value,
-    step: Value,
+    blank: Value,
+    scale: Value,
+    longest: Value,
+    *,
+    tolerance: float,
+    contraction: float = MAX_CONTRACTION,
     unrolled: int = 0,
 ) -> Iterate:
-    """Bring `guess` onto the curve, within the plane normal to `border`.
+    """Subtract scaled corrections from `guess`. One above `longest` is a failure.
 
-    The Jacobian returned belongs to a point that is already exact to rounding, so the monitors
-    carry no error from the iteration. With `unrolled`, that many iterations are written out in
-    place of a loop, and a step that needs more fails.
+    With no `tolerance`, the last `extra` belongs to a point that is already exact to rounding, so
+    that tests have no error from the iteration. Traced code needs a `blank` of its shape. With
+    `unrolled`, that many iterations are written out in place of a loop.
     """
+    xp = namespace(guess)
 
     def iterate(last: Iterate) -> Iterate:
-        residual, jacobian = curve.linearize(last.point, state.frame, data)
-        change, direction = jnp.unstack(
-            curve.solve(residual, jacobian, state.scale, border), axis=1
-        )
-        size = jnp.sqrt((change * change).sum())
-        spent = jnp.equal(last.count, (unrolled or MAX_ITERATIONS) - 1)
+        change, extra = correction(last.point)
+        size = xp.sqrt((change * change).sum())
+        spent = xp.equal(last.steps, (unrolled or MAX_ITERATIONS) - 1)
         at_rest = (size < SETTLED) | (size > STAGNANT * last.size) | spent
-        small = (last.size < QUADRATIC) & (size < jnp.minimum(QUADRATIC, MAX_NOISE * step))
-        converged = (small & at_rest) | (size < max(ROUNDING * curve.size, curve.tolerance))
-        allowed = jnp.minimum(MAX_CONTRACTION * last.size + QUADRATIC, step)
+        small = (last.size < QUADRATIC) & (size < xp.minimum(QUADRATIC, MAX_NOISE * longest))
+        converged = (small & at_rest) | (size < max(ROUNDING * len(guess), tolerance))
+        allowed = xp.minimum(contraction * last.size + QUADRATIC, longest)
         going = ~converged & (size < allowed) & ~spent
-        point = last.point - state.scale * change
-        return Iterate(point, direction, jacobian, size, last.count + 1, converged, going)
+        return Iterate(last.point - scale * change, extra, size, last.steps + 1, converged, going)
 
-    blank = jax.tree.map(lambda shape: jnp.zeros(shape.shape), curve.jacobian_shape())
-    first = Iterate(guess, border, blank, jnp.inf, 0.0, False, True)
+    last = Iterate(guess, blank, np.inf, 0.0, False, True)
+    if xp is np:
+        while last.going:
+            last = iterate(last)
+        return last
     if not unrolled:
-        return lax.while_loop(lambda last: last.going, iterate, first)
-    last = iterate(first)
+        return lax.while_loop(lambda last: last.going, iterate, last)
+    last = iterate(last)
     for _ in range(unrolled - 1):
-        last = jax.tree.map(partial(jnp.where, last.going), iterate(last), last)
+        last = jax.tree.map(partial(xp.where, last.going), iterate(last), last)
     return last

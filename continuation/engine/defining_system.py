@@ -1,4 +1,4 @@
-"""What the engine needs from a curve."""
+"""The equations of a curve and its test functions: all that one step needs."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
@@ -9,105 +9,112 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from diagnostics import elimination
-from systems.arrays import Array, Value
+from continuation.engine.jacobian import Jacobian
+from continuation.engine.newton import Convergence, newton
+from systems.arrays import Array, Value, norm
 
 # Keeps XLA from handing sums over large arrays to a library, which one kernel cannot call.
 NO_LIBRARIES = {"xla_cpu_experimental_ynn_fusion_type": ""}
+# From a point that is already close. Steps that stop shrinking above 1e-9 have found no solution.
+PROJECTION = Convergence(12, 1e-14, noise=1e-9, quadratic=True, at_last=1e-9, longest=1.0)
 
 
 class Reading(NamedTuple):
-    """What a curve reports at one of its points.
+    """What a system reports at one point of its curve.
 
     Attributes
     ----------
-    monitors
+    tests
         Continuous test functions. The engine crosses each zero in a very short step. A value
         that is within rounding of zero must be given as exactly 0.
     watched
-        Which monitors' trends may shorten the step, so that two close zeros are both seen.
+        Which tests' trends may shorten the step, so that two close zeros are both seen.
     record
         Anything else that is to be kept with the point.
     """
 
-    monitors: Value
+    tests: Value
     watched: Value
     record: Value
 
 
-class Curve(ABC):
-    """The solutions of `size - 1` equations in `size` unknowns.
+class DefiningSystem(ABC):
+    """`size - 1` equations in `size` unknowns.
 
-    `linearize`, `solve`, `read` and `adapt` are traced once for each `key`. So they may use only
-    what the key fixes, and get every other number through `data`.
+    `linearize`, `read` and `adapt` take NumPy's arrays or JAX's tracers. They are traced once for
+    each `key`, so they may use only what the key fixes, and get every other number through `data`.
 
     Attributes
     ----------
-    size, record_size
-        The number of unknowns, and the length of a reading's record.
+    size, record_size, border_size
+        The number of unknowns, and the lengths of a reading's record and of the borders.
     parity
-        For each monitor, -1 if it changes sign when the curve is run backwards, and else 1.
+        For each test, -1 if it changes sign when the curve is run backwards, and else 1.
     data
         The vector of run-time numbers.
-    frame
-        The first value of a vector that travels along the curve, such as a border.
     key
-        Curves with equal keys share the code that the engine keeps in `compiled`.
+        Systems with equal keys share the code that the engine keeps in `compiled`.
     elementary
         True if the traced code calls no library, such as LAPACK. It then runs as one kernel.
     tolerance
         A scaled correction below this ends Newton's method. At 0 it goes on to rounding.
     chunk
-        The most points in one call of the compiled loop. At 0 the engine chooses.
+        The most points in one run of the loop. At 0 the engine chooses.
     options
-        For XLA. LLVM's higher levels take longer to compile a small curve, and gain nothing.
+        For XLA. LLVM's higher levels take longer to compile a small system, and gain nothing.
     """
 
     size: int
     parity: Array
-    data: Array
-    key: Hashable
-    record_size = 0
-    frame: Array = np.zeros(0)
+    data: Array = np.zeros(0)
+    key: Hashable = None
+    record_size = border_size = chunk = 0
     elementary = False
     tolerance = 0.0
-    chunk = 0
     options: Mapping[str, Any] = MappingProxyType({"xla_backend_optimization_level": 1})
 
     @property
-    @abstractmethod
-    def compiled(self) -> dict[Hashable, Any]:
-        """A place for compiled code, which should live as long as the model does."""
+    def compiled(self) -> dict[Hashable, Any] | None:
+        """A place for compiled code. With None the same steps run in NumPy."""
+        return None
 
     @abstractmethod
-    def linearize(self, point: Value, frame: Value, data: Value) -> tuple[Value, Any]:
-        """The residual, and its Jacobian in the form that `solve` and `read` take."""
+    def linearize(self, point: Value, borders: Value, data: Value) -> tuple[Value, Any]:
+        """The residual, and its `Jacobian`."""
 
     @abstractmethod
     def read(self, point: Value, jacobian: Any, tangent: Value, data: Value) -> Reading:
         """Examine a point of the curve. `tangent` has length 1 in scaled unknowns."""
 
-    def solve(self, residual: Value, jacobian: Any, scale: Value, border: Value) -> Value:
-        """The columns x and t (size, 2), in scaled unknowns, for which
+    def adapt(self, point: Value, jacobian: Any, borders: Value, data: Value) -> Value:
+        """The borders for the step that follows an accepted point."""
+        return borders
 
-        J x = residual, border @ x = 0, and J t = 0, border @ t = 1.
-        """
-        matrix = jnp.concatenate([jacobian * scale, border[None]])
-        sides = jnp.stack([jnp.append(residual, 0.0), np.eye(self.size)[-1]], axis=1)
-        return elimination.solve(matrix, sides, lapack=not self.elementary)
+    def borders_at(self, point: Array) -> Array:
+        """Borders that suit a point to which no step has led."""
+        return np.zeros(self.border_size)
 
-    def jacobian_shape(self) -> Any:
-        """The shape of the Jacobian, or a tree of shapes if it is kept in blocks."""
-        return jax.ShapeDtypeStruct((self.size - 1, self.size), float)
+    def blank_jacobian(self) -> Jacobian:
+        """One of zeros, with which a compiled loop begins. An override saves tracing twice."""
+        vectors = (jnp.zeros(size) for size in (self.size, self.border_size, len(self.data)))
+        shapes = jax.eval_shape(self.linearize, *vectors)[1]
+        return jax.tree.map(lambda part: jnp.zeros(part.shape), shapes)
 
-    def adapt(self, point: Value, jacobian: Any, frame: Value, data: Value) -> Value:
-        """The frame for the step that follows an accepted point."""
-        return frame
+    def linearize_at(self, point: Array) -> tuple[Array, Jacobian]:
+        """`linearize` on the host, for rare work between steps."""
+        return self.linearize(point, self.borders_at(point), self.data)
 
-    def evaluate(self, point: Array, frame: Array) -> tuple[Array, Array]:
-        """The residual and the dense Jacobian on the host, for rare work between steps."""
-        key = (self.key, "evaluate")
-        if key not in self.compiled:
-            self.compiled[key] = jax.jit(self.linearize)
-        residual, jacobian = self.compiled[key](point, frame, self.data)
-        return np.asarray(residual), np.asarray(jacobian)
+    def tangent_at(self, point: Array, scale: Array, heading: Array) -> Array | None:
+        """See `Jacobian.tangent`."""
+        residual, jacobian = self.linearize_at(point)
+        return jacobian.tangent(residual, scale, heading)
+
+    def project(self, point: Array, normal: Array, scale: Array) -> Array | None:
+        """The curve's point in the plane through `point` with a scaled `normal`, if it is near."""
+
+        def step(point: Array) -> tuple[Array, float]:
+            residual, jacobian = self.linearize_at(point)
+            change = jacobian.solve(residual, scale, normal)[:, 0]
+            return point - scale * change, norm(change)
+
+        return newton(step, point, PROJECTION)

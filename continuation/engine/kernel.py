@@ -1,4 +1,4 @@
-"""The compiled loop, which fills one chunk of points each time that it is called."""
+"""The loop of steps, compiled or in NumPy. Each run gives one chunk of points."""
 
 from typing import NamedTuple
 
@@ -7,66 +7,85 @@ import numpy as np
 from jax import lax
 
 from continuation.engine.compiling import compile_for_cpu, one_kernel_allowed
-from continuation.engine.defining_system import Curve
-from continuation.engine.state import State, Status, packings
+from continuation.engine.defining_system import DefiningSystem
+from continuation.engine.state import Limits, State, Status, packings
 from continuation.engine.stepper import advance
 from systems.arrays import Array, Value
 
-# Points a call. Enough to hide the cost of the call, few enough for Ctrl-C to act at once.
+# Points a run. Enough to hide the cost of the call, few enough for Ctrl-C to act at once.
 ELEMENTARY_CHUNK, LIBRARY_CHUNK = 400, 64
+Chunk = tuple[Array, Status]
 
 
-class _Loop(NamedTuple):
-    state: Value  # packed, since XLA compiles a piece of code for each array in the carry
-    count: Value
+class Loop:
+    """The steps of a system, taken in NumPy. Points come as packed states, one in each row."""
+
+    def __init__(self, system: DefiningSystem) -> None:
+        self.states, self.limits = packings(system)
+        self.chunk = system.chunk or (ELEMENTARY_CHUNK if system.elementary else LIBRARY_CHUNK)
+
+    def run(self, system: DefiningSystem, state: State, limits: Limits, most: int) -> Chunk:
+        """The rows of at most `most` further points, and the `Status` after them."""
+        state = self.states.unpack(self.states.pack(state))
+        limits, rows = self.limits.unpack(self.limits.pack(limits)), list[Array]()
+        while state.status == Status.RUNNING and len(rows) < min(most, self.chunk):
+            accepted, new, retry = advance(system, system.data, limits, state)
+            state = new if accepted else retry
+            rows += [self.states.pack(state)] if accepted else []
+        return np.reshape(rows, (-1, self.states.width)), Status(int(state.status))
+
+
+class _Filling(NamedTuple):
+    state: Value
+    filled: Value
     rows: Value
 
 
-class Kernel:
-    """The loop for one kind of curve. All that varies between runs is an argument."""
+class Kernel(Loop):
+    """The same, compiled for one kind of system. All that varies between runs is an argument."""
 
-    def __init__(self, curve: Curve, fused: bool) -> None:
-        self.states, self.limits = packings(curve)
-        self._age = self.states.places[State._fields.index("age")]
-        self.chunk = curve.chunk or (ELEMENTARY_CHUNK if curve.elementary else LIBRARY_CHUNK)
+    def __init__(self, system: DefiningSystem, fused: bool) -> None:
+        super().__init__(system)
+        self._age = int(self.states.unpack(np.arange(self.states.width)).age)
 
         def fill(arguments: Value) -> Value:
             first, fixed = jnp.split(arguments, [self.states.width])
 
-            def going(loop: _Loop) -> Value:
-                return (loop.state[-1] == float(Status.RUNNING)) & (loop.count < fixed[-1])
+            def going(now: _Filling) -> Value:
+                return (now.state[-1] == float(Status.RUNNING)) & (now.filled < fixed[-1])
 
-            def turn(loop: _Loop) -> _Loop:
+            def turn(now: _Filling) -> _Filling:
                 limits, data = jnp.split(fixed[:-1], [self.limits.width])
-                old = self.states.traced_unpack(loop.state)
-                accepted, *outcomes = advance(curve, data, self.limits.traced_unpack(limits), old)
+                old = self.states.unpack(now.state)
+                accepted, *outcomes = advance(system, data, self.limits.unpack(limits), old)
                 state = lax.select(accepted, *map(self.states.traced_pack, outcomes))
                 rows = lax.dynamic_update_index_in_dim(
-                    loop.rows, state, loop.count, 1, allow_negative_indices=False
+                    now.rows, state, now.filled, 1, allow_negative_indices=False
                 )
-                return _Loop(state, loop.count + accepted, rows)
+                return _Filling(state, now.filled + accepted, rows)
 
             blank = jnp.zeros((self.states.width, self.chunk))
-            return lax.while_loop(going, turn, _Loop(first, 0, blank)).rows
+            return lax.while_loop(going, turn, _Filling(first, 0, blank)).rows
 
-        example = np.zeros(self.states.width + self.limits.width + len(curve.data) + 1)
-        self._fill, self.fused = compile_for_cpu(fill, example, fused, curve.options)
+        example = np.zeros(self.states.width + self.limits.width + len(system.data) + 1)
+        self.program, self.fused = compile_for_cpu(fill, example, fused, system.options)
 
-    def run(self, state: Array, limits: Array, data: Array, most: int) -> tuple[Array, Status]:
-        """Go on from a packed state for at most `most` points. Returns them as packed rows."""
-        most = min(most, self.chunk)
+    def run(self, system: DefiningSystem, state: State, limits: Limits, most: int) -> Chunk:
+        parts = self.states.pack(state), self.limits.pack(limits), system.data
         # Each column is contiguous, on which NumPy is several times as fast as on short rows.
-        rows = np.asarray(self._fill(np.concatenate([state, limits, data, [most]]))).T
+        rows = np.asarray(self.program(np.concatenate([*parts, [min(most, self.chunk)]]))).T
         # Rows that were never written have age 0, and a stall leaves a copy of the last point.
         count = np.count_nonzero(rows[:, self._age])
         status = Status(int(rows[count - 1, -1]))
         return rows[: count - (status is Status.STALLED)], status
 
 
-def kernel_for(curve: Curve) -> Kernel:
-    """The loop for a curve, compiled on first use."""
-    fused = curve.elementary and one_kernel_allowed()
-    key = (curve.key, fused)
-    if key not in curve.compiled:
-        curve.compiled[key] = Kernel(curve, fused)
-    return curve.compiled[key]
+def loop_for(system: DefiningSystem) -> Loop:
+    """The loop for a system. If that is compiled, it is so on first use."""
+    if system.compiled is None:
+        return Loop(system)
+    fused = system.elementary and one_kernel_allowed()
+    key = (system.key, fused)
+    if key not in system.compiled:
+        system.compiled[key] = Kernel(system, fused)
+    return system.compiled[key]

@@ -7,10 +7,8 @@ which lets a state pass through zero. A state that only fades, or that comes in 
 told by its tangent: the zero that this points to keeps receding. Its scale keeps up with it.
 """
 
-import jax.numpy as jnp
-
 from continuation.engine.state import Limits, State
-from systems.arrays import Value
+from systems.arrays import Value, namespace
 
 STATE_RATIO = 8.0  # scale over size; a default step then changes a state by at most 8%
 PARAMETER_RATIO = 10.0  # the same for a parameter whose range spans decades
@@ -21,21 +19,21 @@ VANISHED = 1e-7  # of its scale; a smaller unknown may be rounding error, and is
 
 def share(direction: Value, limits: Limits) -> Value:
     """The parameters' part of a scaled direction."""
-    return (jnp.abs(direction) * limits.is_parameter).sum()
+    return (abs(direction) * limits.is_parameter).sum()
 
 
 def rescale(old: State, point: Value, direction: Value, limits: Limits) -> Value:
     """The scales after a step to `point`, where the tangent is `direction` in the old scales."""
-    size, scale = jnp.abs(point), old.scale
-    spread = jnp.maximum(limits.typical, STATE_RATIO * jnp.abs(point - limits.anchor))
+    xp, size, scale = namespace(point), abs(point), old.scale
+    spread = xp.maximum(limits.typical, STATE_RATIO * xp.abs(point - limits.anchor))
     ratio = STATE_RATIO + (PARAMETER_RATIO - STATE_RATIO) * limits.is_parameter
-    wanted = jnp.minimum(jnp.maximum(jnp.minimum(ratio * size, spread), limits.least), limits.most)
-    wanted = jnp.where(size > VANISHED * scale, wanted, jnp.maximum(wanted, scale))
-    moves = jnp.abs(point - old.point) / scale
+    wanted = xp.minimum(xp.maximum(xp.minimum(ratio * size, spread), limits.least), limits.most)
+    wanted = xp.where(size > VANISHED * scale, wanted, xp.maximum(wanted, scale))
+    moves = xp.abs(point - old.point) / scale
     moved = share(moves, limits)
     before, after = (
-        jnp.abs(at / (scale * tangent)) * share(tangent, limits)
+        xp.abs(at / (scale * tangent)) * share(tangent, limits)
         for at, tangent in ((old.point, old.tangent), (point, direction))
     )
     fading = after > before - RECEDING * moved
-    return jnp.maximum(wanted, scale / (1 + SHRINK * (moved + fading * moves)))
+    return xp.maximum(wanted, scale / (1 + SHRINK * (moved + fading * moves)))

@@ -5,7 +5,8 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
-from continuation.problems.points import Settings, SpecialPoint
+from continuation.engine.state import Settings
+from continuation.problems.points import SpecialPoint, names_of
 from systems import checks
 from systems.errors import ModelError
 from systems.system import System
@@ -22,11 +23,6 @@ def checked_model(model: Any) -> System:
         advice = f" Use model({model!r}) or System.read." if isinstance(model, str) else ""
         raise ModelError(f"Expected a System, not {checks.quote(model)}.{advice}")
     return model
-
-
-def names_of(model: System) -> list[str]:
-    """The states, the parameters and the auxiliary quantities."""
-    return [*model.states, *model.parameters, *model.auxiliary]
 
 
 def checked_range(model: System, ranges: Any) -> tuple[str, tuple[float, float]]:

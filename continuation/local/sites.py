@@ -15,7 +15,7 @@ from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.equilibria.solving import settle
 from continuation.problems.points import Equilibrium, SpecialPoint, describe_state
 from diagnostics.exact import ExactField, rational, vanishes
-from diagnostics.taylor import Frame, LocalField
+from diagnostics.taylor import TOLERANCE, Frame, LocalField
 from systems import checks
 from systems.arrays import Array
 from systems.equations import Equations
@@ -25,7 +25,6 @@ from systems.symbolic import expressions
 from systems.system import System
 from systems.unrolling import program_of
 
-TOLERANCE = 1e-8  # a double root is known to half of the digits
 SOLVED = 1e-11  # of a rate's terms; a point with a smaller residual is left where it is
 ROUNDED = 1e-4  # relative error of a point that was copied with five digits
 VANISHING = 1e-10  # of the other states; so small a state may be a rounded zero
@@ -153,12 +152,8 @@ class Site:
 
     def local_field(self, free: Sequence[str] = (), wanted: Sequence[str] = ()) -> LocalField:
         """With the parameters `free` as variables. Of the states, `wanted` ones are not tied."""
-        n, laws = len(self.model.states), np.zeros((0, len(self.names)))
-        if len(self._laws.totals):
-            laws = np.hstack([self._laws.weights, -self._laws.sources])
-            laws = laws[np.count_nonzero(laws, axis=1) > 1]  # x' = 0 is kept as a direction
         places = ([self.names.index(name) for name in names] for names in (free, wanted))
-        frame = Frame.of(laws, n, *places)
+        frame = Frame.under(self._laws, len(self.model.parameters), *places)
         return LocalField(self.model.field, self.point, frame, self._sizes, self.tolerance)
 
     def checked_order(self, order: Any, local: LocalField, variables: int) -> int:

@@ -1,1 +1,1 @@
-"""Pictures of results. Only this package imports matplotlib."""
+"""Pictures of plain data."""

@@ -1,5 +1,6 @@
 """One cycle in time and in phase space, and multipliers."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,47 +8,28 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from continuation.plots import parts
+from continuation.plots.data import Marker
 from continuation.plots.parts import COLOURS
-from continuation.results.cycle import Cycle
-from continuation.results.cycles import CycleBranch
-from systems import checks
-from systems.arrays import Array, numerics
+from systems.arrays import Array
 
 REACH = 2.0  # a larger multiplier is drawn at this distance, with its size beside it
 DECADES = 6  # of a multiplier's size, on each side of 1, that a family's plot shows at most
 
 
-def along(cycle: Cycle, name: str) -> Array:
-    """A state, an auxiliary quantity or "time", at the cycle's own times."""
-    model, states = cycle.source, cycle.orbit.states
-    states = np.column_stack([states, cycle.orbit.closing]).T
-    if name in model.states:
-        return states[:, model.states.index(name)]
-    if name in model.auxiliary:
-        return model.observe(name, states, np.tile(cycle.orbit.parameters, (len(states), 1)))
-    return cycle.times
-
-
-@numerics
-def draw_orbit(cycle: Cycle, ax: Axes | None, x: str | None, y: str | None) -> Axes:
-    """See `Cycle.plot`."""
-    model = cycle.source
-    known = [*model.states, *model.auxiliary, "time"]
-    x, y = (checks.spelled(name, known) for name in (x, y))
-    names = [checks.known_name(name, known, "state") if name is not None else "" for name in (x, y)]
-    ax, others = parts.axes(ax), [state for state in model.states if state != x]
-    shown = [names[1]] if y is not None else others[:1] if x in known[:-1] else others
-    across = along(cycle, names[0])
+def draw_orbit(
+    ax: Axes | None, x: str, across: Array, curves: dict[str, Array], *, stable: bool, arrows: bool
+) -> Axes:
+    """Each of the curves by name, against the quantity `x`."""
+    ax, lines = parts.axes(ax), {}
     parts.style_axes(ax, [False, False])
-    lines = []
-    for number, name in enumerate(shown, len(ax.lines)):
-        colour, values = COLOURS[number % len(COLOURS)], along(cycle, name)
-        lines += ax.plot(across, values, color=colour, linestyle="-" if cycle.stable else "--")
-        if x in known[:-1]:
+    for number, (name, values) in enumerate(curves.items(), len(ax.lines)):
+        colour = COLOURS[number % len(COLOURS)]
+        (lines[name],) = ax.plot(across, values, color=colour, linestyle="-" if stable else "--")
+        if arrows:
             _arrow(ax, np.column_stack([across, values]), colour)
-    parts.name_axes(ax, x or "time", shown[0] if len(shown) == 1 else "state")
-    if len(shown) > 1:
-        parts.add_legend(ax, dict(zip(shown, lines, strict=True)), [])
+    parts.name_axes(ax, x, next(iter(curves)) if len(curves) == 1 else "state")
+    if len(curves) > 1:
+        parts.add_legend(ax, lines)
     return ax
 
 
@@ -59,10 +41,9 @@ def _arrow(ax: Axes, points: Array, colour: str) -> None:
     ax.annotate("", tuple(points[k + 1]), tuple(points[k]), arrowprops=style)
 
 
-@numerics
-def draw_multipliers(cycle: Cycle, ax: Axes | None) -> Axes:
-    """See `Cycle.plot_multipliers`."""
-    ax, exponents = parts.axes(ax), cycle.orbit.exponents
+def draw_multipliers(ax: Axes | None, exponents: Array) -> Axes:
+    """In the complex plane, from their logarithms. The trivial one comes first."""
+    ax = parts.axes(ax)
     points = np.exp(np.minimum(exponents.real, np.log(REACH)) + 1j * exponents.imag)
     far = exponents.real > np.log(REACH)
     ax.add_patch(Circle((0, 0), 1, fill=False, color="0.6", linewidth=1))
@@ -76,33 +57,31 @@ def draw_multipliers(cycle: Cycle, ax: Axes | None) -> Axes:
         "trivial": ax.plot(points.real[:1], points.imag[:1], linestyle="None", **trivial)[0],
         "others": ax.plot(points.real[1:], points.imag[1:], "o", color=COLOURS[0])[0],
     }
-    for point, size in zip(points[far], np.abs(cycle.multipliers[far]), strict=True):
+    for point, size in zip(points[far], np.exp(exponents.real[far]), strict=True):
         place = point.real, point.imag
         ax.annotate(f"size {size:.3g}", place, (0, 7), textcoords="offset points", ha="center")
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.12)
     parts.style_axes(ax, [False, False])
     parts.name_axes(ax, "real part", "imaginary part")
-    parts.add_legend(ax, entries, [])
+    parts.add_legend(ax, entries)
     return ax
 
 
-@numerics
-def draw_spectra(branch: CycleBranch, ax: Axes | None, x: str | None) -> Axes:
-    """See `CycleBranch.plot_multipliers`."""
-    known = [branch.parameter, "period"]
-    x = checks.known_name(known[0] if x is None else x, known, "free parameter")
-    ax, across = parts.axes(ax), branch.envelope(x)[0]
-    sizes = np.exp(branch.exponents.real.clip(-600, 600))
+def draw_spectra(
+    ax: Axes | None, x: str, across: Array, exponents: Array, markers: Sequence[Marker]
+) -> Axes:
+    """The sizes of the multipliers of many cycles, against the quantity `x`."""
+    ax, sizes = parts.axes(ax), np.exp(exponents.real.clip(-600, 600))
     parts.style_axes(ax, [False, True])
     entries = {"trivial": ax.plot(across, sizes[:, 0], color="0.6", linewidth=1)[0]}
     for column in sizes.T[1:]:
         entries["others"] = ax.plot(across, column, color=COLOURS[0])[0]
-    for point in branch.special:
-        parts.mark(ax, point, [[across[point.index], 1.0]], True)
+    for marker in markers:
+        parts.mark(ax, marker, True)
     lo, hi = max(np.nanmin(sizes), 10.0**-DECADES), min(np.nanmax(sizes), 10.0**DECADES)
     margin = max(hi / lo, 1.1) ** 0.08
     ax.set_ylim(lo / margin, hi * margin)
     parts.name_axes(ax, x, "size of the multipliers")
-    parts.add_legend(ax, entries, branch.special)
+    parts.add_legend(ax, entries, markers)
     return ax

@@ -5,7 +5,6 @@ const element = (id) => document.getElementById(id);
 const { names, ranges, axes, branches } = JSON.parse(element("content").textContent);
 
 const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
-const KINDS = { LP: "folds", HB: "Hopf points", BP: "branch points" };
 const ASYMPTOTE = 0.025; // of the range; this near to its pole, a branch no longer sets the view
 const DECADES = 1e3; // a range whose ends differ by this factor opens on a logarithmic axis
 const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, doubleClick: "reset" };
@@ -13,7 +12,7 @@ const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, d
 // Plotly reads its labels as markup.
 const plain = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
 const shown = (value) => (value === null ? "none" : String(Number(value.toPrecision(7))));
-const title = (number) => `${number}: ${KINDS[branches[number].kind] ?? branches[number].kind}`;
+const title = (number) => `${number}: ${branches[number].noun}`;
 const side = (sides, k) => sides[Math.min(k, sides.length - 1)];
 
 function lines(branch, number, x, y) {
@@ -123,7 +122,7 @@ function draw() {
 // Show the spectrum and all values of one point.
 function inspect([number, index, , heading]) {
   const branch = branches[number];
-  const [real, imag, isCycle] = [branch.real[index], branch.imag[index], branch.kind === "cycles"];
+  const [real, imag, isCycle] = [branch.real[index], branch.imag[index], branch.cycles];
   const what = isCycle ? "Floquet multipliers" : "Eigenvalues";
   const isGrowing = (re, k) => (isCycle ? Math.hypot(re, imag[k]) > 1 + 1e-6 : re > 0);
   const color = real.map((re, k) => COLOURS[Number(isGrowing(re, k))]);

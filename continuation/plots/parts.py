@@ -1,7 +1,6 @@
-"""What all diagrams are drawn from: the Axes, smooth lines, markers and the legend."""
+"""What all diagrams are drawn from: the Axes, markers and the legend."""
 
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -12,34 +11,14 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import ScalarFormatter
 from matplotlib.transforms import Bbox
 
-from continuation.engine.arc import cubics
+from continuation.plots.data import Marker
 from continuation.plots.labels import FONT_SIZE, LabelPlacer
-from continuation.problems.points import SpecialPoint
-from continuation.results.branch import Branch
-from continuation.results.summaries import NOUNS
 from systems import checks
-from systems.arrays import Array
 from systems.errors import ModelError
 
 SIZE = (6.0, 4.0)  # inches; the text stays legible when this is shrunk to one column
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-MARKERS = {
-    "LP": "o",
-    "BP": "s",
-    "HB": "D",
-    "BC": "^",
-    "CP": "^",
-    "BT": "o",
-    "GH": "D",
-    "ZH": "s",
-    "HH": "X",
-    "LPC": "p",
-    "PD": "v",
-    "NS": "X",
-    "BPC": "P",
-}
-SMOOTH_POINTS = 2000  # a branch with fewer points is filled in along its cubics
 LEGEND_WIDTH = 14  # characters to the inch
 
 
@@ -71,54 +50,28 @@ def name_axes(ax: Axes, x: str, y: str) -> None:
     ax.set_ylabel(y, parse_math=False)
 
 
-def runs(branch: Branch, styles: Array) -> Iterator[tuple[int, int]]:
-    """The first and last point of each piece in which the steps have one style."""
-    # A branch that doubles back on itself in some view does so at a special point.
-    special = [point.index for point in branch.special]
-    changes = sorted({0, *(np.flatnonzero(np.diff(styles)) + 1).tolist(), *special, len(styles)})
-    return itertools.pairwise(changes if len(styles) else [])
-
-
-def stretches(branch: Branch, styles: Array) -> Iterator[tuple[int, Array]]:
-    """The branch in pieces of one style each. Neighbours share the point at which they meet."""
-    points = branch.samples.points
-    parts = min(4, 1 + SMOOTH_POINTS // len(points))
-    between = (
-        np.vander(np.arange(parts) / parts, 4, increasing=True) @ cubics(*branch.samples[:3])[0]
-    )
-    between = np.where(np.isfinite(between), between, points[:-1, None])
-    for first, last in runs(branch, styles):
-        inner = between[first:last].reshape(-1, points.shape[1])
-        yield int(styles[first]), np.vstack([inner, points[last]])
-
-
-def _marker(point: SpecialPoint) -> dict[str, Any]:
-    hollow = point.kind == "HB" and point.info["type"] == "subcritical"
+def _look(marker: Marker) -> dict[str, Any]:
     return {
-        "marker": MARKERS[point.kind],
+        "marker": marker.shape,
         "markersize": 5.5,
         "color": "black",
-        "markerfacecolor": "white" if hollow else "black",
+        "markerfacecolor": "white" if marker.hollow else "black",
         "linestyle": "None",
         "zorder": 4,
     }
 
 
-def mark(ax: Axes, point: SpecialPoint, places: Sequence[Sequence[float]], label: bool) -> None:
-    """Draw a special point at each of the places, and label the first."""
-    ax.plot(*np.transpose(places), **_marker(point))
+def mark(ax: Axes, marker: Marker, label: bool) -> None:
+    ax.plot(*np.transpose(marker.places), **_look(marker))
     if label:
-        LabelPlacer.of(ax).add(point.label, places[0])
+        LabelPlacer.of(ax).add(marker.label, marker.places[0])
 
 
-def add_legend(ax: Axes, entries: Mapping[str, Artist], special: Sequence[SpecialPoint]) -> None:
+def add_legend(ax: Axes, entries: Mapping[str, Artist], markers: Sequence[Marker] = ()) -> None:
     """The entries and the kinds of point, above the Axes, where they hide nothing."""
     entries = dict(entries)
-    for point in sorted(special, key=lambda point: point.kind):
-        name = NOUNS[point.kind]
-        if point.kind == "HB" and point.info["type"] != "degenerate":
-            name = f"{point.info['type']} {name}"
-        entries[name] = Line2D([], [], **_marker(point))
+    for marker in sorted(markers, key=lambda marker: marker.kind):
+        entries[marker.name] = Line2D([], [], **_look(marker))
     if not entries:
         return
     widths, cell = [len(name) + 6 for name in entries], ax.get_subplotspec()

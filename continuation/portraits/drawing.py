@@ -1,7 +1,7 @@
 """The picture of a portrait: a plane, a disc, or a ball seen from one side."""
 
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -11,14 +11,12 @@ from matplotlib.patches import Patch
 
 from continuation.plots import parts
 from continuation.plots.labels import FONT_SIZE, LabelPlacer
+from continuation.portraits.contents import PortraitContents
 from continuation.portraits.spaces import Box, Space, Sphere
 from continuation.portraits.streamlines import dots_on
 from systems import checks
 from systems.arrays import Array, true_runs
 from systems.errors import ModelError
-
-if TYPE_CHECKING:
-    from continuation.portraits.result import Portrait
 
 SIZE = (6.0, 5.8)  # inches
 ANGLES = (20.0, 35.0)  # elevation and azimuth from which no two axes of a ball overlap
@@ -152,7 +150,7 @@ def _view(
 
 
 def draw(
-    portrait: "Portrait",
+    portrait: PortraitContents,
     space: Space,
     ax: Axes | None,
     names: tuple[str | None, str | None],
@@ -208,7 +206,7 @@ def draw(
     else:
         _frame_box(canvas, states)
     if legend:
-        parts.add_legend(canvas.ax, canvas.entries, [])
+        parts.add_legend(canvas.ax, canvas.entries)
     return canvas.ax
 
 
@@ -225,7 +223,7 @@ def _frame_box(canvas: Canvas, states: tuple[str, ...]) -> None:
     parts.style_axes(canvas.ax, (False, False))
 
 
-def _frame_disc(canvas: Canvas, portrait: "Portrait", space: Sphere, sphere: bool) -> None:
+def _frame_disc(canvas: Canvas, portrait: PortraitContents, space: Sphere, sphere: bool) -> None:
     """The rim, the axes with their names, the continua, and where time is reversed."""
     ax, n, turn = canvas.ax, space.size - 1, np.linspace(0, 2 * np.pi, 361)
     circle = np.column_stack([np.cos(turn), np.sin(turn)])

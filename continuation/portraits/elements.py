@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from continuation.results.formulas import as_text
-from continuation.results.table import MAX_COLUMNS, Section
+from continuation.results.table import MAX_COLUMNS, Section, spectrum_text
 from diagnostics.singular import LinearPart
 from systems.arrays import Array
 
@@ -144,7 +144,7 @@ class Manifold:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Loop:
+class LimitCycle:
     """A limit cycle that orbits of a portrait tend to: forwards if it is `stable`, else backwards.
 
     The `points` are as for `Manifold`. A Poincaré portrait rescales time, and gives no `period`.
@@ -157,12 +157,6 @@ class Loop:
     def __repr__(self) -> str:
         period = f" of the period {self.period:.6g}" if self.period else ""
         return f"<{'stable' if self.stable else 'unstable'} cycle{period}>"
-
-
-def _spectrum(point: SingularPoint) -> str:
-    values = [value for value in point.eigenvalues.tolist() if not value.imag < 0]
-    shown = [f"{v.real + 0:.6g}" + f" +- {v.imag:.6g}i" * (v.imag > 0) for v in values]
-    return ", ".join(shown[:MAX_COLUMNS] + ["..."] * (len(shown) > MAX_COLUMNS))
 
 
 def section(title: str, place: str, points: Sequence[SingularPoint]) -> Section:
@@ -178,7 +172,7 @@ def section(title: str, place: str, points: Sequence[SingularPoint]) -> Section:
         place: [point.where for point in points],
         "chart": [point.chart or "" for point in points],
         "index": ["" if point.index is None else str(point.index) for point in points],
-        "eigenvalues": list(map(_spectrum, points)),
+        "eigenvalues": [spectrum_text(point.eigenvalues) for point in points],
         "note": list(map(note, points)),
     }
     columns = {name: cells for name, cells in columns.items() if any(cells)}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from continuation.portraits.elements import Loop
+from continuation.portraits.elements import LimitCycle
 from continuation.portraits.spaces import Space
 from continuation.simulation.integration import FOREVER, Stretch, stretch_from
 from systems.arrays import Array
@@ -36,7 +36,7 @@ class Passage(NamedTuple):
     end: str
     reached: int | None = None
     approach: Array | None = None
-    loop: Loop | None = None
+    loop: LimitCycle | None = None
 
 
 def follow(space: Space, start: Array, sign: int, budget: int = BUDGET) -> Passage:
@@ -135,7 +135,7 @@ def distance_to(space: Space, curve: Array, point: Array) -> float:
     return float(np.linalg.norm(offsets + shares[:, None] * sides, axis=1).min())
 
 
-def _loop(space: Space, history: list[Stretch], sign: int) -> Loop | None:
+def _loop(space: Space, history: list[Stretch], sign: int) -> LimitCycle | None:
     """The last turn, if the orbit has crossed the plane ahead of its last point at that point."""
     last = space.tidy(history[-1].states[-1])
     normal = sign * space.linear(last[None])[0][0] / space.units
@@ -166,7 +166,7 @@ def _loop(space: Space, history: list[Stretch], sign: int) -> Loop | None:
             steady = np.isclose(first[0], last, rtol=1e-3, atol=0) | ~space.faces
             gap = np.linalg.norm(space.offset(first[0], last))
             if gap < CLOSED * size and size > SMALLEST_LOOP and steady.all():
-                return Loop(turn[::sign], sign > 0, period + stretch.times[-1] - time)
+                return LimitCycle(turn[::sign], sign > 0, period + stretch.times[-1] - time)
         points.append(nodes[:-1])
         period += stretch.times[-1]
     return None

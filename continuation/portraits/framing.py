@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
-from continuation.calls.equilibria import find_equilibria
-from continuation.calls.local import center_manifold
+from continuation.diagrams.equilibria import equilibria_in
 from continuation.portraits.elements import SingularPoint
+from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.points import Equilibrium
+from diagnostics import center, modes, taylor
 from diagnostics.singular import CentreDirection, LinearPart
+from diagnostics.taylor import Frame, LocalField
 from systems import checks
 from systems.arrays import Array
 from systems.errors import ModelError
@@ -23,13 +24,13 @@ CURVE_MARGIN = 0.08  # the same around cycles and connections
 PLAIN = (0.2, 5.0)  # equilibria of such sizes show well in a disc that is not scaled
 
 
-def equilibria_of(model: System) -> list[SingularPoint]:
+def singular_points(model: System) -> list[SingularPoint]:
     """The equilibria in the domain."""
     return [
         SingularPoint(
             f"E{k}", {state: point.at[state] for state in model.states}, _linear(model, point)
         )
-        for k, point in enumerate(find_equilibria(model), 1)
+        for k, point in enumerate(equilibria_in(model), 1)
     ]
 
 
@@ -39,17 +40,24 @@ def _linear(model: System, point: Equilibrium) -> LinearPart:
     plain = LinearPart(model.field.linear(u, p, 0 * p)[1][:, :-1], values, None)
     if len(values) > 1 and np.abs(values.real).min() > SUSPECT * np.abs(values).max():
         return plain
-    try:
-        manifold = center_manifold(model, point, order=ORDER if len(values) < 10 else 3)
-    except ModelError:  # the point is hyperbolic after all, or the field is not smooth there
+    n, point_and_values = len(u), np.concatenate([u, p])
+    frame = Frame.under(curve_for(point.model, None, (0.0, 0.0)).laws, len(p))
+    local = LocalField(
+        model.field, point_and_values, frame, np.abs(point_and_values), taylor.TOLERANCE
+    )
+    order = ORDER if len(values) < 10 else 3
+    if not local.is_smooth(order) or not (spectrum := modes.spectrum_of(local)).central.any():
         return plain
-    plain = plain._replace(eigenvalues=np.array(manifold.eigenvalues, complex))
-    if len(manifold.along) > 1 or manifold.stability == "undecided":
+    plain = plain._replace(eigenvalues=np.array(spectrum.values, complex))
+    if spectrum.central.sum() > 1:
         return plain
-    along = sp.Symbol(manifold.along[0])
-    vector = [float(manifold.graph.get(state, along).coeff(along, 1)) for state in model.states]
-    leaves = [manifold.stability != "stable" and manifold.side != side for side in (1, -1)]
-    return plain._replace(slow=CentreDirection(np.array(vector), *leaves))
+    rows = modes.best_rows(center.tangent_space(local, spectrum), [])
+    surface, _, leading = center.reduce(local, spectrum, rows, order)
+    if leading is None or not np.isfinite(surface).all():
+        return plain
+    return plain._replace(
+        slow=CentreDirection(surface[:n, 1], leading.leaves(1), leading.leaves(-1))
+    )
 
 
 def checked_window(model: System, window: Any) -> dict[str, tuple[float, float]]:

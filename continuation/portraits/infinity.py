@@ -1,12 +1,11 @@
 """The Poincaré compactification of a polynomial or rational model."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from continuation.inputs.arguments import checked_model
 from continuation.portraits.clearing import cleared, parameter_values, reversing
 from continuation.portraits.elements import Continuum, SingularPoint, section
 from continuation.results.formulas import as_system, as_text, coordinates
@@ -17,33 +16,9 @@ from systems import checks
 from systems.errors import ModelError, warn
 from systems.system import System
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-def compactify(model: System) -> "Compactification":
-    """The charts at infinity of a polynomial or rational model, and the equilibria there.
-
-    A rational field is first multiplied by its common denominator. The domain plays no part. The
-    equilibria are found by exact algebra, so none is missed.
-    """
-    return Compactification(checked_model(model))
-
-
-class Compactification:
-    """A model's field on the Poincaré sphere. All parts are computed on first use.
-
-    Attributes
-    ----------
-    degree
-        Of the polynomial field.
-    multiplier
-        The sympy expression by which the model's field was multiplied to make it polynomial.
-    reversal
-        The model's own time runs against that field where this expression is negative.
-    terms
-        The polynomial field at the model's values: for each state, coefficients by exponents.
-    """
+class PoincareField:
+    """All of a `Compactification` but its picture."""
 
     def __init__(self, model: System) -> None:
         self.model = model
@@ -198,15 +173,3 @@ class Compactification:
             "lines": list(map(str, self.lines)),
         }
         return Table.of(sections, values)
-
-    def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Draw the Poincaré disc or ball. The options are those of `Portrait.plot`."""
-        from continuation.portraits.result import portrait
-
-        return portrait(self).plot(ax, **options)
-
-    def __repr__(self) -> str:
-        return str(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()

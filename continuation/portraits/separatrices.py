@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.portraits.elements import Loop, Manifold, SingularPoint
+from continuation.portraits.elements import LimitCycle, Manifold, SingularPoint
 from continuation.portraits.following import follow
 from continuation.portraits.spaces import ON, Box, Space, StraightLine
 from systems.arrays import Array
@@ -27,9 +27,9 @@ class Ray(NamedTuple):
     direction: Array
 
 
-def skeleton(space: Space) -> tuple[list[Manifold], list[Loop]]:
+def skeleton(space: Space) -> tuple[list[Manifold], list[LimitCycle]]:
     """The manifolds, each once, and the limit cycles that they tend to."""
-    manifolds, loops = list[Manifold](), list[Loop]()
+    manifolds, loops = list[Manifold](), list[LimitCycle]()
     taken: list[tuple[Ray, float, int]] = []  # with the least cosine that matches, and by whom
     for line in _invariant_lines(space):
         for manifold, branches in _segments(space, line):

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from continuation.portraits.elements import SingularPoint
-from continuation.portraits.infinity import Compactification
+from continuation.portraits.infinity import PoincareField
 from systems.arrays import Array
 from systems.system import System
 
@@ -175,7 +175,7 @@ class Sphere(Space):
 
     halt = "rest"
 
-    def __init__(self, whole: Compactification, scale: Array) -> None:
+    def __init__(self, whole: PoincareField, scale: Array) -> None:
         self.whole, self.scale = whole, scale
         equilibria = whole.finite + whole.equilibria
         super().__init__(_on_the_sphere(whole, scale), equilibria, np.ones(len(scale) + 1))
@@ -244,7 +244,7 @@ class Sphere(Space):
         return np.reshape(values, (-1, len(points))).T
 
 
-def _on_the_sphere(whole: Compactification, scale: Array) -> System:
+def _on_the_sphere(whole: PoincareField, scale: Array) -> System:
     """The field made homogeneous, less its radial part. The coefficients are its parameters."""
     n, degree = len(scale), whole.degree
     tables = [

@@ -6,11 +6,12 @@ import numpy as np
 from contourpy import contour_generator
 from scipy.spatial import KDTree
 
-from continuation.portraits.elements import Continuum, Loop
+from continuation.engine.newton import Convergence, newton_stack
+from continuation.portraits.elements import Continuum, LimitCycle
 from continuation.portraits.following import BUDGET, Passage, distance_to, follow
 from continuation.portraits.separatrices import direction_of, eigenvector
 from continuation.portraits.spaces import Box, Space, Sphere
-from systems.arrays import Array, true_runs
+from systems.arrays import EPS, Array, true_runs
 
 SEEDS = 250
 SEPARATION = 0.06  # of the picture's width, from a new orbit's seed to the curves that are there
@@ -21,13 +22,13 @@ MAX_DRAWN = 3.0  # widths of the picture, each way along such an orbit
 GRID = 301
 
 
-def distinct(space: Space, loops: Iterable[Loop]) -> list[Loop]:
+def distinct(space: Space, loops: Iterable[LimitCycle]) -> list[LimitCycle]:
     """Each cycle once, from the smallest up."""
 
-    def size(loop: Loop) -> float:
+    def size(loop: LimitCycle) -> float:
         return float(np.ptp(loop.points / space.units, axis=0).max())
 
-    kept: list[Loop] = []
+    kept: list[LimitCycle] = []
     for loop in sorted(loops, key=size):
         alike = (other for other in kept if other.stable == loop.stable)
         if all(distance_to(space, o.points, loop.points[0]) > 3e-3 * size(o) for o in alike):
@@ -56,13 +57,15 @@ def _in_view(space: Space, points: Array) -> Array:
     return points[..., :-1] / 2
 
 
-def spread(space: Space, seeds: Array, there: Sequence[Array]) -> tuple[list[Array], list[Loop]]:
+def spread(
+    space: Space, seeds: Array, there: Sequence[Array]
+) -> tuple[list[Array], list[LimitCycle]]:
     """Orbits that fill the gaps between the curves that are `there`, and the cycles that they find.
 
     See Jobard and Lefer, Creating evenly-spaced streamlines of arbitrary density (1997).
     """
     curves = [_in_view(space, curve) for curve in (*there, space.places)]
-    orbits, loops, patience = list[Array](), list[Loop](), PATIENT
+    orbits, loops, patience = list[Array](), list[LimitCycle](), PATIENT
     tree = KDTree(np.concatenate(curves))
     for seed in seeds[space.outside(seeds) == ""]:
         if tree.query(_in_view(space, seed))[0] < SEPARATION:
@@ -127,11 +130,17 @@ def dots_on(space: Sphere, continuum: Continuum) -> Array:
     def residual(points: Array) -> Array:
         return np.stack([(points**2).sum(axis=-1) - 1, *(e(points) for e in equations)], axis=-1)
 
-    for _ in range(20):
-        slopes = residual(points[:, None] + 1e-20j * moving).imag.swapaxes(1, 2) / 1e-20
-        points -= (np.linalg.pinv(slopes) @ residual(points)[..., None])[..., 0] @ moving
-        points = space.tidy(points)
-    good = np.abs(residual(points)).max(axis=1) < 1e-9
+    def step(columns: Array, _: Array) -> tuple[Array, Array]:
+        at = columns.T
+        slopes, gaps = (
+            residual(at[:, None] + 1e-20j * moving).imag.swapaxes(1, 2) / 1e-20,
+            residual(at),
+        )
+        moved = space.tidy(at - (np.linalg.pinv(slopes) @ gaps[..., None])[..., 0] @ moving)
+        return moved.T, np.abs(gaps).max(axis=1)
+
+    points = newton_stack(step, points.T, Convergence(20, EPS, at_last=1e-9))[0].T
+    good = ~np.isnan(points[:, -1])
     points = points[good & (continuum.at_infinity | (points[:, -1] > 1e-3))]
     spacing, kept = (0.035 if continuum.dimension == 1 else 0.12), []
     points = points[np.lexsort(points.T)]

@@ -4,18 +4,16 @@ On such a step a cubic is the curve to rounding. So each crossing is the zero of
 function along the cubic, and no linear system is solved where the curve is singular.
 """
 
-import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Generic, NamedTuple, TypeVar
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from continuation.engine.arc import find_root
-from continuation.engine.defining_system import Curve
+from continuation.engine.bracket import Bracket
+from continuation.engine.defining_system import DefiningSystem
 from continuation.engine.path import Path
-from continuation.problems.equilibria.system import EquilibriumCurve
-from diagnostics import spectrum
 from diagnostics.linear import row_sizes
 from systems.arrays import EPS, Array
 
@@ -49,21 +47,21 @@ class AxisCrossing(NamedTuple):
     jump: bool = False
 
 
-C = TypeVar("C", bound=Curve)
+C = TypeVar("C", bound=DefiningSystem)
 Choice = Callable[[Sample], list[complex]]  # picks eigenvalues, by falling real part
 
 
-def zeros(sample: Sample) -> int:
+def neutral_modes(sample: Sample) -> int:
     return sum(value.real == 0 for value in sample.values)
 
 
-class Step(ABC, Generic[C]):
+class SpectralBracket(Bracket[Sample], Generic[C]):
     """The step between two indices of a path.
 
     Attributes
     ----------
     turns
-        Whether the first monitor changes sign. On a branch of equilibria, the parameter turns.
+        Whether the first test changes sign. On a branch of equilibria, the parameter turns.
     idle
         The number of eigenvalues that stay on the axis, as they do all along some branches.
     rows
@@ -72,28 +70,29 @@ class Step(ABC, Generic[C]):
 
     def __init__(self, curve: C, path: Path, first: int, last: int) -> None:
         self.curve: C = curve
-        self.turns = bool(path.monitors[first, 0] * path.monitors[last, 0] < 0)
+        self.turns = bool(path.tests[first, 0] * path.tests[last, 0] < 0)
         (first, a), (last, b) = self._clear_end(path, first, -1), self._clear_end(path, last, 1)
         self.span, self.arc = (first, last), path.arc(first, last)
         self.ends = a, b._replace(s=self.arc.length)
-        self._samples = {end.s: end for end in self.ends}
-        self.idle = min(zeros(a), zeros(b))
+        super().__init__(*self.ends, self.arc.length)
+        self.idle = min(neutral_modes(a), neutral_modes(b))
         self.rows = row_sizes(np.maximum(np.abs(a.jacobian), np.abs(b.jacobian)) * self.arc.scale)
 
     def _clear_end(self, path: Path, index: int, outward: int) -> tuple[int, Sample]:
-        """The nearest point at which the eigenvalues show the signs that the monitors show."""
+        """The nearest point at which the eigenvalues show the signs that the tests show."""
         for _ in range(MAX_WIDENING):
             sample, found = self.computed(path, index), index
             index += outward
-            unclear = zeros(sample) and path.monitors[found].all()
+            unclear = neutral_modes(sample) and path.tests[found].all()
             if not (unclear and 0 <= index < len(path.points)):
                 break
         return found, sample
 
+    def solve(self, s: float) -> Sample:
+        return self.sample_at(s, self.arc.point(s))
+
     def sample(self, s: float) -> Sample:
-        if s not in self._samples:
-            self._samples[s] = self.sample_at(s, self.arc.point(s))
-        return self._samples[s]
+        return cast(Sample, self.at(s))
 
     @abstractmethod
     def computed(self, path: Path, index: int) -> Sample:
@@ -103,9 +102,9 @@ class Step(ABC, Generic[C]):
     def sample_at(self, s: float, point: Array) -> Sample:
         """Any point, with its eigenvalues as they come."""
 
-    def root(self, function: Callable[[float], float]) -> tuple[Sample, float]:
-        """The zero of a function of the distance, and its error."""
-        s, error = find_root(function, self.arc.length, function(0.0), function(self.arc.length))
+    def root(self, test: Callable[[Sample], float]) -> tuple[Sample, float]:
+        """The sample at which a test vanishes, and the error of its distance."""
+        s, error = self.zero(test)
         return self.sample(s), error
 
     def moving(self, sample: Sample) -> list[complex]:
@@ -168,7 +167,7 @@ class Step(ABC, Generic[C]):
             if not min(ends):
                 yield self._collision(choose, k, len(pending))
                 return
-            here, error = self.root(lambda s, k=k: choose(self.sample(s))[k].real)  # type: ignore[misc]
+            here, error = self.root(lambda at, k=k: choose(at)[k].real)  # type: ignore[misc]
             values = choose(here)
             left = abs(values[k].real)
             if length < CORNER_LENGTH and not left <= max(0.5 * min(ends), 1e-6 * max(ends)):
@@ -188,9 +187,9 @@ class Step(ABC, Generic[C]):
     def _collision(self, choose: Choice, k: int, count: int) -> AxisCrossing:
         """Eigenvalues that meet on the axis and leave it, as they do where energy is conserved."""
 
-        def lead(s: float) -> float:
+        def lead(sample: Sample) -> float:
             """The square of their half difference: positive off the axis, and negative on it."""
-            values = choose(self.sample(s))
+            values = choose(sample)
             pair = sorted(values, key=lambda value: abs(value - 1j * height))[:2]
             return ((pair[0] - pair[-1]) ** 2).real
 
@@ -204,27 +203,12 @@ class Step(ABC, Generic[C]):
         )
 
 
-class Bracket(Step[EquilibriumCurve]):
-    """A step of a branch of equilibria."""
+@dataclass(frozen=True)
+class Description:
+    """Gives a point's `info` when called. `normal_form`, if there is one, adds the type."""
 
-    def computed(self, path: Path, index: int) -> Sample:
-        residual, jacobian = self.curve.evaluate(path.points[index])
-        if self.curve.few:
-            values = spectrum.eigenvalues(self.curve.matrix(jacobian))
-        else:
-            values = self.curve.eigenvalues(path.records[index, None])[0].tolist()
-        return Sample(0.0, path.points[index], residual, jacobian, values)
+    facts: dict[str, Any]
+    normal_form: Callable[[], dict[str, Any]] | None
 
-    def sample_at(self, s: float, point: Array) -> Sample:
-        residual, jacobian = self.curve.evaluate(point)
-        values = spectrum.eigenvalues(self.curve.matrix(jacobian), raw=True)
-        return Sample(s, point, residual, jacobian, values)
-
-    def rank_test(self, s: float) -> float:
-        """The least singular value of the bordered Jacobian, with the sign of its determinant."""
-        scale = self.arc.scale
-        jacobian = self.curve.evaluate(self.arc.point(s))[1] * scale / self.rows[:, None]
-        matrix = np.concatenate([jacobian, [self.arc.tangent(s) / scale]])
-        if not np.isfinite(matrix).all():
-            return math.nan
-        return float(np.linalg.slogdet(matrix).sign * np.linalg.svd(matrix, compute_uv=False)[-1])
+    def __call__(self) -> dict[str, Any]:
+        return (self.normal_form() if self.normal_form else {}) | self.facts

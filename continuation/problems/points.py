@@ -1,9 +1,9 @@
-"""The parts of a result: equilibria, special points, ends, and the arrays of a branch."""
+"""What is found along a curve: equilibria, special points and ends."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -13,30 +13,7 @@ from systems.system import System
 
 MAX_SHOWN = 6  # states in one line of text
 COINCIDE = 1e-7  # scaled distance within which special points of two branches are one
-
-
 BLUR = 1e-3  # the same for the states at a degenerate point; its parameter is good to the square
-
-
-class Settings(NamedTuple):
-    """The options of a run. `max_step` is a fraction of the range."""
-
-    max_step: float = 0.01
-    max_points: int = 100_000
-
-
-class Samples(NamedTuple):
-    """A branch's points (k, size): the states, the free parameters, and any unknown of its own.
-
-    With the `tangents` and `scales` they give a smooth curve. `spectra()` computes the
-    eigenvalues (k, modes).
-    """
-
-    points: Array
-    tangents: Array
-    scales: Array
-    stable: Array
-    spectra: Callable[[], Array]
 
 
 def named_values(
@@ -174,3 +151,8 @@ class End:
     at: dict[str, float]
     message: str = field(default="", compare=False)
     info: dict[str, Any] = field(default_factory=dict, compare=False)
+
+
+def names_of(model: System) -> list[str]:
+    """The states, the parameters and the auxiliary quantities."""
+    return [*model.states, *model.parameters, *model.auxiliary]

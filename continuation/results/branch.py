@@ -1,26 +1,26 @@
 """One branch of solutions."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from continuation.inputs.arguments import names_of
+from continuation.engine.path import Ending
+from continuation.engine.state import Settings
+from continuation.problems.bifurcations.starts import defining_system
 from continuation.problems.equilibria.conserved import curve_for
-from continuation.problems.equilibria.system import EquilibriumCurve
-from continuation.problems.points import (
-    End,
-    Equilibrium,
-    Samples,
-    Settings,
-    SpecialPoint,
-    named_values,
-)
+from continuation.problems.points import End, Equilibrium, SpecialPoint, named_values, names_of
+from continuation.problems.scales import Window
+from continuation.problems.steady import SteadySystem
 from continuation.results import crossings
+from continuation.results.contents import Arrays, BranchContents, Mark, Samples
 from continuation.results.crossings import Crossing
+from continuation.results.layout import Group, branch_group
 from continuation.results.result import Result
-from diagnostics import spectrum
+from continuation.results.summaries import branch_table
+from continuation.results.table import Table
 from systems import checks
 from systems.arrays import Array, numerics
 from systems.errors import ModelError
@@ -29,81 +29,62 @@ from systems.system import System
 if TYPE_CHECKING:
     import xarray as xr
 
-    from continuation.results.table import Table
 
-
-class Branch(Result):
-    """A curve of equilibria, from the end with the lower parameter value to the other.
-
-    `branch["x"]` is a state, the free parameter or any array of `data`, along the branch.
-
-    Attributes
-    ----------
-    special
-        The special points, in order along the curve.
-    ends
-        The two ends, each with its `reason`.
-    """
-
-    kind = "equilibria"
+class Branch(Result, BranchContents):
+    """A curve of equilibria, from the end with the lower parameter value to the other."""
 
     def __init__(
         self,
         model: System,
-        ranges: dict[str, tuple[float, float]],
+        ranges: dict[str, Window],
         samples: Samples,
-        special: list[SpecialPoint],
-        ends: tuple[End, End],
+        marks: Sequence[Mark],
+        endings: Sequence[Ending],
         settings: Settings,
+        kind: str = "equilibria",
     ) -> None:
-        super().__init__(model, ranges, special, settings)
-        self.samples, self.ends = samples, ends
+        self.model, self.ranges, self.settings = model, ranges, settings
+        self.samples, self.kind = samples, kind
+        first, last = (
+            End(reason, self._at(index), message, dict(info))
+            for (reason, message, info), index in zip(endings, (0, -1), strict=True)
+        )
+        self.ends, self.special, numbers = (first, last), [], Counter[str]()
+        for mark in marks:
+            numbers[mark.kind] += 1
+            self.special.append(self._point(mark, mark.label or f"{mark.kind}{numbers[mark.kind]}"))
 
-    def __len__(self) -> int:
-        return len(self.samples.points)
+    def _at(self, index: int) -> dict[str, float]:
+        return named_values(self.model, tuple(self.ranges), self.samples.points[index])
+
+    def _point(self, mark: Mark, label: str) -> SpecialPoint:
+        k, shown = mark.place, slice(len(self.unknowns))
+        values = self.eigenvalues[k] if mark.eigenvalues is None else mark.eigenvalues
+        along = (
+            k,
+            tuple(self.ranges),
+            self.samples.tangents[k, shown],
+            self.samples.scales[k, shown],
+        )
+        return SpecialPoint(
+            mark.kind, label, self._at(k), mark.describe, values, *along, self.model
+        )
 
     @property
     def branches(self) -> list["Branch"]:
+        """A list of this one branch, so that it can stand in for a diagram."""
         return [self]
-
-    @property
-    def unknowns(self) -> tuple[str, ...]:
-        """The names of what varies along the branch: the states, then the free parameters."""
-        return (*self.model.states, *self.ranges)
-
-    @cached_property
-    @numerics
-    def eigenvalues(self) -> Array:
-        """The eigenvalues (point, mode), by falling real part."""
-        return self.samples.spectra()
-
-    @property
-    def noun(self) -> str:
-        """What the points are, in words."""
-        return self.kind
-
-    def values(self, name: str, points: Array) -> Array:
-        """An unknown or an auxiliary quantity at points (k, size) of the branch. Not public."""
-        if name in self.unknowns:
-            return points[:, self.unknowns.index(name)]
-        values = np.tile(list(self.model.parameters.values()), (len(points), 1))
-        for free in self.ranges:
-            values[:, list(self.model.parameters).index(free)] = self.values(free, points)
-        return self.model.observe(name, points[:, : len(self.model.states)], values)
-
-    def arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
-        """The arrays of `data` that depend on the kind of branch. Not public."""
-        return {
-            "eigenvalue_real": (("point", "mode"), self.eigenvalues.real),
-            "eigenvalue_imag": (("point", "mode"), self.eigenvalues.imag),
-        }
 
     @cached_property
     def data(self) -> "xr.Dataset":
         """The branch as a Dataset. It is built on first use."""
-        from continuation.results.layout import branch_group
-
         return branch_group(self).dataset()
+
+    def _groups(self) -> dict[str, Group]:
+        return {"/": branch_group(self)}
+
+    def table(self) -> Table:
+        return branch_table(self)
 
     def __getitem__(self, name: str) -> "xr.DataArray":
         name = checks.spelled(name, names_of(self.model))
@@ -112,61 +93,73 @@ class Branch(Result):
         if name in self.ranges:
             return self.data["parameter"].sel(free=name, drop=True).rename(name)
         if name in self.model.parameters or name in self.model.auxiliary:
-            values = np.full(len(self), self.model.parameters.get(name, np.nan))
-            if name in self.model.auxiliary:
-                values = self.values(name, self.samples.points)
-            return self[self.parameter].copy(data=values).rename(name)
+            return (
+                self[self.parameter].copy(data=self._values(name, self.samples.points)).rename(name)
+            )
         known = [*self.unknowns, *self.model.auxiliary, *map(str, self.data.variables)]
         return self.data[checks.known_name(name, known, "name")]
 
     @numerics
-    def at(self, /, **value: float) -> list[Equilibrium]:
-        """The exact solutions at one value of the parameter or of a state, such as `at(d=0.19)`.
-
-        They come in order along the branch. The list is empty if the branch has none there.
-        """
+    def at(self, /, **value: float) -> list[Any]:
+        """The exact solutions at one value."""
         if len(value) != 1:
             raise ModelError(f"Give one value, as in at({self.parameter}=0.5).")
         ((name, given),) = value.items()
-        name = checks.known_name(name, self.unknowns, "state or free parameter")
-        column = self.unknowns.index(name)
-        values = np.array([checks.number(given, f"The value of '{name}'")])
-        if period := self.model.periodic.get(name):
-            turns = (self.samples.points[:, column] - values[0]) / period
-            values = values[0] + period * np.arange(np.ceil(turns.min()), turns.max() + 1e-12)
-        return [
-            self.solution(found, column) for found in crossings.interpolated(self, column, values)
-        ]
+        name = checks.known_name(name, *self._selectors())
+        level = checks.number(given, f"The value of '{name}'")
+        return [self._solution(crossing, name) for crossing in self._crossings(name, level)]
+
+    def _selectors(self) -> tuple[Sequence[str], str]:
+        """The names that `at` takes, and what they are."""
+        return self.unknowns, "state or free parameter"
 
     @cached_property
-    def curve(self) -> EquilibriumCurve:
-        """The defining system. Not public."""
+    def curve(self) -> SteadySystem:
+        """The defining system, for the toolkit's own use."""
         return curve_for(self.model, self.parameter, self.ranges[self.parameter])
 
-    def solution(self, crossing: Crossing, column: int) -> Equilibrium:
-        """The exact solution at an interpolated crossing, with the same value in `column`."""
-        point = crossings.exact(self.curve, crossing, column)
-        values = spectrum.eigenvalues(self.curve.matrix(self.curve.evaluate(point)[1]))
-        return Equilibrium(
-            named_values(self.model, self.parameter, point), np.array(values), self.model
-        )
+    def _crossings(self, name: str, level: float) -> Iterator[Crossing]:
+        """Where the branch passes a value of an unknown."""
+        column, values = self.unknowns.index(name), np.array([level])
+        if period := self.model.periodic.get(name):
+            turns = (self.samples.points[:, column] - level) / period
+            values = level + period * np.arange(np.ceil(turns.min()), turns.max() + 1e-12)
+        return crossings.interpolated(self, column, values)
 
-    def crossings(self, value: float) -> Iterator[Crossing]:
-        """Where the branch passes a value of its parameter. Not public."""
-        return crossings.interpolated(self, -1, np.array([value]))
+    def _solution(self, crossing: Crossing, name: str) -> Any:
+        """The exact solution at a crossing."""
+        point = crossings.exact(self.curve, crossing, self.unknowns.index(name))
+        at = named_values(self.model, tuple(self.ranges), point)
+        return Equilibrium(at, self.curve.eigenvalues_at(point), self.model)
 
-    def sketch(self, crossing: Crossing) -> Equilibrium:
-        """The stable solution at a crossing, as far as it is known with no field. Not public."""
+    def _sketch(self, crossing: Crossing) -> Any:
+        """The stable solution at a crossing of the parameter, as far as known with no field."""
         at = named_values(self.model, self.parameter, crossing.point)
         nearest = crossing.place + (not self.samples.stable[crossing.place])
         return Equilibrium(at, self.eigenvalues[nearest], self.model)
 
-    def stable_steps(self) -> Array:
-        """Whether each step between two points is stable. It changes only at special points."""
-        stable = self.samples.stable
-        return stable[:-1] | stable[1:]
 
-    def table(self) -> "Table":
-        from continuation.results.summaries import branch_table
+class BifurcationBranch(Branch):
+    """A curve of folds, Hopf points or branch points, with `l1` at each point of a Hopf curve.
 
-        return branch_table(self)
+    A point counts as stable if all of its other eigenvalues have negative real parts, so that the
+    bifurcation is one of an attractor.
+    """
+
+    l1: Array
+
+    @property
+    def omega(self) -> Array:
+        """The frequency at each point. It is 0 on a curve of folds or of branch points."""
+        return np.sqrt(self.samples.points[:, -1]) if self.kind == "HB" else np.zeros(len(self))
+
+    def _arrays(self) -> Arrays:
+        own: Arrays = {"omega": (("point",), self.omega), "l1": (("point",), self.l1)}
+        return super()._arrays() | (own if self.kind == "HB" else {})
+
+    @cached_property
+    def curve(self) -> SteadySystem:
+        """The defining system, for the toolkit's own use."""
+        k = len(self) // 2
+        place = self.samples.points[k], self.samples.scales[k], float(self.omega[k])
+        return defining_system(self.model, self.kind, self.ranges, *place)

@@ -1,21 +1,19 @@
 """Where a finished branch takes a given value, and whether a point lies on it."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from continuation.engine.arc import Arc, find_root, norm, project
-from continuation.engine.defining_system import Curve
-from systems.arrays import Array
-
-if TYPE_CHECKING:
-    from continuation.results.branch import Branch
+from continuation.engine.arc import Arc
+from continuation.engine.bracket import ArcSegment
+from continuation.engine.defining_system import DefiningSystem
+from continuation.results.contents import BranchContents
+from systems.arrays import Array, norm
 
 NEAR_CHORD = 0.1  # of a step's length; the curve strays less than a third of that from the chord
 ON_CUBIC = 2e-4  # scaled distance; a step's cubic is much nearer than this to the curve
 ON_CURVE = 1e-8  # scaled distance within which a point lies on a branch
-EXACT_STEP = 1e-3  # scaled length of a step on which the cubic is exact to rounding
 AT_POINT = 1e-13  # scaled distance within which a value is that of a computed point
 
 
@@ -28,14 +26,14 @@ class Crossing(NamedTuple):
     s: float = 0.0
 
 
-def _step(branch: "Branch", index: int) -> Arc:
+def _step(branch: BranchContents, index: int) -> Arc:
     return Arc(*(part[index : index + 2] for part in branch.samples[:3]))
 
 
-def interpolated(branch: "Branch", column: int, values: Array) -> Iterator[Crossing]:
+def interpolated(branch: BranchContents, column: int, values: Array) -> Iterator[Crossing]:
     """The points at which one unknown has one of the values, from the steps' cubics."""
     points, _, scales, *_ = branch.samples
-    axis = np.eye(points.shape[1])[column]
+    axis = np.eye(1, points.shape[1], column % points.shape[1])[0]
     closed = branch.ends[0].reason == "closed"
     for value in values.tolist():
         offsets = points[:, column] - value
@@ -55,31 +53,16 @@ def interpolated(branch: "Branch", column: int, values: Array) -> Iterator[Cross
             yield Crossing(index, point, arc, s)
 
 
-def exact(curve: Curve, crossing: Crossing, column: int) -> Array:
+def exact(curve: DefiningSystem, crossing: Crossing, column: int) -> Array:
     """Put an interpolated crossing onto the curve, without changing its value in `column`."""
     _, guess, arc, s = crossing
     if arc is None:
         return guess
-    axis, value = np.eye(len(guess))[column], guess[column]
-    point = project(curve, guess, axis, arc.scale, curve.frame)
-    if point is None or norm((point - guess) / arc.scale) > 0.01 * arc.length:
-        # The curve nearly lies in the plane, as at a fold: search along the curve instead.
-        ends = arc.points[:, column] - value
-        s = find_root(lambda s: _on_curve(curve, arc, s)[column] - value, arc.length, *ends)[0]
-        point = _on_curve(curve, arc, s)
-    point[column] = value
+    point = cast(Array, ArcSegment(curve, arc).where(s, column, guess[column]))
     return np.where((guess == 0) & (np.abs(point) < AT_POINT * arc.scale), 0.0, point)
 
 
-def _on_curve(curve: Curve, arc: Arc, s: float) -> Array:
-    guess = arc.point(s)
-    if arc.length < EXACT_STEP / 2:
-        return guess
-    point = project(curve, guess, arc.tangent(s) / arc.scale, arc.scale, curve.frame)
-    return guess if point is None else point
-
-
-def _chords(branch: "Branch", points: Array) -> tuple[Array, Array, Array, Array, Array]:
+def _chords(branch: BranchContents, points: Array) -> tuple[Array, Array, Array, Array, Array]:
     """Pairs of a point and a step that are near in the parameter, with their geometry.
 
     Returns the point's index, the step's, the fraction along the chord that is nearest to the
@@ -99,7 +82,7 @@ def _chords(branch: "Branch", points: Array) -> tuple[Array, Array, Array, Array
     return point, step, fractions, np.sqrt(np.einsum("kn,kn->k", offsets, offsets)), lengths[step]
 
 
-def seems_on(branch: "Branch", points: Array) -> Array:
+def seems_on(branch: BranchContents, points: Array) -> Array:
     """Which points lie as near to the branch's chords as the branch itself does."""
     _, tangents, scales, *_ = branch.samples
     bulges = np.minimum(
@@ -112,7 +95,7 @@ def seems_on(branch: "Branch", points: Array) -> Array:
     return found
 
 
-def lies_on(branch: "Branch", curve: Curve, point: Array) -> bool:
+def lies_on(branch: BranchContents, curve: DefiningSystem, point: Array) -> bool:
     """Whether a solution lies on the branch itself, and not on another that runs close by."""
     _, steps, fractions, distances, lengths = _chords(branch, point[None])
     for k in (distances <= NEAR_CHORD * lengths + ON_CURVE).nonzero()[0].tolist():
@@ -127,7 +110,7 @@ def lies_on(branch: "Branch", curve: Curve, point: Array) -> bool:
         distance = norm((arc.point(s) - target) / arc.scale)
         if distance <= ON_CURVE or (
             distance < ON_CUBIC
-            and norm((_on_curve(curve, arc, s) - target) / arc.scale) <= ON_CURVE
+            and norm((ArcSegment(curve, arc).solve(s) - target) / arc.scale) <= ON_CURVE
         ):
             return True
     return False

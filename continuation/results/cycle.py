@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from continuation.problems.cycles.orbit import Orbit
+from continuation.problems.cycles.problem import OrbitPoint
 from continuation.problems.points import SpecialPoint, moved_to
+from systems import checks
 from systems.arrays import Array, numerics
 from systems.errors import ModelError
 from systems.system import System
@@ -103,7 +105,7 @@ class Cycle:
         w = orbit.sample(phases) + orbit.chart.turns[:, None] * turns
         parameters = {name: self.at[name] for name in self.source.parameters}
         return xr.Dataset(
-            {"state": (("time", "component"), orbit.chart.states(w, orbit.value).T)},
+            {"state": (("time", "component"), orbit.chart.states(w, orbit.values).T)},
             {"time": times, "component": list(self.source.states)},
             {"parameters": json.dumps(parameters), "period": self.period},
         )
@@ -116,36 +118,46 @@ class Cycle:
     @property
     def times(self) -> Array:
         """Those of `data`."""
-        return np.append(self.orbit.times.T, 1) * self.period
+        return _times(self.orbit)
 
+    @numerics
     def plot(
         self, ax: "Axes | None" = None, *, x: str | None = None, y: str | None = None
     ) -> "Axes":
         """Draw the states in time, or one of them with `y`. With `x` too, draw in phase space."""
         from continuation.plots.cycles import draw_orbit
 
-        return draw_orbit(self, ax, x, y)
+        model = self.source
+        known = [*model.states, *model.auxiliary, "time"]
+        x, y = (
+            name if name is None else checks.known_name(name, known, "state") for name in (x, y)
+        )
+        others, in_space = [state for state in model.states if state != x], x in known[:-1]
+        shown = [y] if y is not None else others[:1] if in_space else others
+        curves = {name: along_orbit(self.orbit, name) for name in shown}
+        across = along_orbit(self.orbit, x or "time")
+        return draw_orbit(ax, x or "time", across, curves, stable=self.stable, arrows=in_space)
 
+    @numerics
     def plot_multipliers(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the multipliers in the complex plane, with the unit circle."""
         from continuation.plots.cycles import draw_multipliers
 
-        return draw_multipliers(self, ax)
+        return draw_multipliers(ax, self.orbit.exponents)
 
     def __repr__(self) -> str:
-        name = self.orbit.chart.parameter
-        return f"<{self.kind} of period {self.period:.9g} at {name} = {self.at[name]:.9g}>"
+        free = ", ".join(f"{name} = {self.at[name]:.9g}" for name in self.orbit.chart.free)
+        return f"<{self.kind} of period {self.period:.9g} at {free}>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CyclePoint(SpecialPoint):
+class CyclePoint(OrbitPoint):
     """A fold (LPC), period doubling (PD), torus bifurcation (NS) or branch point (BPC) of cycles.
 
     `cycle` is the orbit there.
     """
 
     cycle: Cycle
-    beside: tuple[Orbit, Orbit]
 
     @property
     def period(self) -> float:
@@ -174,3 +186,17 @@ def multipliers_of(exponents: Array) -> Array:
     found = (sizes * np.cos(angles)).astype(complex)
     found.imag = np.where(angles % np.pi == 0, 0, sizes * np.sin(angles))
     return found
+
+
+def _times(orbit: Orbit) -> Array:
+    return np.append(orbit.times.T, 1) * orbit.period
+
+
+def along_orbit(orbit: Orbit, name: str) -> Array:
+    """A state, an auxiliary quantity or "time", at a cycle's own times."""
+    model, states = orbit.chart.model, np.column_stack([orbit.states, orbit.closing]).T
+    if name in model.states:
+        return states[:, model.states.index(name)]
+    if name in model.auxiliary:
+        return model.observe(name, states, np.tile(orbit.parameters, (len(states), 1)))
+    return _times(orbit)

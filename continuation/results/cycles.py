@@ -1,21 +1,27 @@
-"""A family of limit cycles."""
+"""A curve of limit cycles."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+import json
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from continuation.engine.path import Ending
+from continuation.engine.state import Settings
+from continuation.problems.curves import ORBIT_SYSTEMS
 from continuation.problems.cycles.extremes import extremes
 from continuation.problems.cycles.multipliers import measure
-from continuation.problems.cycles.orbit import Orbit
-from continuation.problems.cycles.solving import PARAMETER, PERIOD, Between
-from continuation.problems.equilibria.starts import parameter_scale
-from continuation.problems.points import End, Samples, Settings, SpecialPoint, named_values
+from continuation.problems.cycles.orbit import PARAMETER, PERIOD, Orbit
+from continuation.problems.cycles.segment import OrbitSegment
+from continuation.problems.points import SpecialPoint, named_values
+from continuation.problems.scales import Window, parameter_scale
 from continuation.results.branch import Branch
+from continuation.results.contents import Arrays, Mark, Samples
 from continuation.results.crossings import Crossing
-from continuation.results.cycle import Cycle, CyclePoint, multipliers_of
+from continuation.results.cycle import Cycle, CyclePoint, along_orbit, multipliers_of
+from continuation.results.pictures import marker_of
+from continuation.results.table import counted
 from systems import checks
 from systems.arrays import Array, numerics
 from systems.errors import ConvergenceError, ModelError
@@ -25,100 +31,89 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Mark(NamedTuple):
-    """A special point, before it has its cycle."""
-
-    kind: str
-    place: int
-    describe: Callable[[], dict[str, Any]]
-    label: str = ""
-
-
 class CycleBranch(Branch):
-    """A family of cycles. One that grows from a Hopf point or a period doubling begins there.
+    """A family of cycles, or in two parameters a curve of their bifurcations.
 
-    `branch["period"]`, `["minimum"]`, `["maximum"]` and `["error"]` run along it.
+    A family that grows from a Hopf point or a period doubling begins there. `branch["period"]`,
+    `["minimum"]`, `["maximum"]` and `["error"]` run along it.
     """
-
-    kind = "cycles"
 
     def __init__(
         self,
         model: System,
-        ranges: dict[str, tuple[float, float]],
+        ranges: dict[str, Window],
         orbits: list[Orbit],
         stable: Array,
         marks: Sequence[Mark],
-        ends: Sequence[tuple[str, str, dict[str, Any]]],
+        endings: Sequence[Ending],
         settings: Settings,
+        kind: str = "cycles",
     ) -> None:
-        ((name, window),) = ranges.items()
         self.orbits, self.extremes = orbits, extremes(orbits)
         self.periods = np.array([orbit.period for orbit in orbits])
         self.exponents = np.array([orbit.exponents for orbit in orbits])
         self.multipliers = multipliers_of(self.exponents)
-        values = [orbit.value for orbit in orbits]
-        points = np.column_stack([self.extremes.states, values])
-        scales, tangents = np.ones(points.shape), np.zeros(points.shape)
-        scales[:, -1] = [parameter_scale(value, window) for value in values]
-        if window[0] * window[1] <= 0:
-            scales[:, -1] = scales[:, -1].max()
-        tangents[:, -1] = scales[:, -1] * [orbit.share for orbit in orbits]
+        points = np.hstack([self.extremes.states, [orbit.values for orbit in orbits]])
+        scales, tangents, n = np.ones(points.shape), np.zeros(points.shape), len(model.states)
+        for k, (lo, hi) in enumerate(ranges.values(), n):
+            scales[:, k] = [parameter_scale(value, (lo, hi)) for value in points[:, k].tolist()]
+            scales[:, k] = scales[:, k] if lo * hi > 0 else scales[:, k].max()
+        tangents[:, n:] = scales[:, n:] * np.array([orbit.tangent for orbit in orbits])[:, 1:]
         samples = Samples(
             points, tangents, scales, stable, lambda: self.exponents / self.periods[:, None]
         )
-        first, last = (
-            End(reason, _named(model, name, points[k], orbits[k]), message, info)
-            for (reason, message, info), k in zip(ends, (0, -1), strict=True)
-        )
-        super().__init__(model, ranges, samples, [], (first, last), settings)
-        numbers = Counter[str]()
-        for mark in marks:
-            numbers[mark.kind] += 1
-            self.special.append(self._point(mark, mark.label or f"{mark.kind}{numbers[mark.kind]}"))
+        super().__init__(model, ranges, samples, marks, endings, settings, kind)
+
+    def _at(self, index: int) -> dict[str, float]:
+        return self._named(self.samples.points[index], self.orbits[index])
+
+    def _named(self, point: Array, orbit: Orbit) -> dict[str, float]:
+        at = named_values(self.model, tuple(self.ranges), point)
+        return at | {"period": at.get("period", orbit.period)}
 
     def _point(self, mark: Mark, label: str) -> SpecialPoint:
         k, cycle = mark.place, self.cycle(mark.place)
         beside = self.orbits[max(k - 1, 0)], self.orbits[min(k + 1, len(self) - 1)]
-        along = k, tuple(self.ranges), self.samples.tangents[k], self.samples.scales[k]
-        return CyclePoint(
-            mark.kind,
-            label,
-            cycle.at,
-            mark.describe,
-            cycle.eigenvalues,
-            *along,
-            self.model,
-            cycle,
-            beside,
-        )
+        plain = super()._point(mark._replace(eigenvalues=cycle.eigenvalues), label)
+        return CyclePoint(**vars(plain), orbit=cycle.orbit, beside=beside, cycle=cycle)
 
     def cycle(self, index: int) -> Cycle:
-        """The cycle at one of the branch's points. A negative index counts from the end."""
+        """The cycle at one of the branch's points."""
         if not isinstance(index, int | np.integer) or not -len(self) <= index < len(self):
             raise ModelError(
                 f"The branch has {len(self)} cycles, and none at {checks.quote(index)}."
             )
-        orbit = self.orbits[index]
-        at = _named(self.model, self.parameter, self.samples.points[index], orbit)
         bounds = np.array([self.extremes.minima[index], self.extremes.maxima[index]])
-        return Cycle(at, bool(self.samples.stable[index]), bounds, orbit, self.model)
+        return self._cycle(self._at(index), self.samples.stable[index], bounds, self.orbits[index])
 
-    def envelope(self, name: str) -> Array:
-        """A quantity's maxima and minima (2, point), or its one value (1, point). Not public."""
+    def _cycle(self, at: dict[str, float], stable: bool, bounds: Array, orbit: Orbit) -> Cycle:
+        if len(self.ranges) > 1:  # each cycle of such a curve is a bifurcation
+            stable, orbit = False, replace(orbit, critical=True)
+        return Cycle(at, bool(stable), bounds, orbit, self.model)
+
+    def _neutral(self) -> Array:
+        leading = np.abs(self.exponents[:, 1:].real.max(axis=1, initial=-np.inf))
+        return leading <= [orbit.error_bound for orbit in self.orbits]
+
+    def _envelope(self, name: str) -> Array:
         if name in self.model.states:
             column = self.model.states.index(name)
             return np.array([self.extremes.maxima[:, column], self.extremes.minima[:, column]])
         if name not in self.model.auxiliary:
-            return (self.samples.points[:, -1] if name == self.parameter else self.periods)[None]
-        runs = ((orbit.states.T, orbit.parameters) for orbit in self.orbits)
-        values = [self.model.observe(name, u, np.tile(p, (len(u), 1))) for u, p in runs]
+            return super()._envelope(name) if name in self.ranges else self.periods[None]
+        values = (along_orbit(orbit, name) for orbit in self.orbits)
         return np.transpose([(part.max(), part.min()) for part in values])
 
-    def arrays(self) -> dict[str, tuple[tuple[str, ...], Array]]:
+    def _outline(self, name: str) -> tuple[Array, int]:
+        return self._envelope(name), 1
+
+    def _orbit(self, name: str, index: int) -> Array:
+        return along_orbit(self.orbits[index], name)
+
+    def _arrays(self) -> Arrays:
         multipliers, orbits = self.multipliers, self.orbits
-        starts = [orbit.chart.states(orbit.nodes[0], orbit.value).T for orbit in orbits]
-        return super().arrays() | {
+        starts = [orbit.chart.states(orbit.nodes[0], orbit.values).T for orbit in orbits]
+        return super()._arrays() | {
             "period": (("point",), self.periods),
             "minimum": (("point", "component"), self.extremes.minima),
             "maximum": (("point", "component"), self.extremes.maxima),
@@ -137,73 +132,79 @@ class CycleBranch(Branch):
                 ("node", "coordinate", "interval"),
                 np.concatenate([o.nodes for o in orbits], axis=2),
             ),
+            "end_info": (("end",), np.array([json.dumps(end.info) for end in self.ends], str)),
         }
 
-    @numerics
-    def at(self, /, **value: float) -> list[Cycle]:  # type: ignore[override]
-        """The cycles at exactly one value of the parameter or the period, such as `at(d=0.19)`.
+    def _attributes(self) -> dict[str, Any]:
+        chart = self.orbits[0].chart
+        parts = {"signs": chart.signs, "sizes": chart.sizes, "turns": chart.turns}
+        listed = {key: np.asarray(v).tolist() for key, v in (parts | chart.laws._asdict()).items()}
+        return {"chart": json.dumps(listed)} | super()._attributes()
 
-        They come in order along the branch. The list is empty if the branch has none there.
-        """
-        if len(value) != 1:
-            raise ModelError(f"Give one value, as in at({self.parameter}=0.5).")
-        ((name, given),) = value.items()
-        name = checks.known_name(name, [self.parameter, "period"], "free parameter")
-        unknown = PARAMETER if name == self.parameter else PERIOD
-        level = checks.number(given, f"The value of '{name}'")
-        return [self.solution(crossing, unknown) for crossing in self.crossings(level, unknown)]
+    def _notes(self) -> list[str]:
+        notes, stable = [], self.samples.stable
+        if count := int((blind := np.isnan(self.exponents).any(axis=1)).sum()):
+            notes.append(
+                f"has {counted(count, 'cycle')}, from the period {self.periods[blind].min():.4g} "
+                "on, whose multipliers are lost in rounding errors. Their stability is taken from "
+                "the nearest that is known."
+            )
+        marked = np.array([orbit.critical for orbit in self.orbits])
+        for k in np.flatnonzero((stable[:-1] != stable[1:]) & ~marked[:-1] & ~marked[1:]).tolist():
+            where = ", ".join(f"{name} = {self._at(k)[name]:.3g}" for name in self.ranges)
+            notes.append(f"changes its stability near {where}, at a point that is not located.")
+        return notes
 
-    def crossings(self, value: float, column: int = PARAMETER) -> Iterator[Crossing]:
-        signs = np.sign((self.periods if column == PERIOD else self.samples.points[:, -1]) - value)
+    def _selectors(self) -> tuple[Sequence[str], str]:
+        return [*self.ranges, "period"], "free parameter"
+
+    def _unknown(self, name: str) -> int:
+        return PARAMETER + list(self.ranges).index(name) if name in self.ranges else PERIOD
+
+    def _crossings(self, name: str, level: float) -> Iterator[Crossing]:
+        signs = np.sign(
+            self._envelope(name)[0] - level if name in self.ranges else self.periods - level
+        )
         hits = signs == 0
         hits[:-1] |= signs[:-1] * signs[1:] < 0
         hits[-1] &= self.ends[0].reason != "closed" or not hits[0]
-        return (Crossing(k, np.array([value])) for k in np.flatnonzero(hits).tolist())
+        return (Crossing(k, np.array([level])) for k in np.flatnonzero(hits).tolist())
 
-    def solution(self, crossing: Crossing, column: int) -> Cycle:  # type: ignore[override]
-        k, level = crossing.place, float(crossing.point[0])
-        first = self.orbits[k]
-        if level == (first.period if column == PERIOD else first.value):
+    def _segment(self, k: int) -> OrbitSegment:
+        width = self.samples.scales[k, len(self.model.states) :]
+        return OrbitSegment(self.orbits[k], self.orbits[k + 1], width, ORBIT_SYSTEMS[self.kind])
+
+    def _solution(self, crossing: Crossing, name: str) -> Cycle:
+        k, level, unknown = crossing.place, float(crossing.point[0]), self._unknown(name)
+        if level == self.orbits[k].coordinates[unknown]:
             return self.cycle(k)
-        between = Between(first, self.orbits[k + 1], self.samples.scales[k, -1])
-        if (orbit := between.where(column, level)) is None:
+        if (orbit := self._segment(k).at_value(unknown, level)) is None:
             raise ConvergenceError(f"The cycle at {level:.12g} could not be computed.")
         measure([orbit])
         return self._between(orbit, k)
 
-    def sketch(self, crossing: Crossing) -> Cycle:  # type: ignore[override]
+    def _sketch(self, crossing: Crossing) -> Cycle:
         k, value = crossing.place, float(crossing.point[0])
         if value == self.orbits[k].value:
             return self.cycle(k)
-        first, last = self.orbits[k : k + 2]
-        orbit = Between(first, last, 1.0).guess((value - first.value) / (last.value - first.value))
+        (first, last), segment = self.orbits[k : k + 2], self._segment(k)
+        orbit = segment.moved(segment.guess(segment.estimate(PARAMETER, value)), PARAMETER, value)
         plain = last if first.critical else first
-        error = abs(last.period / first.period - 1) + plain.error
-        return self._between(
-            replace(
-                orbit,
-                value=value,
-                exponents=plain.exponents,
-                error_bound=plain.error_bound,
-                error=error,
-            ),
-            k,
-        )
+        orbit.exponents, orbit.error_bound = plain.exponents, plain.error_bound
+        orbit.error = abs(last.period / first.period - 1) + plain.error
+        return self._between(orbit, k)
 
     def _between(self, orbit: Orbit, step: int) -> Cycle:
         minima, maxima, states = extremes([orbit])
-        at = _named(self.model, self.parameter, np.append(states, orbit.value), orbit)
-        return Cycle(
-            at, bool(self.stable_steps()[step]), np.vstack([minima, maxima]), orbit, self.model
-        )
+        at = self._named(np.append(states, orbit.values), orbit)
+        return self._cycle(at, self.stable_steps()[step], np.vstack([minima, maxima]), orbit)
 
+    @numerics
     def plot_multipliers(self, ax: "Axes | None" = None, *, x: str | None = None) -> "Axes":
-        """Draw the multipliers' sizes against the parameter, or against `x="period"`."""
+        """Draw the multipliers' sizes along the branch."""
         from continuation.plots.cycles import draw_spectra
 
-        return draw_spectra(self, ax, x)
-
-
-def _named(model: System, parameter: str, point: Array, orbit: Orbit) -> dict[str, float]:
-    at = named_values(model, parameter, point)
-    return at | {"period": at.get("period", orbit.period)}
+        x = checks.known_name(self.parameter if x is None else x, *self._selectors())
+        across = self._envelope(x)[0]
+        markers = [marker_of(point, [[across[point.index], 1.0]]) for point in self.special]
+        return draw_spectra(ax, x, across, self.exponents, markers)

@@ -6,24 +6,26 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from continuation.engine.arc import unit
-from continuation.problems.equilibria.starts import parameter_scale
+from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
+from continuation.problems.scales import parameter_scale
 from continuation.results.branch import Branch
 from continuation.results.crossings import Crossing
+from continuation.results.layout import Group, diagram_groups
+from continuation.results.regimes import Regime
 from continuation.results.result import Result
-from systems.arrays import numerics, true_runs
+from continuation.results.summaries import diagram_table
+from continuation.results.table import Table
+from systems.arrays import numerics, true_runs, unit
 from systems.errors import ConvergenceError
 from systems.field import MissingField
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from continuation.results.table import Table
 
 SAME_WAY = 0.999  # cosine between two tangents
 TOUCH_STEPS = 8  # a neutral stretch with fewer steps is one point where a real part touches zero
@@ -31,44 +33,33 @@ SAME_VALUE = 1e-11  # of the parameter's scale; values nearer than this are one
 SAME_CYCLE = 1e-7  # the same for values that come from cycles
 
 
-class _Interval(NamedTuple):
-    lo: float
-    hi: float
-    attractors: list[Any]
-    branches: list[int]
-
-
-class Regime(_Interval):
-    """An interval of the parameter, and the stable equilibria and cycles at its middle.
-
-    `branches` gives the index of each attractor's branch in the diagram. `known` is False beyond
-    the point where a family of cycles was given up: there may be further attractors there.
-    """
-
-    known = True
-
-    def __repr__(self) -> str:
-        return super().__repr__()[:-1] + ", known=False" * (not self.known) + ")"
-
-
 class Diagram(Result):
     """`branches` lists the branches. `special` has each point once, by rising parameter value."""
 
     def __init__(self, branches: list[Branch]) -> None:
-        first = branches[0]
-        super().__init__(first.model, first.ranges, relabel(branches), first.settings)
-        self._branches = branches
+        self.model, self.ranges, self.settings = (
+            branches[0].model,
+            branches[0].ranges,
+            branches[0].settings,
+        )
+        self._branches, self.special = branches, relabel(branches)
 
     @property
     def branches(self) -> list[Branch]:
+        """The branches, of equilibria first and then of cycles."""
         return self._branches
 
     @cached_property
     def data(self) -> "xr.DataTree":
         """The special points at the root, and a child for each branch. Built on first use."""
-        from continuation.results.layout import diagram_tree
+        import xarray as xr
 
-        return diagram_tree(self)
+        return xr.DataTree.from_dict(
+            {path: group.dataset() for path, group in self._groups().items()}
+        )
+
+    def _groups(self) -> dict[str, Group]:
+        return diagram_groups(self, {})
 
     @numerics
     def regimes(self) -> list[Regime]:
@@ -79,8 +70,8 @@ class Diagram(Result):
             found[-1].known = known
         return found
 
-    def gaps(self) -> list[tuple[float, float]]:
-        """The regimes with nothing stable, into which no known family leads. Not public."""
+    def _gaps(self) -> list[tuple[float, float]]:
+        """The regimes with nothing stable, into which no known family leads."""
         return [(lo, hi) for (stable, known), lo, hi in self._intervals() if known and not stable]
 
     def _marks(self) -> list[float]:
@@ -130,28 +121,26 @@ class Diagram(Result):
             steps = branch.stable_steps()
             turning = np.diff(np.sign(np.diff(branch.samples.points[:, -1])), prepend=0) != 0
             stretches = np.cumsum(~steps | turning & ~branch.samples.stable[:-1])
-            for crossing in branch.crossings(value) if len(steps) else []:
+            for crossing in branch._crossings(self.parameter, value) if len(steps) else []:
                 step = min(crossing.place, len(steps) - 1)
                 if steps[step]:
                     found.append(((number, int(stretches[step])), crossing))
         return found
 
     def attractors(self, value: float) -> tuple[list[Any], list[int]]:
-        """What is stable at a value of the parameter, and on which branches. Not public."""
+        """What is stable at a value of the parameter, and on which branches."""
         attractors, numbers = [], []
         for (number, _), crossing in self._stable(value):
             branch, exact = self.branches[number], None
             if not isinstance(self.model.field, MissingField):
                 with suppress(ConvergenceError):
-                    exact = branch.solution(crossing, -1)
-            attractors.append(exact or branch.sketch(crossing))
+                    exact = branch._solution(crossing, self.parameter)
+            attractors.append(exact or branch._sketch(crossing))
             numbers.append(number)
         return attractors, numbers
 
-    def table(self) -> "Table":
-        from continuation.results.summaries import diagram_table
-
-        return diagram_table(self)
+    def table(self) -> Table:
+        return diagram_table(self, self.regimes())
 
 
 def _given_up(branch: Branch) -> Iterator[tuple[float, float]]:
@@ -182,7 +171,7 @@ def _stability_edges(branch: Branch) -> list[int]:
 
 def _meet(point: SpecialPoint, other: SpecialPoint, same_branch: bool) -> bool:
     """Two points of one branch are distinct, however close, unless it crosses itself there."""
-    shared = point.kind in ("BP", "BPC", "PD") or len(point.free) > 1
+    shared = KINDS[point.kind].switch or len(point.free) > 1
     if not (shared and point.coincides(other)):
         return False
     if len(point.free) > 1 or point.kind != "BP":

@@ -10,14 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from continuation.output import replacing
+from continuation.results.contents import BranchContents, Contents
+from continuation.results.layout import branch_group
 from systems import checks
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from continuation.results.branch import Branch
-    from continuation.results.result import Result
-    from continuation.results.table import Table
 
 Columns = dict[str, list[Any]]
 
@@ -44,9 +42,9 @@ def _stacked(blocks: list[Columns]) -> Columns:
     }
 
 
-def table_columns(table: "Table") -> Columns:
-    """A row for each special point, or for each equilibrium, with all values and digits."""
-    values, blocks = table.values, []
+def table_columns(values: dict[str, Any]) -> Columns:
+    """From a table's values: a row for each special point or equilibrium, with all digits."""
+    blocks = []
     for entry in values.get("labels", []):  # of a sweep
         row = {key: entry[key] for key in ("label", "kind")} | entry["types"]
         row |= dict(zip(("least", "greatest"), entry["extent"], strict=True))
@@ -64,28 +62,26 @@ def table_columns(table: "Table") -> Columns:
     return _stacked(blocks) or {"label": [], "kind": []}
 
 
-def point_columns(result: "Result") -> Columns:
+def point_columns(result: Contents) -> Columns:
     """A row for each point of each branch."""
     return _stacked([_branch_columns(*numbered) for numbered in enumerate(result.branches)])
 
 
-def _branch_columns(number: int, branch: "Branch") -> Columns:
-    model, data, labels = branch.model, branch.data, [""] * len(branch)
+def _branch_columns(number: int, branch: BranchContents) -> Columns:
+    model, data, labels = branch.model, branch_group(branch).arrays, [""] * len(branch)
     for point in branch.special:
         labels[point.index] = f"{labels[point.index]} {point.label}".strip()
     names = [*branch.ranges, *model.states, *model.auxiliary]
     first = {"branch": [number] * len(branch), "kind": [branch.kind] * len(branch), "label": labels}
     last = {}
-    for key, array in data.data_vars.items():
-        if array.dims == ("point",):
-            last[str(key)] = array.values.tolist()
+    for key, (dimensions, array) in data.items():
+        if dimensions == ("point",):
+            last[key] = array.tolist()
         elif array.ndim == 2 and key in ("minimum", "maximum"):
-            last |= {
-                f"{s}_{key}": v for s, v in zip(model.states, array.values.T.tolist(), strict=True)
-            }
-        elif array.dims == ("point", "mode"):
-            last |= {f"{key}_{k}": v for k, v in enumerate(array.values.T.tolist(), 1)}
-    own = {name: branch[name].values.tolist() for name in names}
+            last |= {f"{s}_{key}": v for s, v in zip(model.states, array.T.tolist(), strict=True)}
+        elif dimensions == ("point", "mode"):
+            last |= {f"{key}_{k}": v for k, v in enumerate(array.T.tolist(), 1)}
+    own = {name: branch._values(name, branch.samples.points).tolist() for name in names}
     return _beside(names, first) | own | _beside(names, last)
 
 

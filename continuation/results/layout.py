@@ -10,19 +10,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax
 import numpy as np
 
-from continuation.problems.points import SpecialPoint
-from continuation.results.branch import Branch
-from continuation.results.cycles import CycleBranch
-from continuation.results.plane import PlaneDiagram, half_cells
+from continuation.engine.state import Settings
+from continuation.problems.scales import Window
+from continuation.results.contents import Arrays, BranchContents, Contents
+from continuation.results.regimes import Region, half_cells
 from continuation.version import __version__
 from systems.arrays import Array
 from systems.model_file import to_tables
+from systems.system import System
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from continuation.results.diagram import Diagram
-    from continuation.results.result import Result
 
 FORMAT = "continuation-toolkit"
 FORMAT_VERSION = 2  # 1 had branches of equilibria alone, in the same layout
@@ -32,7 +30,7 @@ NUMBERS = ("omega", "l1", "residual", "error")  # entries of `info` that get arr
 class Group(NamedTuple):
     """Arrays as (dimensions, values). One that is named like its dimension is a coordinate."""
 
-    arrays: dict[str, tuple[tuple[str, ...], Array]]
+    arrays: Arrays
     attributes: dict[str, Any]
 
     def dataset(self) -> "xr.Dataset":
@@ -50,8 +48,9 @@ def _texts(values: Any) -> Array:
     return np.array(list(values), dtype=str)
 
 
-def _header(result: "Result", content: str, special: list[SpecialPoint]) -> Group:
+def _header(result: Contents, content: str) -> Group:
     """What any result has: how it was made, the names, and its special points."""
+    special = result.special
     n, free = len(result.model.states), len(result.ranges)
     vectors = np.reshape([point.vector for point in special], (-1, n + free))
     arrays: dict[str, Any] = {
@@ -67,28 +66,34 @@ def _header(result: "Result", content: str, special: list[SpecialPoint]) -> Grou
     for key in NUMBERS:
         values = np.array([point.info.get(key, np.nan) for point in special], float)
         arrays[f"special_{key}"] = (("special",), values)
-    tables = to_tables(result.model)
+    return Group(arrays, run_attributes(content, result.model, result.ranges, result.settings))
+
+
+def run_attributes(
+    content: str, model: System, ranges: dict[str, Window], settings: Settings
+) -> dict[str, Any]:
+    """How a result was made."""
+    tables = to_tables(model)
     versions = {FORMAT: __version__, "jax": jax.__version__, "numpy": np.__version__}
-    attributes = {
+    return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "content": content,
         "title": tables.pop("name"),
         **{key: json.dumps(table) for key, table in tables.items()},
-        "ranges": json.dumps(result.ranges),
-        "settings": json.dumps(result.settings._asdict()),
+        "ranges": json.dumps(ranges),
+        "settings": json.dumps(settings._asdict()),
         "versions": json.dumps(versions),
     }
-    return Group(arrays, attributes)
 
 
-def branch_group(branch: Branch) -> Group:
-    arrays, attributes = _header(branch, "branch", branch.special)
+def branch_group(branch: BranchContents) -> Group:
+    arrays, attributes = _header(branch, "branch")
     n, samples = len(branch.model.states), branch.samples
     along = {
         "state": (("point", "component"), samples.points[:, :n]),
         "parameter": (("point", "free"), samples.points[:, n : len(branch.unknowns)]),
-        **branch.arrays(),
+        **branch._arrays(),
         "stable": (("point",), samples.stable),
         "tangent": (("point", "unknown"), samples.tangents),
         "scale": (("point", "unknown"), samples.scales),
@@ -103,37 +108,23 @@ def branch_group(branch: Branch) -> Group:
     }
     # Copies, so that a user who edits `.data` does not change the branch.
     copies = {name: (dimensions, values.copy()) for name, (dimensions, values) in along.items()}
-    if isinstance(branch, CycleBranch):
-        rest["end_info"] = (("end",), _texts(json.dumps(end.info) for end in branch.ends))
-        chart = branch.orbits[0].chart
-        parts = {"signs": chart.signs, "sizes": chart.sizes, "turns": chart.turns}
-        parts |= chart.laws._asdict()
-        attributes["chart"] = json.dumps(
-            {key: np.asarray(part).tolist() for key, part in parts.items()}
-        )
-    return Group({**copies, **arrays, **rest}, attributes | {"kind": branch.kind})
+    return Group({**copies, **arrays, **rest}, attributes | branch._attributes())
 
 
-def groups(result: "Result") -> dict[str, Group]:
-    """The groups of a result by path. A diagram has one for each branch, below its own."""
-    branches = result.branches
-    if isinstance(result, Branch):
-        return {"/": branch_group(result)}
-    root = _header(result, "diagram", result.special)
+def diagram_groups(diagram: Contents, more: Arrays) -> dict[str, Group]:
+    """The groups by path: one for each branch, below the diagram's own with `more` arrays."""
+    root, branches = _header(diagram, "diagram"), diagram.branches
     root.attributes["branches"] = len(branches)
     # A child may not resize a dimension of its parent, so the root's list gets another name.
     arrays = {
         name: (tuple("bifurcation" if d == "special" else d for d in dimensions), values)
         for name, (dimensions, values) in root.arrays.items()
     }
-    if isinstance(result, PlaneDiagram):
-        arrays |= _regions(result)
     children = {f"/branch_{k}": branch_group(branch) for k, branch in enumerate(branches)}
-    return {"/": root._replace(arrays=arrays), **children}
+    return {"/": root._replace(arrays=arrays | more), **children}
 
 
-def _regions(diagram: PlaneDiagram) -> dict[str, Any]:
-    regions = diagram.regimes()
+def region_arrays(regions: list[Region], ranges: dict[str, Window], grid: Array) -> Arrays:
     attractors = [
         [
             [point.at, point.eigenvalues.real.tolist(), point.eigenvalues.imag.tolist()]
@@ -142,18 +133,12 @@ def _regions(diagram: PlaneDiagram) -> dict[str, Any]:
         for region in regions
     ]
     places = [list(region.at.values()) for region in regions]
-    x, y = (axis[1::2] for axis in half_cells(diagram.ranges, len(diagram.grid)))
+    x, y = (axis[1::2] for axis in half_cells(ranges, len(grid)))
     return {
         "cell_x": (("cell_x",), x),
         "cell_y": (("cell_y",), y),
-        "cell_region": (("cell_x", "cell_y"), diagram.grid.copy()),
+        "cell_region": (("cell_x", "cell_y"), grid.copy()),
         "region_parameter": (("region", "free"), np.array(places)),
         "region_stable": (("region",), np.array(list(map(len, attractors)), np.int64)),
         "region_attractors": (("region",), _texts(map(json.dumps, attractors))),
     }
-
-
-def diagram_tree(diagram: "Diagram") -> "xr.DataTree":
-    import xarray as xr
-
-    return xr.DataTree.from_dict({path: group.dataset() for path, group in groups(diagram).items()})

@@ -1,65 +1,18 @@
 """All curves of bifurcations in a plane of two parameters, and the regions between them."""
 
-from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from continuation.problems.points import Equilibrium, Settings
+from continuation.engine.state import Settings
+from continuation.plots.data import Shading
 from continuation.results.branch import Branch
 from continuation.results.diagram import Diagram, relabel
-from continuation.results.result import Result
+from continuation.results.layout import Group, diagram_groups, region_arrays
+from continuation.results.regimes import Region, half_cells
+from continuation.results.summaries import plane_table
+from continuation.results.table import Table
 from systems.arrays import Array
 from systems.system import System
-
-if TYPE_CHECKING:
-    from continuation.results.table import Table
-
-DECADES = 1e3  # a range whose ends differ by this factor gets a logarithmic axis
-MAX_NAMED = 3  # states that are zero, in a region's description
-ZERO = 1e-12  # of the largest state
-
-
-def is_logarithmic(window: tuple[float, float]) -> bool:
-    return 0 < DECADES * window[0] <= window[1]
-
-
-def half_cells(ranges: dict[str, tuple[float, float]], size: int) -> list[Array]:
-    """For each range, the edges and the centres of `size` even cells, in turn."""
-    return [
-        (np.geomspace if is_logarithmic(window) else np.linspace)(*window, 2 * size + 1)
-        for window in ranges.values()
-    ]
-
-
-def zeros_of(point: Equilibrium) -> tuple[str, ...]:
-    """The states that are zero, such as the species that are absent."""
-    states = point.source.states
-    largest = max(abs(point.at[state]) for state in states)
-    return tuple(state for state in states if abs(point.at[state]) <= ZERO * largest)
-
-
-class Region(NamedTuple):
-    """A part of the plane. `at` is a point well inside, and `attractors` are stable there.
-
-    `share` is its part of the plane's area.
-    """
-
-    at: dict[str, float]
-    attractors: list[Equilibrium]
-    share: float
-
-    @property
-    def description(self) -> str:
-        """Such as "2 stable (1 with y = 0)"."""
-        notes = []
-        for zeros, count in sorted(Counter(map(zeros_of, self.attractors)).items()):
-            text = " = ".join([*zeros, "0"]) if len(zeros) <= MAX_NAMED else f"{len(zeros)} zeros"
-            notes += [text if count == len(self.attractors) else f"{count} with {text}"] * bool(
-                zeros
-            )
-        return f"{len(self.attractors) or 'none'} stable" + f" ({'; '.join(notes)})" * bool(notes)
 
 
 class PlaneDiagram(Diagram):
@@ -75,13 +28,20 @@ class PlaneDiagram(Diagram):
         grid: Array,
     ) -> None:
         self._branches, self._regions, self.grid = list(curves), regions, grid
-        Result.__init__(self, model, ranges, relabel(self._branches), settings)
+        self.model, self.ranges, self.settings = model, ranges, settings
+        self.special = relabel(self._branches)
 
     def regimes(self) -> list[Any]:
         """Each `Region` of the plane with its stable equilibria, the largest first."""
         return list(self._regions)
 
-    def table(self) -> "Table":
-        from continuation.results.summaries import plane_table
+    def table(self) -> Table:
+        return plane_table(self, self._regions)
 
-        return plane_table(self)
+    def _groups(self) -> dict[str, Group]:
+        return diagram_groups(self, region_arrays(self._regions, self.ranges, self.grid))
+
+    def _shading(self) -> Shading:
+        names = [(len(region.attractors), region.description) for region in self._regions]
+        x, y = (axis[::2] for axis in half_cells(self.ranges, len(self.grid)))
+        return Shading(x, y, self.grid, names)

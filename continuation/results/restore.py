@@ -6,22 +6,21 @@ import os
 
 import numpy as np
 
+from continuation.engine.path import Ending
+from continuation.engine.state import Settings
+from continuation.problems.bifurcations.starts import CURVES
+from continuation.problems.curves import ORBIT_SYSTEMS
 from continuation.problems.cycles.chart import Chart
 from continuation.problems.cycles.orbit import Orbit
-from continuation.problems.points import (
-    End,
-    Equilibrium,
-    Samples,
-    Settings,
-    SpecialPoint,
-    named_values,
-)
-from continuation.results.branch import Branch
-from continuation.results.curves import NOUNS, BifurcationBranch
-from continuation.results.cycles import CycleBranch, Mark
+from continuation.problems.points import Equilibrium
+from continuation.results.branch import BifurcationBranch, Branch
+from continuation.results.contents import Mark, Samples
+from continuation.results.cycles import CycleBranch
 from continuation.results.diagram import Diagram
 from continuation.results.layout import Group
-from continuation.results.plane import PlaneDiagram, Region
+from continuation.results.plane import PlaneDiagram
+from continuation.results.regimes import Region
+from systems.arrays import Array
 from systems.conservation import Laws
 from systems.errors import ModelError
 from systems.system import System
@@ -68,67 +67,64 @@ def _settings(group: Group) -> Settings:
 
 def _branch(group: Group, model: System) -> Branch:
     arrays = {name: values for name, (_, values) in group.arrays.items()}
-    ranges, curve = _ranges(group), group.attributes["kind"]
+    ranges, kind, settings = _ranges(group), group.attributes["kind"], _settings(group)
     marked = arrays["parameter"][arrays["special_index"]]
     widths = np.ptp(list(ranges.values()), axis=1)
     if (np.abs(marked - arrays["special_parameter"]) > MISPLACED * widths).any():
         raise ValueError("the special points are not at their places along the branch")
-    if curve == "cycles":
-        return _cycles(group, model)
-    free, shown = tuple(ranges), slice(len(model.states) + len(ranges))
-    points = np.hstack([arrays["state"], arrays["parameter"]])
-    if curve in ("HB", "BP"):
-        points = np.column_stack([points, arrays.get("omega", np.zeros(len(points))) ** 2])
-    tangents, scales = arrays["tangent"], arrays["scale"]
-    if not points.shape == tangents.shape == scales.shape:
-        raise ValueError("the arrays along the branch differ in size")
-    eigenvalues = arrays["eigenvalue_real"] + 1j * arrays["eigenvalue_imag"]
-    columns = (arrays[f"special_{key}"].tolist() for key in ("kind", "label", "info", "index"))
-    special = [
-        SpecialPoint(
-            kind,
-            label,
-            named_values(model, free, points[index]),
-            json.loads(info).copy,
-            eigenvalues[index],
-            index,
-            free,
-            tangents[index, shown],
-            scales[index, shown],
-            model,
-        )
-        for kind, label, info, index in zip(*columns, strict=True)
+    columns = (arrays[f"special_{key}"].tolist() for key in ("kind", "index", "info", "label"))
+    marks = [
+        Mark(code, index, json.loads(info).copy, label)
+        for code, index, info, label in zip(*columns, strict=True)
     ]
-    first, last = (
-        End(
-            arrays["end_reason"][end],
-            named_values(model, free, points[end]),
-            arrays["end_message"][end],
-        )
-        for end in (0, -1)
+    infos = map(json.loads, arrays.get("end_info", ["{}"] * 2))
+    endings = list(
+        map(Ending, arrays["end_reason"].tolist(), arrays["end_message"].tolist(), infos)
     )
-    samples = Samples(points, tangents, scales, arrays["stable"].astype(bool), eigenvalues.copy)
-    parts = model, ranges, samples, special, (first, last), _settings(group)
-    if curve == "equilibria":
-        return Branch(*parts)
-    if curve not in NOUNS:
-        raise ValueError(f"a branch of the unknown kind {curve!r}")
-    return BifurcationBranch(*parts, kind=curve, l1=arrays.get("l1", np.full(len(points), np.nan)))
+    eigenvalues, stable = _complex(arrays, "eigenvalue"), arrays["stable"].astype(bool)
+    if kind in ORBIT_SYSTEMS:
+        orbits = _orbits(arrays, _chart(group, model))
+        family = CycleBranch(model, ranges, orbits, stable, marks, endings, settings, kind)
+        # The logarithms went through a division, so the saved values stand in for the last bits.
+        family.multipliers, family.eigenvalues = _complex(arrays, "multiplier"), eigenvalues
+        return family
+    if kind != "equilibria" and kind not in CURVES:
+        raise ValueError(f"a branch of the unknown kind {kind!r}")
+    points = np.hstack([arrays["state"], arrays["parameter"]])
+    if kind in CURVES and CURVES[kind].extras:
+        points = np.column_stack([points, arrays.get("omega", np.zeros(len(points))) ** 2])
+    if not points.shape == arrays["tangent"].shape == arrays["scale"].shape:
+        raise ValueError("the arrays along the branch differ in size")
+    samples = Samples(points, arrays["tangent"], arrays["scale"], stable, eigenvalues.copy)
+    if kind == "equilibria":
+        return Branch(model, ranges, samples, marks, endings, settings)
+    curve = BifurcationBranch(model, ranges, samples, marks, endings, settings, kind)
+    curve.l1 = arrays.get("l1", np.full(len(points), np.nan))
+    return curve
 
 
-def _cycles(group: Group, model: System) -> CycleBranch:
-    arrays = {name: values for name, (_, values) in group.arrays.items()}
-    ranges, parts = _ranges(group), json.loads(group.attributes["chart"])
+def _complex(arrays: dict[str, Array], name: str) -> Array:
+    return arrays[f"{name}_real"] + 1j * arrays[f"{name}_imag"]
+
+
+def _chart(group: Group, model: System) -> Chart:
+    parts = json.loads(group.attributes["chart"])
     signs, sizes, turns = (np.array(parts.pop(key), float) for key in ("signs", "sizes", "turns"))
     laws = Laws.none(len(model.states))
     if parts["totals"]:
         laws = Laws(**{key: np.array(part) for key, part in parts.items()})
-    chart = Chart(model, next(iter(ranges)), laws, signs, sizes, turns)
+    return Chart(model, tuple(_ranges(group)), laws, signs, sizes, turns)
+
+
+def _orbits(arrays: dict[str, Array], chart: Chart) -> list[Orbit]:
     stops, periods = np.cumsum(arrays["intervals"]).tolist(), arrays["period"]
-    if arrays["orbit_nodes"].shape[1:] != (len(signs), stops[-1]):
+    if arrays["orbit_nodes"].shape[1:] != (len(chart.signs), stops[-1]):
         raise ValueError("the orbits and their intervals differ in size")
-    multipliers = arrays["multiplier_real"] + 1j * arrays["multiplier_imag"]
-    exponents = (arrays["eigenvalue_real"] + 1j * arrays["eigenvalue_imag"]) * periods[:, None]
+    multipliers, exponents = (
+        _complex(arrays, "multiplier"),
+        _complex(arrays, "eigenvalue") * periods[:, None],
+    )
+    tangents = (arrays["tangent"] / arrays["scale"])[:, -len(chart.free) :]
     exponents.imag = np.where(
         multipliers.imag == 0, np.pi * np.round(exponents.imag / np.pi), exponents.imag
     )
@@ -138,14 +134,14 @@ def _cycles(group: Group, model: System) -> CycleBranch:
         for k, reason in zip((0, len(stops) - 1), arrays["end_reason"], strict=True)
         if reason in ("hopf", "branch_point")
     }
-    orbits = [
+    return [
         Orbit(
             chart,
             arrays["orbit_nodes"][..., first:stop].copy(),
             arrays["orbit_width"][first:stop],
             float(periods[k]),
-            float(arrays["parameter"][k, 0]),
-            share=arrays["tangent"][k, -1] / arrays["scale"][k, -1],
+            arrays["parameter"][k],
+            np.append(0, tangents[k]),
             error=float(arrays["error"][k]),
             exponents=exponents[k],
             error_bound=float(arrays["doubt"][k]),
@@ -153,24 +149,6 @@ def _cycles(group: Group, model: System) -> CycleBranch:
         )
         for k, (first, stop) in enumerate(itertools.pairwise([0, *stops]))
     ]
-    columns = (arrays[f"special_{key}"].tolist() for key in ("kind", "index", "info", "label"))
-    marks = [
-        Mark(kind, index, json.loads(info).copy, label)
-        for kind, index, info, label in zip(*columns, strict=True)
-    ]
-    infos = map(json.loads, arrays["end_info"])
-    ends = list(
-        zip(arrays["end_reason"].tolist(), arrays["end_message"].tolist(), infos, strict=True)
-    )
-    branch = CycleBranch(
-        model, ranges, orbits, arrays["stable"].astype(bool), marks, ends, _settings(group)
-    )
-    # The logarithms went through a division, so the saved values stand in for the last bits.
-    branch.multipliers, branch.eigenvalues = (
-        multipliers,
-        arrays["eigenvalue_real"] + 1j * arrays["eigenvalue_imag"],
-    )
-    return branch
 
 
 def check_solves(branch: Branch, path: str | os.PathLike[str]) -> None:
@@ -179,7 +157,7 @@ def check_solves(branch: Branch, path: str | os.PathLike[str]) -> None:
     if isinstance(branch, CycleBranch):
         orbit = branch.orbits[middle]
         inner, slopes = (part[1:].swapaxes(0, 1) for part in (orbit.nodes, orbit.slopes))
-        rates = orbit.chart.rates(inner.reshape(len(inner), -1), orbit.value)[0].reshape(
+        rates = orbit.chart.rates(inner.reshape(len(inner), -1), orbit.values)[0].reshape(
             inner.shape
         )
         if not np.abs(orbit.period * rates - slopes).max() <= 100 * MISMATCH * np.abs(slopes).max():

@@ -1,47 +1,38 @@
 """What branches and diagrams have in common."""
 
 import os
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import TYPE_CHECKING, Any
 
 from continuation.output import PICTURES
-from continuation.problems.points import Settings, SpecialPoint
+from continuation.plots.data import Shading
+from continuation.plots.page import save_page
+from continuation.problems.points import SpecialPoint
+from continuation.results.contents import Contents
+from continuation.results.export import point_columns, to_dataframe, write_csv
+from continuation.results.layout import Group
+from continuation.results.pictures import page_of, picture_of
+from continuation.results.table import Table
 from systems import checks
 from systems.errors import ModelError
-from systems.system import System
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from continuation.results.branch import Branch
-    from continuation.results.table import Table
 
-
-class Result(ABC):
-    """The `model` and `ranges` of a run, its `settings`, and its `special` points."""
-
-    def __init__(
-        self,
-        model: System,
-        ranges: dict[str, tuple[float, float]],
-        special: list[SpecialPoint],
-        settings: Settings,
-    ) -> None:
-        self.model, self.ranges, self.special, self.settings = model, ranges, special, settings
-
-    @property
-    def parameter(self) -> str:
-        """The name of the free parameter, or of the first if there are two."""
-        return next(iter(self.ranges))
-
-    @property
-    @abstractmethod
-    def branches(self) -> list["Branch"]:
-        """The branches that make up this result."""
+class Result(Contents):
+    """All that can be done with a branch or a diagram."""
 
     @abstractmethod
-    def table(self) -> "Table":
+    def _groups(self) -> dict[str, Group]:
+        """Those of its file, by path."""
+
+    def _shading(self) -> Shading | None:
+        return None
+
+    @abstractmethod
+    def table(self) -> Table:
         """The special points and the ends, as text that also has the values."""
 
     def point(self, label: str) -> SpecialPoint:
@@ -71,39 +62,33 @@ class Result(ABC):
         are the two parameters, or else the one and the first state that varies. Cycles show as
         their maxima and minima.
         """
-        from continuation.plots import branches, planes
+        from continuation.plots.diagrams import draw
 
-        draw = planes.draw if len(self.ranges) == 2 else branches.draw
-        return draw(self, ax, x, y, labels=labels, legend=legend)
+        return draw(picture_of(self, x, y, self._shading()), ax, labels=labels, legend=legend)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF-4 file. If that fails, an earlier file of the same name stays whole."""
-        from continuation.results.layout import groups
         from continuation.results.netcdf import write_groups
 
         if checks.file_path(path).suffix.lower() in PICTURES:
             raise ModelError(f"save writes data. For a picture like {path}, use plot().")
-        write_groups(groups(self), path)
+        write_groups(self._groups(), path)
 
     def to_dataframe(self) -> "pd.DataFrame":
         """A row for each point of each branch. `table()` has the same for the special points."""
-        from continuation.results.export import point_columns, to_dataframe
-
         return to_dataframe(point_columns(self))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the rows of `to_dataframe`."""
-        from continuation.results.export import point_columns, write_csv
-
         write_csv(point_columns(self), path)
 
     def to_html(
         self, path: str | os.PathLike[str], *, x: str | None = None, y: str | None = None
     ) -> None:
         """Write one page to explore, which needs no network. It opens with the axes of `plot`."""
-        from continuation.plots.page import save_page
-
-        save_page(self, path, x, [y] if y else [])
+        table = self.table()
+        sections = [section.html() for section in table.sections[1:]]
+        save_page(path, table.sections[0].title, sections, repr(self.model), page_of(self, x, y))
 
     def __repr__(self) -> str:
         return str(self.table())

@@ -4,59 +4,25 @@ from typing import Any
 
 import numpy as np
 
+from continuation.problems.kinds import KINDS
 from continuation.problems.points import End, Equilibrium, SpecialPoint, describe_state
-from continuation.results.branch import Branch
+from continuation.results.contents import BranchContents, Contents
 from continuation.results.cycle import Cycle
-from continuation.results.cycles import CycleBranch
-from continuation.results.diagram import Diagram, Regime
-from continuation.results.plane import PlaneDiagram
-from continuation.results.result import Result
-from continuation.results.table import MAX_COLUMNS, Section, Table, state_cells
+from continuation.results.regimes import Regime, Region
+from continuation.results.table import MAX_COLUMNS, Section, Table, counted, state_cells
 from systems.arrays import EPS
 
-NOUNS = {
-    "LP": "fold",
-    "BP": "branch point",
-    "HB": "Hopf",
-    "BC": "corner",
-    "CP": "cusp",
-    "BT": "Bogdanov-Takens",
-    "GH": "generalised Hopf",
-    "ZH": "zero-Hopf",
-    "HH": "Hopf-Hopf",
-    "LPC": "fold of cycles",
-    "PD": "period doubling",
-    "NS": "Neimark-Sacker",
-    "BPC": "branch point of cycles",
-}
-# The entries of `info` that the text shows.
-DETAILS = {
-    "HB": ("omega", "l1"),
-    "CP": ("cubic",),
-    "BT": ("a", "b"),
-    "GH": ("omega", "l2"),
-    "ZH": ("omega", "s", "theta", "e"),
-    "HH": ("omega", "omega2", "theta", "delta"),
-    "LPC": ("period",),
-    "PD": ("period",),
-    "NS": ("period", "angle"),
-    "BPC": ("period",),
-}
 EXPLAINED = ("stalled", "max_points", "unbounded", "period")  # reasons for an end that get a note
 
 
-def _count(number: int, thing: str, plural: str = "s") -> str:
-    return f"{number} {thing}{plural * (number != 1)}"
-
-
-def _title(result: Result, contents: str) -> Section:
+def _title(result: Contents, contents: str) -> Section:
     name = f"{result.model.name}: " if result.model.name else ""
     ranges = (f"{free} from {lo:.12g} to {hi:.12g}" for free, (lo, hi) in result.ranges.items())
     return Section(f"{name}{contents} for {' and '.join(ranges)}")
 
 
 def _name(point: SpecialPoint) -> str:
-    kind, noun = point.info["type"], NOUNS[point.kind]
+    kind, noun = point.info["type"], KINDS[point.kind].noun
     if point.kind in ("BC", "LPC") or (point.kind in ("LP", "BP") and kind != "degenerate"):
         return kind
     return f"{noun}, {kind}" if "torus" in kind else f"{kind} {noun}"
@@ -64,13 +30,13 @@ def _name(point: SpecialPoint) -> str:
 
 def _details(point: SpecialPoint) -> str:
     info = point.info
-    parts = [f"{key} = {info[key]:.6g}" for key in DETAILS.get(point.kind, ()) if key in info]
+    parts = [f"{key} = {info[key]:.6g}" for key in KINDS[point.kind].details if key in info]
     parts += [info["criticality"]] if "criticality" in info else []
     parts += [f"multiplicity {info['multiplicity']}"] if info["multiplicity"] > 1 else []
     return ", ".join(parts)
 
 
-def _special(result: Result) -> Section:
+def _special(result: Contents) -> Section:
     rows = [
         [
             point.label,
@@ -85,7 +51,7 @@ def _special(result: Result) -> Section:
     return Section("Special points" if rows else "No special points", header, rows)
 
 
-def _branches(result: Result) -> list[Section]:
+def _branches(result: Contents) -> list[Section]:
     def end(end: End) -> str:
         return ", ".join(f"{end.at[name] + 0:.6g}" for name in result.ranges) + f" ({end.reason})"
 
@@ -100,19 +66,9 @@ def _branches(result: Result) -> list[Section]:
         notes += [
             Section(f"Branch {number} ends at {free} = {end(last)}: {last.message}")
             for last in branch.ends
-            if last.reason in EXPLAINED or (branch.kind == "cycles" and last.message)
+            if last.reason in EXPLAINED or (branch.of_cycles and last.message)
         ]
-        if (
-            isinstance(branch, CycleBranch)
-            and (blind := np.isnan(branch.exponents).any(axis=1)).any()
-        ):
-            notes.append(
-                Section(
-                    f"Branch {number} has {_count(int(blind.sum()), 'cycle')}, from the period "
-                    f"{branch.periods[blind].min():.4g} on, whose multipliers are lost in "
-                    "rounding errors. Their stability is taken from the nearest that is known."
-                )
-            )
+        notes += [Section(f"Branch {number} {note}") for note in branch._notes()]
     header = [
         "branch",
         *["of"] * mixed,
@@ -139,7 +95,7 @@ def _listing(lead: list[str], texts: list[str]) -> list[list[str]]:
     return [[*lead, first], *([*[""] * len(lead), text] for text in rest)]
 
 
-def _regimes(diagram: Diagram, regimes: list[Regime]) -> Section:
+def _regimes(diagram: Contents, regimes: list[Regime]) -> Section:
     rows = []
     for regime in regimes:
         count = str(len(regime.attractors)) + "?" * (not regime.known)
@@ -156,11 +112,11 @@ def _regimes(diagram: Diagram, regimes: list[Regime]) -> Section:
     )
 
 
-def _contents(diagram: Diagram) -> str:
+def _contents(diagram: Contents) -> str:
     return "equilibria" + " and cycles" * any(b.kind == "cycles" for b in diagram.branches)
 
 
-def _values(result: Result) -> dict[str, Any]:
+def _values(result: Contents) -> dict[str, Any]:
     return {
         "model": result.model.name,
         "ranges": result.ranges,
@@ -187,28 +143,27 @@ def _listed(regimes: list[Any]) -> dict[str, Any]:
     return {"regimes": rows}
 
 
-def branch_table(branch: Branch) -> Table:
+def branch_table(branch: BranchContents) -> Table:
     sections = [_title(branch, f"a branch of {branch.noun}"), _special(branch), *_branches(branch)]
     return Table.of(sections, _values(branch))
 
 
-def diagram_table(diagram: Diagram) -> Table:
-    regimes = diagram.regimes()
+def diagram_table(diagram: Contents, regimes: list[Regime]) -> Table:
     title = _title(
-        diagram, _count(len(diagram.branches), "branch", "es") + f" of {_contents(diagram)}"
+        diagram, counted(len(diagram.branches), "branch", "es") + f" of {_contents(diagram)}"
     )
     sections = [title, _special(diagram), *_branches(diagram), _regimes(diagram, regimes)]
     return Table.of(sections, _values(diagram) | _listed(regimes))
 
 
-def plane_table(diagram: PlaneDiagram) -> Table:
+def plane_table(diagram: Contents, regions: list[Region]) -> Table:
     rows = []
-    for region in diagram.regimes():
+    for region in regions:
         places = zip(region.at.values(), diagram.ranges.values(), strict=True)
         lead = [f"{at * (abs(at) > EPS * (hi - lo)) + 0:.4g}" for at, (lo, hi) in places]
         lead.append(f"{region.share:.1%}")
         rows += _listing(lead, list(map(_attractor, region.attractors)))
     header = [*(f"around {name}" for name in diagram.ranges), "area", "stable equilibria there"]
-    title = _title(diagram, _count(len(diagram.branches), "curve") + " of bifurcations")
+    title = _title(diagram, counted(len(diagram.branches), "curve") + " of bifurcations")
     sections = [title, _special(diagram), *_branches(diagram), Section("Regions", header, rows)]
-    return Table.of(sections, _values(diagram) | _listed(diagram.regimes()))
+    return Table.of(sections, _values(diagram) | _listed(regions))

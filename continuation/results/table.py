@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from continuation.problems.points import Equilibrium
+from continuation.results.export import table_columns, to_dataframe, write_csv
+from systems.arrays import Array
 from systems.system import System
 
 if TYPE_CHECKING:
@@ -59,15 +61,11 @@ class Table(str):
 
     def to_dataframe(self) -> "pd.DataFrame":
         """A row for each special point, or for each equilibrium, with all digits."""
-        from continuation.results.export import table_columns, to_dataframe
-
-        return to_dataframe(table_columns(self))
+        return to_dataframe(table_columns(self.values))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the rows of `to_dataframe`."""
-        from continuation.results.export import table_columns, write_csv
-
-        write_csv(table_columns(self), path)
+        write_csv(table_columns(self.values), path)
 
     def _repr_html_(self) -> str:
         return "".join(section.html() for section in self.sections)
@@ -95,13 +93,21 @@ def state_cells(model: System, at: dict[str, float]) -> list[str]:
     return [f"{at[state] + 0:.6g}" for state in model.states[:MAX_COLUMNS]]
 
 
-def equilibria_table(model: System, equilibria: list[Equilibrium]) -> Table:
-    def spectrum(point: Equilibrium) -> str:
-        values = [value for value in point.eigenvalues.tolist() if not value.imag < 0]
-        shown = [f"{v.real + 0:.6g}" + f" +- {v.imag:.6g}i" * (v.imag > 0) for v in values]
-        return ", ".join(shown[:MAX_COLUMNS] + ["..."] * (len(shown) > MAX_COLUMNS))
+def counted(number: int, thing: str, plural: str = "s") -> str:
+    return f"{number} {thing}{plural * (number != 1)}"
 
-    rows = [[point.kind, *state_cells(model, point.at), spectrum(point)] for point in equilibria]
+
+def spectrum_text(eigenvalues: Array) -> str:
+    values = [value for value in eigenvalues.tolist() if not value.imag < 0]
+    shown = [f"{v.real + 0:.6g}" + f" +- {v.imag:.6g}i" * (v.imag > 0) for v in values]
+    return ", ".join(shown[:MAX_COLUMNS] + ["..."] * (len(shown) > MAX_COLUMNS))
+
+
+def equilibria_table(model: System, equilibria: list[Equilibrium]) -> Table:
+    rows = [
+        [point.kind, *state_cells(model, point.at), spectrum_text(point.eigenvalues)]
+        for point in equilibria
+    ]
     count = "1 equilibrium" if len(rows) == 1 else f"{len(rows) or 'no'} equilibria"
     header = ["kind", *model.states[:MAX_COLUMNS], "eigenvalues"]
     listed = [

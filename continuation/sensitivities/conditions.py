@@ -11,12 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
+from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
+from diagnostics.coefficients import resonant_terms
+from diagnostics.linear import bordered, solve
 from systems.arrays import Array, Value
 from systems.conservation import Laws
-
-PAIRS = {"LP": 0, "BP": 0, "CP": 0, "BT": 0, "HB": 1, "GH": 1, "ZH": 1, "HH": 2}  # on the axis
-STEADY = ("LP", "CP", "BT", "ZH")  # the kinds that have a null vector among their unknowns
 
 
 class Units(NamedTuple):
@@ -63,8 +63,8 @@ class Conditions:
         # A conservation law replaces the equation of the state that it ties, and has no rate.
         self.mass = np.eye(self.n)[laws.kept]
         self.mass = np.pad(self.mass, ((0, len(laws.totals)), (0, 0)))
-        pairs, crossing = PAIRS[self.kind], int(self.kind == "BP")
-        links = (self.kind in STEADY) + (self.kind in ("CP", "BT"))
+        pairs, crossing = KINDS[self.kind].pairs, int(self.kind == "BP")
+        links = KINDS[self.kind].zeros + (self.kind == "CP") - crossing
         n = self.n
         shapes: list[Any] = [n + len(self.free), (links, n), (pairs, 2, n), pairs]
         shapes += [(crossing, n), crossing]
@@ -80,7 +80,7 @@ class Conditions:
         rates = self.field.traced_value(u, p) / (units.scale[: self.n] * units.rate)
         if not len(laws.totals):
             return rates
-        gaps = laws.weights @ u - units.totals - laws.sources @ p
+        gaps = laws._replace(totals=units.totals).gaps(u, p)
         return jnp.append(rates[laws.kept], gaps / (np.abs(laws.weights) @ units.scale[: self.n]))
 
     def residual(self, flat: Value, values: Value, reference: Value, units: Units) -> Value:
@@ -121,13 +121,9 @@ class Conditions:
             return jax.jvp(lambda at: jax.jvp(matrix, (at,), (v,))[1], (u,), (v,))
 
         a, q, ((bx, by), (cx, cy)) = matrix(u), x + 1j * y, jax.vmap(derivatives)(jnp.stack([x, y]))
-        bq = bx + 1j * by
-        h11 = jnp.linalg.solve(a, -(bq @ q.conj()).real)
-        h20 = jnp.linalg.solve(2j * omega * self.mass - a, bq @ q)
-        terms = (cx + cy) @ q + 2 * bq @ h11 + bq.conj() @ h20
-        top = jnp.column_stack([a - 1j * omega * self.mass, self.mass @ q])
-        bordered = jnp.vstack([top, jnp.append(q.conj(), 0)])
-        return jnp.linalg.solve(bordered, jnp.append(terms, 0))[-1].real
+        terms = resonant_terms(a, q, omega, bx + 1j * by, cx + cy, mass=self.mass)[0].sum(axis=0)
+        extended = bordered(a - 1j * omega * self.mass, self.mass @ q, q.conj())
+        return solve(extended, jnp.append(terms, 0))[-1].real
 
     def defect(self, flat: Value, values: Value, units: Units) -> Value:
         """Numbers that are 0 as long as the solution is a true special point.
@@ -167,12 +163,12 @@ class Conditions:
         def null(matrix: Array) -> Array:
             return np.linalg.svd(matrix / _row_sizes(matrix))[2][-1].conj()
 
-        tied = np.column_stack([laws.weights, -laws.sources.reshape(-1, len(free)) @ free])
+        tied = laws.gap_slopes(free[None])
         full = rows(self.field.linear(u, values, free)[1], tied)
         a, chain, left = full[:, :n], [], []
         if self.kind == "BP":
             left = [np.linalg.svd(full)[0][:, -1]]
-        elif self.kind in STEADY:
+        elif KINDS[self.kind].zeros:
             chain = [null(a)]
         if self.kind in ("CP", "BT"):
             v = chain[0]
@@ -195,5 +191,5 @@ def _row_sizes(matrix: Array) -> Array:
 def frequencies(point: SpecialPoint) -> Array:
     """Those of the pairs on the axis, the greatest first."""
     upper = point.eigenvalues[point.eigenvalues.imag > 0]
-    nearest = np.argsort(np.abs(upper.real) / np.abs(upper))[: PAIRS[point.kind]]
+    nearest = np.argsort(np.abs(upper.real) / np.abs(upper))[: KINDS[point.kind].pairs]
     return np.sort(upper.imag[nearest])[::-1]

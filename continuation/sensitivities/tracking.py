@@ -1,4 +1,4 @@
-"""Carries a special point to other parameter values in compiled code, and differentiates it."""
+"""Continues a special point to other parameter values in compiled code, and differentiates it."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -7,9 +7,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.scipy.linalg import lu_factor, lu_solve
 
+from continuation.engine.corrector import correct
+from continuation.problems.scales import between
 from continuation.sensitivities.conditions import Conditions, Units
+from diagnostics.elimination import by_lapack
 from systems.arrays import Value
 
 MAX_MOVE = 0.2  # relative size of Newton's first step; a longer one may lead to another point
@@ -33,30 +35,21 @@ class Origin(NamedTuple):
 
 
 class _Progress(NamedTuple):
-    """The solution `flat` a fraction `t` of the way, and Newton's iterate for the next step."""
+    """The solution `flat` a fraction `t` of the way."""
 
     flat: Value
     t: Value
     slope: Value
     sign: Value  # of the determinant; 0 at first
     step_size: Value
-    iterate: Value
-    allowed: Value  # the longest Newton step that may come next
     turns: Value
 
 
 def _solve(matrix: Value, sides: Value) -> tuple[Value, Value]:
     """The solution for the columns of `sides`, and the sign of the determinant."""
-    rows = jnp.abs(matrix).max(axis=1, keepdims=True)
-    factors, pivots = lu_factor(matrix / rows)
-    flips = (pivots != np.arange(len(pivots))).sum() + (factors.diagonal() < 0).sum()
-    return lu_solve((factors, pivots), sides / rows), 1.0 - 2 * (flips % 2)
-
-
-def _between(first: Value, last: Value, t: Value) -> Value:
-    """A value that keeps its sign moves in equal ratios, as it does in a sweep."""
-    mixed = jnp.where(first * last > 0, first * (last / first) ** t, first + t * (last - first))
-    return jnp.where(t == 1, last, mixed)
+    return by_lapack(
+        jnp.concatenate([matrix, sides], axis=1) / abs(matrix).max(axis=1, keepdims=True)
+    )
 
 
 def by_homotopy(system: Conditions, origin: Origin, values: Value) -> Value:
@@ -67,43 +60,38 @@ def by_homotopy(system: Conditions, origin: Origin, values: Value) -> Value:
 
     def turn(now: _Progress) -> _Progress:
         t = jnp.minimum(now.t + now.step_size, 1.0)
-        at, step_size = _between(origin.values, values, t), t - now.t
-        residual, linear = jax.linearize(
-            lambda flat: system.residual(flat, at, now.flat, origin.units), now.iterate
+        at, step_size = between(origin.values, values, t), t - now.t
+
+        def correction(flat: Value) -> tuple[Value, Value]:
+            residual, linear = jax.linearize(
+                lambda z: system.residual(z, at, now.flat, origin.units), flat
+            )
+            change, sign = _solve(jax.vmap(linear, 0, 1)(np.eye(len(flat))), residual[:, None])
+            return change[:, 0] / scale, sign
+
+        guess = now.flat + step_size * now.slope
+        scale = 1 + abs(guess)
+        moved, sign, _, steps, converged, _ = correct(
+            correction, guess, 0.0, scale, MAX_MOVE, tolerance=SETTLED, contraction=CONTRACTION
         )
-        matrix = jax.vmap(linear, 0, 1)(np.eye(len(residual)))
-        change, sign = _solve(matrix, residual[:, None])
-        moved = now.iterate - change[:, 0]
-        size = (jnp.abs(change[:, 0]) / (1 + jnp.abs(moved))).max()
         sound = (sign * now.sign >= 0) | (step_size <= FINE)
         sound &= (system.unpack(moved).omega > SLOWEST).all()
-        done = (size < SETTLED) & sound
-        failed = ~done & ~((size >= SETTLED) & (size < now.allowed))
+        done = converged & sound
 
         flat = jnp.where(done, system.normalised(moved), now.flat)
         slope = jnp.where(done, (flat - now.flat) / step_size, now.slope)
         t = jnp.where(done, t, now.t)
-        step_size = jnp.where(
-            done, jnp.minimum(2 * step_size, 1 - t), step_size * (1 - 0.7 * failed)
-        )
+        step_size = jnp.where(done, jnp.minimum(2 * step_size, 1 - t), 0.3 * step_size)
         # A long prediction could pass for a good one beside another point.
         reach = (jnp.abs(slope) / (1 + jnp.abs(flat))).max()
         step_size = jnp.where(done, jnp.minimum(step_size, MAX_MOVE / reach), step_size)
-        anew = done | failed
         return _Progress(
-            flat,
-            t,
-            slope,
-            jnp.where(done, sign, now.sign),
-            step_size,
-            jnp.where(anew, flat + step_size * slope, moved),
-            jnp.where(anew, MAX_MOVE, CONTRACTION * size),
-            now.turns + 1,
+            flat, t, slope, jnp.where(done, sign, now.sign), step_size, now.turns + steps
         )
 
     # A first step of almost nothing gives the determinant's sign and the slope.
     flat = origin.flat
-    end = lax.while_loop(going, turn, _Progress(flat, 0.0, 0 * flat, 0.0, FINE, flat, MAX_MOVE, 0))
+    end = lax.while_loop(going, turn, _Progress(flat, 0.0, 0 * flat, 0.0, FINE, 0.0))
     states = system.unpack(end.flat).point[: system.n]
     true = (jnp.abs(system.defect(end.flat, values, origin.units)) < INTACT).all()
     true &= ((states > origin.lower - INTACT) & (states < origin.upper + INTACT)).all()

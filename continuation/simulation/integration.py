@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from continuation.engine.compiling import compile_for_cpu, one_kernel_allowed
-from continuation.engine.defining_system import Curve
+from continuation.engine.defining_system import DefiningSystem
 from continuation.simulation.rosenbrock import MAX_INVERTED, Inputs, Rodas, between
 from systems.arrays import Array, Value
 from systems.field import Field
@@ -91,7 +91,9 @@ def _program(field: Field, n: int) -> Callable[[Value], Value]:
 def _run(field: Field, n: int, flat: Array) -> Stretch:
     if "orbit" not in field.compiled:
         fused = field.elementary and n <= MAX_INVERTED and one_kernel_allowed()
-        field.compiled["orbit"] = compile_for_cpu(_program(field, n), flat, fused, Curve.options)[0]
+        field.compiled["orbit"] = compile_for_cpu(
+            _program(field, n), flat, fused, DefiningSystem.options
+        )[0]
     (size, stuck), times, pieces = np.split(
         np.asarray(field.compiled["orbit"](flat)), [2, STRETCH + 3]
     )

@@ -14,7 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from diagnostics import elimination
+from diagnostics.elimination import Method
+from diagnostics.linear import invert
 from systems.arrays import EPS, Array, Value
 
 MAX_INVERTED = 6  # states; for so few, an inverse by plain arithmetic beats eight LAPACK calls
@@ -98,7 +99,7 @@ def _solver(matrix: Value) -> Callable[[Value], Value]:
     identity = np.eye(len(matrix))
     decoupled = (matrix * (1 - identity) == 0).all(axis=1)
     if len(matrix) <= MAX_INVERTED:
-        inverse = elimination.solve(matrix, jnp.asarray(identity), lapack=False)
+        inverse = invert(matrix, Method.UNROLLED)
         inverse = jnp.where(decoupled[:, None], inverse * identity, inverse)
         return lambda side: (inverse * side).sum(axis=1)
     from jax.scipy.linalg import lu_factor, lu_solve

@@ -20,7 +20,7 @@ from continuation.studies.views import NO_PAGE, VIEWS
 from continuation.sweeps.grid import checked_grid
 from systems import checks
 from systems.errors import ModelError
-from systems.model_file import plain_numbers, read_toml
+from systems.readers.toml import plain_numbers, read_toml
 from systems.system import System
 from systems.text_file import read_text
 

@@ -6,15 +6,17 @@ import os
 import platform
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
-import continuation as ct
+from continuation.calls.equilibria import diagram
+from continuation.calls.sweeps import sweep
 from continuation.output import check_not_input, check_writable, replacing
 from continuation.studies.file import Computation, read_study
 from continuation.studies.views import checked_view, save_view
+from continuation.version import __version__
 from systems import checks
 from systems.errors import (
     ContinuationError,
@@ -25,6 +27,7 @@ from systems.errors import (
 )
 from systems.model_file import to_tables
 
+CALLS: dict[str, Callable[..., Any]] = {"diagram": diagram, "sweep": sweep}
 RECORD = "record.json"
 _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy")
 
@@ -91,7 +94,7 @@ class StudyRun:
             raise ConvergenceError(f"{' '.join(failures)} All else is in {self.folder}.")
 
     def _do(self, name: str, step: Computation) -> None:
-        result = getattr(ct, step.kind)(step.model, step.ranges, **step.options)
+        result = CALLS[step.kind](step.model, step.ranges, **step.options)
         result.save(self.folder / f"{name}.nc")
         self.results[name] = result
         self.written.append(f"{name}.nc")
@@ -110,7 +113,7 @@ class StudyRun:
         record["recorded"] = {
             "began": datetime.now(UTC).isoformat(timespec="seconds"),
             "versions": {
-                "continuation-toolkit": ct.__version__,
+                "continuation-toolkit": __version__,
                 "python": platform.python_version(),
             }
             | {name: version(name) for name in _LIBRARIES},

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import continuation as ct
 from systems import checks
 from systems.errors import ModelError
 
@@ -24,14 +23,16 @@ def changed_model(
     domain: Mapping[str, Any],
 ) -> "System":
     """`source` is a catalogue name, a file or a file's tables. In `domain`, "*" is every state."""
+    from systems import catalogue  # these import JAX
     from systems.model_file import from_tables
+    from systems.system import System
 
     if isinstance(source, str) and is_file(source):
-        model = ct.System.read(source, parameters=parameters)
+        model = System.read(source, parameters=parameters)
         parameters = checks.respelled(parameters, model.parameters)
         parameters = {name: parameters[name] for name in model.totals if name in parameters}
     else:
-        model = ct.model(source) if isinstance(source, str) else from_tables(source)
+        model = catalogue.model(source) if isinstance(source, str) else from_tables(source)
     domain = checks.respelled(domain, model.states)
     domain = dict.fromkeys(model.states, domain.pop("*")) | domain if "*" in domain else domain
     # The new start may lie outside the old domain, and it must not undo a new total.

@@ -32,6 +32,6 @@ def save_view(result: Any, path: Path, x: str | None = None, ys: Sequence[str] =
             raise ModelError(NO_PAGE)
         result.to_html(path, x=x, y=next(iter(ys), None))
     else:
-        from continuation.plots.picture import save_picture
+        from continuation.plots.files import save_picture
 
-        save_picture(result, path, x, ys)
+        save_picture(result.plot, path, x, ys)

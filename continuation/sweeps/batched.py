@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.engine.stepper import ON_BOUND, SLACK
-from continuation.problems.equilibria.assembly import ROUNDING
-from continuation.problems.points import Settings
+from continuation.engine.state import Settings
+from continuation.engine.stepper import ON_BOUND
+from continuation.problems.steady import onto_faces
 from continuation.sweeps import findings, stacks
 from continuation.sweeps.ends import Ends, find_ends
 from continuation.sweeps.events import Events, find_events
-from continuation.sweeps.family import Family
+from continuation.sweeps.family import CellCurves
 from continuation.sweeps.findings import CLOSED, FAILED, LP, Cells, Findings, Points, Special
 from continuation.sweeps.lanes import Lanes
 from continuation.sweeps.stacks import take
 from continuation.sweeps.walk import Rows, Steps, walk
-from systems.arrays import Array
+from systems.arrays import Array, pick
 
 
 class _Order(NamedTuple):
@@ -36,16 +36,13 @@ class _Order(NamedTuple):
         return np.where(period > 0, np.where(backward, np.nan, places % period), places)
 
 
-def _within(family: Family, events: Events, steps: Steps, ends: Ends) -> tuple[Array, Array]:
+def _within(family: CellCurves, events: Events, steps: Steps, ends: Ends) -> tuple[Array, Array]:
     """Which events lie before their lane's end, and which are that end. Moves them onto it."""
     lanes, point, scale = events.special.cell, events.special.point, steps.scale[:, events.step]
     last = steps.status[events.step] > 0
     at_end = last & (np.abs((point - ends.point[:, lanes]) / scale).max(axis=0) < ON_BOUND)
     point[:, at_end] = ends.point[:, lanes[at_end]]
-    # On a branch that lies in a face of the domain, rounding must not put a point off it.
-    for bound, sign in ((family.lower, 1), (family.upper, -1)):
-        inward = (point - bound) / scale * sign
-        np.copyto(point, bound, where=(inward > -SLACK) & (inward < ROUNDING))
+    onto_faces(point, scale, family.lower, family.upper)
     return ~last | at_end | (events.x < ends.x[lanes]), at_end
 
 
@@ -53,7 +50,7 @@ def _orient(ends: Ends, reach: Array, special: Special, ages: Array, leaning: Ar
     """Open branches run from their lower end. Closed ones begin at their lowest fold."""
     count = len(reach) // 2
     forward, backward = np.split(np.roll(ends.point, 1, axis=0), 2, axis=1)
-    deciding = stacks.pick(forward - backward, (forward != backward).argmax(axis=0))
+    deciding = pick(forward - backward, (forward != backward).argmax(axis=0))
     order = _Order(np.where(deciding < 0, -1, 1), np.zeros(count), np.zeros(count))
     folds = np.flatnonzero((special.kind == LP) & (special.cell < count))
     folds = folds[ends.reason[special.cell[folds]] == CLOSED]
@@ -89,7 +86,7 @@ def _points(rows: Rows, marks: Rows, last: Rows, order: _Order, plain: Array) ->
     return Points(merged.lane % count, merged.point, merged.stable)
 
 
-def _wrap(family: Family, found: Findings) -> None:
+def _wrap(family: CellCurves, found: Findings) -> None:
     """Move each branch by whole turns, so that the middle of its angles is in their own range."""
     middle = found.cells.ends.mean(axis=0)
     shift = family.model.wrap(middle.T).T - middle
@@ -99,7 +96,7 @@ def _wrap(family: Family, found: Findings) -> None:
 
 
 def follow_batched(
-    family: Family, loop: Lanes, starts: Array, values: Array, settings: Settings
+    family: CellCurves, loop: Lanes, starts: Array, values: Array, settings: Settings
 ) -> tuple[Findings, Array]:
     """The findings, and which cells were plain. The findings say nothing about the others."""
     size, count = starts.shape
@@ -121,7 +118,7 @@ def follow_batched(
         take(events.special, kept),
         (steps.first / steps.scale)[:, events.step[kept]],
     )
-    leaning = stacks.pick(tangents, (np.abs(tangents) > 1e-2).argmax(axis=0))
+    leaning = pick(tangents, (np.abs(tangents) > 1e-2).argmax(axis=0))
     order = _orient(ends, reach, special, ages, leaning)
     reasons, points = ends.reason.reshape(2, count), np.array(np.split(ends.point, 2, axis=1))
     plain = ~needs_serial & (reasons != FAILED).all(axis=0)

@@ -4,18 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.engine.driver import SAME_POINT
+from continuation.engine.bracket import STRAYS
+from continuation.engine.defining_system import PROJECTION
+from continuation.engine.leg import SAME_POINT
+from continuation.engine.newton import newton_stack
 from continuation.engine.state import Status
 from continuation.engine.stepper import MAX_BRACKET, ON_BOUND, SLACK
-from continuation.sweeps import stacks
-from continuation.sweeps.events import Cubics, zero_of
-from continuation.sweeps.family import Family
+from continuation.sweeps.events import Cubics, zeros_of_steps
+from continuation.sweeps.family import CellCurves
 from continuation.sweeps.findings import CLOSED, DOMAIN, FAILED, RANGE, UNBOUNDED
-from continuation.sweeps.stacks import dot, norm, pick, take
+from continuation.sweeps.stacks import take
 from continuation.sweeps.walk import Steps
-from systems.arrays import EPS, Array
-
-PROJECTIONS = 3  # Newton steps from a cubic, which is already good to about 8 digits
+from diagnostics.linear import solve
+from systems.arrays import EPS, Array, dot, norm, pick
 
 
 class Ends(NamedTuple):
@@ -27,26 +28,36 @@ class Ends(NamedTuple):
 
 
 def _meeting(
-    family: Family, steps: Steps, values: Array, normal: Array, base: Array
+    family: CellCurves, steps: Steps, values: Array, normal: Array, base: Array
 ) -> tuple[Array, Array]:
     """Where each step meets the plane through `base`: the point, or NaN, and the fraction."""
     cubics = Cubics.on(steps)
     first, last = (dot(point - base, normal) for point in (steps.before, steps.after))
-    x = zero_of(lambda x: dot(cubics.point(x) - base, normal), first, last, cubics.length)
+
+    def height(x: Array, places: Array) -> Array:
+        return dot(take(cubics, places).point(x) - base[:, places], normal[:, places])
+
+    x = zeros_of_steps(height, first, last, cubics.length)
     point = cubics.point(x)
     # On a short step the cubic is exact, and Newton's method may be beside a branch point.
     long = np.flatnonzero((cubics.length > 2 * MAX_BRACKET) & (x > 0))
-    moved, scale = point[:, long], steps.scale[:, long]
-    for _ in range(PROJECTIONS if len(long) else 0):
-        residual, jacobian = family.evaluate(moved, values[:, long])
-        matrix = stacks.bordered(jacobian, normal[:, long]) * scale
-        moved = moved - scale * stacks.solve(matrix, np.concatenate([residual, 0 * scale[:1]]))
-    near = norm((moved - point[:, long]) / scale) < 0.01 * cubics.length[long]
+
+    def step(points: Array, places: Array) -> tuple[Array, Array]:
+        residual, jacobian = family.evaluate(points, values[:, long[places]])
+        matrix, scale = (
+            np.concatenate([jacobian, [normal[:, long[places]]]]),
+            steps.scale[:, long[places]],
+        )
+        change = solve(matrix * scale, np.concatenate([residual, 0 * scale[:1]]))
+        return points - scale * change, norm(change)
+
+    moved = newton_stack(step, point[:, long], PROJECTION)[0]
+    near = norm((moved - point[:, long]) / steps.scale[:, long]) < STRAYS * cubics.length[long]
     point[:, long] = np.where(near, moved, np.nan)
     return point, x
 
 
-def _at_bounds(family: Family, steps: Steps, values: Array) -> Ends:
+def _at_bounds(family: CellCurves, steps: Steps, values: Array) -> Ends:
     """A step has either landed on a bound, or gone a little beyond it."""
     inside = np.clip(steps.after, family.lower, family.upper)
     beyond = inside != steps.after
@@ -71,7 +82,7 @@ def _at_bounds(family: Family, steps: Steps, values: Array) -> Ends:
     return Ends(np.where(plain, np.where(at_range, RANGE, DOMAIN), FAILED), point, x)
 
 
-def _at_home(family: Family, steps: Steps, values: Array, start: Array, heading: Array) -> Ends:
+def _at_home(family: CellCurves, steps: Steps, values: Array, start: Array, heading: Array) -> Ends:
     """A step has passed near the start. The curve is closed only if it went through it."""
     point, x = _meeting(family, steps, values, heading, start)
     closed = (norm((point - start) / steps.scale) < SAME_POINT) & (steps.halt == 0)
@@ -79,7 +90,9 @@ def _at_home(family: Family, steps: Steps, values: Array, start: Array, heading:
     return Ends(np.where(closed, CLOSED, FAILED), start, x)
 
 
-def find_ends(family: Family, steps: Steps, values: Array, start: Array, heading: Array) -> Ends:
+def find_ends(
+    family: CellCurves, steps: Steps, values: Array, start: Array, heading: Array
+) -> Ends:
     """The ends in the last `steps` of lanes. All other arguments have a column for each step."""
     count = len(steps.lane)
     ends = Ends(np.full(count, UNBOUNDED), steps.after.copy(), np.ones(count))

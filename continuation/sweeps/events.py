@@ -1,29 +1,32 @@
 """Locates and names what happened in many short steps at once.
 
-A step is accepted only if the eigenvalues and the monitors tell the same plain story: nothing, or
+A step is accepted only if the eigenvalues and the tests tell the same plain story: nothing, or
 one simple fold, branch point or Hopf point. Any other sends its cell to the serial code.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from continuation.engine.newton import Convergence, newton_stack
 from continuation.problems.crossings import VANISHES
 from continuation.problems.equilibria.special import LOCATED
 from continuation.sweeps import forms, stacks
-from continuation.sweeps.family import Family
+from continuation.sweeps.family import CellCurves
 from continuation.sweeps.findings import BP, HB, LP, TYPES, Special, blank
 from continuation.sweeps.forms import MARGIN, Linearised
 from continuation.sweeps.lanes import Halt
-from continuation.sweeps.stacks import dot, norm, pick, take, times
+from continuation.sweeps.stacks import take
 from continuation.sweeps.walk import Steps
+from diagnostics import coefficients
+from diagnostics.coefficients import Expansion
 from diagnostics.spectrum import NOISE
-from systems.arrays import EPS, Array
+from systems.arrays import EPS, Array, Value, dot, norm, pick, times
 
-MAX_SECANT_STEPS = 12  # on so short a step, 3 reach rounding
-SETTLED = 1e-13  # scaled distance; after a secant step this short, the next changes nothing
-BLURRED = 1e-11  # scaled distance; a zero that rounding hides more than this is not plain
+# On so short a step, 3 reach rounding. A zero that rounding hides by more than 1e-11 is not plain.
+LOCATING = Convergence(12, 1e-13, at_last=1e-11)
 
 
 class Cubics(NamedTuple):
@@ -51,18 +54,24 @@ class Cubics(NamedTuple):
         return self.linear + x * (2 * self.square + 3 * x * self.cube)
 
 
-def zero_of(function: Callable[[Array], Array], first: Array, last: Array, length: Array) -> Array:
-    """The zero in [0, 1] by the secant method, from the values at the ends. NaN if it fails."""
+def zeros_of_steps(
+    function: Callable[[Array, Array], Array], first: Array, last: Array, length: Array
+) -> Array:
+    """The zeros in [0, 1] by the secant method, from the values at the ends. NaN where it fails.
+
+    The function takes fractions, and the places of the steps that they belong to.
+    """
     nearer = np.abs(first) < np.abs(last)
-    old, value, x = 1.0 - nearer, np.where(nearer, first, last), first / (first - last)
-    for _ in range(MAX_SECANT_STEPS):
-        going = np.abs(x - old) * length > SETTLED
-        if not going.any():
-            break
-        new = function(x)
-        step = np.where(going & (new != value), new * (x - old) / (new - value), 0.0)
-        old, value, x = x, new, x - step
-    return np.where((np.abs(x - old) * length < BLURRED) & (x >= 0) & (x <= 1), x, np.nan)
+    old, values = 1.0 - nearer, np.where(nearer, first, last)
+
+    def step(x: Array, places: Array) -> tuple[Array, Array]:
+        new, value = function(x, places), values[places]
+        change = np.where(new != value, new * (x - old[places]) / (new - value), 0.0)
+        old[places], values[places] = x, new
+        return x - change, np.abs(change) * length[places]
+
+    x = newton_stack(step, first / (first - last), LOCATING)[0]
+    return np.where((x >= 0) & (x <= 1), x, np.nan)
 
 
 def _falling(near: Linearised) -> Array:
@@ -74,43 +83,47 @@ def _falling(near: Linearised) -> Array:
     )
 
 
-def _crossing(family: Family, cubics: Cubics, a: Linearised, b: Linearised) -> Array:
+def _crossing(family: CellCurves, cubics: Cubics, a: Linearised, b: Linearised) -> Array:
     """Where the eigenvalue that changes sides is on the axis."""
     rank = np.minimum(*((end.eigenvalues.real > 0).sum(axis=0) for end in (a, b)))
 
-    def real_part(x: Array) -> Array:
-        return pick(_falling(Linearised.at(family, cubics.point(x), a.values)), rank)
+    def real_part(x: Array, places: Array) -> Array:
+        at = Linearised.at(family, take(cubics, places).point(x), a.values[:, places])
+        return pick(_falling(at), rank[places])
 
-    return zero_of(real_part, pick(_falling(a), rank), pick(_falling(b), rank), cubics.length)
+    return zeros_of_steps(
+        real_part, pick(_falling(a), rank), pick(_falling(b), rank), cubics.length
+    )
 
 
-def _loss_of_rank(family: Family, cubics: Cubics, a: Linearised, scale: Array) -> Array:
+def _loss_of_rank(family: CellCurves, cubics: Cubics, a: Linearised, scale: Array) -> Array:
     """Where the bordered Jacobian is singular. On a pitchfork's side branch nothing crosses."""
     rows = np.abs(family.evaluate(a.point, a.values)[1] * scale).max(axis=1, keepdims=True)
 
-    def determinant(x: Array) -> Array:
-        jacobians = family.evaluate(cubics.point(x), a.values)[1] * scale / rows
-        matrices = stacks.bordered(jacobians, cubics.tangent(x) / scale)
+    def determinant(x: Array, places: Array) -> Array:
+        some, sizes = take(cubics, places), scale[:, places]
+        jacobians = (
+            family.evaluate(some.point(x), a.values[:, places])[1] * sizes / rows[..., places]
+        )
+        matrices = np.concatenate([jacobians, [some.tangent(x) / sizes]])
         return np.linalg.det(np.moveaxis(np.nan_to_num(matrices), -1, 0))
 
-    zero = np.zeros(len(cubics.length))
-    return zero_of(determinant, determinant(zero), determinant(zero + 1), cubics.length)
+    every = np.arange(len(cubics.length))
+    first, last = (determinant(end + 0.0 * every, every) for end in (0, 1))
+    return zeros_of_steps(determinant, first, last, cubics.length)
 
 
-def _meets(
-    here: Linearised, beside: Linearised, left: Array, scale: Array, distance: Array
-) -> Array:
+def _meets(here: Expansion, beside: Expansion, gap: Array, left: Array, distance: Array) -> Array:
     """Whether two branches truly meet here, and the step has not jumped a gap between them."""
-    hessian = (
-        norm(np.einsum("ik,ijk->jk", left, beside.jacobian - here.jacobian) * scale) / distance
-    )
+    change = times((beside.jacobian - here.jacobian).swapaxes(0, 1), left)
     terms = dot(np.abs(left), times(np.abs(here.jacobian), np.abs(here.point)))
-    terms += hessian * (1 + np.abs(here.point / scale).max(axis=0) ** 2)
-    return np.abs(dot(left, here.residual[: len(left)])) <= 8 * EPS * terms
+    hessian = norm(change * here.scale) / distance
+    terms += hessian * (1 + np.abs(here.point / here.scale).max(axis=0) ** 2)
+    return np.abs(gap) <= 8 * EPS * terms
 
 
 def _named(
-    family: Family, kind: int, steps: Steps, a: Linearised, b: Linearised, x: Array
+    family: CellCurves, kind: int, steps: Steps, a: Linearised, b: Linearised, x: Array
 ) -> Special:
     """The points at the fractions x of the steps. The type is 0 where anything is unclear."""
     cubics = Cubics.on(steps)
@@ -127,23 +140,24 @@ def _named(
     if kind == HB:
         plain &= omega > MARGIN * VANISHES * moved
 
-    unknowns = [*family.curve.laws.kept, -1]
-    scale = steps.scale[unknowns]
-    form, other = (forms.FORMULAS[kind](family, at, scale, omega) for at in (here, beside))
-    # As in `coefficients.without_noise`: the error of location must not decide the type.
-    share = MARGIN * np.minimum(LOCATED / distance, 1e-3)
-    plain &= (np.abs(form.deciding) > share * np.abs(other.deciding - form.deciding)) | (
-        (kind == BP) & (form.type != other.type)
+    near, other = (at.expansion(family, steps.scale) for at in (here, beside))
+    formulas: dict[int, Value] = {LP: coefficients.fold, BP: coefficients.branch_point}
+    formula = formulas.get(kind, partial(coefficients.hopf, omega=omega))
+    info = formula(near, margin=MARGIN)
+    names = coefficients.without_noise(
+        info, formula(other), MARGIN * np.minimum(LOCATED / distance, 1e-3)
     )
+    right, left = near.mode(1j * omega if kind == HB else 0.0)
     if kind == BP:
-        reduced = here._replace(point=point[unknowns])
-        plain &= _meets(reduced, beside, form.left, scale, distance)
-        plain &= (steps.halt & Halt.TURN == 0) | (form.type == TYPES.index("pitchfork"))
-    hopf = [omega, form.deciding] if kind == HB else [x * np.nan] * 2
-    traits = forms.traits(kind, here, beside, omega, form.left * form.right[:-1])
-    return Special(
-        steps.lane, np.full(len(x), kind, np.int8), form.type * plain, point, *hopf, *traits
-    )  # type: ignore[call-arg]
+        plain &= _meets(near, other, dot(left, here.residual[: len(left)]), left, distance)
+        plain &= (steps.halt & Halt.TURN == 0) | (names == "pitchfork")
+    types = sum(
+        code * (plain & (names == name)) for code, name in enumerate(TYPES) if name != "degenerate"
+    )
+    hopf = [omega, info["l1"]] if kind == HB else [x * np.nan] * 2
+    traits = forms.traits(kind, here, beside, omega, left * right[:-1])
+    kinds = np.full(len(x), kind, np.int8)
+    return Special._make([steps.lane, kinds, np.int8(types), point, *hopf, *traits])
 
 
 class Events(NamedTuple):
@@ -155,8 +169,8 @@ class Events(NamedTuple):
     unclear: Array
 
 
-def find_events(family: Family, steps: Steps, values: Array) -> Events:
-    """Examine the steps in which a monitor changed sign. `values` (m, k) belong to the steps."""
+def find_events(family: CellCurves, steps: Steps, values: Array) -> Events:
+    """Examine the steps in which a test changed sign. `values` (m, k) belong to the steps."""
     places = np.flatnonzero(steps.halt)
     steps, values = take(steps, places), values[:, places]
     a, b = (Linearised.at(family, point, values) for point in (steps.before, steps.after))

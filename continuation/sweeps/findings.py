@@ -10,13 +10,13 @@ from continuation.sweeps import stacks
 from systems.arrays import Array
 
 # Words are held as their places here. Chunks on disk hold those places, so only add at the end.
-KINDS = ("LP", "BP", "HB", "BC")
+SWEPT_KINDS = ("LP", "BP", "HB", "BC")
 TYPES = (
     *("", "degenerate", "saddle-node", "transcritical", "pitchfork"),
     *("supercritical", "subcritical", "corner", "corner fold"),
 )
 REASONS = ("pending", "failed", "range", "domain", "closed", "unbounded", "max_points", "stalled")
-LP, BP, HB, BC = range(len(KINDS))
+LP, BP, HB, BC = range(len(SWEPT_KINDS))
 PENDING, FAILED, RANGE, DOMAIN, CLOSED, UNBOUNDED = range(6)
 
 

@@ -1,30 +1,35 @@
-"""Carries equilibria from some values of the swept parameters to others, by continuation.
+"""A homotopy that takes equilibria from some values of the swept parameters to others.
 
 The free parameter is held while the others move. Where that leads into a fold or out of the
 domain, the branch may still go on elsewhere: it is followed, and another of its points takes over.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from continuation.engine.corrector import MAX_ITERATIONS
+from continuation.engine.newton import Convergence, newton_stack
+from continuation.engine.state import Settings
 from continuation.engine.stepper import SLACK
-from continuation.problems.equilibria.starts import LEAST_SCALE, parameter_scale
-from continuation.problems.points import Settings
+from continuation.problems.equilibria.starts import LEAST_SCALE
+from continuation.problems.scales import between, natural_sizes, parameter_scale
 from continuation.sweeps import stacks
-from continuation.sweeps.family import Family, natural_sizes
+from continuation.sweeps.family import CellCurves
 from continuation.sweeps.lanes import Lanes
 from continuation.sweeps.stacks import take
 from continuation.sweeps.walk import walk
+from diagnostics.linear import solve, solve_stack
 from systems.arrays import Array
 
-CONTRACTION = 0.25  # of Newton's second step over its first; then no other root is near
+NOISE = 1e-10  # a relative Newton step that may be rounding error
+# If each step is under a quarter of the last, no other root is near. None moves a state by half.
+CONTRACTING = Convergence(
+    MAX_ITERATIONS, 1e-14, NOISE, 0.25, quadratic=True, longest=0.5, contraction=0.25
+)
 AIMED = 0.1  # the contraction that the next step aims at
-MAX_MOVE = 0.5  # of a state's size, in one step
-EXACT = 1e-14  # a relative Newton step that changes nothing
-NOISY = 1e-10  # one that may be rounding error
 FINE = 1e-5  # of the way; only so short a step may pass a branch point, or it might jump a gap
 STUCK = 1e-6  # of the way; a step that must be shorter has met an obstacle
 NUDGE = 1e-7  # of the way: the step of the difference that gives a slope
@@ -45,68 +50,56 @@ class Anchors(NamedTuple):
     values: Array
 
 
-def between(first: Array, last: Array, t: Array | float) -> Array:
-    """The values a fraction t of the way. One that keeps its sign moves in equal ratios."""
-    mixed = np.where(first * last > 0, first * (last / first) ** t, first + t * (last - first))
-    return np.where(t == 1, last, mixed)
-
-
 class _Solution(NamedTuple):
     point: Array
     sign: Array  # of the determinant
     contraction: Array  # infinite where Newton's method failed
 
 
-def _newton(family: Family, guess: Array, values: Array, sizes: Array) -> _Solution:
+def _newton(family: CellCurves, guess: Array, values: Array, sizes: Array) -> _Solution:
     """Plain Newton steps in the states, given up as soon as they fail to contract."""
-    count = guess.shape[1]
-    found = _Solution(guess.copy(), np.zeros(count), np.full(count, np.inf))
-    cells, point, last, rate = (
-        np.arange(count),
-        guess.copy(),
-        np.full(count, np.inf),
-        np.zeros(count),
-    )
-    for iteration in range(MAX_ITERATIONS):
-        residual, jacobian = family.evaluate(point, values)
-        change, sign = stacks.solve_with_sign(jacobian[:, :-1] * sizes, residual[:, None])
+    signs, first, contraction = np.zeros((3, guess.shape[1]))
+    numbers = itertools.count(1)
+
+    def step(points: Array, cells: Array) -> tuple[Array, Array]:
+        residual, jacobian = family.evaluate(points, values.take(cells, -1))
+        scale = sizes.take(cells, -1)
+        change, signs[cells] = solve_stack(jacobian[:, :-1] * scale, residual[:, None])
         change = np.where(residual.any(axis=0), change[:, 0], 0.0)
-        point[:-1] -= sizes * change
-        size = np.abs(change).max(axis=0)
-        noise = (size < NOISY) & (size > CONTRACTION * last)
-        rate = np.where(size < NOISY, 0, size / last) if iteration == 1 else rate
-        done = noise | (size < EXACT) | ((size**3 < EXACT / 100 * last**2) & (iteration > 0))
-        for target, source in zip(found, (point, sign, rate), strict=True):
-            target[..., cells[done]] = source[..., done]
-        going = ~done & (size < np.minimum(CONTRACTION * last, MAX_MOVE))
-        if not going.any():
-            break
-        parts = cells, point, values, sizes, size, rate
-        cells, point, values, sizes, last, rate = (part.compress(going, -1) for part in parts)
-    return found
+        size, number = np.abs(change).max(axis=0), next(numbers)
+        if number == 1:
+            first[cells] = size
+        elif number == 2:
+            contraction[cells] = np.where(size < NOISE, 0, size / first[cells])
+        return np.concatenate([points[:-1] - scale * change, points[-1:]]), size
+
+    points = newton_stack(step, guess, CONTRACTING)[0]
+    return _Solution(points, signs, np.where(np.isnan(points[-1]), np.inf, contraction))
 
 
-def _sizes(family: Family, anchors: Anchors) -> tuple[Array, Array]:
+def _sizes(family: CellCurves, anchors: Anchors) -> tuple[Array, Array]:
     """The least size that each state is measured by, and the signs of the determinants."""
     jacobian = family.evaluate(*anchors)[1]
     magnitudes = np.abs(anchors.point)
     magnitudes[-1] = parameter_scale(family.window[1], family.window)
-    response, sign = stacks.solve_with_sign(jacobian[:, :-1], jacobian[:, -1:])
+    response, sign = solve_stack(jacobian[:, :-1], jacobian[:, -1:])
     # A state near zero is measured by how far the range moves it, or it could not pass zero.
     moved = np.nan_to_num(np.abs(response[:, 0]) * magnitudes[-1], posinf=0)
     sizes = natural_sizes(jacobian, magnitudes)[:-1]
     least = np.maximum(sizes * np.where(magnitudes[:-1] > 0, 0.1, 1), LEAST_SCALE * moved)
-    return np.where(family.periods[:-1] > 0, family.periods[:-1] / 10, least), sign
+    return np.where(family.periods > 0, family.periods / 10, least), sign
 
 
-def _slope(family: Family, point: Array, way: tuple[Array, Array], t: Array, sizes: Array) -> Array:
+def _slope(
+    family: CellCurves, point: Array, way: tuple[Array, Array], t: Array, sizes: Array
+) -> Array:
     """How fast the equilibria move at the fractions t of their ways."""
     nudge = np.where(t < 0.5, NUDGE, -NUDGE)
     # Beside a branch point even so small a nudge would change the Jacobian too much.
     residual, jacobian = family.evaluate(point, between(*way, t))
     residual = family.evaluate(point, between(*way, t + nudge))[0] - residual
     slope = np.zeros_like(point)
-    slope[:-1] = stacks.solve(jacobian[:, :-1] * sizes, residual) * sizes / -nudge
+    slope[:-1] = solve(jacobian[:, :-1] * sizes, residual) * sizes / -nudge
     return np.where(np.isfinite(slope), slope, 0.0)
 
 
@@ -126,7 +119,9 @@ def _stays(step_size: Array, same_sign: Array, move: Array, first: Array, last: 
     return sound | ((step_size <= FINE) & ((kink < slight) | (first_error > SLIGHT * kink)))
 
 
-def natural_continuation(family: Family, anchors: Anchors, targets: Array) -> tuple[Array, Array]:
+def natural_continuation(
+    family: CellCurves, anchors: Anchors, targets: Array
+) -> tuple[Array, Array]:
     """Move toward the `targets` with the free parameter held: the points, and the way made."""
     count = targets.shape[1]
     points, ways = anchors.point.copy(), np.zeros(count)
@@ -138,7 +133,7 @@ def natural_continuation(family: Family, anchors: Anchors, targets: Array) -> tu
         ahead = np.minimum(t + step_size, 1.0)
         step_size, sizes = (
             ahead - t,
-            np.where(family.periods[:-1] > 0, least, np.maximum(least, np.abs(point[:-1]))),
+            np.where(family.periods > 0, least, np.maximum(least, np.abs(point[:-1]))),
         )
         values = targets if (ahead == 1).all() else between(origin, targets, ahead)
         new = _newton(family, point + step_size * slope, values, sizes)
@@ -166,7 +161,9 @@ def natural_continuation(family: Family, anchors: Anchors, targets: Array) -> tu
     return points, ways
 
 
-def _detour(family: Family, loop: Lanes, anchors: Anchors, targets: Array) -> tuple[Anchors, Array]:
+def _detour(
+    family: CellCurves, loop: Lanes, anchors: Anchors, targets: Array
+) -> tuple[Anchors, Array]:
     """For each anchor, the point of its branch that gets furthest, and the way that it makes."""
     count = targets.shape[1]
     rows = walk(family, loop, *anchors, COARSE, sampling=True).rows
@@ -184,7 +181,7 @@ def _detour(family: Family, loop: Lanes, anchors: Anchors, targets: Array) -> tu
 
 
 def homotopy(
-    family: Family, loop: Callable[[], Lanes], anchors: Anchors, targets: Array
+    family: CellCurves, loop: Callable[[], Lanes], anchors: Anchors, targets: Array
 ) -> tuple[Array, Array]:
     """An equilibrium at each target on its anchor's branch, or NaN, and the values reached."""
     points, ways = natural_continuation(family, anchors, targets)

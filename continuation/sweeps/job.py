@@ -8,22 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from continuation.engine.state import Settings
 from continuation.problems.equilibria.conserved import check_weights, curve_for
 from continuation.problems.equilibria.initial import starting_point
 from continuation.problems.equilibria.search import Search
-from continuation.problems.equilibria.starts import Window
-from continuation.problems.equilibria.system import EquilibriumCurve
-from continuation.problems.points import Settings
+from continuation.problems.equilibria.system import EquilibriumSystem
+from continuation.problems.scales import Window
 from continuation.sweeps import findings, serial, stacks
 from continuation.sweeps.batched import follow_batched
 from continuation.sweeps.devices import devices_for
-from continuation.sweeps.family import Family
+from continuation.sweeps.family import CellCurves
 from continuation.sweeps.findings import Findings
 from continuation.sweeps.grid import Grid, Ruler, scattered, spread
 from continuation.sweeps.homotopy import Anchors, homotopy
 from continuation.sweeps.lanes import Lanes, lanes_for
 from continuation.sweeps.plan import Plan
-from diagnostics import spectrum
 from systems.arrays import Array, numerics
 from systems.conservation import Laws
 from systems.errors import ContinuationError, ConvergenceError, ModelError
@@ -50,8 +49,8 @@ class Job:
     bases: Anchors
 
     @property
-    def curve(self) -> EquilibriumCurve:
-        return EquilibriumCurve(self.model, self.parameter, self.laws)
+    def curve(self) -> EquilibriumSystem:
+        return EquilibriumSystem(self.model, self.parameter, self.laws)
 
     def loop(self) -> Lanes:
         return lanes_for(self.curve, devices_for(self.device), self.keep_points)
@@ -61,13 +60,13 @@ class Job:
         bases, cells = self.ruler(self.bases.values), self.ruler(values)
         nearest = ((bases * bases).sum(axis=0) - 2 * cells.T @ bases).argmin(axis=1)
         return homotopy(
-            Family(self.curve, self.reach), self.loop, stacks.take(self.bases, nearest), values
+            CellCurves(self.curve, self.reach), self.loop, stacks.take(self.bases, nearest), values
         )
 
     @numerics
     def solve(self, values: Array, stop: threading.Event | None = None) -> Findings:
         """The findings in the cells that have these values (m, k). `stop` cancels the work."""
-        family, size = Family(self.curve, self.window), self.curve.size
+        family, size = CellCurves(self.curve, self.window), self.curve.size
         starts, reached = self.starts(values)
         found = findings.blank(size, values.shape[1])
         lost = np.isnan(starts[-1])
@@ -102,7 +101,7 @@ class Job:
         )
 
 
-def common_curve(model: System, name: str | None, window: Window, grid: Grid) -> EquilibriumCurve:
+def common_curve(model: System, name: str | None, window: Window, grid: Grid) -> EquilibriumSystem:
     """The curve with the conservation laws that hold all over the grid."""
     for swept, axis in grid.axes.items():
         if (axis != model.parameters[swept]).any():
@@ -126,13 +125,10 @@ def common_curve(model: System, name: str | None, window: Window, grid: Grid) ->
     return curve
 
 
-def _off_special_points(curve: EquilibriumCurve, point: Array, window: Window) -> Array:
+def _off_special_points(curve: EquilibriumSystem, point: Array, window: Window) -> Array:
     """A point of the same branch at which no eigenvalue is on the axis, where lanes can begin."""
     shifted = point + np.eye(curve.size)[-1] * 1e-3 * (window[1] - window[0])
-    here, there = (
-        np.array(spectrum.eigenvalues(curve.matrix(curve.evaluate(at)[1])))
-        for at in (point, shifted)
-    )
+    here, there = (curve.eigenvalues_at(at) for at in (point, shifted))
     if (
         np.abs(here.real)
         > NEAR_AXIS * np.minimum(1e3 * np.abs(there - here), np.abs(here).max() or np.inf)
@@ -146,7 +142,7 @@ def _off_special_points(curve: EquilibriumCurve, point: Array, window: Window) -
     return point
 
 
-def _origin(family: Family, grid: Grid) -> tuple[Anchors, Window]:
+def _origin(family: CellCurves, grid: Grid) -> tuple[Anchors, Window]:
     """The equilibrium that the start stands for, and a range that holds it.
 
     If the model's own values have none, cells of the grid stand in for them.
@@ -167,7 +163,7 @@ def _origin(family: Family, grid: Grid) -> tuple[Anchors, Window]:
     raise errors[0]
 
 
-def _only_equilibrium(family: Family, values: Array) -> Array | None:
+def _only_equilibrium(family: CellCurves, values: Array) -> Array | None:
     value = float(np.clip(family.curve.values @ family.curve.free, *family.window))
     search = Search(family.one(values), (value, value))
     found = search.everything(value)[0]
@@ -176,7 +172,7 @@ def _only_equilibrium(family: Family, values: Array) -> Array | None:
 
 def _beyond_poles(job: Job, lost: Array) -> Job:
     """Where a model has just one equilibrium on both sides of an obstacle, that is the start's."""
-    family = Family(job.curve, job.reach)
+    family = CellCurves(job.curve, job.reach)
     if _only_equilibrium(family, job.bases.values[:, 0]) is None:
         return job
     probes = lost[:, spread(lost.shape[1], PROBES)].T
@@ -192,7 +188,7 @@ def prepare(plan: Plan, device: Any) -> Job:
     """Find the start, and carry it to bases all over the grid."""
     model, name, window, grid, settings, keep = plan
     curve = common_curve(model, name, window, grid)
-    origin, reach = _origin(Family(curve, window), grid)
+    origin, reach = _origin(CellCurves(curve, window), grid)
     job = Job(
         model,
         name,

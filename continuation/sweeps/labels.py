@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuation.problems.scales import between
 from continuation.sweeps import neighbours, stacks
-from continuation.sweeps.findings import FAILED, KINDS, Findings
+from continuation.sweeps.findings import FAILED, SWEPT_KINDS, Findings
 from continuation.sweeps.grid import Ruler, spread
-from continuation.sweeps.homotopy import between
 from continuation.sweeps.neighbours import Marks, Pairs, Yardstick, components
 from continuation.sweeps.plan import Plan
 from systems.arrays import Array
@@ -215,7 +215,7 @@ def label(plan: Plan, found: Findings, solve: Solver | None) -> Labels:
     names: list[str] = []
     index = np.zeros(count, np.int32)
     for group in groups:
-        kind = KINDS[kinds[group[0]]]
+        kind = SWEPT_KINDS[kinds[group[0]]]
         index[group[group < count]] = len(names)
         names.append(f"{kind}{1 + sum(name.startswith(kind) for name in names)}")
     return Labels(names, index)

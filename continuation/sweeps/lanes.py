@@ -1,12 +1,11 @@
 """The compiled loop that steps along many branches at once, one in each lane.
 
-A lane takes the engine's own steps. It halts where a monitor changes sign, and gives up where
+A lane takes the engine's own steps. It halts where a test changes sign, and gives up where
 anything is unclear. States are packed as columns, so that lanes run along the last axis.
 """
 
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from enum import IntFlag
 from typing import Any, NamedTuple
 
@@ -18,12 +17,12 @@ from jax import lax
 from continuation.engine import compiling
 from continuation.engine.path import TOUCH
 from continuation.engine.scalars import NotUnrollable, Unrolled
-from continuation.engine.state import Limits, State, Status, packings
+from continuation.engine.state import Limits, Packing, State, Status, packings
 from continuation.engine.stepper import advance
-from continuation.problems.equilibria.starts import FAR, FINEST
-from continuation.problems.equilibria.system import EquilibriumCurve
-from continuation.sweeps.curve import LaneCurve
-from diagnostics import elimination
+from continuation.problems.equilibria.system import EquilibriumSystem
+from continuation.problems.steady import limits_of
+from continuation.sweeps.curve import LaneSystem
+from diagnostics.elimination import Method
 from systems.arrays import Array, Value
 
 TURNS = 24  # steps in one call, after which the host packs the lanes that still run
@@ -41,8 +40,8 @@ class Halt(IntFlag):
     """What a lane's last step showed."""
 
     TURN = 1  # the parameter turned back
-    RANK = 2  # the monitor of branch points changed sign
-    SPECTRUM = 4  # another monitor did
+    RANK = 2  # the test of branch points changed sign
+    SPECTRUM = 4  # another test did
     NEEDS_SERIAL = 8
 
 
@@ -56,7 +55,7 @@ class Lane(NamedTuple):
 
 
 class Course(NamedTuple):
-    """What stays fixed along a lane: its curve's data, its launch, and the options."""
+    """What stays fixed along a lane: its curve's data, its start, and the options."""
 
     data: Value
     home: Value
@@ -67,53 +66,17 @@ class Course(NamedTuple):
     max_step: Value
 
 
-def stacked(record: Any, count: int) -> Array:
-    """A record of arrays, whose lanes are the last axis, as one matrix (width, count)."""
-    return np.concatenate([np.reshape(leaf, (-1, count)) for leaf in jax.tree.leaves(record)])
+def _limits(curve: LaneSystem, course: Course) -> Limits:
+    limits = limits_of(curve.model, course.scale, course.window[None], course.least[None])
+    home, heading, max_step = course.home, course.heading, course.max_step
+    return limits._replace(home=home, heading=heading, anchor=home, max_step=max_step)
 
 
-def _unpacked(example: Any, matrix: Value) -> Any:
-    """The record that the rows of a vector or a matrix hold. Its arrays are views."""
-    leaves, tree = jax.tree.flatten(example)
-    stops = np.cumsum([np.size(leaf) for leaf in leaves]).tolist()
-    pairs = zip(leaves, stops, strict=True)
-    return jax.tree.unflatten(
-        tree,
-        [
-            matrix[stop - len(leaf) : stop] if np.ndim(leaf) else matrix[stop - 1]
-            for leaf, stop in pairs
-        ],
-    )
-
-
-def _limits(curve: LaneCurve, course: Course) -> Limits:
-    """`launch.limits_for`, traced."""
-    model, width = curve.model, course.window[1] - course.window[0]
-    lower, upper = model.bounds()
-    period = np.array([*(model.periodic.get(state, 0.0) for state in model.states), 0.0])
-    last = np.arange(curve.size) == curve.size - 1
-    return Limits(
-        lower=jnp.concatenate([lower, course.window[:1]]),
-        upper=jnp.concatenate([upper, course.window[1:]]),
-        period=period,
-        is_parameter=last * 1.0,
-        home=course.home,
-        heading=course.heading,
-        far=jnp.where((period > 0) | last, np.inf, FAR * course.scale),
-        anchor=course.home,
-        typical=jnp.where(last, width, course.scale),
-        least=jnp.where(last, course.least, course.scale * np.where(period > 0, 1, FINEST)),
-        most=jnp.where(last, width, np.where(period > 0, period, np.inf)),
-        noise=np.zeros(len(curve.parity)),
-        max_step=course.max_step,
-    )
-
-
-def _step(curve: LaneCurve, lane: Lane, course: Course, unrolled: int) -> Lane:
+def _step(curve: LaneSystem, lane: Lane, course: Course, unrolled: int) -> Lane:
     old = lane.state
     accepted, new, retry = advance(curve, course.data, _limits(curve, course), old, unrolled)
-    flips = new.monitors * old.signs < 0
-    unclear = ~(jnp.abs(new.monitors) > 0).all()
+    flips = new.tests * old.signs < 0
+    unclear = ~(jnp.abs(new.tests) > 0).all()
     halt = sum(
         jnp.where(happened, float(flag), 0.0)
         for flag, happened in zip(Halt, (flips[0], flips[1], flips[2:].any(), unclear), strict=True)
@@ -140,54 +103,52 @@ class Lanes:
         Whether the step is one loop of vector instructions.
     """
 
-    def __init__(self, curve: EquilibriumCurve, devices: Devices, recording: bool) -> None:
-        self.curve = LaneCurve(curve, lapack=not devices)
+    def __init__(self, curve: EquilibriumSystem, devices: Devices, recording: bool) -> None:
+        self.curve = LaneSystem(curve, lapack=not devices)
         self.recording, self.vectorized = recording, False
         states = packings(self.curve)[0]
         vector, number = np.zeros(curve.size), np.zeros(())
-        self._lane = Lane(states.unpack(np.zeros(states.width)), vector, vector, number)
-        self._course = Course(self.curve.data, vector, vector, vector, number, np.zeros(2), number)
-        self._widths = [len(stacked(record, 1)) for record in (self._lane, self._course)]
+        self.lanes = Packing(Lane(states.unpack(np.zeros(states.width)), vector, vector, number))
+        self.courses = Packing(
+            Course(self.curve.data, vector, vector, vector, number, np.zeros(2), number)
+        )
+        self._widths = self.lanes.width, self.courses.width
         if devices:
             self.count = len(devices) * lanes_on(devices[0], curve.size)
             self._run = self.sharded(devices)
             return
         with jax.default_device(jax.devices("cpu")[0]):
-            if curve.few and curve.size <= elimination.MAX_UNROLLED and compiling.vectors_allowed():
-                with suppress(NotUnrollable, jax.errors.JaxRuntimeError):
+            if self.curve.method is Method.UNROLLED and compiling.vectors_allowed():
+                try:
                     self._vectorize()
+                except (NotUnrollable, jax.errors.JaxRuntimeError) as error:
+                    # A user's function may hold a loop or a library call. Typed equations do not.
+                    if curve.model.text or not isinstance(error, NotUnrollable):
+                        compiling.report_slow_path("does not compile a sweep's vector loop")
             if not self.vectorized:
                 self.count = lanes_on(jax.devices("cpu")[0], curve.size)
                 self._run = jax.jit(self._batched).lower(*self.shapes()).compile()
-
-    def lane(self, matrix: Value) -> Lane:
-        """Views of the fields of packed lanes."""
-        return _unpacked(self._lane, matrix)
-
-    def course(self, matrix: Value) -> Course:
-        """Views of the fields of packed courses."""
-        return _unpacked(self._course, matrix)
 
     def shapes(self) -> list[jax.ShapeDtypeStruct]:
         """The arguments of one call: the packed lanes and their courses."""
         return [jax.ShapeDtypeStruct((width, self.count), float) for width in self._widths]
 
     def _packed_step(self, lane: Value, course: Value, unrolled: int = 0) -> Value:
-        new = _step(self.curve, self.lane(lane), self.course(course), unrolled)
-        return jnp.concatenate([leaf.reshape(-1) for leaf in jax.tree.leaves(new)])
+        new = _step(self.curve, self.lanes.unpack(lane), self.courses.unpack(course), unrolled)
+        return self.lanes.traced_pack(new)
 
     def _loop(self, step: Callable[[Any], Any], lanes: Any, join: Any) -> tuple[Value, Value]:
         """Turn until all have halted. A row holds a point, its stability and its age."""
 
-        def going(carry: tuple[Value, Any, Value]) -> Value:
-            lane = self.lane(carry[1])
-            return (carry[0] < TURNS) & (lane.halt + lane.state.status == 0).any()
+        def going(now: tuple[Value, Any, Value]) -> Value:
+            lane = self.lanes.unpack(now[1])
+            return (now[0] < TURNS) & (lane.halt + lane.state.status == 0).any()
 
-        def turn(carry: tuple[Value, Any, Value]) -> tuple[Value, Any, Value]:
-            count, lanes, rows = carry
+        def turn(now: tuple[Value, Any, Value]) -> tuple[Value, Any, Value]:
+            count, lanes, rows = now
             lanes = step(lanes)
             if self.recording:
-                state = self.lane(lanes).state
+                state = self.lanes.unpack(lanes).state
                 row = jnp.vstack([*state.point, *state.record, state.age])
                 rows = lax.dynamic_update_index_in_dim(rows, row, count, 0)
             return count + 1, lanes, rows
@@ -246,7 +207,7 @@ def lanes_on(device: Any, size: int) -> int:
     return min(max(entries // size**2, 2), MAX_DEVICE_LANES)
 
 
-def lanes_for(curve: EquilibriumCurve, devices: Devices, recording: bool) -> Lanes:
+def lanes_for(curve: EquilibriumSystem, devices: Devices, recording: bool) -> Lanes:
     """The loop for a curve, compiled on first use."""
     model, laws = curve.model, curve.laws
     fixed = [*model.bounds(), laws.weights, laws.kept, laws.sources]
@@ -256,6 +217,6 @@ def lanes_for(curve: EquilibriumCurve, devices: Devices, recording: bool) -> Lan
         (devices, recording, compiling.vectors_allowed()),
     )
     with COMPILING:
-        if key not in curve.compiled:
-            curve.compiled[key] = Lanes(curve, devices, recording)
-    return curve.compiled[key]
+        if key not in model.field.compiled:
+            model.field.compiled[key] = Lanes(curve, devices, recording)
+    return model.field.compiled[key]

@@ -8,19 +8,28 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
-import jax
 import numpy as np
 
-from continuation.problems.points import Settings
-from continuation.results.layout import FORMAT, FORMAT_VERSION, Group, joined_letters
+from continuation.engine.state import Settings
+from continuation.results.layout import (
+    Group,
+    joined_letters,
+    run_attributes,
+)
 from continuation.sweeps import findings
-from continuation.sweeps.findings import KINDS, REASONS, TYPES, Cells, Findings, Notes, Special
+from continuation.sweeps.findings import (
+    REASONS,
+    SWEPT_KINDS,
+    TYPES,
+    Cells,
+    Findings,
+    Notes,
+    Special,
+)
 from continuation.sweeps.grid import Grid
 from continuation.sweeps.labels import Labels
 from continuation.sweeps.plan import Plan
-from continuation.version import __version__
 from systems.arrays import Array
-from systems.model_file import to_tables
 from systems.system import System
 
 POINT_ARRAYS = ("state", "parameter", "stable")
@@ -53,21 +62,10 @@ def coordinates(grid: Grid) -> dict[str, tuple[tuple[str, ...], Array]]:
 
 def header(plan: Plan) -> Group:
     """What was asked for. An unfinished file holds this alone."""
-    tables, grid = to_tables(plan.model), plan.grid
+    grid = plan.grid
     keys = dict(zip(grid.columns, grid.names(TAKEN), strict=True))
-    versions = {FORMAT: __version__, "jax": jax.__version__, "numpy": np.__version__}
-    attributes = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "content": "sweep",
-        "title": tables.pop("name"),
-        **{key: json.dumps(table) for key, table in tables.items()},
-        "ranges": json.dumps({plan.parameter: plan.window}),
-        "swept": json.dumps({name: keys[name] for name in grid.axes}),
-        "keep": plan.keep,
-        "settings": json.dumps(plan.settings._asdict()),
-        "versions": json.dumps(versions),
-    }
+    attributes = run_attributes("sweep", plan.model, {plan.parameter: plan.window}, plan.settings)
+    attributes |= {"swept": json.dumps({name: keys[name] for name in grid.axes}), "keep": plan.keep}
     if grid.table:
         attributes["coordinates"] = " ".join(grid.names(TAKEN))
     if grid.texts:
@@ -162,7 +160,7 @@ def findings_in(root: Group, plan: Plan) -> tuple[Findings, Labels]:
         raise ValueError("a special point has no label")
     cell, index = np.nonzero(order >= 0)
     index = index[np.lexsort((order[cell, index], cell))]
-    kinds = np.array([KINDS.index(name[:2]) for name in names], np.int8)[index]
+    kinds = np.array([SWEPT_KINDS.index(name[:2]) for name in names], np.int8)[index]
     types, omega, l1 = (flat(f"special_{key}")[cell, index] for key in ("type", "omega", "l1"))
     special = Special(
         cell, kinds, types, points("special", cell, index), omega, l1, 0 * kinds, 0.0 * kinds

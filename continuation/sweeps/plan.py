@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
+from continuation.engine.state import Settings
 from continuation.memory import check_fits, check_states, in_bytes, memory
-from continuation.problems.equilibria.starts import Window
-from continuation.problems.points import Settings
+from continuation.problems.scales import Window
 from continuation.sweeps.grid import Grid
 from systems.system import System
 

@@ -1,7 +1,7 @@
 """A sweep's thresholds as curves or as a heat map, and a stability map."""
 
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,14 +11,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from continuation.plots.parts import COLOURS, add_legend, axes, name_axes, style_axes
+from continuation.sweeps.contents import SweepContents
 from continuation.sweeps.findings import FAILED, TYPES
 from continuation.sweeps.grid import Grid
 from systems import checks
 from systems.arrays import Array
 from systems.errors import ModelError
-
-if TYPE_CHECKING:
-    from continuation.sweeps.result import Sweep
 
 FEW = 25  # values along an axis, up to which each gets a marker
 DECADES = 30.0  # greatest over least value, from which an axis may be logarithmic
@@ -56,7 +54,9 @@ def _mesh(ax: Axes, x: Array, y: Array, values: Array, **options: Any) -> Any:
     )
 
 
-def _view(result: "Sweep", x: str | None, y: str | None, at: Any) -> tuple[list[str], Array, str]:
+def _view(
+    result: SweepContents, x: str | None, y: str | None, at: Any
+) -> tuple[list[str], Array, str]:
     """The swept parameters to draw, the cells with those as axes, and words on the rest."""
     grid, own = result.plan.grid, result.model.parameters
     held = checks.respelled(checks.mapping(at, "at", "{'k': 1.0}"), grid.axes)
@@ -84,21 +84,21 @@ def _view(result: "Sweep", x: str | None, y: str | None, at: Any) -> tuple[list[
     return names, cells.T if swapped else cells, words
 
 
-def _types(result: "Sweep", label: str) -> Array:
-    points, types = result.points_of(label), np.zeros(len(result), int)
+def _types(result: SweepContents, label: str) -> Array:
+    points, types = result._points_of(label), np.zeros(len(result), int)
     types[points.cell] = points.type
     return types
 
 
 def _curves(
-    result: "Sweep", ax: Axes, labels: list[str], name: str, cells: Array, shown: str
+    result: SweepContents, ax: Axes, labels: list[str], name: str, cells: Array, shown: str
 ) -> dict[str, Any]:
     """Solid lines, with dashes where a Hopf point is subcritical. Scattered samples are dots."""
     grid = result.plan.grid
     x, dots = grid.axes[name], grid.table and len(grid.axes) > 1
     x, cells, entries = np.sort(x), cells[x.argsort()], dict[str, Any]()
     for label, colour in zip(labels, itertools.cycle(COLOURS)):
-        y, types = result.located(label, shown)[cells], _types(result, label)[cells]
+        y, types = result._located(label, shown)[cells], _types(result, label)[cells]
         present = np.isfinite(y)
         lone = present & ~np.append(present[1:], False) & ~np.append(False, present[:-1])
         for code in np.unique(types[present]):
@@ -126,9 +126,9 @@ def _curves(
 
 
 def _heat_map(
-    result: "Sweep", ax: Axes, label: str, names: list[str], cells: Array, shown: str
+    result: SweepContents, ax: Axes, label: str, names: list[str], cells: Array, shown: str
 ) -> dict[str, Any]:
-    grid, values = result.plan.grid, result.located(label, shown)[cells]
+    grid, values = result.plan.grid, result._located(label, shown)[cells]
     x, y = (grid.axes[name] for name in names)
     lost, absent = result.found.cells.reasons[0, cells] <= FAILED, np.isnan(values)
     entries = {}
@@ -155,7 +155,7 @@ def _heat_map(
 
 
 def draw(
-    result: "Sweep",
+    result: SweepContents,
     ax: Axes | None,
     label: str | None,
     x: str | None,
@@ -171,7 +171,7 @@ def draw(
     if y in result.labels and y not in (*swept, *quantities):
         label, y = y, None
     if label is not None:
-        result.points_of(label)
+        result._points_of(label)
     shown = y if y and y not in swept else result.parameter
     names, cells, words = _view(result, x, y if y in swept else None, at)
     labels, ax = [label] if label else list(result.labels), axes(ax)
@@ -186,7 +186,7 @@ def draw(
     if words:
         ax.set_xlabel(f"{names[0]}   (at {words})", parse_math=False)
     if legend:
-        add_legend(ax, entries, [])
+        add_legend(ax, entries)
     return ax
 
 
@@ -209,5 +209,5 @@ def draw_counts(
     limits = {"vmin": -0.5, "vmax": len(colours) - 0.5}
     _mesh(ax, x, y, index.reshape(total.shape), cmap=ListedColormap(colours), **limits)
     name_axes(ax, *axes_by_name)
-    add_legend(ax, entries, [])
+    add_legend(ax, entries)
     return ax

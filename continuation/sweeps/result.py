@@ -8,10 +8,15 @@ import numpy as np
 
 from continuation.memory import check_fits
 from continuation.output import PICTURES
-from continuation.sweeps import layout, stacks
-from continuation.sweeps.findings import Block, Branches, Findings, Special
-from continuation.sweeps.labels import Labels
-from continuation.sweeps.plan import COPIES, Plan
+from continuation.results.branch import Branch
+from continuation.results.export import to_dataframe, write_csv
+from continuation.results.table import Table
+from continuation.sweeps import layout
+from continuation.sweeps.contents import SweepContents
+from continuation.sweeps.findings import Block
+from continuation.sweeps.plan import COPIES
+from continuation.sweeps.selection import branch_of
+from continuation.sweeps.summary import cell_columns, sweep_table
 from systems import checks
 from systems.arrays import Array, numerics
 from systems.errors import ModelError
@@ -21,11 +26,8 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
-    from continuation.results.branch import Branch
-    from continuation.results.table import Table
 
-
-class Sweep:
+class Sweep(SweepContents):
     """One branch of equilibria for each cell of a grid, or for each row of a table.
 
     `sweep["x"]` is a state, the free parameter or `stable` over the grid and along each branch,
@@ -39,48 +41,10 @@ class Sweep:
         The names of the special points, such as "HB1". Each follows one point across the grid.
     """
 
-    def __init__(self, plan: Plan, found: Findings, labels: Labels, branches: Branches) -> None:
-        self.plan, self.found, self.labelling, self.stored = plan, found, labels, branches
-        self.model, self.parameter, self.settings = plan.model, plan.parameter, plan.settings
-        self.ranges, self.labels = {plan.parameter: plan.window}, tuple(labels.names)
-
-    def __len__(self) -> int:
-        return self.plan.grid.size
-
     @property
     def over(self) -> dict[str, Array]:
         """The values of each swept parameter, as a copy."""
         return {name: axis.copy() for name, axis in self.plan.grid.axes.items()}
-
-    def points_of(self, label: str) -> Special:
-        """The special points that have a label. Not public."""
-        if not isinstance(label, str) or label not in self.labels:
-            known = (
-                f"The labels are {', '.join(self.labels)}." if self.labels else "No cell has one."
-            )
-            raise ModelError(f"There is no point {checks.quote(label)} in this sweep. {known}")
-        return stacks.take(self.found.special, self.labelling.place == self.labels.index(label))
-
-    @numerics
-    def located(self, label: str, name: str | None = None) -> Array:
-        """`location` as a plain array with one entry for each cell. Not public."""
-        special, model = self.points_of(label), self.model
-        unknowns = [*model.states, self.parameter]
-        known = [*unknowns, *model.auxiliary, "omega", "l1"]
-        name = checks.known_name(self.parameter if name is None else name, known, "quantity")
-        values = np.full(len(self), np.nan)
-        if name in unknowns:
-            values[special.cell] = special.point[unknowns.index(name)]
-        elif name in model.auxiliary:
-            values[special.cell] = self._observed(name, special.cell, special.point)
-        else:
-            values[special.cell] = getattr(special, name)
-        return values
-
-    def _observed(self, name: str, cells: Array, points: Array) -> Array:
-        values = self.plan.grid.values(self.model, cells)
-        values[list(self.model.parameters).index(self.parameter)] = points[-1]
-        return self.model.observe(name, points[:-1].T, values.T)
 
     def _over_grid(self, values: Array, name: str, *more: str) -> "xr.DataArray":
         import xarray as xr
@@ -96,17 +60,15 @@ class Sweep:
 
         `name` picks a state, an auxiliary quantity, "omega" or "l1" instead.
         """
-        return self._over_grid(self.located(label, name), name or self.parameter)
+        return self._over_grid(self._located(label, name), name or self.parameter)
 
     @numerics
-    def sel(self, /, **values: float | str) -> "Branch":
+    def sel(self, /, **values: float | str) -> Branch:
         """One cell's branch, such as `sel(m=0.3)`, `sel(sample=7)` or `sel(site="north")`.
 
         It is followed again from the cell's start, and has all that `follow_equilibria` gives. Its
         special points keep the sweep's labels.
         """
-        from continuation.sweeps.selection import branch_of
-
         grid = self.plan.grid
         names = dict(zip(grid.names(layout.TAKEN), grid.columns, strict=True))
         return branch_of(self, grid.find({names.get(k, k): v for k, v in values.items()}))
@@ -164,24 +126,16 @@ class Sweep:
         padded[np.arange(lengths.max()) < lengths[:, None]] = values
         return self._over_grid(padded, name, "point")
 
-    def table(self) -> "Table":
+    def table(self) -> Table:
         """Each label with its types and extent, the ends, and the first notes."""
-        from continuation.sweeps.summary import sweep_table
-
         return sweep_table(self)
 
     def to_dataframe(self) -> "pd.DataFrame":
         """A row for each cell: its values, each label's location and type, and its ends."""
-        from continuation.results.export import to_dataframe
-        from continuation.sweeps.summary import cell_columns
-
         return to_dataframe(cell_columns(self))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the rows of `to_dataframe`."""
-        from continuation.results.export import write_csv
-        from continuation.sweeps.summary import cell_columns
-
         write_csv(cell_columns(self), path)
 
     def plot(

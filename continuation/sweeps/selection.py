@@ -1,27 +1,27 @@
 """One cell of a sweep as a `Branch`."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
+from continuation.engine.path import Ending
 from continuation.problems.equilibria.conserved import curve_for
-from continuation.problems.equilibria.problem import announce
-from continuation.problems.points import End, Samples, SpecialPoint, moved_to, named_values
+from continuation.problems.points import SpecialPoint, moved_to, named_values
 from continuation.results.branch import Branch
+from continuation.results.building import announce
+from continuation.results.contents import Mark, Samples
 from continuation.sweeps import stacks
-from continuation.sweeps.findings import FAILED, HB, KINDS, PENDING, REASONS, TYPES, Special
+from continuation.sweeps.contents import SweepContents
+from continuation.sweeps.findings import FAILED, HB, PENDING, REASONS, SWEPT_KINDS, TYPES, Special
 from continuation.sweeps.serial import branch_through
 from systems.arrays import Array
 from systems.errors import ConvergenceError, ModelError
 from systems.field import MissingField
 from systems.system import System
 
-if TYPE_CHECKING:
-    from continuation.sweeps.result import Sweep
 
-
-def branch_of(result: "Sweep", cell: int) -> Branch:
+def branch_of(result: SweepContents, cell: int) -> Branch:
     plan, (cells, special, _, notes) = result.plan, result.found
     where = plan.grid.describe(cell)
     if cells.reasons[0, cell] == PENDING:
@@ -51,7 +51,7 @@ def _relabelled(
     left, named = list(range(len(labels))), list[SpecialPoint]()
     for point in points:
         offsets = np.abs(point.source.shortest(special.point.T - point.vector) / point.scale)
-        same = [k for k in left if KINDS[special.kind[k]] == point.kind]
+        same = [k for k in left if SWEPT_KINDS[special.kind[k]] == point.kind]
         if same:
             left.remove(nearest := min(same, key=offsets.max(axis=1).__getitem__))
             label = labels[nearest]
@@ -67,10 +67,10 @@ def _no_spectra() -> NoReturn:
 
 
 def _stored(
-    result: "Sweep", cell: int, model: System, special: Special, labels: list[str]
+    result: SweepContents, cell: int, model: System, special: Special, labels: list[str]
 ) -> Branch:
     """The branch from the points that were kept, for a file whose Python function is missing."""
-    cells, name = result.found.cells, result.parameter
+    cells = result.found.cells
     skipped, count = int(cells.length[:cell].sum()), int(cells.length[cell])
     if not count:
         _no_spectra()
@@ -90,11 +90,7 @@ def _stored(
         info: dict[str, Any] = {"type": TYPES[special.type[k]], "multiplicity": 1}
         if special.kind[k] == HB:
             info |= {"omega": float(special.omega[k]), "l1": float(special.l1[k])}
-        at = named_values(model, name, points[index])
-        place = index, (name,), tangents[index], scale
-        marked.append(SpecialPoint(label[:2], label, at, info.copy, unknown[index], *place, model))
-    first, last = (
-        End(REASONS[cells.reasons[k, cell]], named_values(model, name, points[k])) for k in (0, -1)
-    )
+        marked.append(Mark(label[:2], index, info.copy, label))
+    ends = [Ending(REASONS[reason]) for reason in cells.reasons[:, cell]]
     samples = Samples(points, tangents, np.tile(scale, (count, 1)), stable, unknown.copy)
-    return Branch(model, result.ranges, samples, marked, (first, last), result.settings)
+    return Branch(model, result.ranges, samples, marked, ends, result.settings)

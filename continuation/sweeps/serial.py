@@ -1,61 +1,47 @@
-"""A delicate cell, followed by the same code as `follow_equilibria`."""
+"""A cell that the batch leaves unclear, followed by the same code as `follow_equilibria`."""
 
 import numpy as np
 
-from continuation.engine.kernel import kernel_for
+from continuation.engine.kernel import loop_for
+from continuation.engine.state import Settings
 from continuation.problems.equilibria.initial import check_defined, into_range
-from continuation.problems.equilibria.problem import _unexplained as unexplained
-from continuation.problems.equilibria.problem import trace
-from continuation.problems.equilibria.starts import Window, launch_from
-from continuation.problems.equilibria.system import EquilibriumCurve
-from continuation.problems.points import Settings
+from continuation.problems.equilibria.system import EquilibriumSystem
+from continuation.problems.scales import Window
 from continuation.results.branch import Branch
+from continuation.results.building import equilibria_through, faults
 from continuation.sweeps import findings, forms
-from continuation.sweeps.family import Family
-from continuation.sweeps.findings import KINDS, REASONS, TYPES, Findings, Notes, Points, Special
+from continuation.sweeps.family import CellCurves
+from continuation.sweeps.findings import (
+    REASONS,
+    SWEPT_KINDS,
+    TYPES,
+    Findings,
+    Notes,
+    Points,
+    Special,
+)
 from continuation.sweeps.lanes import COMPILING
 from systems.arrays import Array
 from systems.errors import ContinuationError, ConvergenceError
 
 
 def branch_through(
-    curve: EquilibriumCurve, point: Array, window: Window, settings: Settings
+    curve: EquilibriumSystem, point: Array, window: Window, settings: Settings
 ) -> Branch:
-    """The branch through an equilibrium, which is first carried into the range if need be."""
+    """The branch through an equilibrium, which is first continued into the range if need be."""
     check_defined(curve, point)
     if not window[0] <= point[-1] <= window[1]:
         point = into_range(curve, point, window)
-    branch = trace(curve, launch_from(curve, point, window), window, settings)
+    branch = equilibria_through(curve, point, window, settings)
     if len(branch) == 1:
         raise ConvergenceError(f"No step could be taken from the start: {branch.ends[0].message}")
     return branch
 
 
-def _complaints(branch: Branch) -> list[str]:
-    """What `follow_equilibria` would warn of. Warnings themselves cannot be caught in a thread."""
-    name = branch.parameter
-    ends = [
-        f"The branch ends at {name} = {end.at[name]:.6g} ({end.reason}): {end.message}"
-        for end in branch.ends
-        if end.reason in ("stalled", "max_points")
-    ]
-    gaps = [
-        f"The branch point at {name} = {point.at[name]:.6g} may be a near miss."
-        for point in branch.special
-        if point.info.get("gap")
-    ]
-    changes = [
-        f"Stability changes near {name} = {branch.samples.points[index, -1]:.6g}, but no special "
-        "point could be located there."
-        for index in unexplained(branch)
-    ]
-    return ends + gaps + changes
-
-
-def _special(family: Family, branch: Branch, values: Array) -> Special:
+def _special(family: CellCurves, branch: Branch, values: Array) -> Special:
     special, points = branch.special, branch.samples.points.T
     index = np.array([point.index for point in special])
-    kinds = np.array([KINDS.index(point.kind) for point in special], np.int8)
+    kinds = np.array([SWEPT_KINDS.index(point.kind) for point in special], np.int8)
     types = np.array([TYPES.index(point.info["type"]) for point in special], np.int8)
     omega, l1 = (np.array([p.info.get(key, np.nan) for p in special]) for key in ("omega", "l1"))
     values, frequency = np.repeat(values[:, None], len(index), axis=1), np.nan_to_num(omega)
@@ -63,7 +49,7 @@ def _special(family: Family, branch: Branch, values: Array) -> Special:
     here, beside = (
         forms.Linearised.at(family, points[:, at], values) for at in (index, neighbours)
     )
-    right, left = here.mode(family, 1j * frequency)
+    right, left = here.expansion(family, here.point).mode(1j * frequency)
     traits = forms.traits(kinds, here, beside, frequency, left * right[:-1])
     return Special(0 * index, kinds, types, here.point, omega, l1, *traits)
 
@@ -75,14 +61,14 @@ def failure(size: int, texts: list[str]) -> Findings:
 
 
 def follow_serially(
-    family: Family, start: Array, values: Array, settings: Settings, keep_points: bool
+    family: CellCurves, start: Array, values: Array, settings: Settings, keep_points: bool
 ) -> Findings:
     """The findings of one cell. An error there becomes its note."""
     found = findings.blank(len(start), 1)
     try:
         curve = family.one(values)
         with COMPILING:
-            kernel_for(curve)
+            loop_for(curve)
         branch = branch_through(curve, start, family.window, settings)
         if branch.special:
             found = found._replace(special=_special(family, branch, values))
@@ -95,7 +81,7 @@ def follow_serially(
         found = found._replace(
             points=Points(np.zeros(len(points), int), points.T, branch.samples.stable)
         )
-    if complaints := _complaints(branch):
+    if complaints := faults(branch):
         found = found._replace(
             notes=Notes(np.zeros(1, int), np.array([" ".join(complaints)], object))
         )

@@ -7,29 +7,25 @@ special point or at a branch's end is searched on its own.
 
 import json
 import warnings
-from collections.abc import Mapping
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from continuation.calls.equilibria import find_equilibria
-from continuation.diagrams.equilibria import explore
-from continuation.inputs.arguments import MIN_WIDTH, checked_model
+from continuation.diagrams.equilibria import equilibria_in, explore
+from continuation.engine.state import Settings
+from continuation.inputs.arguments import MIN_WIDTH
 from continuation.memory import check_fits, check_states
-from continuation.problems.points import Settings
 from continuation.results.branch import Branch
-from continuation.sweeps.grid import checked_grid
+from continuation.sweeps.grid import Grid
 from continuation.sweeps.plan import cells_of
 from continuation.sweeps.workers import progress_bar
-from systems import checks
-from systems.arrays import Array, numerics
+from systems.arrays import Array
 from systems.errors import ContinuationError, ContinuationWarning, ModelError, warn
 from systems.system import System
 
 if TYPE_CHECKING:
     import xarray as xr
-    from matplotlib.axes import Axes
 
 COUNTS = ("equilibria", "stable")
 UNKNOWN = -1  # both counts, in a cell where the equations cannot be evaluated
@@ -67,7 +63,7 @@ def _passes(branch: Branch, values: Array) -> tuple[Array, Array]:
 
 def _searched(model: System, name: str, value: float) -> tuple[int, int]:
     try:
-        found = find_equilibria(model.with_parameters(**{name: value}))
+        found = equilibria_in(model.with_parameters(**{name: value}))
     except (ContinuationError, np.linalg.LinAlgError) as error:
         warn(f"At {name} = {value:.6g} the counts are {UNKNOWN}. {error}")
         return UNKNOWN, UNKNOWN
@@ -97,24 +93,10 @@ def _line(model: System, name: str, values: Array) -> Array:
     return counts
 
 
-@numerics
-def stability_map(
-    model: System, over: Mapping[str, Any], *, progress: bool | None = None
-) -> "xr.Dataset":
-    """Count the equilibria in the domain, and the stable ones, in each cell of a plane.
-
-    `over` is `{p1: values, p2: values}`. The Dataset has the arrays `equilibria` and `stable`,
-    and `plot_stability_map` draws it. As for `find_equilibria`, this is a search and not a proof.
-    `progress` is as for `sweep`.
-    """
+def count_equilibria(model: System, grid: Grid, progress: bool | None) -> "xr.Dataset":
+    """See `stability_map`."""
     import xarray as xr
 
-    grid = checked_grid(checked_model(model), [], over, table=False)
-    if len(grid.axes) != 2 or grid.table:
-        raise ModelError(
-            "A stability map needs the values of two parameters, as in "
-            "{'d': [0.1, 0.2, 0.3], 'm': [0.1, 0.2]}."
-        )
     check_states(len(model.states))
     check_fits(CELL_BYTES * grid.size, f"A map of {cells_of(grid)}", "Use a coarser grid.")
     model = model.for_ranges(grid.ranges)
@@ -143,14 +125,3 @@ def stability_map(
         dict(zip(names, grid.axes.values(), strict=True)),
         {"title": model.name, "parameters": json.dumps(model.parameters)},
     )
-
-
-def plot_stability_map(counts: "xr.Dataset", ax: "Axes | None" = None) -> "Axes":
-    """Draw what `stability_map` gave: a hue for each number of stable equilibria."""
-    from continuation.sweeps.plots import draw_counts
-
-    arrays = getattr(counts, "data_vars", {})
-    if any(key not in arrays or arrays[key].ndim != 2 for key in COUNTS):
-        raise ModelError(f"Expected the result of stability_map, not {checks.quote(counts)}.")
-    axes = {str(name): counts[name].values for name in counts["stable"].dims}
-    return draw_counts(ax, axes, counts["equilibria"].values, counts["stable"].values)

@@ -1,16 +1,14 @@
 """A sweep as a table to read, and as columns to export."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from continuation.results.table import MAX_COLUMNS, Section, Table
+from continuation.sweeps.contents import SweepContents
 from continuation.sweeps.findings import REASONS, TYPES
 from continuation.sweeps.plan import cells_of
 from systems.arrays import Array
-
-if TYPE_CHECKING:
-    from continuation.sweeps.result import Sweep
 
 MAX_ROWS = 20  # cells that the text lists one by one
 MAX_NOTES = 5
@@ -28,9 +26,9 @@ def _listed(counts: dict[str, int]) -> str:
     )
 
 
-def _cells(result: "Sweep") -> Section:
+def _cells(result: SweepContents) -> Section:
     grid, reasons = result.plan.grid, result.found.cells.reasons
-    places = [result.located(label) for label in result.labels]
+    places = [result._located(label) for label in result.labels]
     rows = [
         [
             *(column[cell] for column in grid.texts.values()),
@@ -44,7 +42,7 @@ def _cells(result: "Sweep") -> Section:
     return Section(f"{result.parameter} in each cell", header, rows)
 
 
-def _start(result: "Sweep") -> list[Section]:
+def _start(result: SweepContents) -> list[Section]:
     """Says which branch was followed, since a rough start may lead to another than was meant."""
     starts, names = result.found.cells.start, [*result.model.states, result.parameter]
     if not (known := np.isfinite(starts[-1])).any():
@@ -57,12 +55,12 @@ def _start(result: "Sweep") -> list[Section]:
     return [Section(f"At {result.plan.grid.describe(cell)} the branch passes through {where}")]
 
 
-def sweep_table(result: "Sweep") -> Table:
+def sweep_table(result: SweepContents) -> Table:
     model, name, (lo, hi), grid, *_ = result.plan
     special: list[dict[str, Any]] = []
     rows = []
     for label in result.labels:
-        points = result.points_of(label)
+        points = result._points_of(label)
         types, extent = (
             _counts(points.type, TYPES),
             [points.point[-1].min(), points.point[-1].max()],
@@ -72,7 +70,7 @@ def sweep_table(result: "Sweep") -> Table:
         )
         special.append({"label": label, "kind": label[:2], "types": types, "extent": extent})
         if grid.size <= MAX_VALUES:
-            special[-1]["location"] = result.located(label).reshape(grid.shape).tolist()
+            special[-1]["location"] = result._located(label).reshape(grid.shape).tolist()
     ends = [_counts(reasons, REASONS) for reasons in result.found.cells.reasons]
     cells, texts = result.found.notes
     shown = list(zip(cells[:MAX_NOTES], texts, strict=False))
@@ -110,7 +108,7 @@ def sweep_table(result: "Sweep") -> Table:
     return Table.of(sections, values)
 
 
-def cell_columns(result: "Sweep") -> dict[str, list[Any]]:
+def cell_columns(result: SweepContents) -> dict[str, list[Any]]:
     """A row for each cell. A column that is named like a swept parameter gets an underscore."""
     grid, found = result.plan.grid, result.found
     places = zip(grid.axes.items(), grid.indices(np.arange(grid.size)), strict=True)
@@ -128,13 +126,13 @@ def cell_columns(result: "Sweep") -> dict[str, list[Any]]:
         return filled
 
     for label in result.labels:
-        points = result.points_of(label)
-        add(label, result.located(label))
+        points = result._points_of(label)
+        add(label, result._located(label))
         add(f"{label}_type", texts(points.cell, np.array(TYPES, object)[points.type]))
         for name in dict.fromkeys(
             [*result.model.states, *["omega", "l1"] * label.startswith("HB")]
         ):
-            add(f"{label}_{name}", result.located(label, name))
+            add(f"{label}_{name}", result._located(label, name))
     for end, reasons in zip(("first_end", "last_end"), found.cells.reasons, strict=True):
         add(end, np.array(REASONS, object)[reasons])
     add("note", texts(*found.notes))

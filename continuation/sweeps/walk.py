@@ -1,24 +1,25 @@
-"""Launches the branches of many cells, and drives their lanes both ways until all have ended."""
+"""Starts the branches of many cells, and drives their lanes both ways until all have ended."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from continuation.engine import metric
-from continuation.engine.rescue import FIRST_STEP
-from continuation.engine.state import State, Status
-from continuation.engine.stepper import BRACKET
-from continuation.problems.equilibria.starts import CONSTANT, LEAST_SCALE, LEAST_SHARE, NEARBY
-from continuation.problems.equilibria.starts import _least_parameter_scale as least_parameter_scale
-from continuation.problems.points import Settings
+from continuation.engine.leg import first_state
+from continuation.engine.state import Settings, Start, Status
+from continuation.problems.equilibria.starts import (
+    NEARBY,
+    regular_start,
+)
+from continuation.problems.scales import least_parameter_scale, natural_sizes
 from continuation.sweeps import stacks
-from continuation.sweeps.family import Family, natural_sizes
-from continuation.sweeps.lanes import Course, Halt, Lane, Lanes, stacked
-from systems.arrays import EPS, Array
+from continuation.sweeps.family import CellCurves
+from continuation.sweeps.lanes import Course, Halt, Lane, Lanes
+from diagnostics.linear import invert, solve
+from systems.arrays import Array, unit
 
 NEAR_SINGULAR = 1e3  # times as ill conditioned as a little way off: a start beside a branch point
-LONG = 50  # ranges; a lane that has had steps enough for this is left to the single-branch code
+LONG = 50  # ranges; a lane that has had steps enough for this is left to the serial code
 
 
 class Steps(NamedTuple):
@@ -61,8 +62,8 @@ class Walk(NamedTuple):
     heading: Array
 
 
-def _parameter_scales(family: Family, value: Array) -> tuple[Array, Array]:
-    """`launch.parameter_scale` in each cell, and the least that it may become."""
+def _parameter_scales(family: CellCurves, value: Array) -> tuple[Array, Array]:
+    """`parameter_scale` in each cell, and the least that it may become."""
     lo, hi = family.window
     own = least_parameter_scale(
         family.model.parameters[family.curve.parameter or ""], family.window
@@ -71,76 +72,36 @@ def _parameter_scales(family: Family, value: Array) -> tuple[Array, Array]:
     return scale, np.minimum(own, scale)
 
 
-def _launch(family: Family, points: Array, values: Array) -> tuple[Array, Array, Array]:
-    """`launch_from` for regular starts: scaled tangents, scales, and which starts are regular."""
-    size, count = points.shape
-    jacobians, magnitudes = family.evaluate(points, values)[1], np.abs(points)
-    width = _parameter_scales(family, points[-1])[0]
-    sizes = natural_sizes(jacobians, np.concatenate([magnitudes[:-1], [width]]))
+def _starts(family: CellCurves, points: Array, values: Array) -> tuple[Start, Array]:
+    """As `start_at_equilibrium`, and which of the points are regular enough for that."""
+    jacobians, width = family.evaluate(points, values)[1], _parameter_scales(family, points[-1])[0]
+    sizes = natural_sizes(jacobians, np.concatenate([np.abs(points[:-1]), [width]]))
     sizes[-1] = width
-    matrices, axis = jacobians * sizes, stacks.identity(size, count)[-1]
+    matrices, axis = jacobians * sizes, 0 * points + np.eye(len(points))[-1, :, None]
     # Any border that is not normal to the tangent will do, and this one rarely is.
-    tilted = axis + 1e-3 * np.sqrt(np.arange(2, size + 2))[:, None]
-    tangents = stacks.solve(stacks.bordered(matrices, tilted), axis)
-    tangents *= np.where(tangents[-1] < 0, -1, 1) / stacks.norm(tangents)
+    tilted = axis + 1e-3 * np.sqrt(np.arange(2, len(points) + 2))[:, None]
+    tangents = unit(solve(np.concatenate([matrices, [tilted]]), axis))
     inward = np.where(points[-1] < sum(family.window) / 2, NEARBY, -NEARBY)
     nearby = family.evaluate(points + axis * inward * width, values)[1] * sizes
-    inverse, beside = (stacks.inverse(stacks.bordered(m, tangents)) for m in (matrices, nearby))
+    inverse, beside = (invert(np.concatenate([m, [tangents]])) for m in (matrices, nearby))
     regular = (np.abs(inverse).max(axis=0) < NEAR_SINGULAR * np.abs(beside).max(axis=0)).all(axis=0)
-
-    along = tangents * sizes
-    curvature = stacks.times(family.derivatives(points, values, along)[0], along)
-    bend = np.abs(np.nan_to_num(stacks.times(inverse[:, :-1], curvature), posinf=0, neginf=0)) / 2
-    speed = np.maximum(tangents[-1], np.sqrt(bend[-1]))
-    reach = np.where(speed > CONSTANT, 1 / speed, 1.0)
-    change = sizes * (np.abs(tangents) * reach + bend * reach**2)
-    terms = stacks.times(np.abs(jacobians), magnitudes)
-    noise = sizes * stacks.times(np.abs(inverse[:, :-1]), terms)
-    lost = (magnitudes < np.minimum(100 * EPS * noise, CONSTANT * magnitudes.max(axis=0))) & (
-        points != 0
-    )
-    noise = np.minimum(noise, 1e3 * np.maximum(sizes, change))
-
-    change *= math.sqrt(max(1, size / 4))
-    ceiling = metric.STATE_RATIO * magnitudes
-    moving = np.minimum(change, np.maximum(ceiling, LEAST_SHARE * change))
-    resting = np.where(points == 0, sizes, ceiling)
-    scales = np.where(change > CONSTANT * np.maximum(sizes, noise), moving, resting)
-    scales = np.maximum(scales, LEAST_SCALE * np.maximum(noise, magnitudes))
-    scales = np.where(points == 0, np.maximum(scales, np.minimum(sizes, 1e-3 * noise)), scales)
-    scales = np.where(family.periods > 0, family.periods, scales)
-    scales[-1] = width
-    tangents = along / scales
-    tangents /= stacks.norm(tangents)
-    return tangents, scales, regular & ~lost[:-1].any(axis=0) & np.isfinite(tangents.sum(axis=0))
+    start, lost = regular_start(family.curve, points, jacobians, sizes, inverse, values)
+    return start, regular & ~lost.any(axis=0) & np.isfinite(start.tangent.sum(axis=0))
 
 
 def _first_lanes(
-    family: Family,
-    loop: Lanes,
-    points: Array,
-    values: Array,
-    tangents: Array,
-    scales: Array,
-    step: float,
+    family: CellCurves, loop: Lanes, start: Start, values: Array, max_step: float
 ) -> tuple[Array, Array]:
     """The packed lanes and courses: all cells forward, then all backward."""
-    count = 2 * points.shape[1]
-    points, values, scales = (np.tile(part, 2) for part in (points, values, scales))
-    tangents = np.concatenate([tangents, -tangents], axis=1)
-    zero, monitors = np.zeros(count), np.zeros((len(loop.curve.parity), count))
-    step_size = zero + min(FIRST_STEP / BRACKET, step)
-    state = State(
-        points, tangents, 0 * points, scales, monitors, monitors, monitors + np.nan, monitors[:0],
-        zero, step_size, zero, zero, zero, zero,
-    )  # fmt: skip
-    data = np.concatenate([values, family.curve.laws.totals[:, None] + zero])
-    least, window = (
-        _parameter_scales(family, points[-1])[1],
-        np.array(family.window)[:, None] + zero,
+    points, scales, values = (np.tile(part, 2) for part in (start.point, start.scale, values))
+    tangents, count = np.concatenate([start.tangent, -start.tangent], axis=1), points.shape[1]
+    state = first_state(Start(points, tangents, scales, start.step), 0.0, max_step)
+    data = np.concatenate([values, np.tile(family.curve.laws.totals[:, None], count)])
+    least, window = _parameter_scales(family, points[-1])[1], np.array(family.window)[:, None]
+    course = Course(data, points, tangents / scales, scales, least, window, max_step)
+    return loop.lanes.pack(Lane(state, points, tangents, 0.0), count), loop.courses.pack(
+        course, count
     )
-    course = Course(data, points, tangents / scales, scales, least, window, zero + step)
-    return stacked(Lane(state, points, tangents, zero), count), stacked(course, count)
 
 
 def _last_steps(numbers: Array, lane: Lane) -> Steps:
@@ -159,7 +120,7 @@ def _new_rows(numbers: Array, ages: Array, rows: Array) -> Rows:
 
 
 def walk(
-    family: Family,
+    family: CellCurves,
     loop: Lanes,
     points: Array,
     values: Array,
@@ -169,19 +130,19 @@ def walk(
 ) -> Walk:
     """Follow the branch through each of the `points`. `sampling` keeps a point from each call."""
     cells = points.shape[1]
-    tangents, scales, regular = _launch(family, points, values)
+    start, regular = _starts(family, points, values)
     needs_serial, numbers = ~regular, np.arange(2 * cells)
-    lanes, courses = _first_lanes(family, loop, points, values, tangents, scales, settings.max_step)
-    steps, rows = [_last_steps(numbers[:0], loop.lane(lanes[:, :0]))], []
+    lanes, courses = _first_lanes(family, loop, start, values, settings.max_step)
+    steps, rows = [_last_steps(numbers[:0], loop.lanes.unpack(lanes[:, :0]))], []
     going, most = np.tile(regular, 2), min(settings.max_points, LONG / settings.max_step)
     while going.any():
         if not going.all():
             numbers, lanes, courses = (
                 part.compress(going, -1) for part in (numbers, lanes, courses)
             )
-        ages = loop.lane(lanes).state.age
+        ages = loop.lanes.unpack(lanes).state.age
         lanes, recorded = loop.run(lanes, courses)
-        lane = loop.lane(lanes)
+        lane = loop.lanes.unpack(lanes)
         state = lane.state
         if sampling:
             rows.append(Rows(numbers, state.age, state.record[0] > 0, state.point))
@@ -192,12 +153,17 @@ def walk(
         )
         needs_serial[numbers[lost] % cells] = True
         halted = lane.halt + state.status > 0
-        steps.append(_last_steps(numbers[halted], loop.lane(lanes.compress(halted, axis=1))))
+        steps.append(
+            _last_steps(numbers[halted], loop.lanes.unpack(lanes.compress(halted, axis=1)))
+        )
         going = (state.status == Status.RUNNING) & ~(
             lost if sampling else needs_serial[numbers % cells]
         )
         lane.halt[:] = 0
     found = stacks.joined(steps)
     return Walk(
-        stacks.take(found, ~needs_serial[found.lane % cells]), rows, needs_serial, tangents / scales
+        stacks.take(found, ~needs_serial[found.lane % cells]),
+        rows,
+        needs_serial,
+        start.tangent / start.scale,
     )

@@ -4,7 +4,6 @@ import tomllib
 from pathlib import Path
 
 from systems import checks
-from systems.model_file import read_model
 from systems.system import System
 
 
@@ -15,7 +14,7 @@ def _files() -> dict[str, Path]:
 def model(name: str) -> System:
     """A model of the catalogue, such as "allee". `models()` lists them."""
     files = _files()
-    return read_model(files[checks.known_name(name, files, "model")])
+    return System.read(files[checks.known_name(name, files, "model")])
 
 
 def models() -> dict[str, str]:

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from systems import checks
 from systems.errors import ModelError
-from systems.model_file import read_model
-from systems.system import System
+from systems.readers.recipe import Recipe
+from systems.readers.toml import read_toml_model
 
 SUFFIXES = (".toml", ".ode", ".xml", ".sbml")
 
 
-def read(path: str | os.PathLike[str], parameters: Mapping[str, float] | None) -> System:
+def read_recipe(path: str | os.PathLike[str], parameters: Mapping[str, float] | None) -> Recipe:
     """See `System.read`."""
     suffix = checks.file_path(path).suffix.lower()
     given = {
@@ -20,7 +20,7 @@ def read(path: str | os.PathLike[str], parameters: Mapping[str, float] | None) -
         for name, value in checks.mapping(parameters, "The parameters", "{'p': 1.0}").items()
     }
     if suffix == ".toml":
-        return read_model(path).with_parameters(**given)
+        return read_toml_model(path, given)
     if suffix == ".ode":
         from systems.readers.ode.statements import read_ode
 

@@ -1,14 +1,13 @@
-"""From a reader's draft to a `System`."""
+"""From a reader's draft to the recipe for a model."""
 
-from systems.errors import warn
 from systems.readers import trees
 from systems.readers.autonomy import make_autonomous
 from systems.readers.draft import Draft, written
 from systems.readers.initial import settle_initial
-from systems.system import System
+from systems.readers.recipe import Recipe
 
 
-def finish(draft: Draft) -> System:
+def finish(draft: Draft) -> Recipe:
     """The model, once it is known to be an autonomous ODE. Unused definitions are left out."""
     if not draft.rates:
         raise draft.error(None, "there is no differential equation in this file.")
@@ -27,21 +26,17 @@ def finish(draft: Draft) -> System:
         {name: trees.write(tree, outside) for name, tree in table.items()}
         for table in (draft.rates, draft.totals, draft.auxiliary)
     )
-    left = _values_left(draft)
-    with draft.placing():
-        model = System.from_equations(
-            rates,
-            draft.parameters,
-            definitions=written(definitions, outside),
-            start=start,
-            periodic=draft.periodic,
-            totals=totals,
-            auxiliary={name: text for name, text in auxiliary.items() if name not in totals},
-            name=draft.title,
-        ).with_parameters(**left)
-    for note in dict.fromkeys(draft.notes):
-        warn(note)
-    return model
+    arguments = {
+        "equations": rates,
+        "parameters": draft.parameters,
+        "definitions": written(definitions, outside),
+        "start": start,
+        "periodic": draft.periodic,
+        "totals": totals,
+        "auxiliary": {name: text for name, text in auxiliary.items() if name not in totals},
+        "name": draft.title,
+    }
+    return Recipe(arguments, _values_left(draft), draft.placing, dict.fromkeys(draft.notes))
 
 
 def _values_left(draft: Draft) -> dict[str, float]:

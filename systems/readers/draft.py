@@ -45,7 +45,7 @@ class Expanded(NamedTuple):
 
 
 class Draft:
-    """What a reader collects. `assembly.finish` makes the `System` from it.
+    """What a reader collects. `assembly.finish` makes a `Recipe` from it.
 
     Attributes
     ----------

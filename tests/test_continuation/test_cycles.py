@@ -12,7 +12,8 @@ from matplotlib import pyplot
 from scipy.integrate import solve_ivp
 
 import continuation as ct
-from continuation.problems.cycles.solving import PARAMETER, corrected
+from continuation.problems.cycles.orbit import PARAMETER
+from continuation.problems.cycles.solving import corrected
 from diagnostics.floquet import product_logarithms
 from systems.arrays import numerics
 
@@ -238,9 +239,10 @@ def test_a_family_that_fails_costs_no_equilibria(monkeypatch):
     def fail(*arguments):
         raise ct.ConvergenceError("no luck")
 
-    monkeypatch.setattr("continuation.problems.cycles.families._grown", fail)
-    monkeypatch.setattr("continuation.problems.cycles.families.through", fail)
-    with pytest.warns(ct.ContinuationWarning, match="lacks the cycles from HB1: no luck"):
+    monkeypatch.setattr("continuation.diagrams.cycles.follow_branch", fail)
+    with pytest.warns(
+        ct.ContinuationWarning, match="lacks the cycles from (HB1|a simul.*): no luck"
+    ):
         result = ct.diagram(BAUTIN, P)
     assert [point.kind for point in result.special] == ["HB"]
 

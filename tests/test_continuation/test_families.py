@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 import continuation as ct
 from continuation.diagrams import cycles as explorer
-from continuation.problems.cycles import direction, marching, solving, special, stages
+from continuation.problems.cycles import direction, leg, solving, special, stages
 from continuation.problems.cycles.retracing import are_same
+from continuation.problems.cycles.task import Task
 from systems.arrays import numerics
 
 P = {"p": (-1, 1)}
@@ -133,7 +134,7 @@ def test_a_reversal_with_no_multiplier_at_one_is_refused(folding_phase, monkeypa
         verdicts.append(direction.forward_steps(*arguments))
         return verdicts[-1]
 
-    monkeypatch.setattr(marching, "forward_steps", recorded)
+    monkeypatch.setattr(leg, "forward_steps", recorded)
     family = ct.follow_cycles(*folding_phase)
     assert not np.concatenate(verdicts).all()
     assert_points(family, FAMILIES["hodgkin_huxley"][3], 1e-6)
@@ -141,7 +142,7 @@ def test_a_reversal_with_no_multiplier_at_one_is_refused(folding_phase, monkeypa
 
 
 def test_a_family_that_runs_back_ends_there_and_says_so(folding_phase, monkeypatch):
-    monkeypatch.setattr(marching, "forward_steps", lambda start, nodes, *rest: True)
+    monkeypatch.setattr(leg, "forward_steps", lambda start, nodes, *rest: True)
     with pytest.warns(ct.ContinuationWarning, match="came back onto itself"):
         family = ct.follow_cycles(*folding_phase)
     assert reasons(family) == ["hopf", "stalled"]
@@ -244,10 +245,12 @@ def test_noise_in_a_huge_multiplier_repeats_no_point(lopsided, seed):
     def at(between, fraction):
         multiplier = 2e10 * (zero - fraction) + rng.normal(0, 10)
         exponents = np.log([1, multiplier + 0j])
-        return replace(lopsided, exponents=exponents, error_bound=1e-6, share=zero - fraction)
+        return replace(
+            lopsided, exponents=exponents, error_bound=1e-6, tangent=np.array([0, zero - fraction])
+        )
 
-    task = marching.Task((-1, 1), math.inf, None, None)
+    task = Task(P)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(special, "_measured", at)
-        finder = numerics(special.Finder)([at(None, 0), at(None, 1)], task)
-    assert sorted(event.kind for event in finder.events) == ["LPC", "PD"]
+        patch.setattr(special.MeasuredSegment, "solve", at)
+        finder = numerics(special.CrossingSearch)([at(None, 0), at(None, 1)], task)
+    assert sorted(event.kind for event in finder.found) == ["LPC", "PD"]

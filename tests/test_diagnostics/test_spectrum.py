@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from diagnostics import elimination, hurwitz, spectrum
+from diagnostics import hurwitz, spectrum
+from diagnostics.elimination import Method
+from diagnostics.linear import solve
 from systems.arrays import numerics
 
 seeds, sizes = st.integers(0, 10**6), st.integers(1, 4)
@@ -30,7 +32,7 @@ def test_slow_eigenvalues_of_a_stiff_matrix_keep_their_digits(seed, n):
     matrix = rng.normal(size=(n, n)) * rng.permutation(np.logspace(-6, 6, n))[:, None]
     with mpmath.workdps(50):
         exact = np.array(mpmath.eig(mpmath.matrix(matrix.tolist()), right=False), complex)
-    real, imaginary = jax.jit(spectrum.traced_eigenvalues)(matrix)
+    real, imaginary = jax.jit(spectrum.sorted_parts)(matrix)
     for found in (
         spectrum.eigenvalues(matrix),
         spectrum.many_eigenvalues(matrix[None])[0],
@@ -39,18 +41,16 @@ def test_slow_eigenvalues_of_a_stiff_matrix_keep_their_digits(seed, n):
         assert np.abs(np.array(found)[:, None] / exact - 1).min(axis=0).max() < 1e-7
 
 
-@given(seeds, sizes, st.booleans())
+@given(seeds, sizes, st.sampled_from(Method))
 @numerics
-def test_elimination_solves_whatever_the_rows_units(seed, n, lapack):
+def test_elimination_solves_whatever_the_rows_units(seed, n, method):
     rng = np.random.default_rng(seed)
     matrix = rng.normal(size=(n, n)) * 10.0 ** rng.integers(-12, 12, (n, 1))
     solution = rng.normal(size=(n, 2))
-    assert np.allclose(
-        jax.jit(elimination.solve, static_argnames="lapack")(
-            matrix, matrix @ solution, lapack=lapack
-        ),
-        solution,
-    )
+    traced = jax.jit(solve, static_argnames="method")(matrix, matrix @ solution, method=method)
+    stacked = solve(matrix[..., None], (matrix @ solution)[..., None])[..., 0]
+    for found in (traced, stacked, solve(matrix, matrix @ solution)):
+        assert np.allclose(found, solution)
 
 
 @pytest.mark.parametrize(

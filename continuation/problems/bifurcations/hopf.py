@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from continuation.problems.bifurcations.plane import Plane, times
-from continuation.problems.bifurcations.system import BifurcationCurve, Linear
-from diagnostics.coefficients import NEGLIGIBLE
-from systems.arrays import Array, Value
+from continuation.problems.bifurcations.plane import Plane
+from continuation.problems.bifurcations.system import ExtendedSystem, Linearisation
+from diagnostics.coefficients import NEGLIGIBLE, resonant_terms
+from diagnostics.linear import bordered
+from systems.arrays import Array, Value, times
 
 SLOWEST = 1e-6  # of the usual rate; with a lower frequency, l1 is lost in rounding
 
 
-class HopfCurve(BifurcationCurve):
+class HopfSystem(ExtendedSystem):
     """f = 0 and g = 0, where [[A - e, b], [c, 0]] (v, g) = (0, 1) and e^2 = -kappa.
 
     The extra unknown kappa is omega^2. Each of v, w and g has the form x + e y with real x and y,
@@ -18,49 +19,48 @@ class HopfCurve(BifurcationCurve):
     curve ends in a Bogdanov-Takens point. Unlike A^2 + kappa, it does not square the stiffness.
     """
 
-    kind, events = "HB", ("GH", "ZH", "HH")
+    kind, zeros = "HB", ("GH", "ZH", "HH")
     critical, extras = 2, 1
     limit = "the frequency has fallen to zero, at a Bogdanov-Takens point."
 
     def frequency(self, point: Array) -> Array:
         return np.sqrt(np.maximum(point[..., -1], 0))
 
-    def system(self, plane: Plane, point: Value, column: Value, row: Value) -> tuple[Value, Linear]:
+    def system(
+        self, plane: Plane, point: Value, column: Value, row: Value
+    ) -> tuple[Value, Linearisation]:
         xp, (rates, jacobian), k = plane.xp, plane.equations, self.modes + 1
-        kappa, bordered = point[-1] / plane.setting.rate**2, plane.bordered(column, row)
+        kappa, block = point[-1] / plane.setting.rate**2, bordered(plane.matrix, column, row)
         inner = np.diag(np.append(np.ones(k - 1), 0))
         matrix = xp.concatenate(
             [
-                xp.concatenate([bordered, kappa * inner], axis=1),
-                xp.concatenate([-inner, bordered], axis=1),
+                xp.concatenate([block, kappa * inner], axis=1),
+                xp.concatenate([-inner, block], axis=1),
             ]
         )
         inverse = plane.solve(matrix, np.eye(2 * k, k)).reshape(2, k, k)
         v, w, g = inverse[:, :-1, -1], inverse[:, -1, :-1], inverse[:, -1, -1]
         bx, by = plane.derivatives(xp.stack([plane.lifted(part) for part in v]))
         slopes = xp.stack(
-            [kappa * times(w[1], by) - times(w[0], bx), -times(w[0], by) - times(w[1], bx)]
+            [kappa * times(by.T, w[1]) - times(bx.T, w[0]), -times(by.T, w[0]) - times(bx.T, w[1])]
         )
         by_kappa = -times(w, v[1])[:, None] / plane.setting.rate**2
         rows = [xp.pad(jacobian, ((0, 0), (0, 1))), xp.concatenate([slopes, by_kappa], axis=1)]
-        return xp.concatenate([rates, g]), Linear(xp.concatenate(rows), v, w)
+        return xp.concatenate([rates, g]), Linearisation(xp.concatenate(rows), v, w)
 
-    def coefficient(self, plane: Plane, point: Value, linear: Linear, determinant: Value) -> Value:
-        """l1, as in `coefficients.hopf`. The test is l1 times the factors that cancel its poles."""
+    def coefficient(
+        self, plane: Plane, point: Value, linear: Linearisation, determinant: Value
+    ) -> Value:
+        """The test is l1 times the factors that cancel its poles."""
         xp, rate = plane.xp, plane.setting.rate
         omega = xp.sqrt(point[-1]) / rate
         x, y = linear.right[0], omega * linear.right[1]
         q, p = x + 1j * y, linear.left[0] + 1j * omega * linear.left[1]
         p = p / (p * q).sum()
         directions = xp.stack([plane.lifted(x), plane.lifted(y)])
-        (bx, by), (cx, cy) = (
-            plane.within(plane.derivatives(directions, order)) for order in (1, 2)
-        )
-        bq = bx + 1j * by
-        h11 = plane.solve(plane.matrix, -(times(bx, x) + times(by, y))[:, None])[:, 0]
-        resolvent = 2j * omega * np.eye(self.modes) - plane.matrix
-        h20 = plane.solve(resolvent, times(bq, q)[:, None])[:, 0]
-        terms = times(xp.stack([times(cx + cy, q), 2 * times(bq, h11), times(bq.conj(), h20)]), p)
+        (bx, by), (cx, cy) = (map(plane.within, plane.derivatives(directions, k)) for k in (1, 2))
+        vectors = resonant_terms(plane.matrix, q, omega, bx + 1j * by, cx + cy, plane.solve)[0]
+        terms = times(vectors, p)
         total = terms.real.sum()
         noise = NEGLIGIBLE * (xp.abs(terms.real) + xp.abs(terms.imag)).sum()
         noise = xp.where(omega > SLOWEST, noise, np.inf)

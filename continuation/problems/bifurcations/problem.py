@@ -1,66 +1,72 @@
-"""One curve of bifurcations, from its start to its finished points."""
-
-from functools import partial
+"""A curve of bifurcations of equilibria in two parameters."""
 
 import numpy as np
 
-from continuation.engine.driver import Walker
-from continuation.engine.path import join
+from continuation.engine.path import Ending, Path, Zero
+from continuation.engine.state import Limits, Settings, Start
 from continuation.engine.stepper import SLACK
-from continuation.problems.bifurcations.special import TOUCHES, event_at, find_events
-from continuation.problems.bifurcations.starts import Start
-from continuation.problems.equilibria.assembly import Draft, finished
-from continuation.problems.equilibria.special import Event
-from continuation.problems.points import Samples, Settings
-from continuation.results.curves import BifurcationBranch
-from systems.arrays import Array
+from continuation.problems.bifurcations import special
+from continuation.problems.bifurcations.special import TOUCHES, codim2_zeros, zero_at
+from continuation.problems.bifurcations.system import ExtendedSystem
+from continuation.problems.steady import SteadyProblem
+from systems.arrays import Array, norm
+
+PERSISTS = 1e-7  # the largest push on the equations, in their own units, that counts as none
+FINEST_FREQUENCY = 1e-4  # of its first scale: how far the frequency's square is magnified
 
 
-def trace(start: Start, settings: Settings) -> BifurcationBranch:
-    """Walk both ways, and find the points of codimension two."""
-    curve, (point, tangent, scale, step), limits = start
-    # A state that rests on a face stays there but for rounding errors, which are no way out.
-    n = len(curve.model.states)
-    on_face = (point == limits.lower) | (point == limits.upper) | (point == 0)
-    resting = on_face & (np.abs(tangent) < SLACK) & (np.arange(curve.size) < n)
-    tangent = np.where(resting, 0.0, tangent)
+class BifurcationProblem(SteadyProblem):
+    """`resting` marks the states that begin on a face of the domain and do not leave it at once."""
 
-    walker = Walker(curve, settings.max_points)
-    forward, backward = walker.start(point, tangent, scale, step, limits), None
-    if forward.reason != "closed":
-        backward = walker.start(point, -tangent, scale, step, limits)
-        if backward.reason == "closed":
-            forward, backward = backward, None
-    path = join(walker, forward, backward)
-    resting &= (np.abs(path.points - point) < SLACK * path.scales).all(axis=0)
-    path.points[:, resting], path.tangents[:, resting] = point[resting], 0
+    system: ExtendedSystem
 
-    def record(point: Array, event: Event | None = None) -> Array:
-        return curve.record_at(point)
+    def __init__(self, system: ExtendedSystem) -> None:
+        super().__init__(system, system.ranges)
+        self.resting = np.zeros(system.size, bool)
 
-    reasons = (backward or forward).reason, forward.reason
-    draft = finished(curve, record, path, find_events(curve, path), reasons, limits, settings)
-    if curve.kind == "HB":
-        _end_in_double_zeros(start, draft)
-    points, tangents, scales, records = draft.parts
-    stable, l1 = records[:, 0] > 0, records[:, 1].copy()
-    for index, event in draft.events:
-        stable[index] &= event.kind in ("CP", "GH")
-        l1[index] = {"GH": 0.0, "HH": l1[index]}.get(event.kind, np.nan)
-    samples = Samples(points, tangents, scales, stable, partial(curve.eigenvalues, points, records))
-    free = tuple(curve.ranges)
-    parts = curve.model, curve.ranges, samples, draft.special(free), draft.ends(free), settings
-    return BifurcationBranch(*parts, kind=curve.kind, l1=l1)
+    def limits(self, start: Start, settings: Settings) -> Limits:
+        """With those of the extra unknown: the frequency's square, or a branch point's push."""
+        limits, size = super().limits(start, settings), start.scale[-1]
+        extra = Limits(-PERSISTS, PERSISTS, is_parameter=0.0, typical=size, least=size, most=size)
+        if self.system.kind == "HB":
+            extra = extra._replace(
+                lower=0, upper=np.inf, least=size * FINEST_FREQUENCY, most=np.inf
+            )
+        names = "lower", "upper", "period", "is_parameter", "far", "typical", "least", "most"
+        longer = {name: np.append(getattr(limits, name), getattr(extra, name)) for name in names}
+        return limits._replace(**longer) if self.system.extras else limits
 
+    def zeros(self, path: Path) -> list[Zero]:
+        start = path.limits.anchor
+        resting = self.resting & (np.abs(path.points - start) < SLACK * path.scales).all(axis=0)
+        path.points[:, resting], path.tangents[:, resting] = start[resting], 0
+        return codim2_zeros(self.system, path)
 
-def _end_in_double_zeros(start: Start, draft: Draft) -> None:
-    """Mark each end at which the frequency has fallen to zero as a Bogdanov-Takens point."""
-    points, _, scales, _ = draft.parts
-    for end, index in enumerate((0, len(points) - 1)):
-        reason = draft.outcomes[end][0]
-        if reason in ("codim2", "domain") and points[index, -1] <= TOUCHES**2 * points[:, -1].max():
-            points[index, -1] = 0
-            event = event_at(start.curve, "BT", points[index].copy(), scales[index])
-            draft.events = [pair for pair in draft.events if pair[0] != index]
-            draft.events.insert(end * len(draft.events), (index, event))
-            draft.outcomes[end] = "codim2", start.curve.limit
+    def is_repeat(self, zero: Zero, earlier: Zero, scale: Array) -> bool:
+        return not norm((zero.point - earlier.point) / scale) > special.SAME_POINT
+
+    def at_bound(self, path: Path, unknown: int) -> Ending:
+        if unknown < len(self.model.states) + len(self.ranges):
+            return super().at_bound(path, unknown)
+        return Ending("codim2", self.system.limit)
+
+    def conclude(self, path: Path) -> None:
+        super().conclude(path)
+        if self.system.kind == "HB":
+            self._end_in_double_zeros(path)
+        stable, l1 = path.records.T[:2]
+        for index, zero in path.zeros:
+            stable[index] *= zero.kind in ("CP", "GH")
+            l1[index] = {"GH": 0.0, "HH": l1[index]}.get(zero.kind, np.nan)
+
+    def _end_in_double_zeros(self, path: Path) -> None:
+        """Mark each end at which the frequency has fallen to zero as a Bogdanov-Takens point."""
+        squares = path.points[:, -1]
+        for end, index in enumerate((0, len(squares) - 1)):
+            at_bound = path.ends[end].reason in ("codim2", "domain")
+            if at_bound and squares[index] <= TOUCHES**2 * squares.max():
+                squares[index] = 0
+                zero = zero_at(self.system, "BT", path.points[index].copy(), path.scales[index])
+                path.zeros = [pair for pair in path.zeros if pair[0] != index]
+                path.zeros.insert(end * len(path.zeros), (index, zero))
+                path.ends[end] = Ending("codim2", self.system.limit)

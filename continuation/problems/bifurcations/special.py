@@ -1,4 +1,4 @@
-"""Names what happens where a monitor of a two-parameter curve changes sign."""
+"""Names what happens where a test of a two-parameter curve changes sign."""
 
 import math
 from collections.abc import Iterator
@@ -7,24 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from continuation.engine.arc import find_root, norm
-from continuation.engine.path import Path
-from continuation.problems.bifurcations.system import BifurcationCurve
-from continuation.problems.crossings import VANISHES, Sample, Step
-from continuation.problems.equilibria.special import Description, Event
+from continuation.engine.path import Path, Zero
+from continuation.problems.bifurcations.system import ExtendedSystem
+from continuation.problems.crossings import VANISHES, Description, Sample, SpectralBracket
+from continuation.problems.kinds import KINDS
 from diagnostics import codim2
-from systems.arrays import EPS, Array
+from systems.arrays import EPS, Array, norm
 
-SAME_POINT = 1e-7  # scaled distance within which a zero of the coefficient is another event's own
+SAME_POINT = 1e-7  # scaled distance within which a zero of the coefficient is another zero's own
 TOUCHES = 1e-7  # of its largest value; a frequency's square that turns below this has touched zero
 NOISE = 1e-13  # of its scale; a smaller coordinate of a located point is rounding error
 
 
-class CurveStep(Step[BifurcationCurve]):
+class CurveBracket(SpectralBracket[ExtendedSystem]):
     """A step of a curve. Its eigenvalues are those that the curve does not hold on the axis."""
 
-    def __init__(self, curve: BifurcationCurve, path: Path, first: int, last: int) -> None:
-        self.borders = curve.borders(curve.plane(path.points[first]), path.points[first])
+    def __init__(self, curve: ExtendedSystem, path: Path, first: int, last: int) -> None:
+        self.borders = curve.borders_at(path.points[first])
         super().__init__(curve, path, first, last)
 
     def computed(self, path: Path, index: int) -> Sample:
@@ -37,94 +36,85 @@ class CurveStep(Step[BifurcationCurve]):
         here = self.curve.examine(point, self.borders, raw=raw)
         return Sample(s, point, here.residual, here.linear.jacobian, here.values)
 
-    def coefficient(self, s: float) -> float:
-        point = self.arc.point(s)
+    def coefficient(self, sample: Sample) -> float:
+        point = sample.point
         here = self.curve.examine(point, self.borders, raw=True)
         signed = min(map(abs, here.values)) * (-1) ** sum(v.real > 0 for v in here.values)
         return float(self.curve.coefficient(here.plane, point, here.linear, signed)[0])
 
-    def transversality(self, s: float) -> float:
+    def transversality(self, sample: Sample) -> float:
         """How strongly the parameters unfold a fold. It vanishes where two branches cross."""
-        here = self.curve.examine(self.arc.point(s), self.borders)
+        here = self.curve.examine(sample.point, self.borders)
         return norm(here.linear.left[0] @ here.plane.by_parameter)
 
 
-def find_events(curve: BifurcationCurve, path: Path) -> list[Event]:
-    """The codimension-two points of a path, in order, apart from those at its ends."""
-    found = [e for span in path.brackets() for e in _events_in(CurveStep(curve, path, *span))]
-    if curve.kind == "HB":
-        found += _touches(curve, path)
-    events: list[Event] = []
-    for event in sorted(found, key=lambda event: event.place):
-        scale = path.scales[event.span[0]]
-        twins = (other for other in events[-3:] if other.kind == event.kind)
-        if all(norm((event.point - other.point) / scale) > SAME_POINT for other in twins):
-            events.append(event)
-    return events
+def codim2_zeros(curve: ExtendedSystem, path: Path) -> list[Zero]:
+    """The codimension-two points of a path, apart from those at its ends."""
+    found = [
+        zero for span in path.brackets() for zero in _zeros_in(CurveBracket(curve, path, *span))
+    ]
+    return found + list(_touches(curve, path) if curve.kind == "HB" else ())
 
 
-def _events_in(step: CurveStep) -> Iterator[Event]:
-    own, real, pair = step.curve.events
+def _zeros_in(step: CurveBracket) -> Iterator[Zero]:
+    own, real, pair = step.curve.zeros
     crossings = [crossing for crossing in step.crossings() if not crossing.jump]
     for here, reals, frequencies, error, _ in crossings:
         count = reals + len(frequencies)
         omega = max(frequencies, default=0.0) * step.curve.setting.rate
-        yield _event(step, pair if frequencies else real, here.s, error, omega, count)
+        yield _zero(step, pair if frequencies else real, here.s, error, omega, count)
     if own is None or not step.turns:
         return
-    first, last = step.coefficient(0.0), step.coefficient(step.arc.length)
-    s, error = find_root(step.coefficient, step.arc.length, first, last)
-    if not (first * last < 0 and abs(step.coefficient(s)) < VANISHES * abs(last - first)):
+    (first, last), (here, error) = map(step.coefficient, step.ends), step.root(step.coefficient)
+    if not (first * last < 0 and abs(step.coefficient(here)) < VANISHES * abs(last - first)):
         return  # a pole, or a corner
     # Where symmetry cancels the pole of l1, the factor that was to cancel it leaves a zero.
-    if own == "GH" and any(abs(c.here.s - s) < SAME_POINT for c in crossings if c.reals):
+    if own == "GH" and any(abs(c.here.s - here.s) < SAME_POINT for c in crossings if c.reals):
         return
     if own == "CP":
-        unfolding, *ends = map(step.transversality, (s, 0.0, step.arc.length))
+        unfolding, *ends = map(step.transversality, (here, *step.ends))
         if unfolding < 0.1 * max(ends):
             return  # the folds pass through a curve of branch points
-    yield _event(step, own, s, error)
+    yield _zero(step, own, here.s, error)
 
 
-def _touches(curve: BifurcationCurve, path: Path) -> Iterator[Event]:
+def _touches(curve: ExtendedSystem, path: Path) -> Iterator[Zero]:
     """In a symmetric model the frequency touches zero, and the curve goes on in mirror image."""
     squares, slopes = path.points[:, -1], path.tangents[:, -1]
     turning = (slopes[:-1] < 0) & (slopes[1:] >= 0) & (squares[:-1] < 1e-2 * squares.max())
     for index in turning.nonzero()[0].tolist():
-        step = CurveStep(curve, path, index, index + 1)
-        here, error = step.root(lambda s, arc=step.arc: arc.tangent(s)[-1])  # type: ignore[misc]
+        step = CurveBracket(curve, path, index, index + 1)
+        here, error = step.root(lambda at, arc=step.arc: arc.tangent(at.s)[-1])  # type: ignore[misc]
         if here.point[-1] < TOUCHES * squares.max():
-            event = _event(step, "BT", here.s, error, multiplicity=0)
-            event.point[-1] = 0
-            yield event
+            zero = _zero(step, "BT", here.s, error, multiplicity=0)
+            zero.point[-1] = 0
+            yield zero
 
 
-def _event(
-    step: CurveStep, kind: str, s: float, error: float, omega: float = 0.0, multiplicity: int = 1
-) -> Event:
+def _zero(
+    step: CurveBracket, kind: str, s: float, error: float, omega: float = 0.0, multiplicity: int = 1
+) -> Zero:
     """A `multiplicity` of 0 stands for a simple point that has no regular normal form."""
     arc = step.arc
     point = np.where(np.abs(arc.point(s)) < NOISE * arc.scale, 0.0, arc.point(s))
     index, fraction = arc.locate(s)
-    event = event_at(
-        step.curve, kind, point, arc.scale, error, omega, multiplicity * (not step.idle)
-    )
-    return event._replace(
+    zero = zero_at(step.curve, kind, point, arc.scale, error, omega, multiplicity * (not step.idle))
+    return zero._replace(
         place=step.span[0] + index + fraction, tangent=arc.tangent(s), span=step.span
     )
 
 
-def event_at(
-    curve: BifurcationCurve,
+def zero_at(
+    curve: ExtendedSystem,
     kind: str,
     point: Array,
     scale: Array,
     error: float = 0.0,
     other: float = 0.0,
     multiplicity: int = 1,
-) -> Event:
-    """The event at a point, with no place on a path. `other` is a second pair's frequency."""
-    n, (residual, jacobian) = len(curve.model.states), curve.evaluate(point)
+) -> Zero:
+    """The zero at a point, with no place on a path. `other` is a second pair's frequency."""
+    n, residual = len(curve.model.states), curve.evaluate(point)[0]
     omegas = [omega for omega in (float(curve.frequency(point)), other) if omega and kind != "BT"]
     facts: dict[str, Any] = dict(zip(("omega", "omega2"), omegas, strict=False))
     facts |= {
@@ -133,20 +123,20 @@ def event_at(
         "residual": float(np.abs(residual[:n]).max()),
         "error": float(error * scale[n] + EPS * abs(point[n])),
     }
-    values = curve.eigenvalues(point[None], curve.record_at(point)[None])[0]
+    values = curve.eigenvalues(point[None], (record := curve.record_at(point))[None])[0]
     if kind == "BT":
         values[np.abs(values).argsort()[:2]] = 0
     form = partial(_normal_form, curve, kind, point, scale, omegas) if multiplicity == 1 else None
     describe = Description(facts if form else {"type": "degenerate"} | facts, form)
-    return Event(0.0, kind, describe, point, 0 * point, jacobian, values.tolist(), (0, 0), 0.0)
+    return Zero(kind, describe, point, 0 * point, record, values)
 
 
 def _normal_form(
-    curve: BifurcationCurve, kind: str, point: Array, scale: Array, omegas: list[float]
+    curve: ExtendedSystem, kind: str, point: Array, scale: Array, omegas: list[float]
 ) -> dict[str, Any]:
     plane, laws = curve.plane(point), curve.laws
-    matrix = plane.equations[1][: curve.modes, :-2] @ laws.lift
-    if not math.isfinite(matrix.sum()):
+    matrix = laws.reduced(plane.equations[1][: curve.modes], curve.setting.free)[:, :-2]
+    if not (form := KINDS[kind].normal_form) or not math.isfinite(matrix.sum()):
         return {"type": "degenerate"}
     near = codim2.Neighbourhood(curve.model.field, plane.u, plane.p, laws, matrix, scale[laws.kept])
-    return codim2.FORMS[kind](near, *omegas)
+    return form(near, *omegas)

@@ -5,30 +5,25 @@ Equilibria, chapters 4 and 5): f = 0, and the corner of the inverse of a bordere
 """
 
 from abc import abstractmethod
-from collections.abc import Hashable
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
-from continuation.engine.defining_system import NO_LIBRARIES, Curve, Reading
-from continuation.engine.state import flatten, unflatten
-from continuation.problems.bifurcations.plane import (
-    HostPlane,
-    Plane,
-    Setting,
-    TracedPlane,
-    traced_solve,
-)
+from continuation.engine.defining_system import NO_LIBRARIES, DefiningSystem, Reading
+from continuation.engine.state import Packing
+from continuation.jacobians.dense import DenseJacobian
+from continuation.problems.bifurcations.plane import Plane, Setting, method_for
+from continuation.problems.scales import split_parameters
+from continuation.problems.steady import SteadySystem
 from diagnostics import spectrum, stability
-from systems.arrays import Array, Value
+from systems.arrays import Array, Value, namespace, unit
 from systems.conservation import Laws
 from systems.system import System
 
 
-class Linear(NamedTuple):
+class Linearisation(NamedTuple):
     """The system's Jacobian, and bases (critical, modes) of the right and left critical spaces."""
 
     jacobian: Value
@@ -39,21 +34,17 @@ class Linear(NamedTuple):
 class Examined(NamedTuple):
     """A point on the host. `values` are the eigenvalues of `shifted`."""
 
-    plane: HostPlane
+    plane: Plane
     residual: Array
-    linear: Linear
+    linear: Linearisation
     shifted: Array
     values: list[complex]
 
 
-def unit(vector: Value) -> Value:
-    return vector * (vector * vector).sum() ** -0.5
-
-
-class BifurcationCurve(Curve):
+class ExtendedSystem(SteadySystem):
     """A point is the states, the two parameters, and `extras` unknowns of the curve's own.
 
-    The frame holds the bordering column and row. The monitors are the curve's `coefficient`, and
+    The borders are the matrix's extra column and row. The tests are the curve's `coefficient`, and
     the stability tests of the matrix whose critical eigenvalues are shifted to the left. The record
     is 1 if the other eigenvalues are stable, a coefficient to keep, and those tests' record.
 
@@ -61,16 +52,15 @@ class BifurcationCurve(Curve):
     ----------
     critical
         The number of eigenvalues that stay on the axis.
-    events
+    zeros
         The kind of point where the coefficient, another real eigenvalue or another pair vanishes.
     """
 
-    kind: str
-    events: tuple[str | None, str, str]
+    zeros: tuple[str | None, str, str]
     critical, extras = 1, 0
     limit = ""  # what it means when the extra unknown reaches a bound
-    tolerance = 1e-13  # the monitors then come from a point that is exact to this
-    options = MappingProxyType({**Curve.options, **NO_LIBRARIES})
+    tolerance = 1e-13  # the tests then come from a point that is exact to this
+    options = MappingProxyType({**DefiningSystem.options, **NO_LIBRARIES})
 
     def __init__(
         self,
@@ -81,23 +71,28 @@ class BifurcationCurve(Curve):
         rate: float,
     ) -> None:
         self.model, self.ranges, self.laws = model, ranges, laws
-        free = np.array([[name == own for own in model.parameters] for name in ranges], float)
-        fixed = np.array(list(model.parameters.values())) * (1 - free.sum(axis=0))
+        fixed, free = split_parameters(model, ranges)
         widths = np.array([hi - lo for lo, hi in ranges.values()])
         self.setting = Setting(fixed, free, laws.totals, scale[laws.kept], rate, widths)
-        self.data = flatten(self.setting)
+        self._packing = Packing(self.setting)
+        self.data = self._packing.pack(self.setting)
         self.size, self.modes = len(model.states) + 2 + self.extras, len(laws.kept)
         others, record = stability.sizes(self.modes)
         self.parity, self.record_size = np.ones(2 + others), 2 + record
-        self.frame = np.zeros(2 * self.modes)
+        self.border_size = 2 * self.modes
         self.elementary = stability.is_few(self.modes) and model.field.elementary
+        self._method = method_for(self.size, self.elementary)
         self.key = (self.kind, laws.weights.tobytes(), laws.sources.tobytes())
 
     @abstractmethod
-    def system(self, plane: Plane, point: Value, column: Value, row: Value) -> tuple[Value, Linear]:
+    def system(
+        self, plane: Plane, point: Value, column: Value, row: Value
+    ) -> tuple[Value, Linearisation]:
         """The residual and its linearisation, for these borders."""
 
-    def coefficient(self, plane: Plane, point: Value, linear: Linear, determinant: Value) -> Value:
+    def coefficient(
+        self, plane: Plane, point: Value, linear: Linearisation, determinant: Value
+    ) -> Value:
         """A test function without poles, its rounding error, and a coefficient to keep."""
         return np.array([1.0, 0.0, np.nan])
 
@@ -112,69 +107,55 @@ class BifurcationCurve(Curve):
             basis.append(unit(right[1] - (right[1] * basis[0]).sum() * basis[0]))
         return plane.matrix - sum(vector[:, None] * vector for vector in basis)
 
-    @property
-    def compiled(self) -> dict[Hashable, Any]:
-        return self.model.field.compiled
+    def plane(self, point: Value, data: Value = None) -> Plane:
+        setting = self.setting if namespace(point) is np else self._packing.unpack(data)
+        return Plane(self.model, self.laws, setting, point, self.elementary)
 
-    def _traced(self, point: Value, data: Value) -> Plane:
-        setting = unflatten(self.setting, data)
-        return TracedPlane(self.model.field, self.laws, setting, point, self.elementary)
+    def linearize(self, point: Value, borders: Value, data: Value) -> tuple[Value, DenseJacobian]:
+        column, row = namespace(point).split(borders, 2)
+        residual, (matrix, *bases) = self.system(self.plane(point, data), point, column, row)
+        return residual, DenseJacobian(matrix, self._method, bases)
 
-    def linearize(self, point: Value, frame: Value, data: Value) -> tuple[Value, Linear]:
-        return self.system(self._traced(point, data), point, *jnp.split(frame, 2))
+    def blank_jacobian(self) -> DenseJacobian:
+        bases = [jnp.zeros((self.critical, self.modes))] * 2
+        return DenseJacobian(jnp.zeros((self.size - 1, self.size)), self._method, bases)
 
-    def jacobian_shape(self) -> Linear:
-        basis = jax.ShapeDtypeStruct((self.critical, self.modes), float)
-        return Linear(super().jacobian_shape(), basis, basis)
+    def evaluate(self, point: Array) -> tuple[Array, Array]:
+        residual, jacobian = self.linearize(point, self.borders_at(point), self.data)
+        return residual, jacobian.matrix
 
-    def solve(self, residual: Value, jacobian: Linear, scale: Value, border: Value) -> Value:
-        matrix = jnp.concatenate([jacobian.jacobian * scale, border[None]])
-        sides = jnp.stack([jnp.append(residual, 0.0), np.eye(self.size)[-1]], axis=1)
-        return traced_solve(matrix, sides, self.elementary)
-
-    def read(self, point: Value, jacobian: Linear, tangent: Value, data: Value) -> Reading:
-        plane = self._traced(point, data)
-        tests = stability.traced_tests(self.shifted(plane, jacobian.right))
-        own, noise, kept = jnp.split(
-            self.coefficient(plane, point, jacobian, tests.determinant[0]), 3
-        )
-        own = jnp.where(jnp.abs(own) > noise, own, 0.0)
+    def read(self, point: Value, jacobian: DenseJacobian, tangent: Value, data: Value) -> Reading:
+        plane, linear = self.plane(point, data), Linearisation(jacobian.matrix, *jacobian.extra)
+        xp = plane.xp
+        tests = stability.stability_tests(self.shifted(plane, linear.right))
+        own, noise, kept = xp.split(self.coefficient(plane, point, linear, tests.determinant[0]), 3)
+        own = xp.where(abs(own) > noise, own, 0.0)
         return Reading(
-            jnp.concatenate([own, tests.determinant, tests.others]),
-            jnp.concatenate([np.ones(2, bool), tests.watched]),
-            jnp.concatenate([tests.stable[None].astype(float), kept, tests.record]),
+            xp.concatenate([own, tests.determinant, tests.others]),
+            xp.concatenate([np.ones(2, bool), tests.watched]),
+            xp.concatenate([tests.stable[None].astype(float), kept, tests.record]),
         )
 
-    def adapt(self, point: Value, jacobian: Linear, frame: Value, data: Value) -> Value:
-        new = jnp.concatenate([unit(jacobian.left[0]), unit(jacobian.right[0])])
-        return jnp.where(jnp.isfinite(new.sum()), new, frame)
+    def adapt(self, point: Value, jacobian: DenseJacobian, borders: Value, data: Value) -> Value:
+        xp, (right, left) = namespace(point), jacobian.extra
+        new = xp.concatenate([unit(left[0]), unit(right[0])])
+        return xp.where(xp.isfinite(new.sum()), new, borders)
 
-    def borders(self, plane: HostPlane, point: Array) -> tuple[Array, Array]:
+    def borders_at(self, point: Array) -> Array:
         """The column and the row that make the bordered matrix most regular at a point."""
-        matrix = plane.matrix - 1j * self.frequency(point) / self.setting.rate * np.eye(self.modes)
+        shift = 1j * self.frequency(point) / self.setting.rate
+        matrix = self.plane(point).matrix - shift * np.eye(self.modes)
         left, _, right = np.linalg.svd(np.where(np.isfinite(matrix), matrix, 0))
         # The longer axis of the ellipse that a complex vector traces.
-        column, row = (
-            unit((z * np.exp(-0.5j * np.angle(z @ z))).real) for z in (left[:, -1], right[-1])
-        )
-        return column, row
+        vectors = left[:, -1], right[-1]
+        return np.concatenate([unit((z * np.exp(-0.5j * np.angle(z @ z))).real) for z in vectors])
 
-    def plane(self, point: Array) -> HostPlane:
-        return HostPlane(self.model.field, self.laws, self.setting, point)
-
-    def examine(
-        self, point: Array, borders: tuple[Array, Array] | None = None, *, raw: bool = False
-    ) -> Examined:
+    def examine(self, point: Array, borders: Array | None = None, *, raw: bool = False) -> Examined:
         """All that is known of a point on the host. Without borders, it chooses its own."""
-        plane = self.plane(point)
-        residual, linear = self.system(plane, point, *(borders or self.borders(plane, point)))
+        plane, borders = self.plane(point), self.borders_at(point) if borders is None else borders
+        residual, linear = self.system(plane, point, *np.split(borders, 2))
         shifted = self.shifted(plane, linear.right)
         return Examined(plane, residual, linear, shifted, spectrum.eigenvalues(shifted, raw=raw))
-
-    def evaluate(self, point: Array, frame: Array = Curve.frame) -> tuple[Array, Array]:
-        plane = self.plane(point)
-        residual, linear = self.system(plane, point, *self.borders(plane, point))
-        return residual, linear.jacobian
 
     def record_at(self, point: Array) -> Array:
         """The record of a point that was found on the host."""
@@ -182,6 +163,9 @@ class BifurcationCurve(Curve):
         kept = self.coefficient(here.plane, point, here.linear, 1.0)[-1]
         first = [spectrum.is_stable(here.values), kept]
         return np.concatenate([first, stability.record(here.shifted, here.values)])
+
+    def eigenvalues_at(self, point: Array) -> Array:
+        return self.eigenvalues(point[None], self.record_at(point)[None])[0]
 
     def eigenvalues(self, points: Array, records: Array) -> Array:
         """The eigenvalues (k, modes) of the model itself, with the critical ones exact."""

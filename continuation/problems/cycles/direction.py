@@ -44,6 +44,7 @@ def forward_steps(
     overlaps = flows.reshape(len(flows), -1) @ (flows[0] * start.quadrature[:, None]).ravel()
     aligned = overlaps[1:] > MIN_ALIGNMENT * lengths[1:] * lengths[0]
 
-    changes = across_orbit(tangents[:, :-2].reshape(flows.shape), flows).reshape(len(flows), -1)
-    onward = sum(np.einsum("si,si->s", part[1:], part[:-1]) for part in (changes, tangents[:, -2:]))
+    changes, tails = np.split(tangents, [start.nodes.size], axis=1)
+    changes = across_orbit(changes.reshape(flows.shape), flows).reshape(len(flows), -1)
+    onward = sum(np.einsum("si,si->s", part[1:], part[:-1]) for part in (changes, tails))
     return aligned & (onward > 0)

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from continuation.problems.cycles.orbit import Orbit
 from systems.arrays import Array
 
 GRID = np.linspace(-1, 1, 9)  # places in an interval from which Newton's method may start
+CLIMBS = 4  # such steps from there; they need no test, since they stay within the interval
 MOVES = 1e-7  # of its size; a state that varies less over all the cycles does not lead
 BATCH = 200_000  # numbers at a time, which then stay in the cache
 
@@ -36,13 +38,13 @@ def extremes(orbits: Sequence[Orbit]) -> Extremes:
 def _extremes(orbits: list[Orbit]) -> tuple[Array, Array, Array]:
     """The minima, the maxima, and all states (cycle, peaking state, state) at each peak."""
     chart, scheme = orbits[0].chart, orbits[0].scheme
-    nodes, values = np.array([o.nodes for o in orbits]), np.array([o.value for o in orbits])
+    nodes, values = np.array([o.nodes for o in orbits]), np.array([o.values for o in orbits]).T
     batch, count, k, intervals = nodes.shape
     # A state rises and falls with its logarithm, which is the better polynomial.
     rising = nodes * np.where(chart.signs < 0, -1, 1)[:, None]
     if len(chart.laws.totals):
         flat = chart.states(
-            nodes.transpose(2, 0, 1, 3).reshape(k, -1), np.repeat(values, count * intervals)
+            nodes.transpose(2, 0, 1, 3).reshape(k, -1), np.repeat(values, count * intervals, axis=1)
         )
         every = flat.reshape(-1, batch, count, intervals).transpose(1, 2, 0, 3)
         every[:, :, chart.laws.kept], rising = rising, every
@@ -59,17 +61,19 @@ def _extremes(orbits: list[Orbit]) -> tuple[Array, Array, Array]:
         which, x = best[..., None] // len(GRID), GRID[best % len(GRID)]
         # The grid point at an edge stands for both intervals. So climb in all three.
         x = np.where(np.arange(3) == which, x[..., None], np.where(np.arange(3) < which, 1.0, -1.0))
-        orders = np.arange(count)
-        for _ in range(4):
-            rises = np.vander(x.ravel(), count, increasing=True).reshape(powers.shape)
-            slope = (powers[..., 1:] * orders[1:] * rises[..., :-1]).sum(axis=-1)
-            curvature = (powers[..., 2:] * orders[2:] * orders[1:-1] * rises[..., :-2]).sum(axis=-1)
+        slopes, curvatures = (
+            np.moveaxis(polynomial.polyder(powers, k, axis=-1), -1, 0) for k in (1, 2)
+        )
+        for _ in range(CLIMBS):
+            slope, curvature = (
+                polynomial.polyval(x, p, tensor=False) for p in (slopes, curvatures)
+            )
             x = np.clip(x - np.where(curvature < 0, slope / curvature, 0), -1, 1)
         rises = np.vander(x.ravel(), count, increasing=True).reshape(powers.shape)
         pick = cycles[..., 0], np.arange(n), (powers * rises).sum(axis=-1).argmax(axis=2)
         w = np.einsum(
             "bnl,bnlk->kbn", rises[pick] @ scheme.powers, nodes[cycles[..., 0], :, :, around[pick]]
         )
-        states = chart.states(w.reshape(k, -1), np.repeat(values, n))
+        states = chart.states(w.reshape(k, -1), np.repeat(values, n, axis=1))
         found.append(states.reshape(n, batch, n).transpose(1, 2, 0))
     return found[0].diagonal(0, 1, 2), found[1].diagonal(0, 1, 2), found[1]

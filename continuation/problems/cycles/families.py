@@ -1,223 +1,180 @@
-"""Whole families of cycles: from their starts to a branch with its special points and ends."""
+"""Families of cycles in one parameter: their special points, and what they end on."""
 
+import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from continuation.problems.cycles import starts
-from continuation.problems.cycles.ends import Ending, walk
-from continuation.problems.cycles.marching import Task
+from continuation.engine.leg import Leg
+from continuation.engine.path import Ending, Path, Zero
+from continuation.engine.state import Limits, Status
+from continuation.problems.cycles import special, starts
+from continuation.problems.cycles.halving import doubling_ahead, may_be_double
+from continuation.problems.cycles.hopf import HopfForm, hopf_inside
+from continuation.problems.cycles.leg import FIRST_STEP_SIZE, MeshLeg, orbit_parts
+from continuation.problems.cycles.long_periods import limit_of
 from continuation.problems.cycles.multipliers import measure
-from continuation.problems.cycles.orbit import Orbit
-from continuation.problems.cycles.retracing import are_same
-from continuation.problems.cycles.solving import Accuracy, examined
-from continuation.problems.cycles.special import Event, Finder, stabilities
-from continuation.problems.cycles.starts import Start
-from continuation.problems.equilibria.starts import parameter_scale
-from continuation.problems.equilibria.system import EquilibriumCurve
-from continuation.problems.points import SpecialPoint
-from continuation.results.cycle import CyclePoint
-from continuation.results.cycles import CycleBranch, Mark
-from systems.errors import ConvergenceError, ModelError, warn
+from continuation.problems.cycles.orbit import PERIOD, Orbit
+from continuation.problems.cycles.problem import OrbitProblem
+from continuation.problems.cycles.solving import AMPLITUDE_RATIO, own_sizes
+from continuation.problems.cycles.special import CrossingSearch, SpecialCycle, neutral_count
+from continuation.problems.cycles.task import Seed, Seeds, Task
+from continuation.problems.equilibria.system import EquilibriumSystem
+from systems.arrays import Array
+from systems.errors import warn
 
-PERIOD_RATIO = 100.0  # the default max_period, over the first period
-# Three meshes serve all, since each number of intervals is compiled anew.
-ACCURACY = Accuracy(counts=(120, 360, 1080), degree=4, tolerance=1e-6)
-INACCURATE = 10.0  # times the tolerance: an error that is worth a warning
+MAX_SHRINKS = 3  # times that a cycle may shrink by `SMALLEST` without meeting a Hopf point
 DECIDED = (
     10.0  # times its error bound: an exponent beside a period doubling whose sign gives the type
 )
 
-Half = tuple[list[Orbit], Ending]  # of a family, from its start one way
+
+class FamilyLeg(MeshLeg):
+    """It also ends at a Hopf point, at the family of half the period, and where a state dies out.
+
+    `equilibria` is the system of the same model and parameter.
+    """
+
+    equilibria: EquilibriumSystem
+    returning = False  # whether it leads back to the family that this one grew from
+    _shrinks = 0
+
+    def _flags(self, fresh: list[Orbit], nodes: Array) -> dict[str, Array]:
+        chain, halved = [self.orbits[-1], *fresh], np.zeros(len(fresh), bool)
+        sizes = self._run[1] / AMPLITUDE_RATIO
+        if any(may_be_double(orbit, sizes) for orbit in chain[::-2]):
+            for k, (before, after) in enumerate(itertools.pairwise(chain)):
+                if found := doubling_ahead(before, after, sizes, self.task.width(after)):
+                    halved[k], self._doubling = True, found
+                    break
+        return super()._flags(fresh, nodes) | {"halved": halved}
+
+    def accept(self, rows: Array, status: Status) -> Status:
+        status = super().accept(rows, status)
+        if self.reason == "shrunk":
+            small, self._shrinks = self.orbits[-1], self._shrinks + 1
+            if point := self._hopf_point(small):
+                self.orbits, self.reason = [*self.orbits, point], "hopf"
+            elif self._shrinks < MAX_SHRINKS:  # go on in steps that suit the cycle's own size
+                self._widest, self._mean, self.floors = (
+                    small.amplitudes,
+                    small.mean,
+                    own_sizes(small),
+                )
+                self.step_size, self.reason = FIRST_STEP_SIZE * self.limits.max_step, ""
+        return status
+
+    def _hopf_point(self, small: Orbit) -> Orbit | None:
+        """The Hopf point as a cycle of no size, if its normal form leads to the small one."""
+        if (found := hopf_inside(self.equilibria, small, self.task.width(small).item())) is None:
+            return None
+        form = HopfForm(self.equilibria, *found, self.task.window)
+        if not form.describes(small.reversed()):
+            return None
+        return form.cycle(small.chart, small.widths, small.scheme.degree, 0.0)
+
+    def conclude(self) -> None:
+        super().conclude()
+        if self.reason == "halved":
+            self.orbits = [*self.orbits[:-1], self._doubling]
+        elif self.reason == "vanished":
+            measure([last := self.orbits[-1]])
+            if np.abs(last.exponents[1:]).min(initial=1) < special.TOUCHES:
+                self.orbits = [*self.orbits[:-1], replace(last, critical=True)]
+                self.reason = "returned" if self.returning else "died_out"
 
 
-def accuracy_for(intervals: int | None) -> Accuracy:
-    return ACCURACY if intervals is None else replace(ACCURACY, counts=(intervals,))
+class FamilyProblem(OrbitProblem):
+    """A family in the parameter of a system of `equilibria`. It `crosses` another at its origin."""
+
+    def __init__(self, equilibria: EquilibriumSystem, task: Task, crosses: bool = False) -> None:
+        super().__init__(equilibria.model, task)
+        self.equilibria, self.crosses = equilibria, crosses
+
+    def _leg(self, seed: Seed, task: Task, limits: Limits) -> FamilyLeg:
+        leg = FamilyLeg(seed, task, limits.max_step)
+        leg.equilibria = self.equilibria
+        return leg
+
+    def opposite(self, start: Seeds, limits: Limits, forward: Leg) -> MeshLeg:
+        leg = cast(FamilyLeg, super().opposite(start, limits, forward))
+        leg.returning = bool(start.reason)
+        return leg
+
+    def locate(self, path: Path) -> Path:
+        """The steps to and from a cycle that is known to be critical are not searched."""
+        path, orbits, found = super().locate(path), list[Orbit](), list[SpecialCycle]()
+        for critical, run in itertools.groupby(path.records, lambda orbit: orbit.critical):
+            if critical:
+                orbits += run
+                continue
+            search = CrossingSearch(list(run), self.task)
+            orbits, found = orbits + search.orbits, found + search.found
+            for value in search.lost:
+                warn(
+                    f"A multiplier crosses the unit circle near {self.equilibria.parameter} = "
+                    f"{value:.6g}, but the cycles there are too sensitive for the point to be "
+                    "located."
+                )
+        places, first = {id(orbit): k for k, orbit in enumerate(orbits)}, path.records[path.origin]
+        if path.origin >= 0 and self.crosses:
+            found.append(SpecialCycle("BPC", first))
+        path.origin = places.get(id(first), min(path.origin, len(orbits) - 1))
+        path.parts = orbit_parts(orbits, self.task)
+        path.parts[1] *= path.scales
+        for point in sorted(found, key=lambda point: places[id(point.orbit)]):
+            k = places[id(point.orbit)]
+            beside = (orbits[k - 1], orbits[k + 1]) if 0 < k < len(orbits) - 1 else ()
+            path.zeros.append((k, Zero(point.kind, partial(_describe, point, beside, self.task))))
+        return path
+
+    def at_bound(self, path: Path, unknown: int) -> Ending:
+        if unknown != PERIOD:
+            return super().at_bound(path, unknown)
+        orbits = [orbit for orbit in path.records[path.origin : -1] if not orbit.critical]
+        orbits.append(path.records[-1].placed(path.points[-1]))
+        return Ending("period", *limit_of(self.equilibria, orbits, path.scales[-1, -1]))
+
+    def ending(self, path: Path, reason: str) -> Ending:
+        if reason in ("hopf", "branch_point", "domain"):
+            return Ending(reason)
+        if reason == "halved":
+            return Ending("branch_point", "The cycles meet those of half the period.")
+        if reason not in ("returned", "died_out"):
+            return super().ending(path, reason)
+        describe = partial(_describe, SpecialCycle("BPC", path.records[-1]), (), self.task)
+        path.zeros.append((len(path.points) - 1, Zero("BPC", describe)))
+        ending = super().ending(path, "vanished")
+        return ending._replace(reason="branch_point") if reason == "returned" else ending
+
+    def stability(self, orbits: list[Orbit]) -> Array:
+        return super().stability(orbits) & (not neutral_count(orbits))
 
 
-def limited(task: Task, period: float, value: float) -> Task:
-    """The task for a family that starts so. It gets the default bound on the period if need be."""
-    if period >= task.max_period:
-        raise ModelError(f"max_period is {task.max_period:g}, but the first period is {period:g}.")
-    lo, hi = task.window
-    most = task.max_period if task.max_period < math.inf else PERIOD_RATIO * period
-    return task._replace(
-        max_period=most, least=parameter_scale(value, task.window) * (lo * hi <= 0)
-    )
-
-
-def from_hopf(curve: EquilibriumCurve, point: SpecialPoint, task: Task) -> CycleBranch:
-    name, omega = curve.parameter or "", point.info["omega"]
-    vector = np.array([point.at[key] for key in (*curve.model.states, name)])
-    task = limited(task, 2 * math.pi / omega, vector[-1])
-    if (start := starts.from_hopf(curve, vector, omega, task)) is None:
-        raise ConvergenceError(
-            f"No cycle was found beside {point.label} at {name} = {vector[-1]:.6g}, inside the "
-            "range and the domain."
-        )
-    if point.info["multiplicity"] > 1:
-        warn(f"Several pairs cross at {point.label}, so more families than this may start there.")
-    return _grown(curve, start, Ending("hopf"), task)
-
-
-def from_doubling(
-    curve: EquilibriumCurve, point: CyclePoint, orbit: Orbit, task: Task
-) -> CycleBranch:
-    task = limited(task, 2 * orbit.period, orbit.value)
-    if (start := starts.from_doubling(orbit, task)) is None:
-        raise ConvergenceError(f"No cycle of twice the period was found beside {point.label}.")
-    return _grown(curve, start, Ending("branch_point"), task)
-
-
-def from_branch_point(curve: EquilibriumCurve, point: CyclePoint, task: Task) -> list[CycleBranch]:
-    """The other family. Its halves come apart if a state has another sign on each."""
-    orbit = replace(point.cycle.orbit, chart=replace(point.cycle.orbit.chart, model=curve.model))
-    task = limited(task, orbit.period, orbit.value)
-    halves = starts.from_branch_point(orbit, point.beside, task)
-    if not halves:
-        raise ConvergenceError(
-            f"No other family through {point.label} was found inside the range and the domain."
-        )
-    if any(half.orbit.chart is not orbit.chart for half in halves):
-        back = [
-            half._replace(orbit=replace(half.orbit, share=-half.orbit.share), tangent=-half.tangent)
-            for half in halves
-        ]
-        return [
-            both_ways(curve, list(pair), task, met=True) for pair in zip(back, halves, strict=True)
-        ]
-    first, last = walk(halves[0], curve, task), (list[Orbit](), Ending("domain"))
-    if first[1].reason == "closed":
-        return [_branch(curve, [first[0]], (first[1], first[1]), task)]
-    if len(halves) > 1:
-        last, first = _other_way(halves[1], first, curve, task)
-    middle = replace(orbit, critical=True)
-    pieces = [_reversed(last[0]), [middle], first[0]]
-    return [_branch(curve, pieces, (last[1], first[1]), task, [Event("BPC", middle)])]
-
-
-def through(curve: EquilibriumCurve, orbit: Orbit, task: Task) -> CycleBranch:
-    """The family of a known cycle."""
-    task = limited(task, orbit.period, orbit.value)
-    if not (halves := starts.from_cycle(orbit, task)):
-        raise ConvergenceError(f"The cycle cannot be followed in {curve.parameter}.")
-    return both_ways(curve, halves, task)
-
-
-def both_ways(
-    curve: EquilibriumCurve, halves: list[Start], task: Task, met: bool = False
-) -> CycleBranch:
-    """From one cycle, backward and forward. `met` says that it grew from a family behind it."""
-    ahead, last = walk(halves[1], curve, task)
-    if last.reason == "closed":
-        return _branch(curve, [ahead], (last, last), task)
-    (behind, first), (_, last) = _other_way(halves[0], (ahead, last), curve, task)
-    first = first._replace(reason="branch_point") if met and first.kind else first
-    return _branch(curve, [_reversed(behind) + ahead[1:]], (first, last), task)
-
-
-def _other_way(start: Start, half: Half, curve: EquilibriumCurve, task: Task) -> tuple[Half, Half]:
-    """A family's second half, and its first. They close if one comes to where the other stopped."""
-    orbits, ending = walk(start, curve, task.beside(known := half[0]))
-    if ending.reason == "joined" and are_same(orbits[-1], known[-1], task.width(known[-1])):
-        return (orbits, Ending("closed")), (known, Ending("closed"))
-    return (orbits, ending), half
-
-
-def _reversed(orbits: list[Orbit]) -> list[Orbit]:
-    return [replace(orbit, share=-orbit.share) for orbit in reversed(orbits)]
-
-
-def _grown(curve: EquilibriumCurve, start: Start, first: Ending, task: Task) -> CycleBranch:
-    assert start.origin
-    origin = start.origin if len(start.origin.exponents) else examined(start.origin)
-    measure([origin])
-    orbits, last = walk(start, curve, task)
-    origin = replace(origin, critical=True)
-    return _branch(
-        curve, [[origin][: origin.chart is start.orbit.chart], orbits], (first, last), task
-    )
-
-
-def _branch(
-    curve: EquilibriumCurve,
-    pieces: list[list[Orbit]],
-    ends: tuple[Ending, Ending],
-    task: Task,
-    known: list[Event] | None = None,
-) -> CycleBranch:
-    """Each piece is searched for special points, but not the steps from one to the next."""
-    orbits, events = list[Orbit](), list(known or [])
-    for piece in filter(None, pieces):
-        lo = int(piece[0].critical)
-        hi = max(lo, len(piece) - piece[-1].critical)
-        finder = Finder(piece[lo:hi], task)
-        orbits += [*piece[:lo], *finder.orbits, *piece[hi:]]
-        events += finder.events
-        for value in finder.lost:
-            warn(
-                f"A multiplier crosses the unit circle near {curve.parameter} = {value:.6g}, but "
-                "the cycles there are too sensitive for the point to be located."
-            )
-    events += [Event(end.kind, orbits[k]) for end, k in zip(ends, (0, -1), strict=True) if end.kind]
-    places = {id(orbit): k for k, orbit in enumerate(orbits)}
-    marks = [
-        Mark(
-            event.kind,
-            index := places[id(event.orbit)],
-            partial(_describe, event, orbits, index, task),
-        )
-        for event in events
-    ]
-    marks.sort(key=lambda mark: mark.place)
-    ranges = {curve.parameter or "": task.window}
-    parts = [(end.reason, end.message, end.info or {}) for end in ends]
-    return CycleBranch(
-        curve.model, ranges, orbits, stabilities(orbits), marks, parts, task.settings
-    )
-
-
-def _describe(event: Event, orbits: list[Orbit], index: int, task: Task) -> dict[str, Any]:
+def _describe(found: SpecialCycle, beside: Sequence[Orbit], task: Task) -> dict[str, Any]:
     """The type of a period doubling or a branch point is read off the cycles that grow from it."""
-    orbit, task = event.orbit, task._replace(max_period=math.inf)
+    orbit, task = found.orbit, task._replace(max_period=math.inf)
     info: dict[str, Any] = {"type": "degenerate", "period": orbit.period}
-    if event.kind == "LPC":
+    if found.kind == "LPC":
         info["type"] = "fold of cycles"
-    elif event.kind == "NS":
+    elif found.kind == "NS":
         others = orbit.exponents[1:]
         info |= {"type": "torus", "angle": abs(float(others[np.abs(others.real).argmin()].imag))}
-    elif event.kind == "PD" and (start := starts.from_doubling(orbit, task)):
+    elif found.kind == "PD" and (start := starts.from_doubling(orbit, task)):
         others = start.orbit.exponents[1:]
         rate = others[np.abs(others).argmin()].real
         if abs(rate) > DECIDED * start.orbit.error_bound:
             info["type"] = "supercritical" if rate < 0 else "subcritical"
-    elif event.kind == "BPC" and index in (0, len(orbits) - 1):
+    elif found.kind == "BPC" and not beside:
         info["type"] = "transcritical" if abs(orbit.share) < 1e-6 else "degenerate"
-    elif event.kind == "BPC" and event.multiplicity == 1:
-        beside = orbits[index - 1], orbits[index + 1]
+    elif found.kind == "BPC" and found.multiplicity == 1:
         sides = [s.orbit.value - orbit.value for s in starts.from_branch_point(orbit, beside, task)]
         turns = (beside[0].value - orbit.value) * (beside[1].value - orbit.value) > 0
         if sides:
             one_sided = len(sides) == 2 and sides[0] * sides[1] > 0
             info["type"] = "pitchfork" if turns or one_sided else "transcritical"
-    return info | {"multiplicity": event.multiplicity, "error": event.error}
-
-
-def announce(branch: CycleBranch) -> CycleBranch:
-    """Warn of each way in which a family is incomplete or inexact."""
-    name = branch.parameter
-    for end in branch.ends:
-        if end.reason in ("stalled", "max_points"):
-            verb = "stalled" if end.reason == "stalled" else "stopped"
-            warn(f"The cycles {verb} at {name} = {end.at[name]:.6g}: {end.message}")
-    if poor := [o for o in branch.orbits if o.error > INACCURATE * ACCURACY.tolerance]:
-        values, worst = [orbit.value for orbit in poor], max(poor, key=lambda orbit: orbit.error)
-        warn(
-            f"The cycles from {name} = {min(values):.6g} to {max(values):.6g} have errors of up to "
-            f"{worst.error:.0e} of their amplitude on {len(worst.widths)} intervals. Give more "
-            "intervals for a better result."
-        )
-    return branch
+    return info | {"multiplicity": found.multiplicity, "error": found.error}

@@ -9,21 +9,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from continuation.engine.newton import Convergence
+from continuation.engine.roots import secant
 from continuation.problems.cycles.multipliers import ON_CIRCLE, measure
-from continuation.problems.cycles.orbit import Orbit
-from continuation.problems.cycles.solving import (
-    PARAMETER,
-    PERIOD,
-    PERIOD_SCALE,
-    corrected,
-    examined,
-)
-from systems.arrays import Array
+from continuation.problems.cycles.orbit import PARAMETER, PERIOD, Orbit
+from continuation.problems.cycles.solving import PERIOD_SCALE, corrected, examined
+from systems.arrays import Array, Value
 
 NEARLY_DOUBLE = 0.25  # of its size; a cycle that differs more from its second half is not
 FEW_STEPS = 2.5  # the most that may be left to the period doubling
 REACH = 10.0  # times the last step in the period or the parameter
-MAX_SECANT_STEPS = 12
+SECANT = Convergence(12, np.finfo(float).tiny.item())  # it ends where the multiplier is -1
 
 
 def doubled(orbit: Orbit) -> Orbit:
@@ -31,7 +27,7 @@ def doubled(orbit: Orbit) -> Orbit:
     chart = orbit.chart
     nodes = np.concatenate([orbit.nodes, orbit.nodes + chart.turns[:, None]], axis=2)
     chart = replace(chart, turns=2 * chart.turns) if chart.turns.any() else chart
-    return Orbit(chart, nodes, np.tile(orbit.widths, 2) / 2, 2 * orbit.period, orbit.value)
+    return Orbit(chart, nodes, np.tile(orbit.widths, 2) / 2, 2 * orbit.period, orbit.values)
 
 
 def part_of(orbit: Orbit, parts: int) -> Orbit:
@@ -42,7 +38,7 @@ def part_of(orbit: Orbit, parts: int) -> Orbit:
     first, last = orbit.sample(edges[[0, -1]]).T
     nodes = orbit.sample(times) - (last - first - chart.turns)[:, None, None] * times * parts
     period = orbit.period / parts
-    return Orbit(chart, nodes.swapaxes(0, 1), np.diff(edges) * parts, period, orbit.value)
+    return Orbit(chart, nodes.swapaxes(0, 1), np.diff(edges) * parts, period, orbit.values)
 
 
 def may_be_double(orbit: Orbit, sizes: Array) -> bool:
@@ -64,32 +60,31 @@ def _flip(orbit: Orbit) -> float:
     return min(others.real[np.abs(others.imag) > 3], key=abs, default=math.nan)
 
 
-def _doubling(guess: Orbit, unknown: int, reach: float, width: float) -> Orbit | None:
+def _doubling(guess: Orbit, unknown: int, reach: float, width: Value) -> Orbit | None:
     """By the secant method in the period's logarithm or the parameter, within `reach`."""
-    orbit, step, offset, part = guess, 0.0, 0.0, math.nan
-    for count in range(MAX_SECANT_STEPS):
+    orbit, place = guess, guess.nodes.size + unknown
+
+    def flip(offset: float) -> float:
+        nonlocal orbit
         point = orbit.point
-        point[unknown] += step
-        offset += step
-        if not (
-            abs(offset) < reach and (found := corrected(orbit.moved_to(point), unknown, width))
-        ):
-            return None
-        orbit, old, part = found[0], part, _flip(found[0])
-        if abs(part) < ON_CIRCLE + 0.01 * orbit.error_bound:
-            return orbit
-        step = step * part / (old - part) if count else 1e-3 * reach
-    return None
+        point[place] = guess.tail[unknown] + offset
+        found = corrected(orbit.moved_to(point), unknown, width) if abs(offset) < reach else None
+        if found is None:
+            return math.nan
+        orbit, part = found[0], _flip(found[0])
+        return 0.0 if abs(part) < ON_CIRCLE + 0.01 * orbit.error_bound else part
+
+    return None if secant(flip, 1e-3 * reach, SECANT) is None else orbit
 
 
-def doubling_ahead(before: Orbit, after: Orbit, sizes: Array, width: float) -> Orbit | None:
+def doubling_ahead(before: Orbit, after: Orbit, sizes: Array, width: Value) -> Orbit | None:
     """The period doubling, run through twice, if a step passes one or has almost reached it."""
     a, b = (orbit.shifted(2, after.edges[:-1], sizes).ravel() for orbit in (before, after))
     left = (a @ b) / (a @ a + np.finfo(float).tiny)  # the share of the way that remains
     if np.abs(b).max() > NEARLY_DOUBLE or not left < FEW_STEPS * (1 - left):
         return None
-    scales = np.array([PERIOD_SCALE, width])
-    moved = np.abs(after.point[-2:] - before.point[-2:]) / scales
+    scales = np.append(PERIOD_SCALE, width)
+    moved = np.abs(after.tail - before.tail) / scales
     reach = (REACH * moved.max() + 1e-4) * scales
     for unknown in (PERIOD, PARAMETER)[:: 1 if moved[0] > moved[1] else -1]:
         if orbit := _doubling(part_of(after, 2), unknown, reach[unknown], width):

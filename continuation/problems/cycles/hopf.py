@@ -4,19 +4,22 @@ import math
 
 import numpy as np
 
+from continuation.engine.newton import Convergence
+from continuation.engine.roots import secant
 from continuation.problems.cycles.chart import Chart
 from continuation.problems.cycles.orbit import Orbit, edges_of
 from continuation.problems.equilibria.solving import settle
-from continuation.problems.equilibria.starts import Window, parameter_scale, sizes_at
-from continuation.problems.equilibria.system import EquilibriumCurve
-from diagnostics import coefficients, spectrum
+from continuation.problems.equilibria.starts import sizes_at
+from continuation.problems.equilibria.system import EquilibriumSystem
+from continuation.problems.scales import Window, parameter_scale
+from diagnostics.coefficients import HopfTerms
 from diagnostics.collocation import gauss
 from diagnostics.linear import solve
-from systems.arrays import EPS, Array
+from systems.arrays import EPS, Array, Value
 
 SAME_PERIOD = 0.02  # relative; a cycle that differs more is beyond the normal form
-CLEAR_SHARE = 1e-9  # of the parameter in the tangent; the sign of a smaller one may be noise
-MAX_SECANTS = 20
+NOISY_SHARE = 1e-9  # of the parameter in the tangent; the sign of a smaller one may be noise
+SECANT = Convergence(20, 1e-13)  # in the parameter's scale
 
 
 class HopfForm:
@@ -26,7 +29,9 @@ class HopfForm:
     Elements of Applied Bifurcation Theory, section 5.4.
     """
 
-    def __init__(self, curve: EquilibriumCurve, point: Array, omega: float, window: Window) -> None:
+    def __init__(
+        self, curve: EquilibriumSystem, point: Array, omega: float, window: Window
+    ) -> None:
         self.point, self.omega = point, omega
         jacobian, kept = curve.evaluate(point)[1], curve.laws.kept
         # A state at zero, such as a velocity, takes its size from the others. In an oscillation,
@@ -35,20 +40,15 @@ class HopfForm:
         terms[np.arange(len(kept)), kept] += omega
         self.sizes = sizes_at(point, terms, window)
         self.width = parameter_scale(point[-1], window)
-        self.values = spectrum.eigenvalues(curve.matrix(jacobian))
+        self.values = curve.eigenvalues_at(point).tolist()
         near = curve.expansion(point, jacobian, self.values, self.sizes)
-        a, (q, p) = near.jacobian[:, :-1], near.mode(1j * omega)
-        bq, cqq = near.derivatives(q)
-        response = np.append(solve(a, -near.jacobian[:, -1]), 1)
-        h11 = np.append(solve(a, -(bq @ q.conj()).real), 0)
-        h20 = np.append(solve(2j * omega * np.eye(len(a)) - a, bq @ q), 0)
-        terms = np.array([p @ cqq @ q.conj(), 2 * p @ bq @ h11, p @ bq.conj() @ h20]) / 2
-        self.slope, self.cubic = complex(p @ bq @ response), complex(terms.sum())
-        self._strength = float(np.abs(terms).sum())
-        self._regular = coefficients.hopf(near, omega)["type"] != "degenerate"
-        self._kept = kept
+        found = HopfTerms.of(near, omega)
+        response = solve(near.jacobian[:, :-1], -near.jacobian[:, -1])
+        self.slope = complex(found.p @ found.bq @ np.append(response, 1))
+        self.cubic, self._strength = complex(found.terms.sum() / 2), np.abs(found.terms).sum() / 2
+        self._regular, self._kept = found.type() != "degenerate", kept
         self._q, self._h11, self._h20, self._response = (
-            np.nan_to_num(part[:-1]) for part in (q, h11, h20, response)
+            np.nan_to_num(part) for part in (found.q, found.h11, found.h20, response)
         )
 
     def reach(self, chart: Chart) -> float:
@@ -86,7 +86,7 @@ class HopfForm:
         nodes = np.where(chart.signs[:, None] != 0, logs, centre[:, None] + swing)
         omega = self.omega + np.nan_to_num(self.slope.imag * shift + self.cubic.imag * radius**2)
         period = 2 * math.pi / max(float(omega), self.omega / 2)
-        orbit = Orbit(chart, nodes, widths, period, float(self.point[-1]) + shift)
+        orbit = Orbit(chart, nodes, widths, period, self.point[-1:] + shift)
         if not radius:
             others = list(self.values)
             for critical in (1j * self.omega, -1j * self.omega):
@@ -102,24 +102,24 @@ class HopfForm:
         if abs(orbit.period * self.omega / (2 * math.pi) - 1) > SAME_PERIOD:
             return False
         side = -self.cubic.real * self.slope.real
-        return not self._regular or abs(orbit.share) < CLEAR_SHARE or not side * orbit.share < 0
+        return not self._regular or abs(orbit.share) < NOISY_SHARE or not side * orbit.share < 0
 
 
-def hopf_inside(curve: EquilibriumCurve, small: Orbit, width: float) -> tuple[Array, float] | None:
+def hopf_inside(curve: EquilibriumSystem, small: Orbit, width: float) -> tuple[Array, float] | None:
     """The Hopf point beside a small cycle and its omega, by the secant method on the real part."""
-    point = np.append(small.chart.states(small.mean[:, None], small.value), small.value)
+    point: Value = np.append(small.chart.states(small.mean[:, None], small.values), small.value)
     anywhere, wanted = np.full(len(point) - 1, np.inf), 2j * math.pi / small.period
-    step, last = 1e-7 * width, None
-    for _ in range(MAX_SECANTS):
-        if (settled := settle(curve, point, -anywhere, anywhere)) is None:
-            return None
-        values = spectrum.eigenvalues(curve.matrix(curve.evaluate(settled)[1]))
-        value = min(values, key=lambda value: abs(value - wanted))
-        if abs(value - wanted) > 0.5 * abs(wanted):
-            return None
-        if not value.real or abs(step) < 1e-13 * width or value.real == last:
-            return (settled, value.imag) if abs(value.real) < 1e-7 * value.imag else None
-        if last is not None:
-            step *= value.real / (last - value.real)
-        point, last = np.append(settled[:-1], settled[-1] + step), value.real
-    return None
+    value = complex(math.nan)
+
+    def growth(offset: float) -> float:
+        nonlocal point, value
+        point = settle(
+            curve, np.append(point[:-1], small.value + offset * width), -anywhere, anywhere
+        )
+        if point is None:
+            return math.nan
+        value = min(curve.eigenvalues_at(point).tolist(), key=lambda other: abs(other - wanted))
+        return value.real if abs(value - wanted) <= 0.5 * abs(wanted) else math.nan
+
+    found = secant(growth, 1e-7, SECANT) is not None and abs(value.real) < 1e-7 * value.imag
+    return (point, value.imag) if found else None

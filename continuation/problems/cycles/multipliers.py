@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from continuation.jacobians.collocation import interiors
 from continuation.problems.cycles.orbit import Orbit, yardsticks
-from diagnostics import floquet, periodic
+from continuation.problems.cycles.system import interval_matrices
+from diagnostics import floquet
 from diagnostics.collocation import radau
 from systems.arrays import Array
 
@@ -40,7 +42,7 @@ def _measure(orbits: list[Orbit]) -> None:
     # In the plane the Jacobian only tells which intervals are stiff, and their starts will do.
     seen = nodes[:, : None if k > 2 else 1]
     count = seen.shape[1]
-    values = np.repeat([orbit.value for orbit in orbits], count * intervals)
+    values = np.repeat(np.array([orbit.values for orbit in orbits]).T, count * intervals, axis=1)
     rates, jacobians, _ = chart.rates(seen.transpose(2, 0, 1, 3).reshape(k, -1), values)
     rates = rates.reshape(k, batch, count, intervals)
     jacobians = jacobians.reshape(k, k, batch, count, intervals)
@@ -104,14 +106,10 @@ def _refined(
     widths = (orbit.widths / counts)[owner[new]]
     starts = orbit.edges[owner[new]] + order[new] * widths
     w = orbit.sample(starts + scheme.nodes[1:, None] * widths)
-    jacobians = orbit.chart.rates(w.reshape(k, -1), orbit.value)[1].reshape(k, k, RADAU_DEGREE, -1)
+    jacobians = orbit.chart.rates(w.reshape(k, -1), orbit.values)[1].reshape(k, k, RADAU_DEGREE, -1)
     jacobians = jacobians * (sizes / sizes[:, None])[..., None, None] * (widths * orbit.period)
-    coupled = scheme.integrals[:, None, :, None, None] * jacobians.transpose(0, 2, 1, 3)
-    size = RADAU_DEGREE * k
-    sides = np.broadcast_to(
-        np.tile(np.eye(k), (RADAU_DEGREE, 1))[..., None], (size, k, len(widths))
-    )
-    solved = periodic.interiors(np.eye(size)[..., None] - coupled.reshape(size, size, -1), sides)
+    sides = np.tile(np.eye(k)[..., None], (RADAU_DEGREE, 1, len(widths)))
+    solved = interiors(interval_matrices(scheme, jacobians), sides)
     factors[new] = solved[-k:].transpose(2, 0, 1)
     inside = new & (order > 0)
     flows[inside] = orbit.sample(starts[order[new] > 0], orbit.slopes).T

@@ -13,6 +13,7 @@ from systems.arrays import EPS, Array
 FLAT = 1e-5  # of the largest amplitude, or of its own size: a coordinate that varies less is steady
 EVEN_SHARE = 0.08  # of the intervals; they are spread evenly, in case the estimate misses a stretch
 MAX_RATIO = 4.0  # of the widths of neighbours, roughly
+PERIOD, PARAMETER = 0, 1  # places among a cycle's coordinates; further parameters follow
 HARMONICS = 3  # that describe a cycle; Gauss's rule still gets these on the longest intervals
 
 
@@ -22,14 +23,14 @@ class Orbit:
 
     Attributes
     ----------
-    value
-        Of the parameter.
-    share
-        The parameter's part of the family's scaled tangent here.
+    values : (q,)
+        Of the free parameters.
+    tangent : (1 + q,)
+        The period's and the parameters' parts of the family's scaled tangent here.
     error
         An estimate of the largest error of any coordinate, relative to its amplitude.
     transfers
-        Those of `Condensed`. They are dropped once they have been used.
+        Those of `CollocationJacobian`. They are dropped once they have been used.
     exponents : (k,)
         The logarithms of the multipliers: the trivial one, then the others by falling real part.
     error_bound
@@ -42,8 +43,8 @@ class Orbit:
     nodes: Array
     widths: Array
     period: float
-    value: float
-    share: float = 0.0
+    values: Array
+    tangent: Array = field(default_factory=lambda: np.zeros(2))
     error: float = 0.0
     transfers: Array | None = None
     exponents: Array = field(default_factory=lambda: np.zeros(0, complex))
@@ -55,29 +56,63 @@ class Orbit:
         return gauss(len(self.nodes) - 1)
 
     @property
-    def point(self) -> Array:
-        """The unknowns of a `CycleCurve`."""
-        return np.concatenate([self.nodes.ravel(), [math.log(self.period), self.value]])
+    def value(self) -> float:
+        """Of the one free parameter, or of the last."""
+        return self.values.item(-1)
 
-    def moved_to(self, point: Array) -> "Orbit":
-        """The cycle with other unknowns, on the same mesh."""
-        nodes = point[:-2].reshape(self.nodes.shape)
-        return Orbit(self.chart, nodes, self.widths, math.exp(point[-2]), float(point[-1]))
+    @property
+    def share(self) -> float:
+        """That parameter's part of the tangent."""
+        return self.tangent.item(-1)
+
+    @property
+    def coordinates(self) -> Array:
+        """The period, and the free parameters."""
+        return np.array([self.period, *self.values.tolist()])
+
+    @property
+    def tail(self) -> Array:
+        """The same, with the period's logarithm."""
+        return np.array([math.log(self.period), *self.values.tolist()])
+
+    @property
+    def point(self) -> Array:
+        """The unknowns of `Collocation`."""
+        return np.concatenate([self.nodes.ravel(), self.tail])
+
+    def split(self, unknowns: Array) -> tuple[Array, Array]:
+        """The nodes and the tail of a vector like `point`."""
+        return unknowns[: self.nodes.size].reshape(self.nodes.shape), unknowns[self.nodes.size :]
+
+    def moved_to(self, point: Array, widths: Array | None = None) -> "Orbit":
+        """The cycle with other unknowns, by default on the same mesh."""
+        (nodes, tail), widths = self.split(point), self.widths if widths is None else widths
+        return Orbit(self.chart, nodes, widths, math.exp(tail[0]), tail[1:].copy(), 0 * tail)
+
+    def placed(self, coordinates: Array) -> "Orbit":
+        """The same nodes, with another period or other parameters."""
+        return replace(self, period=float(coordinates[0]), values=coordinates[1:].copy())
+
+    def reversed(self) -> "Orbit":
+        """As a point of the family that is run backwards."""
+        return replace(self, tangent=-self.tangent)
 
     @property
     def parameters(self) -> Array:
-        return self.chart.mapping.fixed + self.value * self.chart.mapping.free
+        return self.chart.numbers.parameters(self.values)
 
     @property
     def states(self) -> Array:
         """All states (n, nodes), in the order of time."""
         w = self.nodes.transpose(1, 2, 0)
-        return self.chart.states(w.reshape(len(w), -1), self.value)
+        return self.chart.states(w.reshape(len(w), -1), self.values)
 
     @property
     def closing(self) -> Array:
         """The states (n,) at the end of the period."""
-        return self.chart.states(self.nodes[0, :, :1] + self.chart.turns[:, None], self.value)[:, 0]
+        return self.chart.states(self.nodes[0, :, :1] + self.chart.turns[:, None], self.values)[
+            :, 0
+        ]
 
     @cached_property
     def edges(self) -> Array:
@@ -171,7 +206,10 @@ def yardsticks(chart: Chart, nodes: Array) -> Array:
 
 
 def interval_errors(chart: Chart, nodes: Array, widths: Array) -> Array:
-    """Relative errors (..., N), from the jumps of the highest derivative between neighbours."""
+    """Relative errors (..., N), from the jumps of the highest derivative between neighbours.
+
+    The estimate and `even_mesh` follow Russell and Christiansen, SIAM J. Numer. Anal. 15 (1978).
+    """
     degree = nodes.shape[-3] - 1
     scheme, sizes = gauss(degree), yardsticks(chart, nodes)[..., None]
     weights = scheme.powers[-1] * 2**degree * math.factorial(degree)
@@ -195,3 +233,15 @@ def even_mesh(orbit: Orbit, count: int) -> tuple[Array, float]:
     total = edges_of(needs)
     edges = np.interp(np.linspace(0, total[-1], count + 1), total, orbit.edges)
     return np.diff(edges) / edges[-1], float((total[-1] / count) ** order)
+
+
+def clearance(orbit: Orbit) -> float:
+    """How far a cycle stays inside the domain, in its own amplitudes. It is negative outside."""
+    chart, (lower, upper) = orbit.chart, orbit.chart.model.bounds()
+    states = orbit.states
+    top, bottom = states.max(axis=1), states.min(axis=1)
+    rooms = np.minimum(bottom - lower, upper - top) / np.maximum(
+        top - bottom, FLAT * np.ptp(states)
+    )
+    rooms[chart.laws.kept[(chart.signs > 0) & (lower[chart.laws.kept] == 0)]] += 1
+    return float(np.nan_to_num(rooms, nan=np.inf).min()) + 10 * orbit.error

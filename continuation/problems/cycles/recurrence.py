@@ -8,10 +8,10 @@ from continuation.problems.cycles.chart import chart_for
 from continuation.problems.cycles.halving import part_of
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.solving import Accuracy, resolved
-from continuation.problems.equilibria.starts import Window, parameter_scale
-from continuation.problems.equilibria.system import EquilibriumCurve
+from continuation.problems.equilibria.system import EquilibriumSystem
+from continuation.problems.scales import Window, parameter_scale
 from diagnostics.collocation import gauss
-from systems.arrays import Array
+from systems.arrays import Array, Value
 from systems.errors import ConvergenceError
 
 AT_REST = 1e-7  # of the states' sizes and earlier swings; an orbit that moves less has settled
@@ -22,7 +22,7 @@ REPEATS = 1e-5  # of the amplitudes: a cycle that differs less from its own shif
 
 
 def _last_turn(
-    curve: EquilibriumCurve, times: Array, u: Array, rates: Array
+    curve: EquilibriumSystem, times: Array, u: Array, rates: Array
 ) -> tuple[int, float, Array, float]:
     """The sample and the time before which the orbit last came by its end.
 
@@ -62,7 +62,7 @@ def _last_turn(
 
 
 def cycle_near(
-    curve: EquilibriumCurve,
+    curve: EquilibriumSystem,
     times: Array,
     u: Array,
     window: Window,
@@ -86,7 +86,7 @@ def cycle_near(
     u, rates = u[first:][order].T, rates[first:][order].T
 
     u = u + (model.wrap(u[:, 0]) - u[:, 0])[:, None]
-    chart = chart_for(model, name, curve.laws, u, value, window, way * gained[kept])
+    chart = chart_for(model, {name: window}, curve.laws, u, np.array([value]), way * gained[kept])
     chart = replace(chart, sizes=np.where(chart.sizes > 0, chart.sizes, chart.sizes.max()))
     slopes = period * rates[kept] / np.where(chart.signs[:, None] != 0, u[kept], 1)
     path = CubicHermiteSpline(phases, chart.coordinates(u), slopes, axis=1)
@@ -97,7 +97,7 @@ def cycle_near(
     at = edges[:-1] + gauss(accuracy.degree).nodes[:, None] * np.diff(edges)
     # The miss is spread over the whole turn.
     nodes = path(at) - (path(1.0) - path(0.0) - chart.turns)[:, None, None] * at
-    guess = Orbit(chart, nodes.swapaxes(0, 1), np.diff(edges), period, value)
+    guess = Orbit(chart, nodes.swapaxes(0, 1), np.diff(edges), period, np.array([value]))
     found = resolved(guess, width, accuracy) if miss <= most else None
     if found is None or (found[0].amplitudes <= 1e-3 * guess.amplitudes).all():
         raise ConvergenceError(
@@ -108,7 +108,7 @@ def cycle_near(
     return _once(found[0], width, accuracy)
 
 
-def _once(orbit: Orbit, width: float, accuracy: Accuracy) -> Orbit:
+def _once(orbit: Orbit, width: Value, accuracy: Accuracy) -> Orbit:
     """The cycle itself, if the orbit runs through it several times."""
     for times in range(MAX_RETURNS, 1, -1):
         if np.abs(orbit.shifted(times)).max() < REPEATS:

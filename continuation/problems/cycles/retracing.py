@@ -7,20 +7,20 @@ together, as mirror images and the sheets of a canard explosion do.
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from continuation.engine.arc import find_root, norm
 from continuation.problems.cycles.orbit import Orbit
-from continuation.problems.cycles.solving import CONVERGED, PERIOD_SCALE, Between, own_sizes
-from systems.arrays import Array
+from continuation.problems.cycles.segment import OrbitSegment
+from continuation.problems.cycles.solving import CONVERGED, PERIOD_SCALE, own_sizes
+from continuation.problems.cycles.system import Collocation
+from systems.arrays import Array, Value, norm, unit
 
 NEAR_CHORD = 0.2  # of its length; the engine's limit on a step's turn keeps the family much nearer
 SAME = 1e-5  # scaled distance of two cycles that are one, beside their own errors
 
 
-def offsets(orbits: Sequence[Orbit], target: Orbit, width: float) -> Array:
+def offsets(orbits: Sequence[Orbit], target: Orbit, width: Value) -> Array:
     """The scaled differences (cycle, feature) from the target. `width` is the parameter's scale."""
     chart, sizes = target.chart, own_sizes(target)
     own, theirs = target.harmonics / sizes, np.array([orbit.harmonics for orbit in orbits]) / sizes
@@ -30,15 +30,15 @@ def offsets(orbits: Sequence[Orbit], target: Orbit, width: float) -> Array:
     means = np.zeros((len(orbits), len(chart.model.states)))
     means[:, chart.laws.kept] = (theirs[:, 0] - own[0]).real * sizes * (chart.turns == 0)
     means = chart.model.shortest(means)[:, chart.laws.kept] / sizes
-    places = (_places(orbits) - _places([target])) / (PERIOD_SCALE, width)
+    places = (_places(orbits) - _places([target])) / np.append(PERIOD_SCALE, width)
     return np.hstack([places, means, swings.real, swings.imag])
 
 
 def _places(orbits: Sequence[Orbit]) -> Array:
-    return np.array([(math.log(orbit.period), orbit.value) for orbit in orbits]).reshape(-1, 2)
+    return np.array([(math.log(orbit.period), *orbit.values.tolist()) for orbit in orbits])
 
 
-def are_same(orbit: Orbit, other: Orbit, width: float) -> bool:
+def are_same(orbit: Orbit, other: Orbit, width: Value) -> bool:
     return _comparable(orbit, other) and (
         norm(offsets([orbit], other, width)[0]) < SAME + orbit.error + other.error
     )
@@ -53,25 +53,30 @@ def _comparable(orbit: Orbit, other: Orbit) -> bool:
 
 
 class Trace:
-    """Successive cycles of one family."""
+    """Successive cycles of one curve, which solve a `kind` of system."""
 
-    def __init__(self, orbits: Sequence[Orbit]) -> None:
-        self.orbits, self._places = list(orbits), _places(orbits)
+    def __init__(self, orbits: Sequence[Orbit], kind: type[Collocation]) -> None:
+        self.orbits, self.kind, self._places = list(orbits), kind, _places(orbits)
 
     def extend(self, orbits: Sequence[Orbit]) -> None:
         self.orbits += orbits
         self._places = np.concatenate([self._places, _places(orbits)])
 
-    def candidates(self, targets: Sequence[Orbit], width: float) -> Array:
+    def candidates(self, targets: Sequence[Orbit], width: Value) -> Array:
         """Which steps (target, step) pass a target's period and parameter."""
-        places, wanted = (part / (PERIOD_SCALE, width) for part in (self._places, _places(targets)))
+        places, wanted = (
+            part / np.append(PERIOD_SCALE, width) for part in (self._places, _places(targets))
+        )
         middles, halves = (places[1:] + places[:-1]) / 2, np.abs(np.diff(places, axis=0)) / 2
         errors = max(target.error for target in targets)
         reach = halves + 2 * NEAR_CHORD * halves.max(axis=1, keepdims=True) + SAME + errors
-        periods, values = (np.abs(wanted[:, k, None] - middles[:, k]) < reach[:, k] for k in (0, 1))
-        return periods & values
+        near = [
+            np.abs(column[:, None] - middle) < far
+            for column, middle, far in zip(wanted.T, middles.T, reach.T, strict=True)
+        ]
+        return np.logical_and.reduce(near)
 
-    def locate(self, target: Orbit, candidates: Array, width: float) -> tuple[int, Orbit] | None:
+    def locate(self, target: Orbit, candidates: Array, width: Value) -> tuple[int, Orbit] | None:
         """The step that holds the target, and the target in the phase of that step."""
         steps = np.flatnonzero(candidates).tolist()
         if not steps or not _comparable(self.orbits[0], target):
@@ -86,37 +91,34 @@ class Trace:
         near = (fractions > 0) & (fractions <= 1) & (misses < NEAR_CHORD**2 * squares)
         # A step that is shorter than the error has no direction.
         for i in np.flatnonzero(near & (squares > target.error**2)).tolist():
-            between = Between(self.orbits[steps[i]], self.orbits[steps[i] + 1], width)
-            if found := _nearest(between, target, before[i], after[i]):
+            between = OrbitSegment(
+                self.orbits[steps[i]], self.orbits[steps[i] + 1], width, self.kind
+            )
+            if found := _nearest(between, target, unit(chords[i])):
                 return steps[i], found
         return None
 
 
-def _nearest(between: Between, target: Orbit, before: Array, after: Array) -> Orbit | None:
-    """The cycle of a step that is the target, given the offsets of the step's ends."""
-    way, tried = (after - before) / norm(after - before), list[Orbit]()
+def _nearest(between: OrbitSegment, target: Orbit, way: Array) -> Orbit | None:
+    """The cycle of a step that is the target. The step's offsets change along `way`."""
 
-    def ahead(fraction: float) -> float:
-        if (orbit := between.at(fraction)) is None:
-            return math.nan
-        tried.append(orbit)
+    def ahead(orbit: Orbit) -> float:
         distance = float(offsets([orbit], target, between.width)[0] @ way)
         return distance * (abs(distance) > CONVERGED)
 
-    find_root(ahead, 1.0, before @ way, after @ way)
-    if not tried or not are_same(tried[-1], target, between.width):
-        return None
-    return replace(tried[-1], period=target.period, value=target.value)
+    found = between.at(between.zero(ahead)[0])
+    same = found is not None and are_same(found, target, between.width)
+    return found.placed(target.coordinates) if found and same else None
 
 
 class Retracing:
     """Ends a growing family where it comes onto itself, or onto one of the `known` ones."""
 
-    def __init__(self, first: Orbit, known: Sequence[Trace]) -> None:
-        self.own, self.known = Trace([first]), known
+    def __init__(self, own: Trace, known: Sequence[Trace]) -> None:
+        self.own, self.known = own, known
         self._touched: Trace | None = None
 
-    def ending(self, fresh: list[Orbit], width: float) -> tuple[list[Orbit], str] | None:
+    def ending(self, fresh: list[Orbit], width: Value) -> tuple[list[Orbit], str] | None:
         """With some more cycles: all that are to be kept and the reason, if the family ends.
 
         The reason is closed, joined or retraced. Families may cross at a branch point, so it takes
@@ -134,11 +136,11 @@ class Retracing:
                 (trace for trace, table in pairs if trace.locate(orbit, table[k], width)), None
             )
             if hit and hit is self._touched:
-                return self._cut(hit, Trace(self.own.orbits[: count + k]), width)
+                return self._cut(hit, Trace(self.own.orbits[: count + k], self.own.kind), width)
             self._touched = hit
         return None
 
-    def _cut(self, met: Trace, chain: Trace, width: float) -> tuple[list[Orbit], str]:
+    def _cut(self, met: Trace, chain: Trace, width: Value) -> tuple[list[Orbit], str]:
         """The last cycle of the chain lies on what it met. Stop at the end that it came in by."""
         itself = met is self.own
         for end in met.orbits[:1] if itself else (met.orbits[0], met.orbits[-1]):

@@ -5,22 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from continuation.engine.arc import norm, unit
+from continuation.engine.newton import Convergence, newton
 from continuation.problems.cycles.direction import across_orbit
-from continuation.problems.cycles.orbit import Orbit, even_mesh, yardsticks
-from continuation.problems.cycles.system import CycleCurve, Stage
-from systems.arrays import Array
+from continuation.problems.cycles.orbit import PARAMETER, Orbit, even_mesh, yardsticks
+from continuation.problems.cycles.system import Collocation, Stage
+from systems.arrays import Array, Value, norm, unit
 
-MAX_ITERATIONS = 40  # from a simulated orbit; a point between two others takes 3
 CONVERGED = 1e-9  # scaled correction
 NOISY = 1e-6  # a scaled correction below this that stops shrinking is rounding error
+# From a simulated orbit 40 steps may be needed. A point between two others takes 3.
+CORRECTING = Convergence(40, CONVERGED, noise=NOISY / 2, stagnation=0.5, longest=1e3)
 RESTING = 1e-9  # scaled size of a state that is zero
 MAX_CORRECTION = 0.05  # scaled; a longer one is cut back
 AMPLITUDE_RATIO = 4.0  # scale over amplitude; a default step changes a cycle by about a tenth
 PERIOD_SCALE = 8.0  # of its logarithm; a default step changes the period by at most 8%
-PERIOD, PARAMETER = -2, -1  # places among the unknowns
 HEADROOM = 0.3  # of the tolerance; a fresh mesh with a larger error will not last
-SAME_MESH = 1e-3  # relative difference of the widths
 MAX_PASSES = 8  # of solving and laying out the mesh, for a first cycle
 
 
@@ -40,11 +39,11 @@ class Accuracy:
         return next(fits, self.counts[-1])
 
 
-def scale_for(orbit: Orbit, sizes: Array, width: float) -> Array:
-    """The scale of all unknowns, from a size for each coordinate and one for the parameter."""
+def scale_for(orbit: Orbit, sizes: Array, width: Value) -> Array:
+    """The scale of all unknowns, from a size for each coordinate and the parameters' `width`."""
     nodes, _, count = orbit.nodes.shape
     each = np.repeat(sizes * math.sqrt(nodes * count), count)
-    return np.concatenate([*[each] * nodes, [PERIOD_SCALE, width]])
+    return np.concatenate([*[each] * nodes, [PERIOD_SCALE], np.ravel(width)])
 
 
 def own_sizes(orbit: Orbit) -> Array:
@@ -59,53 +58,48 @@ def still_stage(orbit: Orbit, sizes: Array) -> Stage:
     """
     phase = orbit.slopes * orbit.quadrature[:, None] / sizes[:, None] ** 2
     phase /= norm((phase * sizes[:, None]).ravel()) + np.finfo(float).tiny
-    origin = np.array([math.log(orbit.period), orbit.value])
-    widths = orbit.widths
+    origin, widths = orbit.tail, orbit.widths
     return Stage(
-        np.log(widths), 0 * widths, np.zeros(2), origin, phase, orbit.nodes, 0 * phase, -1.0
+        np.log(widths), 0 * widths, 0 * origin, origin, phase, orbit.nodes, 0 * phase, -1.0
     )
 
 
 def progress(orbit: Orbit, change: Array) -> Array:
     """The part of a change of the unknowns that neither the phase nor the mesh can have made."""
-    sizes = own_sizes(orbit)[:, None]
-    across = across_orbit(change[:-2].reshape(orbit.nodes.shape) / sizes, orbit.slopes / sizes)
-    return np.append(across * sizes, change[-2:])
+    sizes, (nodes, tail) = own_sizes(orbit)[:, None], orbit.split(change)
+    return np.append(across_orbit(nodes / sizes, orbit.slopes / sizes) * sizes, tail)
 
 
 def corrected(
-    guess: Orbit, normal: Array | int, width: float, floors: Array | float = 0.0
+    guess: Orbit,
+    normal: Array | int,
+    width: Value,
+    floors: Array | float = 0.0,
+    kind: type[Collocation] = Collocation,
 ) -> tuple[Orbit, Array] | None:
-    """The cycle on the guess's mesh, and the family's tangent there, or None.
+    """The solution of a `kind` of system on the guess's mesh, and its curve's tangent, or None.
 
-    It keeps the guess's value of one unknown, or its part along a direction of the unknowns. The
-    tangent points that way. `width` is the parameter's scale, and `floors` the coordinates' least.
+    It keeps the guess's value of one coordinate, or its part along a direction of the unknowns. The
+    tangent points that way. `width` has the parameters' scales, and `floors` the states' least.
     """
-    sizes, point, previous = np.maximum(own_sizes(guess), floors), guess.point, math.inf
-    curve = CycleCurve(guess.chart, guess.scheme, still_stage(guess, sizes))
-    scale = scale_for(guess, sizes, width)
-    border = (
-        np.eye(1, len(point), len(point) + normal)[0]
-        if isinstance(normal, int)
-        else unit(normal / scale)
-    )
-    for _ in range(MAX_ITERATIONS):
-        change, tangent, transfers = curve.newton(point, scale, border)
-        size = norm(change)
-        if not size < 1e3:
-            return None
-        point = point - scale * change * min(1, MAX_CORRECTION / (size or 1))
-        if size < CONVERGED or previous < 2 * size < NOISY:
-            break
-        previous = size
-    else:
+    sizes, point = np.maximum(own_sizes(guess), floors), guess.point
+    system = kind(guess.chart, guess.scheme, still_stage(guess, sizes))
+    scale, borders, last = scale_for(guess, sizes, width), system.borders_at(point), list[Value]()
+    pinned = np.arange(system.tail) == normal if isinstance(normal, int) else False
+    border = np.append(0 * guess.nodes, pinned) if isinstance(normal, int) else unit(normal / scale)
+
+    def step(point: Array) -> tuple[Array, float]:
+        residual, jacobian = system.linearize(point, borders, system.data)
+        change, tangent = jacobian.solve(residual, scale, border).T
+        last[:], size = (tangent, jacobian), norm(change)
+        return point - scale * change * min(1, MAX_CORRECTION / (size or 1)), size
+
+    if (point := newton(step, point, CORRECTING)) is None:
         return None
-    pinned = normal if isinstance(normal, int) else None
-    period = guess.period if pinned == PERIOD else math.exp(point[PERIOD])
-    value = guess.value if pinned == PARAMETER else float(point[PARAMETER])
-    nodes, tangent = point[:-2].reshape(guess.nodes.shape), unit(tangent)
-    keep_resting(nodes, guess, sizes)
-    found = Orbit(guess.chart, nodes, guess.widths, period, value, tangent[-1], transfers=transfers)
+    found, tangent = guess.moved_to(point), unit(last[0])
+    found = found.placed(np.where(pinned, guess.coordinates, found.coordinates))
+    keep_resting(found.nodes, guess, sizes)
+    found.tangent, found.transfers = found.split(tangent)[1].copy(), last[1].transfers()
     found.error = float(found.errors.max())
     return found, tangent * scale
 
@@ -113,8 +107,8 @@ def corrected(
 def examined(orbit: Orbit) -> Orbit:
     """A cycle that is taken as it is, with its error and its transfers."""
     sizes = own_sizes(orbit)
-    curve = CycleCurve(orbit.chart, orbit.scheme, still_stage(orbit, sizes))
-    transfers = curve.linearize_on_host(orbit.point)[1].transfers(np)
+    system = Collocation(orbit.chart, orbit.scheme, still_stage(orbit, sizes))
+    transfers = system.linearize(orbit.point, 0, system.data)[1].transfers()
     return replace(orbit, transfers=transfers, error=float(orbit.errors.max()))
 
 
@@ -125,7 +119,7 @@ def keep_resting(nodes: Array, before: Orbit, sizes: Array) -> None:
             nodes[..., k, :] = 0
 
 
-def resolved(guess: Orbit, width: float, accuracy: Accuracy) -> tuple[Orbit, Array] | None:
+def resolved(guess: Orbit, width: Value, accuracy: Accuracy) -> tuple[Orbit, Array] | None:
     """The cycle at a rough guess's parameter value, on a mesh that is fine enough."""
     found, counts = None, list(accuracy.counts)
     for _ in range(MAX_PASSES):
@@ -141,73 +135,3 @@ def resolved(guess: Orbit, width: float, accuracy: Accuracy) -> tuple[Orbit, Arr
         else:
             break
     return found
-
-
-class Between:
-    """The family from one cycle, at the fraction 0, to a neighbour, at 1.
-
-    Both meshes crowd at the same features. So blending them interval by interval moves a front,
-    where blending at equal times would give two half fronts.
-    """
-
-    def __init__(self, first: Orbit, last: Orbit, width: float) -> None:
-        count = max(len(first.widths), len(last.widths))
-        pairs = [(first.divided(count), last.divided(count))]
-        if np.abs(np.log(pairs[0][0].widths / pairs[0][1].widths)).max() > SAME_MESH:
-            # The meshes were laid out apart. Take the two that differ least in their nodes.
-            fresh = [orbit.on(even_mesh(orbit, count)[0]) for orbit in (first, last)]
-            pairs += [(fresh[0], fresh[1]), (first.on(pairs[0][1].widths), pairs[0][1])]
-        sizes = np.maximum(own_sizes(first), own_sizes(last))[:, None]
-        self.first, self.last = min(
-            pairs, key=lambda p: norm(((p[1].nodes - p[0].nodes) / sizes).ravel())
-        )
-        # A state may be steady somewhere in the step, and yet move much from one end to the other.
-        self.width, self._floors = width, np.maximum(sizes[:, 0], np.abs(last.mean - first.mean))
-        self._chord = self.last.point - self.first.point
-        wide = max(self.first, self.last, key=lambda orbit: orbit.amplitudes.sum())
-        self._normal = progress(wide, self._chord)
-
-    def guess(self, fraction: float) -> Orbit:
-        first, last = self.first, self.last
-        point = first.point + fraction * self._chord
-        widths = first.widths * (last.widths / first.widths) ** fraction
-        nodes = point[:-2].reshape(first.nodes.shape)
-        period, value = math.exp(point[PERIOD]), float(point[PARAMETER])
-        return Orbit(first.chart, nodes, widths / widths.sum(), period, value)
-
-    def at(self, fraction: float) -> Orbit | None:
-        found = corrected(self.guess(fraction), self._normal, self.width, self._floors)
-        return found and found[0]
-
-    def where(self, unknown: int, level: float) -> Orbit | None:
-        """The cycle at which the period or the parameter has a value between those at the ends."""
-
-        def offset(orbit: Orbit) -> float:
-            return (orbit.period if unknown == PERIOD else orbit.value) - level
-
-        def pinned(orbit: Orbit) -> Orbit:
-            return (
-                replace(orbit, period=level) if unknown == PERIOD else replace(orbit, value=level)
-            )
-
-        lo, hi, below, above = 0.0, 1.0, offset(self.first), offset(self.last)
-        orbit = None
-        # Beside a fold, pinning the value may fail or land on the wrong side. Then come nearer.
-        for attempt in range(MAX_ITERATIONS):
-            fraction = lo + (hi - lo) * (0.5 if attempt % 2 else below / (below - above))
-            if (orbit := self.at(fraction)) is None or not offset(orbit):
-                break
-            if found := corrected(pinned(orbit), unknown, self.width, self._floors):
-                scale = scale_for(orbit, self._floors, self.width)
-                moved = norm((found[0].point - orbit.point) / scale)
-                if (
-                    moved
-                    < 0.5 * min(fraction - lo, hi - fraction) * norm(self._chord / scale) + NOISY
-                ):
-                    found[0].share = orbit.share
-                    return found[0]
-            if (offset(orbit) < 0) == (below < 0):
-                lo, below = fraction, offset(orbit)
-            else:
-                hi, above = fraction, offset(orbit)
-        return orbit and pinned(orbit)

@@ -13,14 +13,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from continuation.engine.arc import find_root
-from continuation.problems.cycles.marching import CLEAR_SHARE, Task
 from continuation.problems.cycles.multipliers import ON_CIRCLE, measure
 from continuation.problems.cycles.orbit import Orbit
-from continuation.problems.cycles.solving import Between, examined
+from continuation.problems.cycles.segment import OrbitSegment
+from continuation.problems.cycles.solving import examined
+from continuation.problems.cycles.task import Task
 from systems.arrays import Array
 
 COINCIDENT = 1e-6  # relative; real parts that differ less belong to multipliers that cross as one
+CLEAR_SHARE = 1e-5  # of the parameter in the tangent; the sign of a smaller one may be the mesh's
 REAL = 1e-4  # radians; a multiplier with a smaller angle is real
 TOUCHES = 1e-4  # the same for one that does not cross, at a turn of the parameter
 DIP = 0.35  # of the larger neighbour; a real part that falls below may have crossed twice
@@ -30,7 +31,7 @@ STENCIL = np.array([-1.5, -0.5, 0.5, 1.5])
 SPACINGS = (0.25, 0.06)  # of a step; the stencil keeps that far from a singular point
 
 
-class Event(NamedTuple):
+class SpecialCycle(NamedTuple):
     """`error` bounds the parameter's distance from the crossing, on this mesh."""
 
     kind: str
@@ -63,22 +64,13 @@ def _real_parts(orbits: list[Orbit]) -> Array:
     return np.array([orbit.exponents for orbit in orbits], ndmin=2)[: len(orbits), 1:].real
 
 
-def stabilities(orbits: list[Orbit]) -> Array:
-    """Which cycles are stable. One with no multipliers is taken to be like its neighbour."""
-    stable = (_real_parts(orbits) < 0).all(axis=1) & ~np.array([o.critical for o in orbits])
-    known = np.flatnonzero([o.error_bound < math.inf and not o.critical for o in orbits])
-    if neutral_count(orbits) or not len(known):
-        return np.zeros(len(orbits), bool)
-    for k, orbit in enumerate(orbits):
-        if orbit.error_bound == math.inf and not orbit.critical:
-            stable[k] = stable[known[np.abs(known - k).argmin()]]
-    return stable
+class MeasuredSegment(OrbitSegment):
+    """Gives only cycles whose multipliers are known."""
 
-
-def _measured(between: Between, fraction: float) -> Orbit | None:
-    if orbit := between.at(fraction):
-        measure([orbit])
-    return orbit if orbit and orbit.error_bound < math.inf else None
+    def solve(self, s: float) -> Orbit | None:
+        if orbit := super().solve(s):
+            measure([orbit])
+        return orbit if orbit and orbit.error_bound < math.inf else None
 
 
 class Singular(NamedTuple):
@@ -90,7 +82,7 @@ class Singular(NamedTuple):
 
 
 def singular_point(
-    between: Between, function: Callable[[Orbit], float], fraction: float, span: float = 1.0
+    between: OrbitSegment, function: Callable[[Orbit], float], fraction: float, span: float = 1.0
 ) -> Singular | None:
     """The cycle near `fraction` where the function vanishes and two families meet.
 
@@ -101,7 +93,7 @@ def singular_point(
     found, error, used = None, abs(between.last.value - between.first.value), {}
     for spacing in (span * share for share in SPACINGS):
         places = (fraction + spacing * STENCIL).tolist()
-        around = [orbit for place in places if (orbit := _measured(between, place))]
+        around = [orbit for place in places if (orbit := between.at(place))]
         if len(around) < len(STENCIL):
             continue
         roots = polynomial.polyroots(polynomial.polyfit(STENCIL, list(map(function, around)), 3))
@@ -111,7 +103,7 @@ def singular_point(
         weights = root.real ** np.arange(4) @ np.linalg.inv(polynomial.polyvander(STENCIL, 3))
         fraction += spacing * root.real
         guess = between.guess(fraction).moved_to(weights @ [orbit.point for orbit in around])
-        guess.share = float(weights @ [orbit.share for orbit in around])
+        guess.tangent = weights @ [orbit.tangent for orbit in around]
         error = abs(guess.value - found.value) if found else error
         found, used = guess, dict(zip(places, around, strict=True))
     if found is None:
@@ -120,12 +112,12 @@ def singular_point(
     return Singular(replace(found, critical=True), error, used)
 
 
-class Finder:
+class CrossingSearch:
     """Adds the special cycles to measured ones. `lost` has the values at which that failed."""
 
     def __init__(self, orbits: list[Orbit], task: Task) -> None:
         self.orbits, self.task, self.neutral = list(orbits), task, neutral_count(orbits)
-        self.events: list[Event] = []
+        self.found: list[SpecialCycle] = []
         self.lost: list[float] = []
         if len(orbits) > 1 and len(orbits[0].exponents) > 1 + self.neutral:
             self._search()
@@ -141,8 +133,8 @@ class Finder:
         outside = [mode for mode in self._modes(orbit).tolist() if mode.real > 0]
         return Count(len(outside), sum(abs(mode.imag) > math.pi / 2 for mode in outside) % 2)
 
-    def _between(self, first: Orbit, last: Orbit) -> Between:
-        return Between(first, last, self.task.width(first))
+    def _between(self, first: Orbit, last: Orbit) -> OrbitSegment:
+        return MeasuredSegment(first, last, self.task.width(first))
 
     def _clear_parts(self) -> Array:
         """The real parts (cycle, mode). They are NaN for a cycle where any sign is in doubt."""
@@ -163,9 +155,7 @@ class Finder:
             before_count = len(self.orbits)
             for k in reversed(steps):
                 first, last = self.orbits[k : k + 2]
-                if not _turns(first, last) and (
-                    middle := _measured(self._between(first, last), 0.5)
-                ):
+                if not _turns(first, last) and (middle := self._between(first, last).at(0.5)):
                     self.orbits.insert(k + 1, middle)
             if len(self.orbits) == before_count:
                 return
@@ -184,7 +174,7 @@ class Finder:
             elif any(orbit.error_bound == math.inf for orbit in orbits[lo:hi]):
                 self.lost.append(orbits[lo].value)
             else:
-                # Between two clear signs there is one change, however the noise flickers.
+                # OrbitSegment two clear signs there is one change, however the noise flickers.
                 changes = [k for k in range(lo, hi) if counts[k] != counts[k + 1]]
                 for k in changes if len(changes) < 3 else [changes[len(changes) // 2]]:
                     between = self._between(orbits[k], orbits[k + 1])
@@ -193,8 +183,8 @@ class Finder:
         self.orbits = list(itertools.chain(*kept))
 
     def _add(self, kind: str, orbit: Orbit, multiplicity: int, error: float) -> list[Orbit]:
-        self.events.append(Event(kind, replace(orbit, critical=True), multiplicity, error))
-        return [self.events[-1].orbit]
+        self.found.append(SpecialCycle(kind, replace(orbit, critical=True), multiplicity, error))
+        return [self.found[-1].orbit]
 
     def _touch(self, first: Orbit, last: Orbit) -> list[Orbit]:
         """The special cycles of a step in which the parameter turns, and the counts stay the same.
@@ -226,7 +216,9 @@ class Finder:
         clear = min(gaps) > max(orbit.error_bound for orbit in around)
         return bool(clear and a == b != c == d and gaps[0] > gaps[1] and gaps[3] > gaps[2])
 
-    def _resolve(self, between: Between, lo: float, hi: float, a: Orbit, b: Orbit) -> list[Orbit]:
+    def _resolve(
+        self, between: OrbitSegment, lo: float, hi: float, a: Orbit, b: Orbit
+    ) -> list[Orbit]:
         """The special cycles between two fractions of a step, with a plain one between each two."""
         before, after = self._count(a), self._count(b)
         if before == after:
@@ -235,7 +227,7 @@ class Finder:
             return found
         fractions = (lo + (hi - lo) * part for part in (0.5, 0.37) if hi - lo > MIN_BRACKET)
         for fraction in fractions:
-            middle = _measured(between, fraction)
+            middle = between.at(fraction)
             if middle and (hi - lo > COINCIDENT or self._is_on_the_way(a, middle, b)):
                 left = self._resolve(between, lo, fraction, a, middle)
                 right = self._resolve(between, fraction, hi, middle, b)
@@ -253,7 +245,7 @@ class Finder:
         return len(before.crossings(here) + here.crossings(after)) <= len(before.crossings(after))
 
     def _single(
-        self, between: Between, lo: float, hi: float, a: Orbit, b: Orbit
+        self, between: OrbitSegment, lo: float, hi: float, a: Orbit, b: Orbit
     ) -> list[Orbit] | None:
         """The one special cycle that explains the change, if there seems to be just one."""
         before, after = self._count(a), self._count(b)
@@ -290,15 +282,11 @@ class Finder:
                 return self._add("BPC", nearer, count, abs(b.value - a.value))
             return None
 
-        tried = [a, b]
-
-        def function(offset: float) -> float:
-            if (orbit := _measured(between, lo + offset)) is None:
-                return math.nan
-            tried.append(orbit)
+        def clear_part(orbit: Orbit) -> float:
             return part(orbit) * (abs(part(orbit)) > max(ON_CIRCLE, 0.01 * orbit.error_bound))
 
-        find_root(function, hi - lo, part(a), part(b))
+        between.zero(clear_part, lo, hi)
+        tried = [orbit for s, orbit in between.known.items() if orbit and lo <= s <= hi]
         best, second = sorted(tried, key=lambda orbit: abs(part(orbit)))[:2]
         if _kind(self._modes(best)[first]) != kind or abs(part(best)) > TOUCHES + best.error_bound:
             return None
@@ -316,7 +304,7 @@ def _turns(first: Orbit, last: Orbit) -> bool:
     return first.share * last.share < 0 and abs(first.share - last.share) > CLEAR_SHARE
 
 
-def _turning_point(between: Between) -> Singular | None:
+def _turning_point(between: OrbitSegment) -> Singular | None:
     """Where the parameter turns in a step, on another family."""
     first, last = between.first.share, between.last.share
     return singular_point(between, lambda orbit: orbit.share, first / (first - last))

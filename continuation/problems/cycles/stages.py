@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.engine.arc import norm
 from continuation.problems.cycles.orbit import Orbit, edges_of
 from continuation.problems.cycles.solving import scale_for, still_stage
 from continuation.problems.cycles.system import Stage
-from systems.arrays import Array
+from systems.arrays import Array, Value, norm
 
 STIFFNESS = 0.02  # the cost of stretching an interval, beside that of changing its scaled nodes
 STILL = 0.1  # with a smaller share of q in the tangent, q says too little to move the mesh by
@@ -25,20 +24,20 @@ class Heading(NamedTuple):
 def heading_in(stage: Stage, orbit: Orbit, tangent: Array) -> Heading:
     """Of a point that was computed in a stage."""
     stretch_rates = (stage.stretch_rates - stage.stretch_rates @ orbit.widths) * (
-        stage.progress_weights @ tangent[-2:]
+        stage.progress_weights @ orbit.split(tangent)[1]
     )
     return Heading(orbit, tangent, edges_of(stretch_rates * orbit.widths))
 
 
 def lay_out(
-    heading: Heading, widths: Array, sizes: Array, width: float
+    heading: Heading, widths: Array, sizes: Array, width: Value
 ) -> tuple[Heading, Stage, Array]:
     """The heading on a new mesh, with a tangent of scaled length 1, its stage, and the scale."""
     old, tangent, drift = heading
-    orbit, q = old.on(widths), tangent[-2:]
-    change = old.sample(orbit.times, tangent[:-2].reshape(old.nodes.shape)).swapaxes(0, 1)
+    orbit, (change, q) = old.on(widths), old.split(tangent)
+    change = old.sample(orbit.times, change).swapaxes(0, 1)
     drift, scale = np.interp(orbit.edges, old.edges, drift), scale_for(orbit, sizes, width)
-    share = norm(q / scale[-2:]) / norm(np.append(change, q) / scale) + np.finfo(float).eps
+    share = norm(q / scale[-len(q) :]) / norm(np.append(change, q) / scale) + np.finfo(float).eps
 
     # Move the edges so that the nodes change as little as they can.
     flow, x = orbit.slopes / sizes[:, None], orbit.scheme.nodes[:, None, None]
@@ -60,7 +59,9 @@ def lay_out(
     tangent = np.append(change, q)
     length = norm(tangent / scale)
     q, drift = q / length, drift / length
-    progress_weights = q / scale[-2:] ** 2 / (norm(q / scale[-2:]) ** 2 + np.finfo(float).tiny)
+    progress_weights = (
+        q / scale[-len(q) :] ** 2 / (norm(q / scale[-len(q) :]) ** 2 + np.finfo(float).tiny)
+    )
     stage = stage._replace(stretch_rates=np.diff(drift) / widths, progress_weights=progress_weights)
     return Heading(orbit, tangent / length, drift), stage, scale
 

@@ -1,29 +1,29 @@
 """The first cycle of a family: beside a Hopf point, a period doubling or a branch point."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from continuation.engine.arc import norm, unit
-from continuation.problems.cycles import multipliers
 from continuation.problems.cycles.chart import chart_for
 from continuation.problems.cycles.halving import doubled
 from continuation.problems.cycles.hopf import HopfForm
-from continuation.problems.cycles.marching import Task, clearance
-from continuation.problems.cycles.orbit import Orbit, even_mesh
+from continuation.problems.cycles.multipliers import measure
+from continuation.problems.cycles.orbit import PARAMETER, Orbit, clearance, even_mesh
 from continuation.problems.cycles.solving import (
     AMPLITUDE_RATIO,
-    PARAMETER,
     corrected,
     own_sizes,
     scale_for,
     still_stage,
 )
-from continuation.problems.cycles.system import CycleCurve
-from continuation.problems.equilibria.starts import Window
-from continuation.problems.equilibria.system import EquilibriumCurve
-from systems.arrays import Array
+from continuation.problems.cycles.system import Collocation
+from continuation.problems.cycles.task import Seed, Seeds, Task
+from continuation.problems.equilibria.system import EquilibriumSystem
+from continuation.problems.scales import Window
+from systems.arrays import Array, norm, unit
+from systems.conservation import Laws
+from systems.system import System
 
 FIRST_AMPLITUDE = 0.02  # of the reach of the normal form
 FLOOR = 0.5  # of the amplitudes at that reach: the least scale of the coordinates
@@ -32,23 +32,10 @@ ATTEMPTS, RETREAT = 5, 6.0  # each further attempt begins that many times nearer
 INVADER_SCALE = 12.0  # of the logarithm of a state that grows from zero
 
 
-class Start(NamedTuple):
-    """A cycle, the way along its family, and the least scale of each coordinate.
-
-    `origin` is what the family grows from, as one of its own cycles, if that can be written so.
-    """
-
-    orbit: Orbit
-    tangent: Array
-    floors: Array
-    origin: Orbit | None = None
-
-
-def from_hopf(curve: EquilibriumCurve, point: Array, omega: float, task: Task) -> Start | None:
+def from_hopf(curve: EquilibriumSystem, point: Array, omega: float, task: Task) -> Seed | None:
     """From the normal form, at an amplitude so small that no fold of cycles lies before it."""
     form, accuracy = HopfForm(curve, point, omega, task.window), task.accuracy
-    name = curve.parameter or ""
-    chart = chart_for(curve.model, name, curve.laws, point[:-1, None], point[-1], task.window)
+    chart = chart_for(curve.model, task.ranges, curve.laws, point[:-1, None], point[-1:])
     chart = replace(chart, sizes=np.maximum(chart.sizes, form.sizes[curve.laws.kept]))
     widths = np.full(accuracy.counts[0], 1 / accuracy.counts[0])
     origin = form.cycle(chart, widths, accuracy.degree, 0.0)
@@ -67,18 +54,18 @@ def from_hopf(curve: EquilibriumCurve, point: Array, omega: float, task: Task) -
         if result := corrected(guess, swing, task.width(guess), floors):
             orbit = result[0]
             if task.holds(orbit) and clearance(orbit) >= 0:
-                found = found or Start(*result, floors, origin)
+                found = found or Seed(*result, floors, origin)
                 if form.describes(orbit):
-                    return Start(*result, floors, origin)
+                    return Seed(*result, floors, origin)
     return found
 
 
-def from_doubling(orbit: Orbit, task: Task) -> Start | None:
+def from_doubling(orbit: Orbit, task: Task) -> Seed | None:
     twice = doubled(orbit)
     return _beside(twice, _critical_mode(twice, task), task)
 
 
-def from_branch_point(orbit: Orbit, beside: tuple[Orbit, Orbit], task: Task) -> list[Start]:
+def from_branch_point(orbit: Orbit, beside: Sequence[Orbit], task: Task) -> list[Seed]:
     """The two halves of the other family, where they are in the domain.
 
     `beside` has a cycle on each side, on the family that is known.
@@ -97,7 +84,7 @@ def _critical_mode(orbit: Orbit, task: Task) -> Array:
     """The disturbance, of scaled length 1, whose multiplier is 1 beside that of the flow."""
     sizes = _sizes(orbit)
     scale = scale_for(orbit, sizes, task.width(orbit))
-    curve = CycleCurve(orbit.chart, orbit.scheme, still_stage(orbit, sizes))
+    curve = Collocation(orbit.chart, orbit.scheme, still_stage(orbit, sizes))
     return unit(curve.weakest_mode(orbit.point, scale)) * scale
 
 
@@ -108,7 +95,7 @@ def _sizes(orbit: Orbit) -> Array:
     return np.maximum(sizes, (orbit.amplitudes / usual).max().clip(max=1) * usual)
 
 
-def _beside(origin: Orbit, mode: Array, task: Task) -> Start | None:
+def _beside(origin: Orbit, mode: Array, task: Task) -> Seed | None:
     """The cycle a little way from `origin` along the mode, on a mesh of the task."""
     if not np.isfinite(mode.sum()):
         return None
@@ -116,7 +103,7 @@ def _beside(origin: Orbit, mode: Array, task: Task) -> Start | None:
     for attempt in range(ATTEMPTS):
         offset = FIRST_OFFSET / RETREAT**attempt
         guess = origin.moved_to(origin.point + offset * mode)
-        guess, normal, least = _in_own_chart(guess, origin, mode, floors, task.window)
+        guess, normal, least = _in_own_chart(guess, origin, mode, floors, task.ranges)
         if clearance(guess) < 0:
             return None
         result = corrected(guess, normal, width, least)
@@ -128,13 +115,13 @@ def _beside(origin: Orbit, mode: Array, task: Task) -> Start | None:
         moved = orbit.on(widths, accuracy.degree)
         way = orbit.sample(moved.times, tangent[:-2].reshape(orbit.nodes.shape)).swapaxes(0, 1)
         if result := corrected(moved, np.append(way, tangent[-2:]), width, least):
-            multipliers.measure([result[0]])
-            return Start(*result, least, origin)
+            measure([result[0]])
+            return Seed(*result, least, origin)
     return None
 
 
 def _in_own_chart(
-    guess: Orbit, origin: Orbit, mode: Array, floors: Array, window: Window
+    guess: Orbit, origin: Orbit, mode: Array, floors: Array, ranges: dict[str, Window]
 ) -> tuple[Orbit, Array, Array]:
     """A state that leaves zero, as an invader does, goes by its logarithm from now on."""
     old, k = guess.chart, len(floors)
@@ -143,8 +130,8 @@ def _in_own_chart(
         return guess, mode, floors
     nodes = guess.nodes.copy()
     nodes[:, resting & (np.abs(nodes).max(axis=(0, 2)) < 1e-6 * FIRST_OFFSET * floors)] = 0
-    states = old.states(nodes.swapaxes(0, 1).reshape(k, -1), guess.value)
-    fresh = chart_for(old.model, old.parameter, old.laws, states, guess.value, window)
+    states = old.states(nodes.swapaxes(0, 1).reshape(k, -1), guess.values)
+    fresh = chart_for(old.model, ranges, old.laws, states, guess.values)
     signs = fresh.signs * resting
     if not signs.any():
         return replace(guess, nodes=nodes), mode, floors
@@ -154,7 +141,7 @@ def _in_own_chart(
     return guess, normal, np.where(signs != 0, INVADER_SCALE, floors)
 
 
-def from_cycle(orbit: Orbit, task: Task) -> list[Start]:
+def from_cycle(orbit: Orbit, task: Task) -> Seeds | None:
     """Both ways from a cycle that is known."""
     accuracy, width = task.accuracy, task.width(orbit)
     guess = orbit.on(even_mesh(orbit, accuracy.count_for(orbit))[0], accuracy.degree)
@@ -166,8 +153,26 @@ def from_cycle(orbit: Orbit, task: Task) -> list[Start]:
         upright = corrected(guess, mode, width) if norm(mode / scale) < np.inf else None
         result = upright or result
     if result is None:
-        return []
-    found, tangent = result
-    floors = _sizes(found)
-    back = replace(found, share=-found.share)
-    return [Start(back, -tangent, floors), Start(found, tangent, floors)]
+        return None
+    return both_ways(*result)
+
+
+def both_ways(orbit: Orbit, tangent: Array) -> Seeds:
+    """From a solution and its curve's tangent."""
+    seed = Seed(orbit, tangent, _sizes(orbit))
+    return Seeds(seed, seed.reversed())
+
+
+def in_parameters(orbit: Orbit, model: System, laws: Laws, ranges: dict[str, Window]) -> Orbit:
+    """The same cycle, as one of a curve in other free parameters.
+
+    A state that may change its sign in the new ranges no longer goes by its logarithm.
+    """
+    old, values = orbit.chart, np.array([model.parameters[name] for name in ranges])
+    independent = old.numbers.independent(np.hstack(list(orbit.nodes)))[0]  # never underflows
+    states = old.numbers.lifted(old.laws, independent, orbit.values)
+    signs = old.signs * (chart_for(model, ranges, laws, states, values).signs != 0)
+    chart = replace(old, model=model, free=tuple(ranges), laws=laws, signs=signs)
+    plain = old.signs[:, None] * np.exp(orbit.nodes)
+    nodes = np.where((signs != old.signs)[:, None], plain, orbit.nodes)
+    return replace(orbit, chart=chart, nodes=nodes, values=values, critical=False)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from continuation.memory import check_states
-from continuation.problems.equilibria.system import EquilibriumCurve
-from diagnostics import spectrum
+from continuation.problems.equilibria.system import EquilibriumSystem
 from systems.arrays import Array
 from systems.conservation import EXACT, Laws, find_laws
 from systems.errors import ModelError
@@ -29,16 +28,15 @@ def rough_state(model: System) -> Array:
 
 def curve_for(
     model: System, parameter: str | None, window: tuple[float, float]
-) -> EquilibriumCurve:
+) -> EquilibriumSystem:
     """The curve in `parameter`, which is None if only the model's own values matter."""
     check_states(n := len(model.states))
     if parameter:
         check_weights(model, parameter)
         model = model.for_ranges({parameter: window})
-    curve = EquilibriumCurve(model, parameter, Laws.none(n))
+    curve = EquilibriumSystem(model, parameter, Laws.none(n))
     u = rough_state(model)
-    jacobian = curve.evaluate(np.concatenate([u, [curve.values @ curve.free]]))[1]
-    sizes = [abs(value) for value in spectrum.eigenvalues(jacobian[:, :-1])]
+    sizes = np.abs(curve.eigenvalues_at(np.concatenate([u, [curve.values @ curve.free]]))).tolist()
     if not model.totals and (n == 1 or min(sizes) > REGULAR * max(sizes)):
         return curve
 
@@ -61,7 +59,7 @@ def curve_for(
             f"The model conserves {describe(model, unnamed[0])}, so its equilibria depend on "
             f"that total. Give a start for {', '.join(missing)}, which fixes it."
         )
-    return EquilibriumCurve(model, parameter, laws)
+    return EquilibriumSystem(model, parameter, laws)
 
 
 def check_weights(model: System, parameter: str) -> None:

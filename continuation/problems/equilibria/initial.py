@@ -2,25 +2,28 @@
 
 import numpy as np
 
-from continuation.engine.arc import norm, null_vector, project
+from continuation.engine.driver import follow
+from continuation.engine.state import Settings
+from continuation.jacobians.dense import null_vector
 from continuation.problems.equilibria.conserved import rough_state
-from continuation.problems.equilibria.problem import trace
+from continuation.problems.equilibria.problem import EquilibriumProblem
 from continuation.problems.equilibria.relaxation import relax
 from continuation.problems.equilibria.search import Search
 from continuation.problems.equilibria.solving import settle
-from continuation.problems.equilibria.starts import Window, launch_from, sizes_at
-from continuation.problems.equilibria.system import EquilibriumCurve
-from continuation.problems.points import Settings, describe_state
+from continuation.problems.equilibria.starts import sizes_at, start_at_equilibrium
+from continuation.problems.equilibria.system import EquilibriumSystem
+from continuation.problems.points import describe_state
+from continuation.problems.scales import Window
 from diagnostics import spectrum
-from systems.arrays import Array
+from systems.arrays import Array, norm
 from systems.errors import ConvergenceError, ModelError, warn
 
 LIFT = 1e-3  # of the smallest other state; stands for a start of 0 where the field fails there
 ROUNDED = 1e-3  # relative distance from a fold at which a start is taken to mean that fold
 
 
-def starting_point(curve: EquilibriumCurve, window: Window, *, search: bool = True) -> Array:
-    """The equilibrium that the model's start stands for, carried into the range if need be.
+def starting_point(curve: EquilibriumSystem, window: Window, *, search: bool = True) -> Array:
+    """The equilibrium that the model's start stands for, continued into the range if need be.
 
     With `search`, a start that is missing or that leads nowhere gives way to a search.
     """
@@ -29,7 +32,7 @@ def starting_point(curve: EquilibriumCurve, window: Window, *, search: bool = Tr
     return point if window[0] <= point[-1] <= window[1] else into_range(curve, point, window)
 
 
-def check_defined(curve: EquilibriumCurve, point: Array) -> None:
+def check_defined(curve: EquilibriumSystem, point: Array) -> None:
     """Refuse a start at which the field or its Jacobian is not finite."""
     residual, jacobian = curve.evaluate(point)
     for what, values in (("", residual), ("The derivative of ", jacobian.sum(axis=1))):
@@ -44,7 +47,7 @@ def check_defined(curve: EquilibriumCurve, point: Array) -> None:
             )
 
 
-def _own_equilibrium(curve: EquilibriumCurve, value: float, window: Window, widely: bool) -> Array:
+def _own_equilibrium(curve: EquilibriumSystem, value: float, window: Window, widely: bool) -> Array:
     model = curve.model
     guess = np.concatenate([rough_state(model), [value]])
     given = np.array([state in model.start for state in model.states])
@@ -91,12 +94,12 @@ def _own_equilibrium(curve: EquilibriumCurve, value: float, window: Window, wide
     return point
 
 
-def _is_defined(curve: EquilibriumCurve, point: Array) -> bool:
+def _is_defined(curve: EquilibriumSystem, point: Array) -> bool:
     residual, jacobian = curve.evaluate(point)
     return bool(np.isfinite(residual.sum() + jacobian.sum()))
 
 
-def _off_singularity(curve: EquilibriumCurve, guess: Array) -> Array:
+def _off_singularity(curve: EquilibriumSystem, guess: Array) -> Array:
     """Files start states at 0 by default. Lift those if a root or a quotient fails there."""
     states = guess[:-1]
     if states.all() or _is_defined(curve, guess) or not curve.evaluate(guess)[0].any():
@@ -107,7 +110,7 @@ def _off_singularity(curve: EquilibriumCurve, guess: Array) -> Array:
     return moved if _is_defined(curve, moved) else guess
 
 
-def _instead_of_washout(curve: EquilibriumCurve, guess: Array, point: Array) -> Array:
+def _instead_of_washout(curve: EquilibriumSystem, guess: Array, point: Array) -> Array:
     """Newton's method may slide from inside the domain to a corner that repels the flow.
 
     No start means that one, so the nearest equilibrium inside is taken, if there is any.
@@ -124,13 +127,13 @@ def _instead_of_washout(curve: EquilibriumCurve, guess: Array, point: Array) -> 
     )
 
 
-def _beside_fold(curve: EquilibriumCurve, guess: Array, window: Window) -> Array | None:
+def _beside_fold(curve: EquilibriumSystem, guess: Array, window: Window) -> Array | None:
     """The fold that a start stands for, if rounding has put its parameter on the wrong side."""
     jacobian = curve.evaluate(guess)[1]
     sizes = sizes_at(guess, jacobian, window)
     sizes[-1] = window[1] - window[0]
     tangent = null_vector(jacobian, sizes)
-    point = None if tangent is None else project(curve, guess, tangent, sizes, curve.frame)
+    point = None if tangent is None else curve.project(guess, tangent, sizes)
     if point is None or not norm((point - guess) / sizes) < ROUNDED:
         return None
     lower, upper = curve.model.bounds()
@@ -138,23 +141,24 @@ def _beside_fold(curve: EquilibriumCurve, guess: Array, window: Window) -> Array
     return point if inside and ((lower <= point[:-1]) & (point[:-1] <= upper)).all() else None
 
 
-def _appeal(curve: EquilibriumCurve, point: Array) -> tuple[int, bool, float]:
+def _appeal(curve: EquilibriumSystem, point: Array) -> tuple[int, bool, float]:
     """With no start, prefer an equilibrium off the faces, then a stable one, then a small one."""
-    stable = spectrum.is_stable(spectrum.eigenvalues(curve.matrix(curve.evaluate(point)[1])))
+    stable = spectrum.is_stable(curve.eigenvalues_at(point).tolist())
     return int(np.count_nonzero(point[:-1] > 0)), stable, -float(np.abs(point[:-1]).sum())
 
 
-def into_range(curve: EquilibriumCurve, point: Array, window: Window) -> Array:
+def into_range(curve: EquilibriumSystem, point: Array, window: Window) -> Array:
     """Follow the branch to the nearer end of the range. It may first lead away, and turn."""
     name, value = curve.parameter or "", float(point[-1])
     edge = window[0] if value < window[0] else window[1]
     reach = max(2 * abs(value - edge), window[1] - window[0], abs(value))
     approach = (value - reach, edge) if value < edge else (edge, value + reach)
-    branch = trace(curve, launch_from(curve, point, approach), approach, Settings())
-    points = branch.samples.points
+    start = start_at_equilibrium(curve, point, approach)
+    branch = follow(EquilibriumProblem(curve, approach), start, Settings())
+    points = branch.points
     arrivals = [index for index in (0, len(points) - 1) if points[index, -1] == edge]
     if arrivals:
-        origin = np.abs((points - point) / branch.samples.scales).sum(axis=1).argmin()
+        origin = np.abs((points - point) / branch.scales).sum(axis=1).argmin()
         return points[min(arrivals, key=lambda index: abs(index - origin))]
     nearest = points[np.abs(points[:, -1] - edge).argmin(), -1]
     reasons = " and ".join(dict.fromkeys(end.reason for end in branch.ends))

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.problems.equilibria.system import EquilibriumCurve
+from continuation.engine.newton import Convergence, newton_stack
+from continuation.problems.equilibria.system import EquilibriumSystem
 from systems.arrays import Array
 
-MAX_ITERATIONS = 60  # a cubic comes in from 1e9 times too far in 50
-CONVERGED = 1e-11  # relative step
-PROMISING = 1e-6  # relative step at the last iteration that still makes a candidate
+# A cubic comes in from 1e9 times too far in 50 steps. A seed that is nearly there is a candidate.
+SEARCHING = Convergence(60, 1e-11, at_last=1e-6)
 VANISHING = 1e-6  # of its usual size; a state that falls below is tried once at exactly zero
 TO_BOUND = 0.97  # of the way: how far a step goes that would leave the domain
 MAX_GROWTH = 30.0  # times its size that a state may move in one step
@@ -69,37 +69,38 @@ def _deflation(states: Array, steps: Array, known: Array, usual: Array) -> Array
 
 
 def converge(
-    curve: EquilibriumCurve, batch: Batch, lower: Array, upper: Array
+    curve: EquilibriumSystem, batch: Batch, lower: Array, upper: Array
 ) -> tuple[Array, Array]:
-    """The points (k, n + 1) at which seeds came to rest, and the last step of each."""
+    """The points (k, n + 1) at which seeds came to rest, soonest first, and their last steps."""
     # Inside, the seeds run along the last axis, which NumPy handles several times as fast.
-    points, usual, known, freedom = (
-        np.ascontiguousarray(np.moveaxis(part, 0, -1)) for part in batch
+    seeds, *fixed = (np.ascontiguousarray(np.moveaxis(part, 0, -1)) for part in batch)
+    lower, upper, least_scale = (
+        lower[:, None],
+        upper[:, None],
+        0.3 if batch.freedom.any() else VANISHING,
     )
-    lower, upper = lower[:, None], upper[:, None]
-    previous, untried = points, np.abs(points[:-1]) > VANISHING * usual
-    least_scale = 0.3 if freedom.any() else VANISHING
-    found, errors = [], []
-    for iteration in range(MAX_ITERATIONS):
-        residuals, jacobians = curve.evaluate_many(points.T)
-        residuals, jacobians = residuals.T, jacobians.transpose(1, 2, 0)
+    # For each seed: its last point with finite rates, and the step that Newton's method asked for.
+    bases, changes = seeds.copy(), np.zeros(seeds.shape)
+    untried = np.abs(seeds[:-1]) > VANISHING * fixed[0]
+
+    def step(points: Array, places: Array) -> tuple[Array, Array]:
+        usual, known, freedom, previous, fresh = (
+            p.take(places, -1) for p in (*fixed, bases, untried)
+        )
+        residuals, jacobians = curve.evaluate_stack(points)
         valid = np.isfinite(residuals.sum(axis=0) + jacobians.sum(axis=(0, 1)))
         if not valid.all():
-            residuals[:, ~valid], jacobians[..., ~valid] = (
-                0,
-                np.eye(*jacobians.shape[:2])[..., None],
-            )
+            residuals[:, ~valid] = 0
+            jacobians[..., ~valid] = np.eye(*jacobians.shape[:2])[..., None]
         states = points[:-1]
         sizes = np.abs(states)
         scales = np.concatenate([sizes + least_scale * usual, freedom[None]])
         steps = _newton_steps(residuals, jacobians, scales)
         if not len(curve.laws.totals):
             steps[:-1][(residuals == 0) & (states == 0)] = 0  # stay on an invariant face
-        last = iteration == MAX_ITERATIONS - 1
-        done = valid & (np.abs(steps).max(axis=0) < (PROMISING if last else CONVERGED))
+        size = np.where(valid, np.abs(steps).max(axis=0), 1.0)
         steps *= scales
-        found.append(points.compress(done, axis=1))
-        errors.append(steps.compress(done, axis=1))
+        bases[:, places], changes[:, places] = np.where(valid, points, previous), steps
 
         if len(known):
             steps *= _deflation(states, steps[:-1], known, usual)
@@ -108,18 +109,17 @@ def converge(
         inside = np.minimum(np.maximum(moved, lower), upper)
         moved = np.where(moved == inside, moved, points + TO_BOUND * (inside - points))
         sizes = np.abs(moved[:-1])
-        vanishing = untried & (sizes < VANISHING * usual)
-        moved[:-1][vanishing] = 0
+        if (vanishing := fresh & (sizes < VANISHING * usual)).any():
+            moved[:-1][vanishing], untried[:, places] = 0, fresh & ~vanishing
         moved = np.where(valid, moved, previous + (points - previous) / 4)
-        previous = np.where(valid, points, previous)
-        going = ~done & (sizes < ESCAPED * usual).all(axis=0)
+        going = (sizes < ESCAPED * usual).all(axis=0)
         # A seed that only creeps along a bound has its root outside the domain.
-        going &= (np.abs(moved - points) > CONVERGED * 1e-3 * scales).any(axis=0)
-        if not going.any():
-            break
-        parts = moved, previous, untried & ~vanishing, usual, known, freedom
-        points, previous, untried, usual, known, freedom = (
-            part.compress(going, axis=-1) for part in parts
+        going &= (np.abs(moved - points) > SEARCHING.tolerance * 1e-3 * scales).any(axis=0)
+        return np.where(going, moved, points), np.where(
+            going | (size < SEARCHING.tolerance), size, np.nan
         )
-    steps = np.concatenate(errors, axis=1).T
-    return np.concatenate(found, axis=1).T - steps, np.abs(steps)
+
+    found, counts = newton_stack(step, seeds, SEARCHING)
+    order = counts.argsort(kind="stable")
+    order = order[~np.isnan(found[-1, order])]
+    return (bases - changes).T[order], np.abs(changes).T[order]

@@ -7,7 +7,7 @@ they grow. See Kelley and Keyes, SIAM J. Numer. Anal. 35 (1998).
 import numpy as np
 
 from continuation.problems.equilibria.solving import settle
-from continuation.problems.equilibria.system import EquilibriumCurve
+from continuation.problems.equilibria.system import EquilibriumSystem
 from diagnostics.linear import solve
 from systems.arrays import Array
 
@@ -18,7 +18,7 @@ ESCAPED = 1e6  # times the start; far out, rounding makes any drifting angle loo
 AT_REST = 1e-6  # relative length of Newton's step, at which that method takes over
 
 
-def relax(curve: EquilibriumCurve, guess: Array) -> Array | None:
+def relax(curve: EquilibriumSystem, guess: Array) -> Array | None:
     """The equilibrium that the flow from the guess comes to rest at or circles, or None."""
     lower, upper = curve.model.bounds()
     mass = np.zeros((curve.size - 1,) * 2)  # the rows of conservation laws have no time derivative
@@ -46,7 +46,7 @@ def relax(curve: EquilibriumCurve, guess: Array) -> Array | None:
     return _encircled(curve, np.array(visited[MAX_STEPS // 2 :]))
 
 
-def _encircled(curve: EquilibriumCurve, orbit: Array) -> Array | None:
+def _encircled(curve: EquilibriumSystem, orbit: Array) -> Array | None:
     """An equilibrium within the extent of an orbit that does not come to rest."""
     low, high = orbit.min(axis=0), orbit.max(axis=0)
     point = settle(curve, np.append((low + high)[:-1] / 2, low[-1]), *curve.model.bounds())

@@ -1,15 +1,17 @@
 """The search for all equilibria in the domain. It is a search, not a proof."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
+from continuation.engine.newton import Convergence, newton
 from continuation.problems.equilibria.conserved import rough_state
 from continuation.problems.equilibria.multistart import Batch, converge
-from continuation.problems.equilibria.solving import UNDERFLOW, natural_sizes, settle
-from continuation.problems.equilibria.system import EquilibriumCurve
+from continuation.problems.equilibria.solving import settle
+from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.points import describe_state
-from diagnostics import spectrum
+from continuation.problems.scales import UNDERFLOW, natural_sizes, periods_of
 from diagnostics.linear import row_sizes
 from systems.arrays import Array
 
@@ -28,7 +30,7 @@ ASIDE = 1e-2  # relative distance at which to look for a neighbour, to see if a 
 class Search:
     """Draws seeds, and remembers the sizes of what it has found. The draws are repeatable."""
 
-    def __init__(self, curve: EquilibriumCurve, window: tuple[float, float]) -> None:
+    def __init__(self, curve: EquilibriumSystem, window: tuple[float, float]) -> None:
         self.curve, self.rng = curve, np.random.default_rng(0)
         self.bounds = curve.model.bounds()
         self.lower, self.upper = (
@@ -37,8 +39,7 @@ class Search:
         self.examples = rough_state(curve.model)[None]
         self.continuum: list[Array] = []  # equilibria that are not isolated
         self.rough: Array | None = None  # an equilibrium at which the Jacobian is not finite
-        periods = curve.model.periodic
-        self._periods = np.array([periods.get(state, np.nan) for state in curve.model.states])
+        self._periods = periods_of(curve.model)
 
     def learn(self, states: Array) -> None:
         """Draw later seeds also near these states, and at their sizes."""
@@ -222,7 +223,7 @@ class Search:
         jitter = np.linspace(-0.03, 0.03, 31)
         fractions = np.concatenate([[0.38], jitter, 1 + jitter])
         rates = np.nan_to_num(
-            np.abs(self.curve.evaluate_many(point + fractions[:, None] * chord)[0])
+            np.abs(self.curve.evaluate_stack((point + fractions[:, None] * chord).T)[0].T)
         )
         # Along a curved valley, the rates that are not singular rise with the chord's square.
         jacobian = self.curve.evaluate(point)[1]
@@ -231,7 +232,7 @@ class Search:
 
     def eigenvalues(self, point: Array) -> Array:
         """Those of a root. A double root is known to half the digits, but its zero is exact."""
-        values = np.array(spectrum.eigenvalues(self.curve.matrix(self.curve.evaluate(point)[1])))
+        values = self.curve.eigenvalues_at(point)
         least, direction, scale = self._least_singular(point)
         if 0 < least < BLUR:
             step = SAME * scale * np.append(direction, 0)
@@ -275,17 +276,17 @@ class Search:
         return True
 
 
-def _neighbour(curve: EquilibriumCurve, guess: Array, normal: Array, scale: Array) -> Array | None:
+def _neighbour(curve: EquilibriumSystem, guess: Array, normal: Array, scale: Array) -> Array | None:
     """An equilibrium at the guess's parameter value, in the plane through it, by Gauss-Newton."""
-    point = guess.copy()
-    for _ in range(8):
+
+    def step(point: Array) -> tuple[Array, float]:
         residual, jacobian = curve.evaluate(point)
         matrix = (jacobian * scale)[:, :-1]
         if not np.isfinite(matrix.sum() + residual.sum()):
-            return None
+            return point, math.nan
         rows = row_sizes(matrix)
-        if np.abs(residual / rows).max() < 1e-15:
-            return point
         system = np.vstack([matrix / rows[:, None], normal[:-1]])
-        point[:-1] -= scale[:-1] * np.linalg.lstsq(system, np.append(residual / rows, 0))[0]
-    return None
+        change = np.linalg.lstsq(system, np.append(residual / rows, 0))[0]
+        return point - scale * np.append(change, 0), np.abs(residual / rows).max()
+
+    return newton(step, guess, Convergence(8, 1e-15))

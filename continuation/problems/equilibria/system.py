@@ -1,107 +1,96 @@
 """Equilibria in one parameter: f(u, p) = 0."""
 
 import math
-from collections.abc import Hashable
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 
-from continuation.engine.defining_system import Curve, Reading
-from diagnostics import elimination, stability
+from continuation.engine.defining_system import Reading
+from continuation.engine.state import Packing
+from continuation.jacobians.dense import DenseJacobian
+from continuation.problems.scales import split_parameters
+from continuation.problems.steady import SteadySystem
+from diagnostics import spectrum, stability
 from diagnostics.coefficients import Expansion
-from systems.arrays import Array, Value
+from diagnostics.elimination import MAX_UNROLLED, Method
+from systems.arrays import Array, Value, namespace, product
 from systems.conservation import Laws
 from systems.system import System
 
 VERTICAL = 1e-12  # a smaller share of the parameter in the tangent has no trustworthy sign
 NUDGE = 1e-5  # relative distance from a 0/0; the errors of rounding and of averaging balance there
-
-
 REMEMBERED = 4  # evaluations; one stage of the work often begins where the last one ended
 
 
-class EquilibriumCurve(Curve):
+class EquilibriumSystem(SteadySystem):
     """A point is the states followed by the free parameter.
 
     Each conservation law replaces the equation of the state that it ties, and stability is judged
-    among the independent states. The monitors are:
+    among the independent states. The tests are those of Govaerts, Numerical Methods for
+    Bifurcations of Dynamical Equilibria, chapter 4:
 
     - the parameter's share of the tangent, which vanishes at a fold;
     - the determinant over that share, which vanishes at a branch point but not at a fold;
     - for few states the Hurwitz determinants, and for more the sorted real parts. The number of
-      unstable eigenvalues cannot change unless one of the monitors changes sign.
+      unstable eigenvalues cannot change unless one of the tests changes sign.
 
-    The record is 1 for a stable point and else 0. The Jacobian follows if the states are few, and
-    the real and imaginary parts of the eigenvalues if they are many.
+    On the host, some methods also take a stack of points, with `values` (m, k) of the parameters.
     """
+
+    kind = "equilibria"
 
     def __init__(self, model: System, parameter: str | None, laws: Laws) -> None:
         self.model, self.parameter, self.laws = model, parameter, laws
         self.values = np.array(list(model.parameters.values()), float)
-        self.free = np.array([name == parameter for name in model.parameters], float)
-        self._fixed = self.values * (1 - self.free)
+        self._fixed, (self.free,) = split_parameters(model, [parameter])
         self.size, self.modes = len(model.states) + 1, len(laws.kept)
         self.few, (others, record) = stability.is_few(self.modes), stability.sizes(self.modes)
         self.parity, self.record_size = np.array([-1.0, -1.0] + [1.0] * others), 1 + record
-        self.elementary = (
-            self.few and self.size <= elimination.MAX_UNROLLED and model.field.elementary
-        )
-        self.key = ("equilibria", len(laws.totals))
+        self.elementary = self.few and self.size <= MAX_UNROLLED and model.field.elementary
+        self.method = Method.UNROLLED if self.elementary else Method.LAPACK
+        self.key = (self.kind, len(laws.totals))
         self._recent: dict[bytes, tuple[Array, Array]] = {}
-        self._tied = len(laws.totals) > 0
-        self._drift = np.zeros(self.size - 1)  # of the tied states, as a total grows by 1
-        parts = [self._fixed, self.free]
-        if self._tied:
-            parts += [laws.totals, laws.kept, laws.weights.ravel(), laws.lift.ravel()]
-            parts += [laws.sources.ravel()]
-            tied = np.setdiff1d(range(self.size - 1), laws.kept)
-            self._drift[tied] = laws.sources @ self.free @ laws.weights[:, tied]
-        self.data = np.concatenate(parts)
-
-    @property
-    def compiled(self) -> dict[Hashable, Any]:
-        return self.model.field.compiled
+        self._numbers = [self._fixed, self.free, *(laws if len(laws.totals) else ())]
+        self.data = np.concatenate(self._numbers, axis=None)
 
     def _unpack(self, data: Value) -> tuple[Value, Value, Laws]:
-        if not self._tied:
-            fixed, free = jnp.split(data, 2)
-            return fixed, free, self.laws
-        m, (r, n) = len(self.free), self.laws.weights.shape
-        parts: list[Value] = jnp.split(data, np.cumsum([m, m, r, n - r, r * n, n * (n - r)]))
-        fixed, free, totals, kept, weights, lift, sources = parts
-        weights, lift, sources = weights.reshape(r, n), lift.reshape(n, -1), sources.reshape(r, m)
-        return fixed, free, Laws(weights, totals, kept.astype(int), lift, sources)
+        """The fixed parameters, the free one's direction, and the laws."""
+        fixed, free, *parts = Packing(self._numbers).unpack(data)
+        laws = Laws(*parts)._replace(kept=parts[2].astype(int)) if parts else self.laws
+        return fixed, free, laws
 
-    def linearize(self, point: Value, frame: Value, data: Value) -> tuple[Value, Value]:
-        fixed, free, laws = self._unpack(data)
-        u, p = jnp.split(point, [self.size - 1])
-        rates, jacobian = self.model.field.traced_linear(u, fixed + p * free, free)
-        if not self._tied:
-            return rates, jacobian
-        rows = jnp.column_stack([laws.weights, -(laws.sources * free).sum(axis=1)])
-        totals = laws.totals + (laws.sources * fixed).sum(axis=1)
-        return (
-            jnp.concatenate([rates[laws.kept], (rows * point).sum(axis=1) - totals]),
-            jnp.concatenate([jacobian[laws.kept], rows]),
-        )
+    def linearize(self, point: Value, borders: Value, data: Value) -> tuple[Value, DenseJacobian]:
+        if namespace(point) is np:
+            residual, matrix = self.evaluate(point)
+        else:
+            (fixed, free, laws), (u, value) = self._unpack(data), jnp.split(point, [self.size - 1])
+            p = fixed + value * free
+            linear = self.model.field.traced_linear(u, p, free)
+            residual, matrix = laws.constrain(linear, u, p, free[None])
+        return residual, DenseJacobian(matrix, self.method)
 
-    def read(self, point: Value, jacobian: Value, tangent: Value, data: Value) -> Reading:
-        matrix = jacobian[: self.modes, :-1]
-        if self._tied:
-            matrix = (matrix[:, :, None] * self._unpack(data)[2].lift).sum(axis=1)
-        determinant, others, watched, stable, record = stability.traced_tests(matrix)
+    def blank_jacobian(self) -> DenseJacobian:
+        return DenseJacobian(jnp.zeros((self.size - 1, self.size)), self.method)
+
+    def _stability(self, matrix: Value) -> stability.Tests:
+        return stability.stability_tests(matrix)
+
+    def read(self, point: Value, jacobian: DenseJacobian, tangent: Value, data: Value) -> Reading:
+        xp, matrix = namespace(point), jacobian.matrix[: self.modes, :-1]
+        if len(self.laws.totals):
+            matrix = product(matrix, self._unpack(data)[2].lift)
+        determinant, others, watched, stable, record = self._stability(matrix)
         share = tangent[-1:]
-        monitors = jnp.concatenate([share, determinant / share])
+        tests = xp.concatenate([share, determinant / share])
         # On a line of equilibria one eigenvalue is zero, whatever sign rounding gives it.
-        stable &= jnp.abs(share[0]) > VERTICAL / 100
+        stable &= abs(share[0]) > VERTICAL / 100
         return Reading(
-            jnp.concatenate([jnp.where(jnp.abs(share) > VERTICAL, monitors, 0.0), others]),
-            jnp.concatenate([np.ones(2, bool), watched]),
-            jnp.concatenate([stable[None].astype(float), record]),
+            xp.concatenate([xp.where(abs(share) > VERTICAL, tests, 0.0), others]),
+            xp.concatenate([np.ones(2, bool), watched]),
+            xp.concatenate([stable[None].astype(float), record])[: self.record_size],
         )
 
-    def evaluate(self, point: Array, frame: Array = Curve.frame) -> tuple[Array, Array]:
+    def evaluate(self, point: Array) -> tuple[Array, Array]:
         key = point.tobytes()
         if key not in self._recent:
             if len(self._recent) == REMEMBERED:
@@ -121,75 +110,68 @@ class EquilibriumCurve(Curve):
             if np.abs([j2 - j1, j3 - j1]).max() <= 1e-3 * np.abs(j1).max():
                 mean = np.where(np.abs(f1 + f2) < 10 * NUDGE * np.abs(f1 - f2), 0, f1 + f2) / 2
                 rates, jacobian = np.where(np.isnan(rates), mean, rates), (j1 + j2) / 2
-        return self._constrain(point, rates, jacobian)
-
-    def evaluate_many(self, points: Array) -> tuple[Array, Array]:
-        """The residuals (k, n) and the Jacobians (k, n, n + 1) at the points (k, n + 1)."""
-        u, values = points[:, :-1], points[:, -1]
-        return self._constrain(
-            points, *self.model.field.linear_along(u, self._fixed, self.free, values)
-        )
+        return self.laws.constrain((rates, jacobian), point[:-1], self._at(point), self.free[None])
 
     def _linear(self, point: Array) -> tuple[Array, Array]:
-        return self.model.field.linear(point[:-1], self._fixed + point[-1] * self.free, self.free)
+        return self.model.field.linear(point[:-1], self._at(point), self.free)
 
-    def _constrain(self, point: Array, rates: Array, jacobian: Array) -> tuple[Array, Array]:
-        if not self._tied:
-            return rates, jacobian
-        weights, totals, kept, _, sources = self.laws
-        rows = np.column_stack([weights, -sources @ self.free])
-        gaps = point @ rows.T - (totals + sources @ self._fixed)
-        rows = np.broadcast_to(rows, (*point.shape[:-1], *rows.shape))
-        return (
-            np.concatenate([rates[..., kept], gaps], axis=-1),
-            np.concatenate([jacobian[..., kept, :], rows], axis=-2),
+    def _at(self, point: Array, values: Array | None = None) -> Array:
+        """All parameters at a point."""
+        if point.ndim == 1:
+            return self._fixed + point[-1] * self.free
+        return np.where(
+            self.free[:, None], point[-1], self.values[:, None] if values is None else values
         )
+
+    def evaluate_stack(self, points: Array, values: Array | None = None) -> tuple[Array, Array]:
+        """The residuals (n, k) and the Jacobians (n, n + 1, k) at the points (n + 1, k)."""
+        field, u, p = self.model.field, points[:-1], self._at(points, values)
+        if not points.size:
+            return u, np.empty((len(u), *points.shape))
+        if values is None:  # then all that depends on the fixed parameters is computed once
+            rates, jacobians = field.linear_along(u.T, self._fixed, self.free, points[-1])
+        else:
+            rates, jacobians = field.linear_many(u.T, p.T, self.free)
+        return self.laws.constrain((rates.T, jacobians.transpose(1, 2, 0)), u, p, self.free[None])
+
+    def derivatives(self, point: Array, direction: Array, values: Array | None = None) -> Value:
+        """The first two derivatives of the Jacobian's first `modes` rows along a direction."""
+        field, p = self.model.field, self._at(point, values)
+        if point.ndim == 1:
+            return [
+                *map(self.laws.independent, field.derivatives(point[:-1], p, self.free, direction))
+            ]
+        parts = field.derivatives_many(point[:-1].T, p.T, self.free, direction.T)
+        return [self.laws.independent(part.transpose(1, 2, 0)) for part in parts]
+
+    def reduced(self, jacobian: Array) -> Array:
+        """A Jacobian (modes, modes + 1) in the independent states and the parameter."""
+        return self.laws.reduced(jacobian[: self.modes], self.free[None])
 
     def matrix(self, jacobian: Array) -> Array:
         """The square matrix whose eigenvalues decide stability."""
-        return jacobian[: self.modes, :-1] @ self.laws.lift if self._tied else jacobian[:, :-1]
-
-    def record(self, jacobian: Array, values: list[complex], stable: bool) -> Array:
-        """The record of a point that was found on the host."""
-        return np.append(stable, stability.record(self.matrix(jacobian), values))
-
-    def eigenvalues(self, records: Array) -> Array:
-        """The eigenvalues (k, modes) of the points with these records."""
-        return stability.eigenvalues(records[:, 1:], self.modes)
-
-    def derivatives(self, point: Array, direction: Array) -> tuple[Array, Array]:
-        """The first and second derivative of `evaluate`'s Jacobian along a direction."""
-        values = self._fixed + point[-1] * self.free
-        first, second = self.model.field.derivatives(point[:-1], values, self.free, direction)
-        if not self._tied:
-            return first, second
-        padding = ((0, len(self.laws.totals)), (0, 0))
-        return np.pad(first[self.laws.kept], padding), np.pad(second[self.laws.kept], padding)
+        return self.reduced(jacobian)[:, :-1]
 
     def lifted(self, direction: Array) -> Array:
         """A direction in the independent states and the parameter, as one in all unknowns."""
-        return np.append(
-            self.laws.lift @ direction[:-1] + self._drift * direction[-1], direction[-1]
-        )
+        return self.laws.lifted(direction, self.free[None])
+
+    def eigenvalues(self, points: Array, records: Array) -> Array:
+        return stability.eigenvalues(records[:, 1:], self.modes)
+
+    def eigenvalues_at(self, point: Array) -> Array:
+        return np.array(spectrum.eigenvalues(self.matrix(self.evaluate(point)[1])))
 
     def expansion(
-        self, point: Array, jacobian: Array, values: list[complex], scale: Array
+        self, point: Array, jacobian: Array, spectra: Value, scale: Array, values: Value = None
     ) -> Expansion:
-        """The field near a point, in the independent states."""
-        lift = self.laws.lift
-        if not self._tied:
-            return Expansion(
-                point, jacobian, lambda v: self.derivatives(point, v), values, scale, lift
-            )
-
-        def reduced(full: Array) -> Array:
-            return np.column_stack(
-                [self.matrix(full), full[: self.modes] @ np.append(self._drift, 1)]
-            )
+        """The field near a point that has these eigenvalues, in the independent states."""
 
         def derivatives(direction: Array) -> tuple[Array, Array]:
-            first, second = self.derivatives(point, self.lifted(direction))
-            return reduced(first), reduced(second)
+            first, second = self.derivatives(point, self.lifted(direction), values)
+            return self.reduced(first), self.reduced(second)
 
-        kept = [*self.laws.kept, -1]
-        return Expansion(point[kept], reduced(jacobian), derivatives, values, scale[kept], lift)
+        kept, reduced = [*self.laws.kept, -1], self.reduced(jacobian)
+        return Expansion(
+            point[kept], reduced, derivatives, np.asarray(spectra), scale[kept], self.laws.lift
+        )

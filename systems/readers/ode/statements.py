@@ -16,7 +16,7 @@ from systems.readers.ode.formulas import OdeFormulas, folded
 from systems.readers.ode.lines import Statement, statements
 from systems.readers.ode.lookups import Lookups
 from systems.readers.ode.order import note_early_uses
-from systems.system import System
+from systems.readers.recipe import Recipe
 from systems.text_file import read_text
 
 # What may stand before the equals sign, once its spaces are gone.
@@ -53,7 +53,7 @@ class _Statement(NamedTuple):
     arguments: tuple[str, ...] = ()
 
 
-def read_ode(path: Path, given: Mapping[str, float]) -> System:
+def read_ode(path: Path, given: Mapping[str, float]) -> Recipe:
     """See `System.read`."""
     reader = _Reader(Draft(path, given))
     lines = statements(reader.draft, read_text(path))

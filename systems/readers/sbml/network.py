@@ -11,19 +11,18 @@ from systems.parser import Tree
 from systems.readers import trees
 from systems.readers.assembly import finish
 from systems.readers.draft import Draft, Formula, how_to_set
-from systems.readers.sbml.bounds import with_bounds
+from systems.readers.recipe import Recipe
 from systems.readers.sbml.document import load, malformed_number
 from systems.readers.sbml.moieties import Row, conserved_sums
-from systems.system import System
 
 
-def read_sbml(path: Path, given: Mapping[str, float]) -> System:
+def read_sbml(path: Path, given: Mapping[str, float]) -> Recipe:
     """See `System.read`."""
     draft = Draft(path, given)
     document, malformed = load(draft)
     network = _Network(draft, document.getModel(), malformed)
     network.read()
-    return with_bounds(finish(draft), network.species)
+    return finish(draft)._replace(species=network.species)
 
 
 def _references(reaction: Any) -> list[tuple[int, Any]]:

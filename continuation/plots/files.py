@@ -1,26 +1,26 @@
 """A result's picture as a file, with no window and no pyplot."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import zip_longest
 from pathlib import Path
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from continuation.output import replacing
 from continuation.plots.parts import SIZE
-from continuation.results.result import Result
 
 DPI = 200
 PANEL_HEIGHT = 2.6  # inches, when there are several
 
 
-def save_picture(result: Result, path: Path, x: str | None, ys: Sequence[str]) -> None:
-    """One panel for each of `ys`, in the format that the path's suffix names."""
+def save_picture(plot: Callable[..., Axes], path: Path, x: str | None, ys: Sequence[str]) -> None:
+    """One panel of a result's `plot` for each of `ys`, in the format of the path's suffix."""
     figure = Figure(figsize=(SIZE[0], max(SIZE[1], PANEL_HEIGHT * len(ys))), layout="constrained")
     panels = figure.subplots(max(len(ys), 1), sharex=True, squeeze=False)[:, 0]
     for ax, y in zip_longest(panels, ys):
-        result.plot(ax, x=x, y=y, legend=ax is panels[0]).label_outer()
+        plot(ax, x=x, y=y, legend=ax is panels[0]).label_outer()
     save_figure(figure, path)
 
 

@@ -1,37 +1,28 @@
-"""Which curve a special point starts."""
+"""Which curve in two parameters a special point starts."""
+
+from typing import Any
 
 import numpy as np
 
-from continuation.engine.arc import norm
-from continuation.problems.bifurcations.starts import Start, defining_system, start_at
-from continuation.problems.equilibria.starts import Window
+from continuation.engine.problem import Problem
+from continuation.problems.bifurcations.starts import defining_system, start_on_curve
+from continuation.problems.cycles.system import Collocation
+from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
+from continuation.problems.scales import Window
 from systems import checks
+from systems.arrays import norm
 from systems.errors import ModelError
 
-# The kinds of curve through each kind of point. "LP" stands for any zero eigenvalue.
-THROUGH = {
-    "LP": ("LP",),
-    "HB": ("HB",),
-    "BP": ("BP",),
-    "CP": ("LP",),
-    "GH": ("HB",),
-    "BT": ("LP", "HB"),
-    "ZH": ("LP", "HB"),
-    "HH": ("HB",),
-}
-CROSSROADS = ("BT", "ZH", "HH")  # where two curves meet
+ORBIT_SYSTEMS = {system.kind: system for system in (Collocation,)}
 UNFOLDED = 1e-9  # of their whole effect: the least that the parameters do to a fold's equation
 
 
-def start_from(
-    point: SpecialPoint,
-    ranges: dict[str, Window],
-    max_step: float,
-    kind: str | None = None,
-) -> Start:
+def curve_through(
+    point: SpecialPoint, ranges: dict[str, Window], kind: str | None = None
+) -> tuple[Problem[Any], Any]:
     """The curve through a point. Where two meet, it is the other one, unless `kind` picks one."""
-    info, kinds = point.info, THROUGH[point.kind]
+    info, kinds = point.info, KINDS[point.kind].curves
     own = "LP" if info.get("curve") == "BP" else info.get("curve")
     if kind is None:
         kind = next((other for other in kinds if other != own), kinds[0])
@@ -45,10 +36,10 @@ def start_from(
             f"{point.label} has multiplicity {info['multiplicity']}, and only simple points can "
             "be followed. Restrict the model to a symmetric subspace, or break its symmetry."
         )
-    if kind == "LP" and point.kind in CROSSROADS and _branches_cross(point, ranges):
+    if kind == "LP" and KINDS[point.kind].switch == "curve" and _branches_cross(point, ranges):
         kind = "BP"
     omega = info.get("omega2", info.get("omega", 0.0)) if kind == "HB" else 0.0
-    return start_at(point, kind, omega, ranges, max_step)
+    return start_on_curve(point, kind, omega, ranges)
 
 
 def _branches_cross(point: SpecialPoint, ranges: dict[str, Window]) -> bool:

@@ -9,13 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from continuation.engine.arc import project
-from continuation.problems.cycles.orbit import Orbit
-from continuation.problems.cycles.solving import PERIOD, Between
+from continuation.problems.cycles.orbit import PERIOD, Orbit
+from continuation.problems.cycles.segment import OrbitSegment
 from continuation.problems.equilibria.solving import settle
-from continuation.problems.equilibria.system import EquilibriumCurve
+from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.points import describe_state
-from diagnostics import spectrum
 from systems.arrays import Array
 
 SLOW = 0.05  # of the mean speed along the path: a cycle that is slower lingers there
@@ -34,7 +32,7 @@ SETTLED = 1e-8  # of the parameter's scale; smaller changes may be those of the 
 class Tail:
     """The last stretch of a family, on which the period only grows."""
 
-    def __init__(self, curve: EquilibriumCurve, orbits: list[Orbit], width: float) -> None:
+    def __init__(self, curve: EquilibriumSystem, orbits: list[Orbit], width: float) -> None:
         falls = np.flatnonzero(np.diff([orbit.period for orbit in orbits]) <= 0)
         self.orbits = orbits[falls[-1] + 1 if len(falls) else 0 :]
         self.curve, self.width, self.last = curve, width, orbits[-1]
@@ -49,7 +47,9 @@ class Tail:
         """The parameter where the period is that share of the last."""
         period = share * self.last.period
         k = int(np.clip(np.searchsorted(self.periods, period), 1, len(self.periods) - 1))
-        orbit = Between(self.orbits[k - 1], self.orbits[k], self.width).where(PERIOD, period)
+        orbit = OrbitSegment(self.orbits[k - 1], self.orbits[k], self.width).at_value(
+            PERIOD, period
+        )
         return orbit.value if orbit else float(np.interp(period, self.periods, self.values))
 
     def swing(self, share: float) -> float:
@@ -82,7 +82,7 @@ class Tail:
         return kept
 
     def _rates(self, point: Array) -> Array:
-        return np.real(spectrum.eigenvalues(self.curve.matrix(self.curve.evaluate(point)[1])))
+        return self.curve.eigenvalues_at(point).real
 
     def saddles(self, places: list[Array], value: float) -> list[Array]:
         anywhere, found = np.full(len(self.sizes), np.inf), []
@@ -101,10 +101,7 @@ class Tail:
         way = curve.lifted(np.append(vectors[:, np.abs(values).argmin()].real, 0))
         way, point = way / np.linalg.norm(way / scale), place
         for step in (1e-3, 1e-4, 1e-5, 1e-5):
-            around = [
-                project(curve, point + s * step * way, way / scale, scale, curve.frame)
-                for s in (-1, 0, 1)
-            ]
+            around = [curve.project(point + s * step * way, way / scale, scale) for s in (-1, 0, 1)]
             if around[0] is None or around[1] is None or around[2] is None:
                 return None
             slope, curvature = (around[2] - around[0]) / 2, around[0] - 2 * around[1] + around[2]
@@ -157,7 +154,7 @@ def _power_law(tail: Tail) -> dict[str, Any] | None:
 
 
 def limit_of(
-    curve: EquilibriumCurve, orbits: list[Orbit], width: float
+    curve: EquilibriumSystem, orbits: list[Orbit], width: float
 ) -> tuple[str, dict[str, Any]]:
     """In words, and as an end's `info`: the `type`, the `limit` and the `equilibria`."""
     tail, found, model = Tail(curve, orbits, width), None, curve.model

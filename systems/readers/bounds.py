@@ -1,30 +1,32 @@
 """Bounds that species cannot cross: 0, and the c of a term such as c - x for the inactive form."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Mapping
 
 import numpy as np
 
-from systems.system import System
+from systems.arrays import Array
+from systems.field import Field
 from systems.typed_field import TypedField
 
 
-def with_bounds(model: System, species: Collection[str]) -> System:
-    """The model with a domain for each of these species that stays inside one.
+def likely_bounds(
+    field: Field, start: Mapping[str, float], weights: Array
+) -> dict[str, tuple[float, float]]:
+    """Guesses for the states that may be species. `weights` are those of the totals.
 
     Files also use species for quantities with a sign. Those are known by a negative start, or by
     a rate that can be negative at 0.
     """
-    assert isinstance(model.field, TypedField)
+    assert isinstance(field, TypedField)
     # A total can be given any size, which upper bounds on its species would forbid.
-    in_total = np.count_nonzero(model.total_weights(), axis=0) > 0
-    rows = zip(model.start.items(), _ceilings(model.field), in_total, strict=True)
-    guesses = {
-        state: (0.0, math.inf if start > ceiling or is_summed else ceiling)
-        for (state, start), ceiling, is_summed in rows
-        if start >= 0
+    in_total = np.count_nonzero(weights, axis=0) > 0
+    rows = zip(start.items(), _ceilings(field), in_total, strict=True)
+    return {
+        state: (0.0, math.inf if first > ceiling or is_summed else ceiling)
+        for (state, first), ceiling, is_summed in rows
+        if first >= 0
     }
-    return model.with_invariant_bounds(guesses, species)
 
 
 def _ceilings(field: TypedField) -> list[float]:

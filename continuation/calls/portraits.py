@@ -1,0 +1,61 @@
+"""The public calls on phase portraits and on infinity."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from continuation.inputs.arguments import checked_model
+from continuation.inputs.places import state_vector
+from continuation.portraits import framing
+from continuation.portraits.result import Compactification, Portrait, in_a_box, on_the_sphere
+from systems import checks
+from systems.arrays import numerics
+from systems.errors import ModelError
+from systems.system import System
+
+
+@numerics
+def portrait(
+    model: System | Compactification,
+    window: Mapping[str, tuple[float, float]] | None = None,
+    *,
+    poincare: bool = False,
+    starts: Sequence[Any] = (),
+    scale: float | Mapping[str, float] | None = None,
+) -> "Portrait":
+    """The phase portrait: equilibria, separatrices, connections, limit cycles and orbits.
+
+    Parameters
+    ----------
+    window
+        `(lo, hi)` for some of the states. By default it holds the equilibria, the start, the
+        cycles and the connections.
+    poincare
+        Show all of space, with infinity, as the Poincaré disc or ball. The field must be polynomial
+        or rational, and is that of `compactify`. Its result may be passed in place of the model.
+    starts
+        Points whose orbits are drawn too, each by name or in order.
+    scale
+        What the states are divided by before they go into the disc: one number, or some by name.
+        The default is 1, unless the equilibria are much larger or smaller than that.
+    """
+    whole = model if isinstance(model, Compactification) else None
+    model = whole.model if whole else checked_model(model)
+    if isinstance(starts, Mapping | str) or not hasattr(starts, "__iter__"):
+        raise ModelError(f"starts must be a list of points, not {checks.quote(starts)}.")
+    points = [state_vector(model, start, "each start", model.start) for start in starts]
+    if whole or poincare:
+        if window:
+            raise ModelError("A Poincaré portrait shows all of space. Use scale, not a window.")
+        return on_the_sphere(whole or Compactification(model), scale, points)
+    if scale is not None:
+        raise ModelError("scale is for poincare=True (--poincare). Give a window instead.")
+    return in_a_box(model, framing.checked_window(model, window), points)
+
+
+def compactify(model: System) -> Compactification:
+    """The charts at infinity of a polynomial or rational model, and the equilibria there.
+
+    A rational field is first multiplied by its common denominator. The domain plays no part. The
+    equilibria are found by exact algebra, so none is missed.
+    """
+    return Compactification(checked_model(model))

@@ -1,0 +1,86 @@
+"""What all searches for a diagram share: rounds of seeds, switching, and each branch once."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Iterable
+
+import numpy as np
+
+from continuation.engine.state import Settings
+from continuation.problems.points import SpecialPoint
+from continuation.results.branch import Branch
+from systems.arrays import Array
+from systems.errors import warn
+
+STUB = 1e-7  # scaled length of a branch that is no more than its start
+GOLDEN = (5**0.5 - 1) / 2  # its multiples fill a range evenly, and miss round numbers
+
+
+class Explorer(ABC):
+    """Follows and switches until a round of the search, after the first, finds nothing new.
+
+    `unfinished` is the warning if the last of the `max_rounds` still does.
+    """
+
+    max_branches, max_rounds, unfinished = 200, 1, ""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.branches = settings, list[Branch]()
+        self._waiting: deque[SpecialPoint] = deque()
+
+    @abstractmethod
+    def search(self, number: int) -> None:
+        """Add the branches that the seeds of one round lead to."""
+
+    @abstractmethod
+    def switch(self, point: SpecialPoint) -> None:
+        """Add the other branches through a point."""
+
+    @abstractmethod
+    def junctions(self, branch: Branch) -> Iterable[SpecialPoint]:
+        """The points of a new branch at which others start."""
+
+    @abstractmethod
+    def is_new(self, branch: Branch) -> bool:
+        """Whether a branch is to be kept."""
+
+    def is_cut_short(self) -> bool:
+        """Whether to give up before another round, with a warning."""
+        return False
+
+    def explore(self) -> None:
+        for number in range(self.max_rounds):
+            if self.is_cut_short():
+                return
+            before = list(self.branches)
+            self.search(number)
+            if number and self.branches == before:
+                return
+        if self.unfinished:
+            warn(self.unfinished)
+
+    def add(self, branch: Branch) -> bool:
+        if not self.is_new(branch):
+            return False
+        self.branches.append(branch)
+        self._waiting += self.junctions(branch)
+        return True
+
+    @property
+    def has_room(self) -> bool:
+        return len(self.branches) < self.max_branches
+
+    def switch_all(self) -> None:
+        """Switch at each waiting point, and at all that this leads to."""
+        while self._waiting:
+            self.switch(self._waiting.popleft())
+
+
+def is_stub(branch: Branch) -> bool:
+    points, _, scales, *_ = branch.samples
+    return bool(np.ptp(points / scales[0], axis=0).max() < STUB)
+
+
+def probes(branch: Branch, *fractions: float) -> Array:
+    """The points at some fractions of a branch, by which it is compared with others."""
+    return branch.samples.points[(np.array(fractions) * len(branch)).astype(int)]

@@ -1,0 +1,88 @@
+"""The cycles between two neighbours on a curve, whose meshes may differ."""
+
+import numpy as np
+
+from continuation.engine.bracket import Segment
+from continuation.problems.cycles.orbit import Orbit, even_mesh
+from continuation.problems.cycles.solving import (
+    NOISY,
+    PERIOD_SCALE,
+    corrected,
+    own_sizes,
+    progress,
+    scale_for,
+)
+from continuation.problems.cycles.system import Collocation
+from systems.arrays import Array, Value, norm
+
+SAME_MESH = 1e-3  # relative difference of the widths
+
+
+class OrbitSegment(Segment[Orbit]):
+    """From one cycle, at the distance 0, to the next, at 1. `width` has the parameters' scales.
+
+    Both meshes crowd at the same features. So blending them interval by interval moves a front,
+    where blending at equal times would give two half fronts.
+    """
+
+    def __init__(
+        self, first: Orbit, last: Orbit, width: Value, kind: type[Collocation] = Collocation
+    ) -> None:
+        super().__init__(first, last, 1.0)
+        count = max(len(first.widths), len(last.widths))
+        pairs = [(first.divided(count), last.divided(count))]
+        if np.abs(np.log(pairs[0][0].widths / pairs[0][1].widths)).max() > SAME_MESH:
+            # The meshes were laid out apart. Take the two that differ least in their nodes.
+            fresh = [orbit.on(even_mesh(orbit, count)[0]) for orbit in (first, last)]
+            pairs += [(fresh[0], fresh[1]), (first.on(pairs[0][1].widths), pairs[0][1])]
+        sizes = np.maximum(own_sizes(first), own_sizes(last))[:, None]
+        self.first, self.last = min(
+            pairs, key=lambda p: norm(((p[1].nodes - p[0].nodes) / sizes).ravel())
+        )
+        # A state may be steady somewhere in the step, and yet move much from one end to the other.
+        self._floors = np.maximum(sizes[:, 0], np.abs(last.mean - first.mean))
+        self.width, self._kind, self._chord = width, kind, self.last.point - self.first.point
+        wide = max(self.first, self.last, key=lambda orbit: orbit.amplitudes.sum())
+        self._normal = progress(wide, self._chord)
+
+    def guess(self, s: float) -> Orbit:
+        widths = self.first.widths * (self.last.widths / self.first.widths) ** s
+        return self.first.moved_to(self.first.point + s * self._chord, widths / widths.sum())
+
+    def _corrected(self, guess: Orbit, normal: Array | int) -> Orbit | None:
+        found = corrected(guess, normal, self.width, self._floors, self._kind)
+        return found and found[0]
+
+    def solve(self, s: float) -> Orbit | None:
+        return self._corrected(self.guess(s), self._normal)
+
+    def coordinates(self, solution: Orbit) -> Array:
+        return solution.coordinates
+
+    def moved(self, solution: Orbit, unknown: int, level: float) -> Orbit:
+        coordinates = solution.coordinates
+        coordinates[unknown] = level
+        return solution.placed(coordinates)
+
+    def estimate(self, unknown: int, level: float) -> float:
+        first, last = (orbit.coordinates[unknown] - level for orbit in (self.first, self.last))
+        return float(first / (first - last))
+
+    def pinned(self, s: float, unknown: int, level: float) -> Orbit | None:
+        near = self.at(s)
+        if near is None or not (
+            found := self._corrected(self.moved(near, unknown, level), unknown)
+        ):
+            return None
+        scale = scale_for(near, self._floors, self.width)
+        allowed = 0.5 * min(s, 1 - s) * norm(self._chord / scale) + NOISY
+        found.tangent = near.tangent
+        return found if norm((found.point - near.point) / scale) < allowed else None
+
+    def row(self, s: float, solution: Orbit) -> tuple[Value, ...]:
+        scale = np.append(PERIOD_SCALE * solution.period, self.width)
+        return solution.coordinates, solution.tangent * scale, scale, solution
+
+    def at_value(self, unknown: int, level: float) -> Orbit | None:
+        """The cycle at which the period or a parameter has a value between those at the ends."""
+        return self.where(self.estimate(unknown, level), unknown, level)

@@ -1,0 +1,81 @@
+"""The families of cycles that start at a special point, or that pass through a cycle."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from continuation.problems.cycles import starts
+from continuation.problems.cycles.families import FamilyProblem
+from continuation.problems.cycles.orbit import Orbit
+from continuation.problems.cycles.problem import OrbitPoint
+from continuation.problems.cycles.solving import examined
+from continuation.problems.cycles.starts import in_parameters
+from continuation.problems.cycles.task import Seed, Seeds, Task
+from continuation.problems.equilibria.system import EquilibriumSystem
+from continuation.problems.points import SpecialPoint
+from systems.errors import ConvergenceError, warn
+
+Family = tuple[FamilyProblem, Seeds]
+
+
+def families_from(curve: EquilibriumSystem, point: SpecialPoint, task: Task) -> list[Family]:
+    """Those that grow from a Hopf point, a period doubling or a branch point of cycles."""
+    if not isinstance(point, OrbitPoint):
+        return [_from_hopf(curve, point, task)]
+    if point.kind == "BPC":
+        return _from_branch_point(curve, point, task)
+    orbit = point.orbit
+    if curve.model is not point.source:
+        orbit = in_parameters(orbit, curve.model, curve.laws, task.ranges)
+    task = task.starting(2 * orbit.period, orbit.values)
+    if (seed := starts.from_doubling(orbit, task)) is None:
+        raise ConvergenceError(f"No cycle of twice the period was found beside {point.label}.")
+    return [(FamilyProblem(curve, task), Seeds(_with_origin(seed), reason="branch_point"))]
+
+
+def family_through(curve: EquilibriumSystem, orbit: Orbit, task: Task) -> Family:
+    task = task.starting(orbit.period, orbit.values)
+    if (seeds := starts.from_cycle(orbit, task)) is None:
+        raise ConvergenceError(f"The cycle cannot be followed in {curve.parameter}.")
+    return FamilyProblem(curve, task), seeds
+
+
+def _from_hopf(curve: EquilibriumSystem, point: SpecialPoint, task: Task) -> Family:
+    name, omega = curve.parameter or "", point.info["omega"]
+    vector = np.array([point.at[key] for key in (*curve.model.states, name)])
+    task = task.starting(2 * math.pi / omega, vector[-1:])
+    if (seed := starts.from_hopf(curve, vector, omega, task)) is None:
+        raise ConvergenceError(
+            f"No cycle was found beside {point.label} at {name} = {vector[-1]:.6g}, inside the "
+            "range and the domain."
+        )
+    if point.info["multiplicity"] > 1:
+        warn(f"Several pairs cross at {point.label}, so more families than this may start there.")
+    return FamilyProblem(curve, task), Seeds(_with_origin(seed), reason="hopf")
+
+
+def _with_origin(seed: Seed) -> Seed:
+    """The origin as a critical cycle with its multipliers, if it has the family's chart."""
+    if seed.origin is None or seed.origin.chart is not seed.orbit.chart:
+        return seed._replace(origin=None)
+    origin = seed.origin if len(seed.origin.exponents) else examined(seed.origin)
+    return seed._replace(origin=replace(origin, critical=True))
+
+
+def _from_branch_point(curve: EquilibriumSystem, point: OrbitPoint, task: Task) -> list[Family]:
+    """The other family. Its halves come apart if a state has another sign on each."""
+    orbit = replace(point.orbit, chart=replace(point.orbit.chart, model=curve.model), critical=True)
+    task = task.starting(orbit.period, orbit.values)
+    if not (halves := starts.from_branch_point(orbit, point.beside, task)):
+        raise ConvergenceError(
+            f"No other family through {point.label} was found inside the range and the domain."
+        )
+    if any(half.orbit.chart is not orbit.chart for half in halves):
+        halves, problem = (
+            [half._replace(origin=None) for half in halves],
+            FamilyProblem(curve, task),
+        )
+        return [(problem, Seeds(half, half.reversed(), "branch_point")) for half in halves]
+    seeds = Seeds(halves[0], halves[1]) if len(halves) > 1 else Seeds(halves[0], reason="domain")
+    return [(FamilyProblem(curve, task, crosses=True), seeds)]

@@ -1,0 +1,101 @@
+"""What one curve of cycles was asked to be, and what it begins with."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.engine.state import Settings
+from continuation.problems.cycles.orbit import Orbit
+from continuation.problems.cycles.retracing import Trace
+from continuation.problems.cycles.solving import Accuracy
+from continuation.problems.cycles.system import Collocation
+from continuation.problems.scales import Window, parameter_scale
+from systems.arrays import Array
+from systems.errors import ModelError
+
+MAX_POINTS = 1500  # each way; most families have under 300, and each holds a whole orbit
+PERIOD_RATIO = 100.0  # the default max_period, over the first period
+# Three meshes serve all, since each number of intervals is compiled anew.
+ACCURACY = Accuracy(counts=(120, 360, 1080), degree=4, tolerance=1e-6)
+
+
+def accuracy_for(intervals: int | None) -> Accuracy:
+    return ACCURACY if intervals is None else replace(ACCURACY, counts=(intervals,))
+
+
+def cycle_settings(settings: Settings, is_given: bool) -> Settings:
+    """Cycles have a lower default for `max_points`."""
+    most = max(MAX_POINTS, round(15 / settings.max_step))
+    return settings if is_given else settings._replace(max_points=most)
+
+
+class Task(NamedTuple):
+    """The bounds and the options of one curve, which solves a `kind` of system."""
+
+    ranges: dict[str, Window]
+    max_period: float = math.inf
+    accuracy: Accuracy = ACCURACY
+    effort: float = math.inf  # the most intervals times coordinates, summed over one way's cycles
+    least: tuple[float, ...] = (0.0,)  # of the parameters' scales, which must not vanish at zero
+    known: tuple[Trace, ...] = ()  # the curve ends where it comes onto one of these
+    kind: type[Collocation] = Collocation
+
+    @property
+    def window(self) -> Window:
+        """The range of the one free parameter."""
+        (window,) = self.ranges.values()
+        return window
+
+    def width(self, orbit: Orbit) -> Array:
+        """The parameters' scales."""
+        triples = zip(orbit.values.tolist(), self.ranges.values(), self.least, strict=True)
+        return np.array([max(parameter_scale(v, window), least) for v, window, least in triples])
+
+    def beside(self, orbits: list[Orbit]) -> "Task":
+        """With one more curve that is known."""
+        return self._replace(known=(*self.known, Trace(orbits, self.kind)))
+
+    def holds(self, orbit: Orbit) -> bool:
+        pairs = zip(orbit.values, self.ranges.values(), strict=True)
+        return (
+            all(lo <= value <= hi for value, (lo, hi) in pairs) and orbit.period <= self.max_period
+        )
+
+    def starting(self, period: float, values: Array) -> "Task":
+        """For a curve that starts so. It gets the default bound on the period if need be."""
+        if period >= self.max_period:
+            raise ModelError(
+                f"max_period is {self.max_period:g}, but the first period is {period:g}."
+            )
+        most = self.max_period if self.max_period < math.inf else PERIOD_RATIO * period
+        pairs = zip(values.tolist(), self.ranges.values(), strict=True)
+        least = tuple(parameter_scale(v, (lo, hi)) * (lo * hi <= 0) for v, (lo, hi) in pairs)
+        return self._replace(max_period=most, least=least)
+
+
+class Seed(NamedTuple):
+    """A cycle, the way along its family, and the least scale of each coordinate.
+
+    `origin` is what the family grows from, as one of its own cycles, if that can be written so.
+    """
+
+    orbit: Orbit
+    tangent: Array
+    floors: Array
+    origin: Orbit | None = None
+
+    def reversed(self) -> "Seed":
+        return self._replace(orbit=self.orbit.reversed(), tangent=-self.tangent)
+
+
+class Seeds(NamedTuple):
+    """Those of both legs. With none `behind`, the curve begins at its origin, for this `reason`.
+
+    With both and a reason, the leg behind leads back to the family that this one grew from.
+    """
+
+    ahead: Seed
+    behind: Seed | None = None
+    reason: str = ""

@@ -1,0 +1,67 @@
+"""The one table of special points, which tables, plots, files, diagrams and calls read."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from diagnostics import codim2
+
+
+class Kind(NamedTuple):
+    """A kind of special point.
+
+    Attributes
+    ----------
+    noun, marker
+        Its name in words, and its shape in matplotlib's notation.
+    details
+        The entries of `info` that a table shows.
+    curves
+        The kinds of curve through it in two parameters. "LP" stands for any zero eigenvalue.
+    plural, line
+        For a curve of such points: their name, and its colour's number and its dashes.
+    switch
+        What `switch_branch` follows from it: "equilibria", "cycles", or the other "curve".
+    starts_cycles
+        Whether a family of cycles grows from it.
+    zeros, pairs
+        How many zero eigenvalues and imaginary pairs define it, if it is a smooth equilibrium.
+    normal_form
+        Gives the `info` of a point of codimension two.
+    """
+
+    noun: str
+    marker: str
+    details: tuple[str, ...] = ()
+    curves: tuple[str, ...] = ()
+    plural: str = ""
+    line: tuple[int, str] = (0, "-")
+    switch: str = ""
+    starts_cycles: bool = False
+    zeros: int = 0
+    pairs: int = 0
+    normal_form: Callable[..., dict[str, Any]] | None = None
+
+
+# fmt: off
+KINDS = {
+    "LP": Kind("fold", "o", curves=("LP",), plural="folds", zeros=1),
+    "BP": Kind("branch point", "s", curves=("BP",), plural="branch points", line=(2, "-."),
+               switch="equilibria", zeros=1),
+    "HB": Kind("Hopf", "D", ("omega", "l1"), ("HB",), plural="Hopf points", line=(1, "-"),
+               starts_cycles=True, pairs=1),
+    "BC": Kind("corner", "^"),
+    "CP": Kind("cusp", "^", ("cubic",), ("LP",), zeros=1, normal_form=codim2.cusp),
+    "BT": Kind("Bogdanov-Takens", "o", ("a", "b"), ("LP", "HB"), switch="curve", zeros=2,
+               normal_form=codim2.bogdanov_takens),
+    "GH": Kind("generalised Hopf", "D", ("omega", "l2"), ("HB",), starts_cycles=True, pairs=1,
+               normal_form=codim2.bautin),
+    "ZH": Kind("zero-Hopf", "s", ("omega", "s", "theta", "e"), ("LP", "HB"), switch="curve",
+               zeros=1, pairs=1, normal_form=codim2.zero_hopf),
+    "HH": Kind("Hopf-Hopf", "X", ("omega", "omega2", "theta", "delta"), ("HB",), switch="curve",
+               pairs=2, normal_form=codim2.hopf_hopf),
+    "LPC": Kind("fold of cycles", "p", ("period",)),
+    "PD": Kind("period doubling", "v", ("period",), switch="cycles", starts_cycles=True),
+    "NS": Kind("Neimark-Sacker", "X", ("period", "angle")),
+    "BPC": Kind("branch point of cycles", "P", ("period",), switch="cycles", starts_cycles=True),
+}
+# fmt: on

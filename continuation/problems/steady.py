@@ -1,0 +1,193 @@
+"""What the curves of equilibria and of their bifurcations share: scales, limits, order and ends."""
+
+from abc import abstractmethod
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from continuation.engine.bracket import ArcSegment
+from continuation.engine.defining_system import DefiningSystem
+from continuation.engine.leg import Leg
+from continuation.engine.path import Ending, Path, Zero
+from continuation.engine.problem import Problem
+from continuation.engine.rescue import PROBES
+from continuation.engine.state import Limits, Settings, Start
+from continuation.engine.stepper import SLACK
+from continuation.problems.scales import Window, least_parameter_scale, periods_of
+from diagnostics.linear import row_sizes
+from systems.arrays import EPS, Array, Value, namespace
+from systems.conservation import Laws
+from systems.system import System
+
+FINEST = 1e-100  # of its first scale; a state that fades further is no longer magnified
+FAR = 1e8  # times its first scale; a state must pass this to count as infinite
+ROUNDING = 1e-20  # of its scale; the noise on a state that rests on a bound is far below this
+JUMP = 100  # times the change that the Jacobian allows; a rate that changes more has jumped
+SINGULAR = 1e-6  # least singular value, with rows of size 1, at which a stall is blamed on it
+
+
+class SteadySystem(DefiningSystem):
+    """A point is the states, then the free parameters, then any unknowns of the system's own.
+
+    The first entry of a record is 1 for a stable point, and else 0.
+    """
+
+    kind: str
+    model: System
+    laws: Laws
+
+    @property
+    def compiled(self) -> dict[Hashable, Any] | None:
+        return self.model.field.compiled
+
+    @abstractmethod
+    def evaluate(self, point: Array) -> tuple[Array, Array]:
+        """The residual and the Jacobian's matrix, on the host."""
+
+    @abstractmethod
+    def eigenvalues(self, points: Array, records: Array) -> Array:
+        """Those of the model (k, modes), by falling real part."""
+
+    @abstractmethod
+    def eigenvalues_at(self, point: Array) -> Array:
+        """The same at one point that has no record."""
+
+
+def limits_of(model: System, scale: Value, windows: Value, least: Value) -> Limits:
+    """For the first `scale`s, the `windows` (q, 2), and each parameter's `least` scale."""
+    xp, (lower, upper), period = namespace(scale), model.bounds(), periods_of(model)
+    own, widths, none = scale[: len(period)], windows[:, 1] - windows[:, 0], np.zeros(len(windows))
+    return Limits(
+        lower=xp.concatenate([lower, windows[:, 0]]),
+        upper=xp.concatenate([upper, windows[:, 1]]),
+        period=np.concatenate([period, none]),
+        is_parameter=np.concatenate([0 * period, none + 1]),
+        far=xp.concatenate([xp.where(period > 0, np.inf, FAR * own), none + np.inf]),
+        typical=xp.concatenate([own, widths]),
+        least=xp.concatenate([own * np.where(period > 0, 1, FINEST), least]),
+        most=xp.concatenate([np.where(period > 0, period, np.inf), widths]),
+    )
+
+
+def onto_faces(point: Array, scale: Array, lower: Array, upper: Array) -> None:
+    """On a curve that lies in a face of the domain, rounding must not put a point off it."""
+    for bound, sign in ((lower, 1), (upper, -1)):
+        inward = (point - bound) / scale * sign
+        np.copyto(point, bound, where=(inward > -SLACK) & (inward < ROUNDING))
+
+
+class SteadyProblem(Problem[Start]):
+    """The curve of a system within the `ranges` of its free parameters."""
+
+    def __init__(self, system: SteadySystem, ranges: dict[str, Window]) -> None:
+        self.system, self.ranges, self.model = system, ranges, system.model
+
+    @abstractmethod
+    def zeros(self, path: Path) -> list[Zero]:
+        """The special points of the computed points, in any order and perhaps repeated."""
+
+    @abstractmethod
+    def is_repeat(self, zero: Zero, earlier: Zero, scale: Array) -> bool:
+        """Whether two zeros of one kind are the same."""
+
+    def limits(self, start: Start, settings: Settings) -> Limits:
+        pairs = enumerate(self.ranges.items(), len(self.model.states))
+        least = [
+            min(least_parameter_scale(self.model.parameters[name], window), start.scale[k])
+            for k, (name, window) in pairs
+        ]
+        windows = np.array(list(self.ranges.values()), float)
+        limits = limits_of(self.model, start.scale, windows, np.array(least))
+        return limits._replace(anchor=start.point, max_step=settings.max_step)
+
+    def leg(self, start: Start, limits: Limits) -> Leg:
+        return Leg(self.system, start, limits)
+
+    def opposite(self, start: Start, limits: Limits, forward: Leg) -> Leg:
+        limits = limits._replace(noise=forward.limits.noise)
+        sign = -np.sign(forward.limits.heading @ (start.tangent * start.scale))
+        return self.leg(start._replace(tangent=sign * start.tangent), limits)
+
+    def locate(self, path: Path) -> Path:
+        zeros: list[Zero] = []
+        for zero in sorted(self.zeros(path), key=lambda zero: zero.place):
+            scale, twins = path.scales[zero.span[0]], (z for z in zeros[-3:] if z.kind == zero.kind)
+            if not any(self.is_repeat(zero, earlier, scale) for earlier in twins):
+                onto_faces(zero.point, scale, path.limits.lower, path.limits.upper)
+                zeros.append(zero)
+        return path.with_zeros(zeros)
+
+    def segment(self, path: Path, index: int) -> ArcSegment:
+        return ArcSegment(self.system, path.arc(index, index + 1))
+
+    def at_bound(self, path: Path, unknown: int) -> Ending:
+        if path.limits.is_parameter[unknown]:
+            return Ending("range")
+        return Ending("domain", f"{self.model.states[unknown]} is at the edge of its domain.")
+
+    def ending(self, path: Path, reason: str) -> Ending:
+        if reason == "edge":
+            return Ending("domain", "the equations are not defined beyond this point.")
+        if reason == "unbounded":
+            state = self.model.states[int(np.abs(path.points[-1] / path.limits.far).argmax())]
+            return Ending(reason, f"{state} grows without bound.")
+        if reason == "max_points":
+            most = path.settings.max_points
+            return Ending(reason, f"it reached max_points = {most}. Raise that, or max_step.")
+        return Ending("stalled", _explain_stall(self.system, *(p[-1] for p in path.parts[:3])))
+
+    def conclude(self, path: Path) -> None:
+        """A branch begins at the lower parameter value, and ties go by the states."""
+        n, (first, last) = len(self.model.states), path.points[[0, -1]].tolist()
+        if path.ends[0].reason == "closed":
+            _begin_at_lowest(path, n)
+        elif (first[n], first) >= (last[n], last):
+            path.reverse()
+        points = path.points
+        if self.model.periodic:
+            middle = points[len(points) // 2, :n]
+            points[:, :n] += self.model.wrap(middle) - middle
+        for end, inner in ((0, 1), (-1, -2)) if len(points) > 1 else ():
+            points[end, np.abs(points[end]) < EPS * np.abs(points[inner])] = 0  # landed on zero
+
+
+def _begin_at_lowest(path: Path, lead: int) -> None:
+    """Make a closed branch begin and end at its lowest parameter value, lower states first."""
+    points = path.points
+    count, turns = len(points) - 1, points[-1] - points[0]
+    lowest = int(points[:-1, lead].argmin())
+    path.parts = [np.concatenate([part[lowest:-1], part[: lowest + 1]]) for part in path.parts]
+    path.zeros = [((index - lowest) % count, zero) for index, zero in path.zeros]
+    points = path.points
+    points[count - lowest :] += turns
+    if (points[1] - points[0]).tolist() > (points[-2] - points[-1]).tolist():
+        path.reverse()
+    moved = [(index % count, zero) for index, zero in path.zeros]
+    path.zeros = sorted(moved, key=lambda pair: pair[0])
+
+
+def _explain_stall(system: SteadySystem, point: Array, outward: Array, scale: Array) -> str:
+    """The likely cause of a stall, and what to try."""
+    residual, jacobian = system.evaluate(point)
+    matrix = jacobian * scale
+    if not np.isfinite(matrix).all():
+        return "the Jacobian is not finite there. A change of variables may remove that."
+    rows = row_sizes(matrix)
+    near, far = (np.abs(system.evaluate(point + s * outward)[0] - residual) / rows for s in PROBES)
+    if near.max() > max(JUMP * PROBES[1], far.max() / 2):
+        state = system.model.states[system.laws.kept[min(near.argmax(), len(system.laws.kept) - 1)]]
+        return (
+            f"the equation for {state} jumps there. A smooth switch such as tanh would let it pass."
+        )
+    nearby = np.nan_to_num(system.evaluate(point - 1e-3 * outward)[1] * scale)
+    rows = np.maximum(rows * matrix.any(axis=1), row_sizes(nearby))
+    if np.linalg.svd(matrix / rows[:, None], compute_uv=False)[-1] < SINGULAR:
+        return (
+            "the equations are singular there, as at the tip of a cusp or where equilibria are not "
+            "isolated. Change another parameter slightly, or remove a redundant equation."
+        )
+    return (
+        "Newton's method does not converge there, so the equations are probably noisy or not "
+        "smooth. Look for float32 values, for large terms that cancel, and for switches."
+    )

@@ -1,0 +1,112 @@
+"""From a problem and a start to a finished branch, and the ways in which that may be incomplete."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from continuation.engine.driver import SAME_GAP, follow
+from continuation.engine.problem import B, Problem
+from continuation.engine.state import Settings
+from continuation.problems.crossings import Description
+from continuation.problems.cycles.problem import OrbitProblem
+from continuation.problems.cycles.task import ACCURACY
+from continuation.problems.equilibria.problem import EquilibriumProblem
+from continuation.problems.equilibria.starts import start_at_equilibrium
+from continuation.problems.equilibria.system import EquilibriumSystem
+from continuation.problems.scales import Window
+from continuation.problems.steady import SteadyProblem
+from continuation.results.branch import BifurcationBranch, Branch
+from continuation.results.contents import Mark, Samples
+from continuation.results.cycles import CycleBranch
+from systems.arrays import Array, true_runs
+from systems.errors import ConvergenceError, warn
+
+CLEARLY = 1e-12  # of the largest eigenvalue: a real part that is surely no rounding error
+INACCURATE = 10.0  # times the tolerance: an error of cycles that is worth a warning
+
+
+def follow_branch(problem: Problem[B], start: B, settings: Settings) -> Branch:
+    """The branch through a start."""
+    path = follow(problem, start, settings)
+    marks = [Mark(zero.kind, k, zero.describe, "", zero.eigenvalues) for k, zero in path.zeros]
+    if isinstance(problem, OrbitProblem):
+        orbits, rest = path.records.tolist(), (marks, path.ends, settings, problem.task.kind.kind)
+        return CycleBranch(problem.model, problem.ranges, orbits, problem.stability(orbits), *rest)
+    assert isinstance(problem, SteadyProblem)
+    system, (points, tangents, scales, records) = problem.system, path.parts
+    spectra = partial(system.eigenvalues, points, records)
+    samples = Samples(points, tangents, scales, records[:, 0] > 0, spectra)
+    parts = problem.model, problem.ranges, samples, marks, path.ends, settings
+    if len(problem.ranges) == 1:
+        return Branch(*parts)
+    curve = BifurcationBranch(*parts, system.kind)
+    curve.l1 = records[:, 1].copy()
+    return curve
+
+
+def equilibria_through(
+    curve: EquilibriumSystem, point: Array, window: Window, settings: Settings
+) -> Branch:
+    """The branch through an equilibrium in the window."""
+    start = start_at_equilibrium(curve, point, window)
+    return follow_branch(EquilibriumProblem(curve, window), start, settings)
+
+
+def announce(branch: Branch) -> Branch:
+    """Warn of each of the `faults` of a branch that the user will get."""
+    for message in faults(branch):
+        warn(message)
+    return branch
+
+
+def faults(branch: Branch) -> list[str]:
+    """Each way in which a branch is incomplete or inexact. One that has no step is an error."""
+    name, found = branch.parameter, []
+    for end in branch.ends:
+        if verb := {"stalled": "stalled", "max_points": "stopped"}.get(end.reason):
+            subject = "cycles" if branch.of_cycles else "branch"
+            found.append(f"The {subject} {verb} at {name} = {end.at[name]:.6g}: {end.message}")
+    if isinstance(branch, CycleBranch):
+        return found + list(_inaccuracy(branch))
+    if found and len(branch) == 1:
+        raise ConvergenceError(f"{found[0]} No step could be taken from the start.")
+    for point in branch.special:
+        if isinstance(point.describe, Description) and (gap := point.describe.facts.get("gap")):
+            found.append(
+                f"{point.label} at {name} = {point.at[name]:.6g} may be a near miss: the branches "
+                f"are about {gap:.0e} of their size apart there, which is too close to resolve."
+            )
+    return found + [
+        f"Stability changes near {name} = {branch._at(index)[name]:.6g}, but no special point "
+        "could be located there. Try a narrower range around it."
+        for index in _unexplained(branch)
+    ]
+
+
+def _inaccuracy(branch: CycleBranch) -> Iterator[str]:
+    if poor := [o for o in branch.orbits if o.error > INACCURATE * ACCURACY.tolerance]:
+        values, worst = (
+            [orbit.values[0] for orbit in poor],
+            max(poor, key=lambda orbit: orbit.error),
+        )
+        yield (
+            f"The cycles from {branch.parameter} = {min(values):.6g} to {max(values):.6g} have "
+            f"errors of up to {worst.error:.0e} of their amplitude on {len(worst.widths)} "
+            "intervals. Give more intervals for a better result."
+        )
+
+
+def _unexplained(branch: Branch) -> Iterator[int]:
+    """A last check: where an unstable stretch meets a stable one, a special point must be in it."""
+    stable, marked = branch.samples.stable, [point.index for point in branch.special]
+    if branch.ends[0].reason == "closed":
+        marked += [len(stable) - 1] * (0 in marked)
+    for first, stop in true_runs(~stable) if stable.any() else []:
+        if any(first <= index < stop for index in marked):
+            continue
+        points, _, scales, *_ = branch.samples
+        distances = np.abs((points[marked] - points[first or stop]) / scales[marked]).max(axis=1)
+        values = branch.eigenvalues[first:stop]
+        if (distances > SAME_GAP).all() and values.real.max() > CLEARLY * np.abs(values).max():
+            yield first or stop

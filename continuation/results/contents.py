@@ -1,0 +1,151 @@
+"""What a result holds. Its tables, files and pictures are made from this alone."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from continuation.engine.arc import cubics
+from continuation.engine.state import Settings
+from continuation.problems.curves import ORBIT_SYSTEMS
+from continuation.problems.kinds import KINDS
+from continuation.problems.points import End, SpecialPoint
+from continuation.problems.scales import Window, split_parameters
+from systems.arrays import Array, numerics
+from systems.system import System
+
+SMOOTH_POINTS = 2000  # a branch with fewer points is drawn along its cubics
+Arrays = dict[str, tuple[tuple[str, ...], Array]]  # each with its dimensions
+
+
+class Samples(NamedTuple):
+    """A branch's points (k, size): the states, the free parameters, and any unknown of its own.
+
+    With the `tangents` and `scales` they give a smooth curve. `spectra()` computes the
+    eigenvalues (k, modes).
+    """
+
+    points: Array
+    tangents: Array
+    scales: Array
+    stable: Array
+    spectra: Callable[[], Array]
+
+
+class Mark(NamedTuple):
+    """A special point at the `place` of one of a branch's points, before it is complete."""
+
+    kind: str
+    place: int
+    describe: Callable[[], dict[str, Any]]
+    label: str = ""
+    eigenvalues: Array | None = None
+
+
+class Contents(ABC):
+    """The `model` and `ranges` of a run, its `settings`, and its `special` points."""
+
+    model: System
+    ranges: dict[str, Window]
+    settings: Settings
+    special: list[SpecialPoint]
+
+    @property
+    def parameter(self) -> str:
+        """The name of the free parameter, or of the first if there are two."""
+        return next(iter(self.ranges))
+
+    @property
+    @abstractmethod
+    def branches(self) -> Sequence["BranchContents"]:
+        """The branches that make up this result."""
+
+
+class BranchContents(Contents):
+    """The points of one curve. These defaults are those for equilibria."""
+
+    kind = "equilibria"
+    samples: Samples
+    ends: tuple[End, End]
+
+    def __len__(self) -> int:
+        return len(self.samples.points)
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        """The names of what varies along the branch: the states, then the free parameters."""
+        return (*self.model.states, *self.ranges)
+
+    @cached_property
+    @numerics
+    def eigenvalues(self) -> Array:
+        """The eigenvalues (point, mode), by falling real part."""
+        return self.samples.spectra()
+
+    @property
+    def noun(self) -> str:
+        """What the points are, in words."""
+        return KINDS[self.kind].plural if self.kind in KINDS else self.kind
+
+    def stable_steps(self) -> Array:
+        """Whether each step between two points is stable. It changes only at special points.
+
+        Returns
+        -------
+        array of bool
+        """
+        stable = self.samples.stable
+        return stable[:-1] | stable[1:]
+
+    def _neutral(self) -> Array:
+        """At which points the leading eigenvalue lies on the imaginary axis."""
+        return self.eigenvalues[:, 0].real == 0
+
+    def _values(self, name: str, points: Array) -> Array:
+        """An unknown or an auxiliary quantity at points (k, size). Any other name gives NaN."""
+        if name in self.unknowns:
+            return points[:, self.unknowns.index(name)]
+        if name not in self.model.auxiliary:
+            return np.full(len(points), self.model.parameters.get(name, np.nan))
+        fixed, free = split_parameters(self.model, self.ranges)
+        u, values = np.split(points[:, : len(self.unknowns)], [len(self.model.states)], axis=1)
+        return self.model.observe(name, u, fixed + values @ free)
+
+    def _envelope(self, name: str) -> Array:
+        """A quantity's one value (1, point), or on cycles its maxima and minima (2, point)."""
+        return self._values(name, self.samples.points)[None]
+
+    def _outline(self, name: str) -> tuple[Array, int]:
+        """The envelope as it is drawn, with this many entries for each step."""
+        points = self.samples.points
+        parts = min(4, 1 + SMOOTH_POINTS // len(points))
+        between = (
+            np.vander(np.arange(parts) / parts, 4, increasing=True) @ cubics(*self.samples[:3])[0]
+        )
+        between = np.where(np.isfinite(between), between, points[:-1, None])
+        return self._values(name, np.vstack([*between, points[-1]]))[None], parts
+
+    def _orbit(self, name: str, index: int) -> Array | None:
+        """A quantity along the orbit at a point, if that is a cycle."""
+        return None
+
+    def _arrays(self) -> Arrays:
+        """The arrays of `data` that depend on the kind of branch."""
+        return {
+            "eigenvalue_real": (("point", "mode"), self.eigenvalues.real),
+            "eigenvalue_imag": (("point", "mode"), self.eigenvalues.imag),
+        }
+
+    def _attributes(self) -> dict[str, Any]:
+        return {"kind": self.kind}
+
+    def _notes(self) -> list[str]:
+        """What a table should say of the branch, each after the words "Branch 1"."""
+        return []
+
+    @property
+    def of_cycles(self) -> bool:
+        """Whether each point is a limit cycle."""
+        return self.kind in ORBIT_SYSTEMS

@@ -1,0 +1,74 @@
+"""The parts of a range or of a plane, each with what is stable there."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from continuation.problems.points import Equilibrium
+from systems.arrays import Array
+
+DECADES = 1e3  # a range whose ends differ by this factor gets a logarithmic axis
+MAX_NAMED = 3  # states that are zero, in a region's description
+ZERO = 1e-12  # of the largest state
+
+
+class _Interval(NamedTuple):
+    lo: float
+    hi: float
+    attractors: list[Any]
+    branches: list[int]
+
+
+class Regime(_Interval):
+    """An interval of the parameter, and the stable equilibria and cycles at its middle.
+
+    `branches` gives the index of each attractor's branch in the diagram. `known` is False beyond
+    the point where a family of cycles was given up: there may be further attractors there.
+    """
+
+    known = True
+
+    def __repr__(self) -> str:
+        return super().__repr__()[:-1] + ", known=False" * (not self.known) + ")"
+
+
+def is_logarithmic(window: tuple[float, float]) -> bool:
+    return 0 < DECADES * window[0] <= window[1]
+
+
+def half_cells(ranges: dict[str, tuple[float, float]], size: int) -> list[Array]:
+    """For each range, the edges and the centres of `size` even cells, in turn."""
+    return [
+        (np.geomspace if is_logarithmic(window) else np.linspace)(*window, 2 * size + 1)
+        for window in ranges.values()
+    ]
+
+
+def zeros_of(point: Equilibrium) -> tuple[str, ...]:
+    """The states that are zero, such as the species that are absent."""
+    states = point.source.states
+    largest = max(abs(point.at[state]) for state in states)
+    return tuple(state for state in states if abs(point.at[state]) <= ZERO * largest)
+
+
+class Region(NamedTuple):
+    """A part of the plane. `at` is a point well inside, and `attractors` are stable there.
+
+    `share` is its part of the plane's area.
+    """
+
+    at: dict[str, float]
+    attractors: list[Equilibrium]
+    share: float
+
+    @property
+    def description(self) -> str:
+        """Such as "2 stable (1 with y = 0)"."""
+        notes = []
+        for zeros, count in sorted(Counter(map(zeros_of, self.attractors)).items()):
+            text = " = ".join([*zeros, "0"]) if len(zeros) <= MAX_NAMED else f"{len(zeros)} zeros"
+            notes += [text if count == len(self.attractors) else f"{count} with {text}"] * bool(
+                zeros
+            )
+        return f"{len(self.attractors) or 'none'} stable" + f" ({'; '.join(notes)})" * bool(notes)

@@ -1,0 +1,27 @@
+"""What every reader gives."""
+
+from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
+
+
+class Recipe(NamedTuple):
+    """The `arguments` of `System.from_equations`, and what is to be done with the model.
+
+    Attributes
+    ----------
+    values
+        Parameters to set afterwards.
+    placing
+        A context that adds the file's name and line to an error.
+    notes
+        Warnings, for when the model has been made.
+    species
+        The states whose provable bounds join the domain, if bounds are to be sought.
+    """
+
+    arguments: dict[str, Any]
+    values: Mapping[str, float]
+    placing: Callable[[], AbstractContextManager[Any]]
+    notes: Collection[str] = ()
+    species: Collection[str] | None = None
