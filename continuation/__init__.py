@@ -4,7 +4,7 @@
 
     ct.diagram(ct.model("allee"), {"d": (0.02, 0.45)}).plot()
 
-Only the names in `__all__` are public.
+Only the names in `__all__` are public. The examples in their docstrings take that import as given.
 """
 
 import importlib

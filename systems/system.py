@@ -34,25 +34,31 @@ class System:
 
     Parameters
     ----------
-    f
+    f : function
         A JAX function of the array of states `u` and the mapping `p` of parameters by name.
-    states
+    states : list of str
         The names of the states, in the order of `u`.
-    parameters
+    parameters : dict, optional
         The value of each parameter.
-    start
+    start : dict or sequence, optional
         A rough guess at an equilibrium, by name or in order. It also fixes conserved totals.
-    domain
+    domain : dict, optional
         `(lo, hi)` for the states that have bounds. None stands for no bound.
-    periodic
+    periodic : dict, optional
         The period of each state that is an angle.
-    totals
+    totals : dict, optional
         Conserved sums by name, such as `{"N": "S + I + R"}`. Each name becomes a parameter that
         can be varied. Its value comes from `parameters`, or else from the start.
-    auxiliary
+    auxiliary : dict, optional
         Expressions by name that can be plotted, such as `{"current": "g*(v - e)"}`.
-    name
+    name : str, optional
         A title for tables and files.
+
+    Examples
+    --------
+    >>> model = ct.System(lambda u, p: p["r"] * u * (1 - u), ["x"], {"r": 2})
+    >>> model([0.5]).tolist()
+    [0.5]
     """
 
     def __init__(
@@ -109,10 +115,26 @@ class System:
         auxiliary: Texts | None = None,
         name: str = "",
     ) -> Self:
-        """A model from the text of each state's rate, such as `{"x": "p - x^2"}`.
+        """A model from the text of each state's rate. The text is parsed, never executed.
 
-        `definitions` names shared expressions, `{"rate": "a*x"}`, and functions,
-        `{"hill(x, n)": "x^n/(1 + x^n)"}`. The text is parsed, never executed.
+        Parameters
+        ----------
+        equations : dict
+            Such as `{"x": "p - x^2"}`.
+        definitions : dict, optional
+            Shared expressions, `{"rate": "a*x"}`, and functions, `{"hill(x, n)": "x^n/(1 + x^n)"}`.
+        parameters, start, domain, periodic, totals, auxiliary, name : optional
+            As for `System`.
+
+        Returns
+        -------
+        System
+            Models with the same text share their compiled code.
+
+        Examples
+        --------
+        >>> ct.System.from_equations({"x": "p - x^2"}, {"p": 1})([2]).tolist()
+        [-3.0]
         """
         names = _with_totals(parameters, totals)
         field: Any = typed_field(Equations.checked(equations, definitions, names))
@@ -122,11 +144,29 @@ class System:
 
     @staticmethod
     def read(path: str | os.PathLike[str], *, parameters: Values | None = None) -> "System":
-        """A model from a `.toml` file, an XPPAUT `.ode` file or an SBML `.xml` or `.sbml` file.
+        """A model from a file.
 
-        `parameters` replaces the file's values. In the last two formats it may also name a
-        constant, a formula or the time, which then becomes a parameter, and `{"events": 0}`
-        leaves the events out. That is how a stimulus is switched off.
+        Parameters
+        ----------
+        path : str or Path
+            A `.toml` file, an XPPAUT `.ode` file, or an SBML `.xml` or `.sbml` file.
+        parameters : dict, optional
+            Replaces the file's values. In the last two formats it may also name a constant, a
+            formula or the time, which then becomes a parameter, and `{"events": 0}` leaves the
+            events out. That is how a stimulus is switched off.
+
+        Returns
+        -------
+        System
+            With typed equations.
+
+        Examples
+        --------
+        >>> with open("decay.ode", "w") as file:
+        ...     print("x' = -k*x", file=file)
+        ...     print("par k=2", file=file)
+        >>> ct.System.read("decay.ode").parameters
+        {'k': 2.0}
         """
         arguments, values, placing, notes, species = read_recipe(path, parameters)
         with placing():
@@ -182,9 +222,21 @@ class System:
         return dict(self._auxiliary.texts)
 
     def observe(self, name: str, u: Any, p: Any = None) -> Array:
-        """An auxiliary quantity (...) at the states `u` (..., n) and the parameters `p` (..., m).
+        """Evaluate an auxiliary quantity.
 
-        `p` defaults to the model's own values.
+        Parameters
+        ----------
+        name : str
+            One of `auxiliary`.
+        u : array (..., n)
+            The states.
+        p : array (..., m), optional
+            The parameters. The default is the model's own.
+
+        Returns
+        -------
+        array (...)
+            The quantity at each point.
         """
         name = checks.known_name(name, self.auxiliary, "auxiliary quantity")
         u = np.asarray(u, float)
@@ -209,10 +261,20 @@ class System:
         return expressions(self.text) if self.text else None
 
     def with_parameters(self, /, **values: float) -> Self:
-        """A copy with some parameters changed. It shares the compiled code.
+        """Change some parameters.
 
-        Where a total changes, the start moves to match it. An inferred bound that does not hold
-        at the new values is dropped.
+        Where a total changes, the start moves to match it. An inferred bound that does not hold at
+        the new values is dropped.
+
+        Parameters
+        ----------
+        **values : float
+            The new values by name.
+
+        Returns
+        -------
+        System
+            A copy, which shares the compiled code.
         """
         changed = copy.copy(self)
         given = _values(values, self._parameters, "parameter", "The parameter")
@@ -222,7 +284,18 @@ class System:
         return changed.for_ranges({})
 
     def with_start(self, /, **values: float) -> Self:
-        """A copy with some of the start changed, and the totals too. It shares compiled code."""
+        """Change some of the start, and with it the totals.
+
+        Parameters
+        ----------
+        **values : float
+            The states by name.
+
+        Returns
+        -------
+        System
+            A copy, which shares the compiled code.
+        """
         changed = copy.copy(self)
         changed._start = self._checked_start(self._start | checks.respelled(values, self._states))
         changed = changed._around(changed._start)
@@ -230,7 +303,18 @@ class System:
         return changed.for_ranges({})
 
     def with_domain(self, /, **bounds: tuple[float | None, float | None]) -> Self:
-        """A copy with the bounds of some states changed. It shares the compiled code."""
+        """Change the bounds of some states.
+
+        Parameters
+        ----------
+        **bounds : tuple
+            `(lo, hi)` by name, with None for no bound.
+
+        Returns
+        -------
+        System
+            A copy, which shares the compiled code.
+        """
         changed = copy.copy(self)
         given = self._checked_domain(bounds)
         changed._declared = self._declared | given
@@ -241,10 +325,21 @@ class System:
     def with_invariant_bounds(
         self, guesses: Mapping[str, tuple[float, float]], shown: Collection[str]
     ) -> Self:
-        """A copy with those of the guessed bounds that typed equations provably never cross.
+        """Add those guessed bounds that typed equations provably never cross.
 
-        Those of the states in `shown` join the domain. Unlike declared bounds, they are dropped
-        where other values or another start break them.
+        Unlike declared bounds, they are dropped where other values or another start break them.
+
+        Parameters
+        ----------
+        guesses : dict
+            `(lo, hi)` by state.
+        shown : list of str
+            The states whose bounds join the domain.
+
+        Returns
+        -------
+        System
+            A copy, which shares the compiled code.
         """
         assert isinstance(self.field, TypedField)
         numbered = {k: guesses[state] for k, state in enumerate(self._states) if state in guesses}
@@ -253,13 +348,30 @@ class System:
         return self._with_inferred(box.proved())
 
     def for_ranges(self, ranges: Mapping[str, tuple[float, float]]) -> Self:
-        """The model with only those inferred bounds that hold all over these ranges."""
+        """Keep only those inferred bounds that hold all over some ranges.
+
+        Parameters
+        ----------
+        ranges : dict
+            `(lo, hi)` by parameter.
+
+        Returns
+        -------
+        System
+            The model itself, if it keeps all.
+        """
         if not self._inferred:
             return self
         return self._with_inferred(self._inferred.for_ranges(self._spans(ranges)))
 
     def for_same_signs(self) -> Self:
-        """The model with only those inferred bounds that hold until a parameter changes sign."""
+        """Keep only those inferred bounds that hold until a parameter changes sign.
+
+        Returns
+        -------
+        System
+            The model itself, if it keeps all.
+        """
         return self._with_inferred(self._inferred.lasting()) if self._inferred else self
 
     def _spans(self, ranges: Mapping[str, tuple[float, float]]) -> list[tuple[float, float]]:
@@ -313,7 +425,13 @@ class System:
         return "\n".join(checks.printable(" ".join(line.split("\n"))) for line in lines)
 
     def bounds(self) -> tuple[Array, Array]:
-        """The domain as arrays of lower and of upper bounds. An angle has none."""
+        """The domain as arrays. An angle has no bounds.
+
+        Returns
+        -------
+        lower, upper : array (n,)
+            With an infinity for an open end.
+        """
         everywhere, domain = (-math.inf, math.inf), self.domain
         ends = [
             everywhere if state in self._periodic else domain.get(state, everywhere)
@@ -323,9 +441,17 @@ class System:
         return lower, upper
 
     def wrap(self, u: Array) -> Array:
-        """The states (..., n) with each angle moved by whole turns into its own range.
+        """Move each angle by whole turns into its own range.
 
-        That range begins at the angle's lower bound, and without one it is centred on zero.
+        Parameters
+        ----------
+        u : array (..., n)
+            The states.
+
+        Returns
+        -------
+        array (..., n)
+            Each range begins at the angle's lower bound, or without one is centred on zero.
         """
         u = u.copy()
         for state, period in self._periodic.items():
@@ -335,18 +461,46 @@ class System:
         return u
 
     def shortest(self, offset: Array) -> Array:
-        """A difference of states (..., n or more), less any whole turns of angles."""
+        """Take any whole turns of angles out of a difference.
+
+        Parameters
+        ----------
+        offset : array (..., n or more)
+            A difference of states.
+
+        Returns
+        -------
+        array
+            Of the same shape.
+        """
         for state, period in self._periodic.items():
             offset, index = offset.copy(), self._states.index(state)
             offset[..., index] -= period * np.round(offset[..., index] / period)
         return offset
 
     def total_weights(self) -> Array:
-        """The weights (k, n) of the states in each of `totals`."""
+        """The weights of the states in each of `totals`.
+
+        Returns
+        -------
+        array (k, n)
+            At the model's own parameters.
+        """
         return self._totals.weights(list(self._parameters.values()))
 
     def weighted_by(self, parameter: str) -> list[str]:
-        """The totals whose weights depend on a parameter, as amounts do on a compartment's size."""
+        """The totals whose weights depend on a parameter, as amounts do on a compartment's size.
+
+        Parameters
+        ----------
+        parameter : str
+            Its name.
+
+        Returns
+        -------
+        list of str
+            The totals' names.
+        """
         return self._totals.weighted_by(list(self._parameters).index(parameter))
 
     def _started_totals(self) -> Array:

@@ -48,23 +48,40 @@ def follow_cycles(
 
     Parameters
     ----------
-    point
+    point : SpecialPoint, Cycle or Dataset
         A Hopf point (`HB`, `GH`), a period doubling (`PD`) or a branch point of cycles (`BPC`)
         gives the family that starts there. A `Cycle`, an `LPC`, an `NS` or the Dataset of a
         simulation gives the family through it, both ways.
-    ranges
+    ranges : dict
         `{name: (lo, hi)}` for one parameter.
-    model
+    model : System, optional
         The model that was simulated. Only a simulation needs it.
-    max_period
+    max_period : float, optional
         The family ends at this period. The default is 100 times the first.
-    intervals
+    intervals : int, optional
         Fixes the number of intervals, but not their places. By default there are as many as keep
         the error below 1e-6 of the amplitude.
-    which
+    which : int, optional
         At a `BPC` where a state leaves zero, each sign of it has a family of its own: 0 or 1.
-    max_step, max_points
-        As in `follow_equilibria`. The default for `max_points` is 1,500.
+    max_step, max_points : optional
+        As for `follow_equilibria`. The default for `max_points` is 1,500.
+
+    Returns
+    -------
+    Branch
+        Of the kind "cycles". Its `at` and `cycle` give each `Cycle`.
+
+    References
+    ----------
+    Doedel, Keller and Kernévez, Int. J. Bifurcation and Chaos 1 (1991), on collocation.
+
+    Examples
+    --------
+    >>> rates = {"x": "x*(p - x^2 - y^2) - y", "y": "y*(p - x^2 - y^2) + x"}
+    >>> model = ct.System.from_equations(rates, {"p": -1}, start=[0, 0])
+    >>> hopf = ct.follow_equilibria(model, {"p": (-1, 1)}).point("HB1")
+    >>> ct.follow_cycles(hopf, {"p": (-1, 1)}).at(p=0.25)
+    [<stable cycle of period 6.28318531 at p = 0.25>]
     """
     settings = cycle_settings(checked_settings(max_step, max_points), max_points is not None)
     is_point = isinstance(point, SpecialPoint | Cycle)

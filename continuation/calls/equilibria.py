@@ -35,9 +35,29 @@ from systems.system import System
 
 @numerics
 def find_equilibria(model: System) -> list[Equilibrium]:
-    """All equilibria in the domain that a search from many seeds finds, ordered by their states.
+    """All equilibria in the domain that a search from many seeds finds.
 
-    No start is needed, unless the model conserves a total. This is a search, not a proof.
+    This is a search, not a proof.
+
+    Parameters
+    ----------
+    model : System
+        It needs no start, unless it conserves a total.
+
+    Returns
+    -------
+    list of Equilibrium
+        Ordered by their states.
+
+    References
+    ----------
+    Farrell, Birkisson and Funke, SIAM J. Sci. Comput. 37 (2015), on deflation.
+
+    Examples
+    --------
+    >>> model = ct.System.from_equations({"x": "p - x^2"}, {"p": 1}, start={"x": 1})
+    >>> ct.find_equilibria(model)
+    [<unstable node at x = -1>, <stable node at x = 1>]
     """
     return equilibria_in(checked_model(model))
 
@@ -50,16 +70,31 @@ def follow_equilibria(
 
     Parameters
     ----------
-    model
-        Its start may be rough. With none, a search picks an equilibrium, off the domain's faces
-        and stable if it can.
-    ranges
-        `{name: (lo, hi)}` for one parameter. If that leaves out the model's own value, the start
-        is first carried into it.
-    max_step
+    model : System
+        Its start may be rough. With none, a search picks an equilibrium, off the domain's faces and
+        stable if it can.
+    ranges : dict
+        `{name: (lo, hi)}` for one parameter. If that leaves out the model's own value, the start is
+        first continued into it.
+    max_step : float, optional
         The longest step, as a fraction of the range. The default is 0.01.
-    max_points
+    max_points : int, optional
         The most points each way. The default is 100,000, or 20 / `max_step` if that is more.
+
+    Returns
+    -------
+    Branch
+        With its folds (LP), branch points (BP), Hopf points (HB) and corners (BC).
+
+    References
+    ----------
+    Keller, in Applications of Bifurcation Theory (1977), on pseudo-arclength continuation.
+
+    Examples
+    --------
+    >>> model = ct.System.from_equations({"x": "a + b*x - x^3"}, {"a": 0, "b": 3}, start=[2])
+    >>> ct.follow_equilibria(model, {"a": (-3, 3)}).special
+    [<LP1 saddle-node at a = 2: x = -1>, <LP2 saddle-node at a = -2: x = 1>]
     """
     name, window = checked_range(checked_model(model), ranges)
     settings = checked_settings(max_step, max_points)
@@ -78,10 +113,30 @@ def switch_branch(
 ) -> Branch:
     """Follow the other branch through a branch point, both ways.
 
-    More than two branches may meet at a degenerate point. `which` then picks one of the others,
-    counting from 0. The other arguments are those of `follow_equilibria`. At a `BT`, `ZH`
-    or `HH` this does what `follow_bifurcation` does, and at a `PD` or `BPC` what
-    `follow_cycles` does.
+    Parameters
+    ----------
+    point : SpecialPoint
+        A `BP`. At a `BT`, `ZH` or `HH` this does what `follow_bifurcation` does, and at a `PD` or
+        `BPC` what `follow_cycles` does.
+    ranges : dict
+        `{name: (lo, hi)}` for the point's own parameter.
+    which : int, optional
+        More than two branches may meet at a degenerate point. This picks one of the others,
+        counting from 0.
+    max_step, max_points : optional
+        As for `follow_equilibria`.
+
+    Returns
+    -------
+    Branch
+        The other branch.
+
+    Examples
+    --------
+    >>> model = ct.System.from_equations({"x": "p*x - x^3"}, {"p": -1}, start={"x": 0})
+    >>> point = ct.follow_equilibria(model, {"p": (-1, 1)}).point("BP1")
+    >>> ct.switch_branch(point, {"p": (-1, 1)}).at(p=0.25)
+    [<stable node at x = -0.5>, <stable node at x = 0.5>]
     """
     options: dict[str, Any] = {"max_step": max_step, "max_points": max_points}
     switch = KINDS[checked_point(point, "branch.point('BP1')").kind].switch
@@ -130,15 +185,37 @@ def diagram(
 ) -> Diagram:
     """Find and follow all branches of equilibria and cycles in the range and the domain.
 
-    It follows the start, if there is one, switches at every branch point, and searches for
-    detached branches until a round at fresh parameter values finds nothing new. With `cycles`, it
-    follows the family from each Hopf point, switches where stable cycles double or branch, and
-    simulates wherever nothing stable is known. With two ranges it finds the bifurcation curves of
-    equilibria in their plane.
+    It follows the start, if there is one, switches at every branch point, and searches for detached
+    branches until a round at fresh parameter values finds nothing new.
 
-    `max_period` ends each family of cycles at that period, and by default at 100 times its first.
-    `intervals` fixes the number of each cycle's intervals, as in `follow_cycles`. The other
-    arguments are those of `follow_equilibria`.
+    Parameters
+    ----------
+    model : System
+        It needs no start.
+    ranges : dict
+        `{name: (lo, hi)}` for one parameter. Two give the bifurcation curves of equilibria in their
+        plane.
+    cycles : bool, optional
+        Whether to follow the family from each Hopf point, to switch where stable cycles double or
+        branch, and to simulate wherever nothing stable is known.
+    max_period, intervals : optional
+        As for `follow_cycles`.
+    max_step, max_points : optional
+        As for `follow_equilibria`.
+
+    Returns
+    -------
+    Diagram
+        Its `regimes()` say what is stable where.
+
+    Examples
+    --------
+    >>> model = ct.System.from_equations({"x": "p*x - x^3"}, {"p": -1})
+    >>> result = ct.diagram(model, {"p": (-1, 1)})
+    >>> result.special
+    [<BP1 pitchfork at p = 0: x = 0>]
+    >>> [len(regime.attractors) for regime in result.regimes()]
+    [1, 2]
     """
     settings = checked_settings(max_step, max_points)
     longest, count = checked_period(max_period), checked_intervals(intervals)

@@ -21,11 +21,27 @@ _CHANGED = "A selection from `.data`, or an edited copy, opens with xarray.open_
 
 @numerics
 def load(path: str | os.PathLike[str], *, model: System | None = None) -> Any:
-    """Read a saved `Branch`, `Diagram` or `Sweep`.
+    """Read a saved result.
 
-    The file may come from `.save`, or from `.data.to_netcdf` if the data are whole.
-    `model` is needed only to go on from a model that was a Python function. The parameters'
-    values are always those in the file.
+    Parameters
+    ----------
+    path : str or Path
+        A file from `.save`, or from `.data.to_netcdf` if the data are whole.
+    model : System, optional
+        Needed only to go on from a model that was a Python function. The parameters' values are
+        always those in the file.
+
+    Returns
+    -------
+    Branch, Diagram or Sweep
+        Whichever was saved.
+
+    Examples
+    --------
+    >>> branch = ct.follow_equilibria(ct.model("allee"), {"d": (0.02, 0.45)})
+    >>> branch.save("allee.nc")
+    >>> ct.load("allee.nc").point("BP1")
+    <BP1 transcritical at d = 0.35: x = 1, y = 0>
     """
     from continuation.results.netcdf import read_groups
 

@@ -29,15 +29,33 @@ def sotomayor(
 
     Parameters
     ----------
-    point, at
-        A fold or a branch point. Or a model, and its equilibrium as for `center_manifold`.
-    parameter
+    point : SpecialPoint, Equilibrium or System
+        A fold or a branch point, or a model.
+    at : optional
+        A model's equilibrium, as for `center_manifold`.
+    parameter : str, optional
         The default is the one that was free when the point was found.
-    v, w
-        The state whose entry is 1 in the right, or the left, null vector. By default v has length
-        1 and a positive first entry, and w v = 1.
-    symbols
+    v, w : str, optional
+        The state whose entry is 1 in the right, or the left, null vector. By default v has length 1
+        and a positive first entry, and w v = 1.
+    symbols, tolerance : optional
         As for `center_manifold`. States stay symbols too, unless `at` gives them.
+
+    Returns
+    -------
+    Sotomayor
+        The null vectors, the four numbers and the verdict.
+
+    References
+    ----------
+    Perko, Differential Equations and Dynamical Systems, section 4.2.
+
+    Examples
+    --------
+    >>> model = ct.System.from_equations({"x": "p - x^2"}, {"p": 1}, start={"x": 1})
+    >>> test = ct.sotomayor(model, {"x": 0, "p": 0}, parameter="p")
+    >>> test.verdict, test.transversality, test.quadratic
+    ('saddle-node', 1.0, -2.0)
     """
     if isinstance(point, SpecialPoint | Equilibrium) and at is None:
         site = Site(point.source, point, symbols, tolerance)
@@ -77,21 +95,39 @@ def center_manifold(
 
     Parameters
     ----------
-    at
-        The states by name or in order, or a point of a result. It may also set parameters. A
-        value may be a formula in the parameters, as in `{"x": "e", "z": 0, "a": "b + c*e"}`.
-    order
+    model : System
+        With typed equations, if formulas are wanted.
+    at : dict, sequence or point
+        The states by name or in order, or a point of a result. It may also set parameters. A value
+        may be a formula in the parameters, as in `{"x": "e", "z": 0, "a": "b + c*e"}`.
+    order : int, optional
         The highest degree that is kept.
-    along
+    along : list of str, optional
         The states over which the manifold is a graph. By default they are chosen to suit it.
-    parameters
+    parameters : list of str, optional
         Parameters to take as extra directions. They may also be listed in `along`.
-    symbols
-        True, or a list of parameters, to get formulas in them. The others take their values as
-        exact fractions. A formula in `at` implies True.
-    tolerance
+    symbols : bool or list of str, optional
+        True, or some parameters, to get formulas in them. The others take their values as exact
+        fractions. A formula in `at` implies True.
+    tolerance : float, optional
         The relative error of the point and the parameters, 1e-8 by default. An eigenvalue or a
         coefficient that so small a change could make zero counts as zero.
+
+    Returns
+    -------
+    CenterManifold
+        Its graph, the reduced equations and a verdict.
+
+    References
+    ----------
+    Carr, Applications of Centre Manifold Theory, chapter 1.
+
+    Examples
+    --------
+    >>> model = ct.System.from_equations({"x": "x*y", "y": "-y - x^2"})
+    >>> manifold = ct.center_manifold(model, [0, 0])
+    >>> manifold.graph, manifold.reduced, manifold.stability
+    ({'y': -x**2}, {'x': -x**3}, 'stable')
     """
     site = Site(model, at, symbols, tolerance)
     named = [checks.known_name(n, site.names, "state in along,") for n in names_in(along, "along")]
@@ -107,7 +143,26 @@ def normal_form(
 ) -> NormalForm:
     """The Poincaré-Dulac normal form at an equilibrium: its linear and its resonant terms.
 
-    It warns where a term that was removed is nearly resonant. The arguments are those of
-    `center_manifold`.
+    It warns where a term that was removed is nearly resonant.
+
+    Parameters
+    ----------
+    model, at, order, symbols, tolerance
+        As for `center_manifold`.
+
+    Returns
+    -------
+    NormalForm
+        Its equations, the change of variables and the resonances.
+
+    References
+    ----------
+    Arnold, Geometrical Methods in the Theory of Ordinary Differential Equations, chapter 5.
+
+    Examples
+    --------
+    >>> model = ct.System.from_equations({"x": "2*x + y^2 + x*y", "y": "y"})
+    >>> ct.normal_form(model, [0, 0], order=2).equations
+    {'z1': 2.0*z1 + z2**2, 'z2': z2}
     """
     return normal_form_at(Site(model, at, symbols, tolerance), order)

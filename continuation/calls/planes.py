@@ -26,19 +26,36 @@ def follow_bifurcation(
     max_step: float | None = None,
     max_points: int | None = None,
 ) -> Branch:
-    """Follow a fold, a Hopf point or a branch point in two parameters, both ways.
+    """Follow a bifurcation in two parameters, both ways.
 
     Parameters
     ----------
-    point
+    point : SpecialPoint
         An `LP`, an `HB`, or a `BP` that persists because a face or a symmetry is invariant. From a
         `BT`, `ZH` or `HH`, the result is the other curve that passes through it.
-    ranges
+    ranges : dict
         `{p1: (lo, hi), p2: (lo, hi)}`. One is the point's own parameter, and both must hold it.
-    kind
+    kind : str, optional
         "LP" or "HB", to choose the curve through a point where two meet.
-    max_step, max_points
+    max_step, max_points : optional
         As for `follow_equilibria`.
+
+    Returns
+    -------
+    Branch
+        Of the point's kind, with its points of codimension two.
+
+    References
+    ----------
+    Govaerts, Numerical Methods for Bifurcations of Dynamical Equilibria (2000), chapters 4 and 5.
+
+    Examples
+    --------
+    >>> model = ct.System.from_equations({"x": "a + b*x - x^3"}, {"a": 0, "b": 3}, start=[2])
+    >>> fold = ct.follow_equilibria(model, {"a": (-3, 3)}).point("LP1")
+    >>> curve = ct.follow_bifurcation(fold, {"a": (-3, 3), "b": (-1, 4)})
+    >>> [round(point.at["a"], 9) for point in curve.at(b=0.75)], curve.special[0].kind
+    ([-0.25, 0.25], 'CP')
     """
     if checked_point(point, "branch.point('HB1')").kind not in (
         kinds := [code for code, known in KINDS.items() if known.curves]

@@ -26,17 +26,29 @@ def portrait(
 
     Parameters
     ----------
-    window
-        `(lo, hi)` for some of the states. By default it holds the equilibria, the start, the
-        cycles and the connections.
-    poincare
+    model : System or Compactification
+        The result of `compactify` implies `poincare`.
+    window : dict, optional
+        `(lo, hi)` for some of the states. By default it holds the equilibria, the start, the cycles
+        and the connections.
+    poincare : bool, optional
         Show all of space, with infinity, as the Poincaré disc or ball. The field must be polynomial
-        or rational, and is that of `compactify`. Its result may be passed in place of the model.
-    starts
+        or rational.
+    starts : list, optional
         Points whose orbits are drawn too, each by name or in order.
-    scale
-        What the states are divided by before they go into the disc: one number, or some by name.
-        The default is 1, unless the equilibria are much larger or smaller than that.
+    scale : float or dict, optional
+        What the states are divided by before they go into the disc. The default is 1, unless the
+        equilibria are much larger or smaller than that.
+
+    Returns
+    -------
+    Portrait
+        Its `plot` draws it, and its `table` lists it.
+
+    Examples
+    --------
+    >>> ct.portrait(ct.System.from_equations({"x": "x*(1 - x)"})).connections
+    [<E1 -> E2, unstable>]
     """
     whole = model if isinstance(model, Compactification) else None
     model = whole.model if whole else checked_model(model)
@@ -55,7 +67,26 @@ def portrait(
 def compactify(model: System) -> Compactification:
     """The charts at infinity of a polynomial or rational model, and the equilibria there.
 
-    A rational field is first multiplied by its common denominator. The domain plays no part. The
-    equilibria are found by exact algebra, so none is missed.
+    The equilibria are found by exact algebra, so none is missed.
+
+    Parameters
+    ----------
+    model : System
+        A rational field is first multiplied by its common denominator. The domain plays no part.
+
+    Returns
+    -------
+    Compactification
+        Its parts are computed on first use.
+
+    References
+    ----------
+    Dumortier, Llibre and Artés, Qualitative Theory of Planar Differential Systems, chapter 5.
+
+    Examples
+    --------
+    >>> saddle = ct.System.from_equations({"x": "x", "y": "-y"})
+    >>> ct.compactify(saddle).equilibria[0]
+    <I1 stable node at infinity toward (1, 0)>
     """
     return Compactification(checked_model(model))

@@ -13,16 +13,28 @@ from systems.errors import ModelError
 def sensitivity(point: SpecialPoint, *, of: str | None = None) -> dict[str, float]:
     """The derivative of a special point's free parameter with respect to each other one.
 
-    They are exact, by the implicit function theorem. One is NaN if a change of that parameter
-    destroys the point, as an imperfection does a pitchfork, or if it weighs the states of a
-    conserved total, as a compartment's size does.
+    They are exact, by the implicit function theorem.
 
     Parameters
     ----------
-    point
-        A special point of equilibria, from a branch, a curve of bifurcations or a diagram.
-    of
+    point : SpecialPoint
+        Of equilibria, from a branch, a curve of bifurcations or a diagram.
+    of : str, optional
         What to differentiate instead: a state, "omega", or the second of two free parameters.
+
+    Returns
+    -------
+    dict
+        A derivative for each parameter. One is NaN if a change of that parameter destroys the
+        point, as an imperfection does a pitchfork, or if it weighs the states of a conserved total,
+        as a compartment's size does.
+
+    Examples
+    --------
+    >>> model = ct.System.from_equations({"x": "a + b*x - x^3"}, {"a": 0, "b": 3}, start=[2])
+    >>> fold = ct.follow_equilibria(model, {"a": (-3, 3)}).point("LP1")
+    >>> round(ct.sensitivity(fold)["b"], 9)
+    1.0
     """
     return Threshold(_checked_regular(point), of).gradient()
 
@@ -30,10 +42,24 @@ def sensitivity(point: SpecialPoint, *, of: str | None = None) -> dict[str, floa
 def threshold(point: SpecialPoint, *, of: str | None = None) -> Callable[..., Any]:
     """A special point's location as a function of the other parameters, such as `f(m=0.2)`.
 
-    `jax.grad`, `jax.vmap` and `jax.jit` accept the function. It takes values by name or as one
-    mapping, and arrays of them broadcast. It continues the point to them, in float64,
-    and gives NaN if the point ends on the way or leaves the domain. `point` and `of` are as for
-    `sensitivity`.
+    Parameters
+    ----------
+    point, of
+        As for `sensitivity`.
+
+    Returns
+    -------
+    function
+        It takes values by name or as one mapping, and arrays of them broadcast. It continues the
+        point to them in float64, and gives NaN if the point ends on the way or leaves the domain.
+        `jax.grad`, `jax.vmap` and `jax.jit` accept it.
+
+    Examples
+    --------
+    >>> model = ct.System.from_equations({"x": "a + b*x - x^3"}, {"a": 0, "b": 3}, start=[2])
+    >>> fold = ct.follow_equilibria(model, {"a": (-3, 3)}).point("LP1")
+    >>> ct.threshold(fold)(b=[0.75, 12]).round(9).tolist()
+    [0.25, 16.0]
     """
     return Threshold(_checked_regular(point), of)
 

@@ -38,27 +38,44 @@ def simulate(
     max_step: float = 1e-3,
     max_points: int = MAX_STEPS,
 ) -> "xarray.Dataset":
-    """The orbit from the start, as a Dataset with `state(time, component)`.
+    """The orbit from the start. Stiff models need no option.
 
-    Stiff models need no option. The orbit may leave the model's domain, and angles count their
-    turns. A run that ends early returns what it has, with a warning. `attrs["reason"]` is then
-    "unbounded", "domain" (the field is NaN ahead), "stalled" or "max_points", and not "duration".
+    The orbit may leave the model's domain, and angles count their turns.
 
     Parameters
     ----------
-    duration
+    model : System
+        At its own parameters.
+    duration : float
         A negative one runs backwards.
-    start
+    start : dict, sequence or point, optional
         The states by name or in order, or an equilibrium. The model's start fills any gaps.
-    times
-        The times of the output, or their number for even spacing. By default they are the
-        solver's own steps, which crowd where the orbit is fast.
-    tolerance
+    times : int or sequence, optional
+        The times of the output, or their number for even spacing. By default they are the solver's
+        own steps, which crowd where the orbit is fast.
+    tolerance : float, optional
         The relative error of one step.
-    max_step
+    max_step : float, optional
         The longest step, as a fraction of the duration. A shorter pulse may go unnoticed.
-    max_points
+    max_points : int, optional
         The most steps.
+
+    Returns
+    -------
+    xarray.Dataset
+        With `state(time, component)`. A run that ends early gives what it has, with a warning.
+        `attrs["reason"]` is then "unbounded", "domain" (the field is NaN ahead), "stalled" or
+        "max_points", and not "duration".
+
+    References
+    ----------
+    Steinebach, BIT Numerical Mathematics 63 (2023), on the Rosenbrock method Rodas5P.
+
+    Examples
+    --------
+    >>> run = ct.simulate(ct.System.from_equations({"x": "x"}), 1, start=[1])
+    >>> round(run["state"][-1].item(), 6)
+    2.718282
     """
     import xarray
 

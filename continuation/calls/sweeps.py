@@ -43,22 +43,33 @@ def sweep(
     Parameters
     ----------
     model, ranges, max_step, max_points
-        As for `follow_equilibria`. The start is carried to each cell by continuation.
-    over
+        As for `follow_equilibria`. The start is continued to each cell.
+    over : dict, optional
         `{name: values}` for each axis of a grid.
-    samples
-        In place of `over`, a table with a row for each cell: a DataFrame, columns by name, or the
-        path of a CSV file. A column of text labels the samples.
-    keep
+    samples : DataFrame, dict or path, optional
+        In place of `over`, a table with a row for each cell, or a CSV file. A column of text labels
+        the samples.
+    keep : str, optional
         "all" keeps every point of each branch, and "special" only its special points and ends.
-    out
+    out : str or Path, optional
         A netCDF file to stream to. If the sweep is interrupted, the same call resumes it.
-    device
+    device : str or list, optional
         "cpu", "gpu" or a list of JAX devices. One that is absent is an error.
-    client
-        A `dask.distributed.Client`, whose workers then do the work.
-    progress
+    client : dask.distributed.Client, optional
+        Its workers then do the work.
+    progress : bool, optional
         Whether to show a bar. By default, only on a terminal.
+
+    Returns
+    -------
+    Sweep
+        Each of its labels follows one special point across the cells.
+
+    Examples
+    --------
+    >>> result = ct.sweep(ct.model("allee"), {"d": (0.02, 0.45)}, {"b": [0.5, 0.6, 0.8]})
+    >>> result.location("BP1").values.round(9).tolist()
+    [0.25, 0.3, 0.4]
     """
     name, window = checked_range(checked_model(model), ranges)
     if (over is None) == (samples is None):
@@ -82,9 +93,28 @@ def stability_map(
 ) -> "xr.Dataset":
     """Count the equilibria in the domain, and the stable ones, in each cell of a plane.
 
-    `over` is `{p1: values, p2: values}`. The Dataset has the arrays `equilibria` and `stable`,
-    and `plot_stability_map` draws it. As for `find_equilibria`, this is a search and not a proof.
-    `progress` is as for `sweep`.
+    As for `find_equilibria`, this is a search and not a proof.
+
+    Parameters
+    ----------
+    model : System
+        It needs no start.
+    over : dict
+        `{p1: values, p2: values}`.
+    progress : bool, optional
+        As for `sweep`.
+
+    Returns
+    -------
+    xarray.Dataset
+        With the arrays `equilibria` and `stable`. `plot_stability_map` draws it.
+
+    Examples
+    --------
+    >>> model = ct.System.from_equations({"x": "a + b*x - x^3"}, {"a": 0, "b": 3})
+    >>> counts = ct.stability_map(model, {"a": [0, 1, 3], "b": [-1, 3]})
+    >>> counts["stable"].sel(b=3).values.tolist()
+    [2, 2, 1]
     """
     grid = checked_grid(checked_model(model), [], over, table=False)
     if len(grid.axes) != 2 or grid.table:
@@ -96,7 +126,27 @@ def stability_map(
 
 
 def plot_stability_map(counts: "xr.Dataset", ax: "Axes | None" = None) -> "Axes":
-    """Draw what `stability_map` gave: a hue for each number of stable equilibria."""
+    """Draw a stability map, with a hue for each number of stable equilibria.
+
+    Parameters
+    ----------
+    counts : xarray.Dataset
+        What `stability_map` gave.
+    ax : matplotlib Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        Those that were drawn on.
+
+    Examples
+    --------
+    >>> model = ct.System.from_equations({"x": "a + b*x - x^3"}, {"a": 0, "b": 3})
+    >>> counts = ct.stability_map(model, {"a": [0, 1, 3], "b": [-1, 3]})
+    >>> ct.plot_stability_map(counts).get_xlabel()
+    'a'
+    """
     from continuation.sweeps.plots import draw_counts
 
     arrays = getattr(counts, "data_vars", {})

@@ -187,7 +187,20 @@ class NormalForm(Shown):
         return as_system(self.equations, self._symbols, start=start, name="normal form")
 
     def coefficient(self, equation: int, powers: Sequence[int]) -> Any:
-        """The coefficient of a monomial in one of `complex_equations`, counted from 0."""
+        """The coefficient of a monomial in one of `complex_equations`.
+
+        Parameters
+        ----------
+        equation : int
+            Counted from 0.
+        powers : sequence of int
+            One for each coordinate.
+
+        Returns
+        -------
+        number or sympy expression
+            It is 0 for a term that the form lacks.
+        """
         size = len(self.coordinates)
         if equation not in range(size) or np.shape(powers) != (size,) or min(powers) < 0:
             raise ModelError(f"Give an equation from 0 to {size - 1}, and {size} powers.")
@@ -196,7 +209,18 @@ class NormalForm(Shown):
         return self._series.diagonal[equation, self._series.monomials.index(powers)]
 
     def resonances_up_to(self, order: int) -> list[Term]:
-        """The resonances up to any order. These need only the eigenvalues, as numbers."""
+        """The resonances up to any order. These need only the eigenvalues, as numbers.
+
+        Parameters
+        ----------
+        order : int
+            It may be above the form's own.
+
+        Returns
+        -------
+        list of Term
+            By rising order.
+        """
         size, limit = len(self.coordinates), 1
         while math.comb(size + limit + 1, size) * max(size**2, limit / 20) <= 10 * MAX_SEARCHED:
             limit += 1
@@ -207,7 +231,18 @@ class NormalForm(Shown):
         return terms_where(flags, exponents, self._spectrum.values)
 
     def describe(self, term: Term) -> str:
-        """A term as text, such as "z1^2*z2 in z1'"."""
+        """A term as text.
+
+        Parameters
+        ----------
+        term : Term
+            One of `resonances` or `small_divisors`.
+
+        Returns
+        -------
+        str
+            Such as "z1^2*z2 in z1'".
+        """
         monomial = sp.Mul(*map(sp.Pow, map(sp.Symbol, self.coordinates), term.powers))
         return f"{as_text(monomial)} in {self.coordinates[term.equation]}'"
 

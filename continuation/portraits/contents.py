@@ -95,12 +95,34 @@ class PortraitContents:
         return whole.finite_lines + whole.lines if whole else []
 
     def point(self, label: str) -> SingularPoint:
-        """The equilibrium with a label such as "E1" or "I2"."""
+        """Look up an equilibrium.
+
+        Parameters
+        ----------
+        label : str
+            Such as "E1" or "I2".
+
+        Returns
+        -------
+        SingularPoint
+            The one with that label.
+        """
         labels = {point.label: point for point in self.equilibria}
         return labels[checks.known_name(label, labels, "equilibrium")]
 
     def place(self, point: Any) -> Array:
-        """Where an equilibrium is drawn, or states (..., n) such as a simulated orbit's."""
+        """Where something is drawn.
+
+        Parameters
+        ----------
+        point : SingularPoint or array (..., n)
+            An equilibrium, or states such as a simulated orbit's.
+
+        Returns
+        -------
+        array (..., n)
+            In a Poincaré portrait, places in the unit disc or ball.
+        """
         if isinstance(point, SingularPoint):
             return self._space.embed(point)[0][: len(self.model.states)]
         u = np.asarray(point, float)

@@ -73,7 +73,13 @@ class SingularPoint:
         return f"({', '.join(shown)})"
 
     def values(self) -> dict[str, Any]:
-        """The same as plain data."""
+        """The same as plain data, without any points of a curve.
+
+        Returns
+        -------
+        dict
+            The attributes by name.
+        """
         names = ("label", "kind", "at", "direction", "chart", "eigenvalues", "index", "time")
         return {name: getattr(self, name) for name in names}
 
@@ -135,7 +141,13 @@ class Manifold:
         return source, target
 
     def values(self) -> dict[str, Any]:
-        """The same as plain data, without the points."""
+        """The same as plain data, without any points of a curve.
+
+        Returns
+        -------
+        dict
+            The attributes by name.
+        """
         source, target = self.labels
         return {"from": source, "to": target, "kind": self.kind, "at_infinity": self.at_infinity}
 

@@ -41,11 +41,22 @@ class PoincareField:
         return self._system(self._field.rates, self.model.states, "cleared", start=self.model.start)
 
     def chart(self, name: str, *, sphere: bool = False) -> System:
-        """The field in a chart such as "U1" or "V2", as a model with the same parameters.
+        """The field in a chart at infinity.
 
-        In Ui and Vi, z1, z2, ... are the other states over the i-th, and the last is 1 over it.
-        Ui holds the directions in which that state is positive, and Vi their antipodes. With
-        `sphere`, the last variable is 0 and is left out, which leaves the flow at infinity itself.
+        In Ui and Vi, z1, z2, ... are the other states over the i-th, and the last is 1 over it. Ui
+        holds the directions in which that state is positive, and Vi their antipodes.
+
+        Parameters
+        ----------
+        name : str
+            Such as "U1" or "V2".
+        sphere : bool, optional
+            Leave out the last variable, at 0, which gives the flow at infinity itself.
+
+        Returns
+        -------
+        System
+            With the model's parameters.
         """
         size = len(self._states)
         checks.known_name(name, [f"{side}{k + 1}" for side in "UV" for k in range(size)], "chart")
@@ -149,7 +160,13 @@ class PoincareField:
         return list(self._finite[1])
 
     def summary(self) -> str:
-        """The degree, and what clearing the denominators did, in words."""
+        """The degree, and what clearing the denominators did.
+
+        Returns
+        -------
+        str
+            One line.
+        """
         name = f"{self.model.name}: " * bool(self.model.name)
         if self.multiplier == 1:
             return f"{name}a polynomial field of the degree {self.degree}"
@@ -160,7 +177,13 @@ class PoincareField:
         )
 
     def table(self) -> Table:
-        """The equilibria at infinity, as text that also has the values."""
+        """The equilibria at infinity.
+
+        Returns
+        -------
+        Table
+            A string, whose `values` has the same as plain data, with all digits.
+        """
         sections = [Section(self.summary())]
         if self.equilibria or not self.lines:
             sections.append(section("Equilibria at infinity", "direction", self.equilibria))

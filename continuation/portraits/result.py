@@ -67,7 +67,13 @@ class Portrait(PortraitContents):
     """
 
     def table(self) -> Table:
-        """The equilibria, the connections and the cycles, as text that also has the values."""
+        """The equilibria, the connections and the cycles.
+
+        Returns
+        -------
+        Table
+            A string, whose `values` has the same as plain data, with all digits.
+        """
         whole, states = self.compactification, ", ".join(self.model.states[:5])
         finite = [point for point in self.equilibria if point.direction is None]
         sections = [Section(whole.summary() if whole else self.model.name or "Phase portrait")]
@@ -118,16 +124,25 @@ class Portrait(PortraitContents):
         labels: bool = True,
         legend: bool = True,
     ) -> "Axes":
-        """Draw the portrait, and return the Axes. A ball can be turned in Axes that are 3D.
+        """Draw the portrait. A ball can be turned in Axes that are 3D.
 
         Parameters
         ----------
-        x, y
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+        x, y : str, optional
             The states to project on. The default is the first two, or a slanted view of a ball.
-        sphere
+        sphere : bool, optional
             Show only the flow on the ball's sphere, at infinity.
-        angles
+        angles : tuple, optional
             The elevation and the azimuth, in degrees, from which a ball is seen.
+        labels, legend : bool, optional
+            Whether to label the points, and to add a legend.
+
+        Returns
+        -------
+        matplotlib Axes
+            Those that were drawn on.
         """
         from continuation.portraits.drawing import draw
 
@@ -156,7 +171,20 @@ class Compactification(PoincareField):
     """
 
     def plot(self, ax: "Axes | None" = None, **options: Any) -> "Axes":
-        """Draw the Poincaré disc or ball. The options are those of `Portrait.plot`."""
+        """Draw the Poincaré disc or ball.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+        **options
+            Those of `Portrait.plot`.
+
+        Returns
+        -------
+        matplotlib Axes
+            Those that were drawn on.
+        """
         return on_the_sphere(self, None, []).plot(ax, **options)
 
     def __repr__(self) -> str:

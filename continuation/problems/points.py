@@ -43,9 +43,14 @@ def moved_to(model: System, at: dict[str, float]) -> System:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Equilibrium:
-    """`at` maps every parameter and state to its value. `eigenvalues` run by falling real part.
+    """A state at rest, as `find_equilibria` and `Branch.at` give it.
 
-    The zero eigenvalues of conservation laws are left out.
+    Attributes
+    ----------
+    at : dict
+        Every parameter and state by name.
+    eigenvalues : array
+        By falling real part. The zeros of conservation laws are left out.
     """
 
     at: dict[str, float]
@@ -119,7 +124,18 @@ class SpecialPoint:
         return np.array([self.at[name] for name in (*self.source.states, *self.free)])
 
     def coincides(self, other: "SpecialPoint") -> bool:
-        """Whether both are the same point, perhaps seen from two branches."""
+        """Whether both are the same point, perhaps seen from two branches.
+
+        Parameters
+        ----------
+        other : SpecialPoint
+            Of the same model.
+
+        Returns
+        -------
+        bool
+            False for points of different kinds.
+        """
         offset = self.source.shortest(self.vector - other.vector)
         if (
             self.kind != other.kind
@@ -140,11 +156,20 @@ class SpecialPoint:
 
 @dataclass(frozen=True)
 class End:
-    """Where a branch ends, and why. `message` says more, where there is more to say.
+    """Where a branch ends, and why.
 
-    `reason` is range, domain, closed, unbounded, codim2, hopf, period, branch_point, joined,
-    max_points or stalled. At the reason period, `info` has the `type` of what the cycles tend to,
-    and where that is known the parameter's `limit` and the `equilibria` there.
+    Attributes
+    ----------
+    reason : str
+        range, domain, closed, unbounded, codim2, hopf, period, branch_point, joined, max_points or
+        stalled.
+    at : dict
+        Every parameter and state by name.
+    message : str
+        More on the reason, where there is more to say.
+    info : dict
+        At the reason period: the `type` of what the cycles tend to, and where they are known the
+        parameter's `limit` and the `equilibria` there.
     """
 
     reason: str

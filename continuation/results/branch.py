@@ -31,7 +31,26 @@ if TYPE_CHECKING:
 
 
 class Branch(Result, BranchContents):
-    """A curve of equilibria, from the end with the lower parameter value to the other."""
+    """One curve, as `follow_equilibria`, `follow_cycles` and `follow_bifurcation` give it.
+
+    A curve of equilibria runs from the end with the lower parameter value. `branch["x"]` is a
+    state, a parameter or any array of `data`, along the branch.
+
+    Attributes
+    ----------
+    kind : str
+        "equilibria", "cycles", or in two parameters the kind of its points, such as "LP".
+    special : list of SpecialPoint
+        In order along the curve.
+    ends : tuple of End
+        The two ends, each with its `reason`.
+    model : System
+        What was run.
+    ranges : dict
+        `(lo, hi)` for each free parameter.
+    settings
+        Its `max_step` and `max_points`.
+    """
 
     def __init__(
         self,
@@ -84,6 +103,13 @@ class Branch(Result, BranchContents):
         return {"/": branch_group(self)}
 
     def table(self) -> Table:
+        """The special points and the ends.
+
+        Returns
+        -------
+        Table
+            A string, whose `values` has the same as plain data, with all digits.
+        """
         return branch_table(self)
 
     def __getitem__(self, name: str) -> "xr.DataArray":
@@ -101,7 +127,18 @@ class Branch(Result, BranchContents):
 
     @numerics
     def at(self, /, **value: float) -> list[Any]:
-        """The exact solutions at one value."""
+        """The exact solutions at one value, such as `at(d=0.19)`.
+
+        Parameters
+        ----------
+        **value : float
+            Of one free parameter. On equilibria it may be a state's, and on cycles the "period".
+
+        Returns
+        -------
+        list of Equilibrium or of Cycle
+            In order along the branch. It is empty if the branch has none there.
+        """
         if len(value) != 1:
             raise ModelError(f"Give one value, as in at({self.parameter}=0.5).")
         ((name, given),) = value.items()

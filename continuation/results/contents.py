@@ -90,11 +90,12 @@ class BranchContents(Contents):
         return KINDS[self.kind].plural if self.kind in KINDS else self.kind
 
     def stable_steps(self) -> Array:
-        """Whether each step between two points is stable. It changes only at special points.
+        """Which steps between two points are stable. That changes only at special points.
 
         Returns
         -------
         array of bool
+            One shorter than the branch.
         """
         stable = self.samples.stable
         return stable[:-1] | stable[1:]

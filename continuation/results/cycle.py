@@ -24,14 +24,16 @@ SAME_VALUE, SAME_SHAPE = 1e-6, 1e-3  # of the parameter's scale, and of the peri
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Cycle:
-    """A periodic orbit.
+    """A periodic orbit, as `at` and `cycle` of a family give it.
 
     Attributes
     ----------
-    at
+    at : dict
         Every parameter, the "period", and the states where the first state that moves peaks.
-    stable
+    stable : bool
         Whether all multipliers but the trivial one lie inside the unit circle.
+    bounds : array (2, n)
+        The least and the largest value of each state.
     """
 
     at: dict[str, float]
@@ -42,6 +44,7 @@ class Cycle:
 
     @property
     def period(self) -> float:
+        """The time of one turn."""
         return self.orbit.period
 
     @property
@@ -92,7 +95,18 @@ class Cycle:
 
     @numerics
     def sample(self, times: Any) -> "xr.Dataset":
-        """`state(time, component)` at any times, as accurate as the cycle itself."""
+        """The orbit at any times, as accurate as the cycle itself.
+
+        Parameters
+        ----------
+        times : float or sequence
+            They may lie beyond the period.
+
+        Returns
+        -------
+        xarray.Dataset
+            With `state(time, component)`.
+        """
         import xarray as xr
 
         try:
@@ -124,7 +138,22 @@ class Cycle:
     def plot(
         self, ax: "Axes | None" = None, *, x: str | None = None, y: str | None = None
     ) -> "Axes":
-        """Draw the states in time, or one of them with `y`. With `x` too, draw in phase space."""
+        """Draw the orbit in time, or in phase space.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+        x : str, optional
+            A state or an auxiliary quantity, in place of the time.
+        y : str, optional
+            The one quantity to draw. In time, the default is every state.
+
+        Returns
+        -------
+        matplotlib Axes
+            Those that were drawn on.
+        """
         from continuation.plots.cycles import draw_orbit
 
         model = self.source
@@ -140,7 +169,18 @@ class Cycle:
 
     @numerics
     def plot_multipliers(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the multipliers in the complex plane, with the unit circle."""
+        """Draw the multipliers in the complex plane, with the unit circle.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+            Those that were drawn on.
+        """
         from continuation.plots.cycles import draw_multipliers
 
         return draw_multipliers(ax, self.orbit.exponents)
@@ -161,13 +201,27 @@ class CyclePoint(OrbitPoint):
 
     @property
     def period(self) -> float:
+        """That of the `cycle`."""
         return self.cycle.period
 
     @property
     def multipliers(self) -> Array:
+        """Those of the `cycle`."""
         return self.cycle.multipliers
 
     def coincides(self, other: SpecialPoint) -> bool:
+        """Whether both are the same point, perhaps seen from two branches.
+
+        Parameters
+        ----------
+        other : SpecialPoint
+            Of the same model.
+
+        Returns
+        -------
+        bool
+            False for points of different kinds.
+        """
         if not isinstance(other, CyclePoint) or self.kind != other.kind:
             return False
         mine, its = self.cycle.bounds, other.cycle.bounds

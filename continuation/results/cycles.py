@@ -78,7 +78,18 @@ class CycleBranch(Branch):
         return CyclePoint(**vars(plain), orbit=cycle.orbit, beside=beside, cycle=cycle)
 
     def cycle(self, index: int) -> Cycle:
-        """The cycle at one of the branch's points."""
+        """The cycle at one of the branch's points.
+
+        Parameters
+        ----------
+        index : int
+            A negative one counts from the end.
+
+        Returns
+        -------
+        Cycle
+            With its orbit and its multipliers.
+        """
         if not isinstance(index, int | np.integer) or not -len(self) <= index < len(self):
             raise ModelError(
                 f"The branch has {len(self)} cycles, and none at {checks.quote(index)}."
@@ -201,7 +212,20 @@ class CycleBranch(Branch):
 
     @numerics
     def plot_multipliers(self, ax: "Axes | None" = None, *, x: str | None = None) -> "Axes":
-        """Draw the multipliers' sizes along the branch."""
+        """Draw the sizes of the multipliers along the branch.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+        x : str, optional
+            A free parameter, or "period".
+
+        Returns
+        -------
+        matplotlib Axes
+            Those that were drawn on.
+        """
         from continuation.plots.cycles import draw_spectra
 
         x = checks.known_name(self.parameter if x is None else x, *self._selectors())

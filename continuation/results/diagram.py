@@ -34,7 +34,19 @@ SAME_CYCLE = 1e-7  # the same for values that come from cycles
 
 
 class Diagram(Result):
-    """`branches` lists the branches. `special` has each point once, by rising parameter value."""
+    """All branches in a range, or all curves in a plane, as `diagram` gives them.
+
+    Attributes
+    ----------
+    special : list of SpecialPoint
+        Each point once, by rising parameter value.
+    model : System
+        What was run.
+    ranges : dict
+        `(lo, hi)` for each free parameter.
+    settings
+        Its `max_step` and `max_points`.
+    """
 
     def __init__(self, branches: list[Branch]) -> None:
         self.model, self.ranges, self.settings = (
@@ -63,7 +75,13 @@ class Diagram(Result):
 
     @numerics
     def regimes(self) -> list[Regime]:
-        """The intervals of the parameter in which the same equilibria and cycles are stable."""
+        """The intervals of the parameter in which the same equilibria and cycles are stable.
+
+        Returns
+        -------
+        list of Regime
+            By rising parameter value.
+        """
         found = []
         for (_, known), lo, hi in self._intervals():
             found.append(Regime(lo, hi, *self.attractors((lo + hi) / 2)))
@@ -128,7 +146,20 @@ class Diagram(Result):
         return found
 
     def attractors(self, value: float) -> tuple[list[Any], list[int]]:
-        """What is stable at a value of the parameter, and on which branches."""
+        """What is stable at one value of the parameter.
+
+        Parameters
+        ----------
+        value : float
+            Within the range.
+
+        Returns
+        -------
+        attractors : list of Equilibrium and Cycle
+            The stable solutions.
+        branches : list of int
+            The index of each one's branch.
+        """
         attractors, numbers = [], []
         for (number, _), crossing in self._stable(value):
             branch, exact = self.branches[number], None
@@ -140,6 +171,13 @@ class Diagram(Result):
         return attractors, numbers
 
     def table(self) -> Table:
+        """The special points, the branches and the regimes.
+
+        Returns
+        -------
+        Table
+            A string, whose `values` has the same as plain data, with all digits.
+        """
         return diagram_table(self, self.regimes())
 
 

@@ -108,7 +108,13 @@ class Shown:
         raise NotImplementedError
 
     def latex(self) -> str:
-        """The equations as an `aligned` block of LaTeX."""
+        """The equations for a paper.
+
+        Returns
+        -------
+        str
+            An `aligned` block of LaTeX.
+        """
         rows = []
         for name, rate, value in self._lines():
             left = as_latex(sp.Symbol(name))

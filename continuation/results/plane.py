@@ -32,10 +32,23 @@ class PlaneDiagram(Diagram):
         self.special = relabel(self._branches)
 
     def regimes(self) -> list[Any]:
-        """Each `Region` of the plane with its stable equilibria, the largest first."""
+        """The parts of the plane, each with its stable equilibria.
+
+        Returns
+        -------
+        list of Region
+            The largest first.
+        """
         return list(self._regions)
 
     def table(self) -> Table:
+        """The special points, the curves and the regions.
+
+        Returns
+        -------
+        Table
+            A string, whose `values` has the same as plain data, with all digits.
+        """
         return plane_table(self, self._regions)
 
     def _groups(self) -> dict[str, Group]:

@@ -21,10 +21,19 @@ class _Interval(NamedTuple):
 
 
 class Regime(_Interval):
-    """An interval of the parameter, and the stable equilibria and cycles at its middle.
+    """An interval of a diagram's parameter, and what is stable in it.
 
-    `branches` gives the index of each attractor's branch in the diagram. `known` is False beyond
-    the point where a family of cycles was given up: there may be further attractors there.
+    Attributes
+    ----------
+    lo, hi : float
+        Its ends.
+    attractors : list of Equilibrium and Cycle
+        The stable solutions at its middle.
+    branches : list of int
+        The index of each one's branch in the diagram.
+    known : bool
+        False beyond the point where a family of cycles was given up: there may be further
+        attractors there.
     """
 
     known = True
@@ -53,9 +62,16 @@ def zeros_of(point: Equilibrium) -> tuple[str, ...]:
 
 
 class Region(NamedTuple):
-    """A part of the plane. `at` is a point well inside, and `attractors` are stable there.
+    """A part of a plane of two parameters, and what is stable in it.
 
-    `share` is its part of the plane's area.
+    Attributes
+    ----------
+    at : dict
+        A point well inside.
+    attractors : list of Equilibrium
+        Those that are stable there.
+    share : float
+        Its part of the plane's area.
     """
 
     at: dict[str, float]

@@ -33,10 +33,27 @@ class Result(Contents):
 
     @abstractmethod
     def table(self) -> Table:
-        """The special points and the ends, as text that also has the values."""
+        """The special points and the ends.
+
+        Returns
+        -------
+        Table
+            A string, whose `values` has the same as plain data, with all digits.
+        """
 
     def point(self, label: str) -> SpecialPoint:
-        """The special point with a label such as "HB1"."""
+        """Look up a special point.
+
+        Parameters
+        ----------
+        label : str
+            Such as "HB1".
+
+        Returns
+        -------
+        SpecialPoint
+            The one with that label.
+        """
         labels = {point.label: point for point in self.special}
         if not isinstance(label, str) or label not in labels:
             found = (
@@ -56,18 +73,36 @@ class Result(Contents):
         labels: bool = True,
         legend: bool = True,
     ) -> "Axes":
-        """Draw on `ax`, or on a new figure, with solid lines where stable and dashes where not.
+        """Draw the result, with solid lines where stable and dashes where not.
 
-        `x` and `y` name states, auxiliary quantities, free parameters or the "period". The defaults
-        are the two parameters, or else the one and the first state that varies. Cycles show as
-        their maxima and minima.
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+        x, y : str, optional
+            States, auxiliary quantities, free parameters or "period". The defaults are the two
+            parameters, or else the one and the first state that varies. Cycles show as their maxima
+            and minima.
+        labels, legend : bool, optional
+            Whether to label the points, and to add a legend.
+
+        Returns
+        -------
+        matplotlib Axes
+            Those that were drawn on.
         """
         from continuation.plots.diagrams import draw
 
         return draw(picture_of(self, x, y, self._shading()), ax, labels=labels, legend=legend)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a netCDF-4 file. If that fails, an earlier file of the same name stays whole."""
+        """Write a netCDF-4 file, which `load` reads.
+
+        Parameters
+        ----------
+        path : str or Path
+            Where to write. If that fails, an earlier file there stays whole.
+        """
         from continuation.results.netcdf import write_groups
 
         if checks.file_path(path).suffix.lower() in PICTURES:
@@ -75,17 +110,37 @@ class Result(Contents):
         write_groups(self._groups(), path)
 
     def to_dataframe(self) -> "pd.DataFrame":
-        """A row for each point of each branch. `table()` has the same for the special points."""
+        """The points of all branches. `table()` has the same for the special points.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With a row for each point.
+        """
         return to_dataframe(point_columns(self))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write the rows of `to_dataframe`."""
+        """Write the rows of `to_dataframe`.
+
+        Parameters
+        ----------
+        path : str or Path
+            Where to write. If that fails, an earlier file there stays whole.
+        """
         write_csv(point_columns(self), path)
 
     def to_html(
         self, path: str | os.PathLike[str], *, x: str | None = None, y: str | None = None
     ) -> None:
-        """Write one page to explore, which needs no network. It opens with the axes of `plot`."""
+        """Write one page to explore, which needs no network.
+
+        Parameters
+        ----------
+        path : str or Path
+            Where to write. If that fails, an earlier file there stays whole.
+        x, y : str, optional
+            The axes that it opens with, as for `plot`.
+        """
         table = self.table()
         sections = [section.html() for section in table.sections[1:]]
         save_page(path, table.sections[0].title, sections, repr(self.model), page_of(self, x, y))

@@ -52,6 +52,20 @@ class Table(str):
 
     @classmethod
     def of(cls, sections: Sequence[Section], values: dict[str, Any]) -> "Table":
+        """Make a table.
+
+        Parameters
+        ----------
+        sections : list of Section
+            The blocks of its text.
+        values : dict
+            The same as data.
+
+        Returns
+        -------
+        Table
+            With the values in JSON's types.
+        """
         table = cls("\n\n".join(section.text() for section in sections))
         table.sections, table.values = sections, _plain(values)
         return table
@@ -60,11 +74,23 @@ class Table(str):
         return str(self)
 
     def to_dataframe(self) -> "pd.DataFrame":
-        """A row for each special point, or for each equilibrium, with all digits."""
+        """The table's values, with all digits.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With a row for each special point, or for each equilibrium.
+        """
         return to_dataframe(table_columns(self.values))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write the rows of `to_dataframe`."""
+        """Write the rows of `to_dataframe`.
+
+        Parameters
+        ----------
+        path : str or Path
+            Where to write. If that fails, an earlier file there stays whole.
+        """
         write_csv(table_columns(self.values), path)
 
     def _repr_html_(self) -> str:

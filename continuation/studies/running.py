@@ -35,10 +35,28 @@ _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy")
 def run_study(
     path: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None
 ) -> dict[str, Any]:
-    """Do the diagrams, sweeps and plots of a study file, and return the results by name.
+    """Do the diagrams, sweeps and plots of a study file.
 
-    The folder `out`, by default NAME_results beside the file, gets each result, each plot and
-    `record.json`. That is a study too, with the models written out, and repeats the run.
+    Parameters
+    ----------
+    path : str or Path
+        The study, in TOML, or the `record.json` of an earlier run.
+    out : str or Path, optional
+        The folder that gets each result, each plot and `record.json`. The default is NAME_results,
+        beside the file.
+
+    Returns
+    -------
+    dict
+        The results by name.
+
+    Examples
+    --------
+    >>> with open("study.toml", "w") as file:
+    ...     print('model = "allee"', file=file)
+    ...     print('diagram = [{name = "death", vary = {d = [0.3, 0.4]}}]', file=file)
+    >>> ct.run_study("study.toml")["death"].point("BP1")
+    <BP1 transcritical at d = 0.35: x = 1, y = 0>
     """
     return dict(StudyRun(path, out).steps())
 

@@ -56,9 +56,19 @@ class Sweep(SweepContents):
         )
 
     def location(self, label: str, name: str | None = None) -> "xr.DataArray":
-        """The free parameter at a special point over the grid, NaN where there is no such point.
+        """Where a special point lies in each cell.
 
-        `name` picks a state, an auxiliary quantity, "omega" or "l1" instead.
+        Parameters
+        ----------
+        label : str
+            One of `labels`.
+        name : str, optional
+            A state, an auxiliary quantity, "omega" or "l1", in place of the free parameter.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over the grid, with NaN where there is no such point.
         """
         return self._over_grid(self._located(label, name), name or self.parameter)
 
@@ -66,15 +76,29 @@ class Sweep(SweepContents):
     def sel(self, /, **values: float | str) -> Branch:
         """One cell's branch, such as `sel(m=0.3)`, `sel(sample=7)` or `sel(site="north")`.
 
-        It is followed again from the cell's start, and has all that `follow_equilibria` gives. Its
-        special points keep the sweep's labels.
+        Parameters
+        ----------
+        **values : float or str
+            The swept values, or the sample's number or label.
+
+        Returns
+        -------
+        Branch
+            It is followed again from the cell's start, and has all that `follow_equilibria` gives.
+            Its special points keep the sweep's labels.
         """
         grid = self.plan.grid
         names = dict(zip(grid.names(layout.TAKEN), grid.columns, strict=True))
         return branch_of(self, grid.find({names.get(k, k): v for k, v in values.items()}))
 
     def notes(self) -> list[tuple[dict[str, float], str]]:
-        """The swept values and the reason, for each cell that failed or may be incomplete."""
+        """The cells that failed or may be incomplete.
+
+        Returns
+        -------
+        list of tuple
+            For each, its swept values by name, and the reason.
+        """
         cells, texts = self.found.notes
         return [(self.plan.grid.at(cell), text) for cell, text in zip(cells, texts, strict=True)]
 
@@ -127,15 +151,33 @@ class Sweep(SweepContents):
         return self._over_grid(padded, name, "point")
 
     def table(self) -> Table:
-        """Each label with its types and extent, the ends, and the first notes."""
+        """Each label with its types and extent, the ends, and the first notes.
+
+        Returns
+        -------
+        Table
+            A string, whose `values` has the same as plain data, with all digits.
+        """
         return sweep_table(self)
 
     def to_dataframe(self) -> "pd.DataFrame":
-        """A row for each cell: its values, each label's location and type, and its ends."""
+        """The cells' values, each label's location and type, and the ends.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With a row for each cell.
+        """
         return to_dataframe(cell_columns(self))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write the rows of `to_dataframe`."""
+        """Write the rows of `to_dataframe`.
+
+        Parameters
+        ----------
+        path : str or Path
+            Where to write. If that fails, an earlier file there stays whole.
+        """
         write_csv(cell_columns(self), path)
 
     def plot(
@@ -152,23 +194,38 @@ class Sweep(SweepContents):
 
         Parameters
         ----------
-        label
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+        label : str, optional
             The one point to draw. A heat map shows the first label by default.
-        x
+        x : str, optional
             The swept parameter along the horizontal axis.
-        y
+        y : str, optional
             The swept parameter along the vertical axis of a heat map, or what `location` should
             give, such as a state. A label is taken as `label`.
-        at
-            Values at which to hold swept parameters. Of more than two, the rest are held nearest
-            to the model's own values.
+        at : dict, optional
+            Values at which to hold swept parameters. Of more than two, the rest are held nearest to
+            the model's own values.
+        legend : bool, optional
+            Whether to add a legend.
+
+        Returns
+        -------
+        matplotlib Axes
+            Those that were drawn on.
         """
         from continuation.sweeps.plots import draw
 
         return draw(self, ax, label, x, y, at, legend)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a netCDF-4 file. If that fails, an earlier file of the same name stays whole."""
+        """Write a netCDF-4 file, which `load` reads.
+
+        Parameters
+        ----------
+        path : str or Path
+            Where to write. If that fails, an earlier file there stays whole.
+        """
         from continuation.sweeps.files import write_sweep
 
         target = checks.file_path(path)

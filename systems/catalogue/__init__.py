@@ -12,13 +12,40 @@ def _files() -> dict[str, Path]:
 
 
 def model(name: str) -> System:
-    """A model of the catalogue, such as "allee". `models()` lists them."""
+    """A model of the catalogue.
+
+    Parameters
+    ----------
+    name : str
+        Such as "allee". `models()` lists them.
+
+    Returns
+    -------
+    System
+        With its usual parameters, a start and a domain.
+
+    Examples
+    --------
+    >>> ct.model("allee").states
+    ('x', 'y')
+    """
     files = _files()
     return System.read(files[checks.known_name(name, files, "model")])
 
 
 def models() -> dict[str, str]:
-    """The name and a description of each model of the catalogue."""
+    """List the catalogue.
+
+    Returns
+    -------
+    dict
+        A description of each model, by name.
+
+    Examples
+    --------
+    >>> ct.models()["allee"]
+    'Predator and prey, with a weak Allee effect in the prey'
+    """
     return {
         name: tomllib.loads(path.read_text("utf-8"))["description"]
         for name, path in _files().items()
