@@ -16,7 +16,7 @@ from continuation.inputs.arguments import (
 )
 from continuation.problems.cycles.recurrence import cycle_near
 from continuation.problems.cycles.starts import in_parameters
-from continuation.problems.cycles.switching import families_from, family_through
+from continuation.problems.cycles.switching import families_from, family_through, system_beside
 from continuation.problems.cycles.task import Task, accuracy_for, cycle_settings
 from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.kinds import KINDS
@@ -100,17 +100,16 @@ def follow_cycles(
             f"The {'cycle' if is_point else 'orbit'} is at {name} = "
             f"{model.parameters[name]:.12g}, outside the range {window}."
         )
-    curve = curve_for(model, name, window)
+    if isinstance(point, Cycle | CyclePoint):
+        curve = system_beside(point.orbit, model, name, window)
+    else:
+        curve = curve_for(model, name, window)
     if not is_point:
         found = [
             family_through(curve, cycle_near(curve, run[0], run[1], window, task.accuracy), task)
         ]
     elif isinstance(point, Cycle) or not KINDS[point.kind].starts_cycles:
-        found = [
-            family_through(
-                curve, in_parameters(point.orbit, curve.model, curve.laws, task.ranges), task
-            )
-        ]
+        found = [family_through(curve, in_parameters(point.orbit, curve.model, task.ranges), task)]
     elif point.kind == "BPC" and name not in point.free:
         raise ModelError(f"{point.label} is a branch point in {point.free[0]}, not in {name}.")
     else:

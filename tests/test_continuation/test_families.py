@@ -254,3 +254,14 @@ def test_noise_in_a_huge_multiplier_repeats_no_point(lopsided, seed):
         patch.setattr(special.MeasuredSegment, "solve", at)
         finder = numerics(special.CrossingSearch)([at(None, 0), at(None, 1)], task)
     assert sorted(event.kind for event in finder.found) == ["LPC", "PD"]
+
+
+@pytest.mark.parametrize("start", [-2.0, 2.0, 4.0])
+def test_a_cycle_goes_on_in_another_parameter_whichever_state_a_law_ties(start):
+    """x + z is conserved. Which of the two is the larger changes from the start to the cycle."""
+    rate = "x*(p - q*(x^2 + y^2)) - y"
+    equations = {"x": rate, "y": "y*(p - q*(x^2 + y^2)) + x", "z": f"-({rate})"}
+    model = system(equations, -1, {"x": 0, "y": 0, "z": 0.25 * start}, {"q": 1})
+    (cycle,) = ct.follow_cycles(ct.follow_equilibria(model, P).point("HB1"), P).at(p=0.81)
+    (other,) = ct.follow_cycles(cycle, {"q": (0.5, 9)}).at(q=4)
+    assert other.maximum == pytest.approx({"x": 0.45, "y": 0.45, "z": 0.25 * start + 0.45})

@@ -22,7 +22,6 @@ from continuation.problems.cycles.task import Seed, Seeds, Task
 from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.scales import Window
 from systems.arrays import Array, norm, unit
-from systems.conservation import Laws
 from systems.system import System
 
 FIRST_AMPLITUDE = 0.02  # of the reach of the normal form
@@ -163,7 +162,7 @@ def both_ways(orbit: Orbit, tangent: Array) -> Seeds:
     return Seeds(seed, seed.reversed())
 
 
-def in_parameters(orbit: Orbit, model: System, laws: Laws, ranges: dict[str, Window]) -> Orbit:
+def in_parameters(orbit: Orbit, model: System, ranges: dict[str, Window]) -> Orbit:
     """The same cycle, as one of a curve in other free parameters.
 
     A state that may change its sign in the new ranges no longer goes by its logarithm.
@@ -171,8 +170,8 @@ def in_parameters(orbit: Orbit, model: System, laws: Laws, ranges: dict[str, Win
     old, values = orbit.chart, np.array([model.parameters[name] for name in ranges])
     independent = old.numbers.independent(np.hstack(list(orbit.nodes)))[0]  # never underflows
     states = old.numbers.lifted(old.laws, independent, orbit.values)
-    signs = old.signs * (chart_for(model, ranges, laws, states, values).signs != 0)
-    chart = replace(old, model=model, free=tuple(ranges), laws=laws, signs=signs)
+    signs = old.signs * (chart_for(model, ranges, old.laws, states, values).signs != 0)
+    chart = replace(old, model=model, free=tuple(ranges), signs=signs)
     plain = old.signs[:, None] * np.exp(orbit.nodes)
     nodes = np.where((signs != old.signs)[:, None], plain, orbit.nodes)
     return replace(orbit, chart=chart, nodes=nodes, values=values, critical=False)

@@ -12,9 +12,12 @@ from continuation.problems.cycles.problem import OrbitPoint
 from continuation.problems.cycles.solving import examined
 from continuation.problems.cycles.starts import in_parameters
 from continuation.problems.cycles.task import Seed, Seeds, Task
+from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.points import SpecialPoint
-from systems.errors import ConvergenceError, warn
+from continuation.problems.scales import Window
+from systems.errors import ConvergenceError, ModelError, warn
+from systems.system import System
 
 Family = tuple[FamilyProblem, Seeds]
 
@@ -27,7 +30,7 @@ def families_from(curve: EquilibriumSystem, point: SpecialPoint, task: Task) -> 
         return _from_branch_point(curve, point, task)
     orbit = point.orbit
     if curve.model is not point.source:
-        orbit = in_parameters(orbit, curve.model, curve.laws, task.ranges)
+        orbit = in_parameters(orbit, curve.model, task.ranges)
     task = task.starting(2 * orbit.period, orbit.values)
     if (seed := starts.from_doubling(orbit, task)) is None:
         raise ConvergenceError(f"No cycle of twice the period was found beside {point.label}.")
@@ -79,3 +82,14 @@ def _from_branch_point(curve: EquilibriumSystem, point: OrbitPoint, task: Task) 
         return [(problem, Seeds(half, half.reversed(), "branch_point")) for half in halves]
     seeds = Seeds(halves[0], halves[1]) if len(halves) > 1 else Seeds(halves[0], reason="domain")
     return [(FamilyProblem(curve, task, crosses=True), seeds)]
+
+
+def system_beside(orbit: Orbit, model: System, name: str, window: Window) -> EquilibriumSystem:
+    """The equilibria in one parameter, in the independent states that a known cycle has."""
+    curve, laws = curve_for(model, name, window), orbit.chart.laws
+    if len(curve.laws.totals) != len(laws.totals):
+        raise ModelError(
+            f"The model does not conserve the same sums for all values of {name} as on this cycle. "
+            "Start from a simulation at another value."
+        )
+    return EquilibriumSystem(curve.model, name, laws)
