@@ -9,6 +9,8 @@ from continuation.inputs.arguments import (
 )
 from continuation.problems.bifurcations.starts import not_persistent
 from continuation.problems.curves import curve_through
+from continuation.problems.cycles.problem import OrbitPoint
+from continuation.problems.cycles.task import cycle_settings
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
 from continuation.results.branch import Branch
@@ -31,8 +33,8 @@ def follow_bifurcation(
     Parameters
     ----------
     point : SpecialPoint
-        An `LP`, an `HB`, or a `BP` that persists because a face or a symmetry is invariant. From a
-        `BT`, `ZH` or `HH`, the result is the other curve that passes through it.
+        An `LP`, an `HB`, a `PD`, or a `BP` that persists because a face or a symmetry is invariant.
+        From a `BT`, `ZH` or `HH`, the result is the other curve that passes through it.
     ranges : dict
         `{p1: (lo, hi), p2: (lo, hi)}`. One is the point's own parameter, and both must hold it.
     kind : str, optional
@@ -43,7 +45,8 @@ def follow_bifurcation(
     Returns
     -------
     Branch
-        Of the point's kind, with its points of codimension two.
+        Of the point's kind, with its points of codimension two. A curve of `PD` lists none,
+        and its `at` gives cycles.
 
     References
     ----------
@@ -72,6 +75,8 @@ def follow_bifurcation(
             f"include {' or '.join(point.free)}. They are for {' and '.join(plane)}."
         )
     checked_inside(point, plane)
+    if isinstance(point, OrbitPoint):
+        settings = cycle_settings(settings, max_points is not None)
     curve = follow_branch(*curve_through(point, plane, kind), settings)
     if curve.kind == "BP" and all(end.reason == "codim2" for end in curve.ends):
         raise not_persistent(point)

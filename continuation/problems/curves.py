@@ -6,6 +6,9 @@ import numpy as np
 
 from continuation.engine.problem import Problem
 from continuation.problems.bifurcations.starts import defining_system, start_on_curve
+from continuation.problems.cycles.period_doublings import PeriodDoublingSystem
+from continuation.problems.cycles.problem import OrbitPoint
+from continuation.problems.cycles.switching import curve_of_cycles
 from continuation.problems.cycles.system import Collocation
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
@@ -14,7 +17,7 @@ from systems import checks
 from systems.arrays import norm
 from systems.errors import ModelError
 
-ORBIT_SYSTEMS = {system.kind: system for system in (Collocation,)}
+ORBIT_SYSTEMS = {system.kind: system for system in (Collocation, PeriodDoublingSystem)}
 UNFOLDED = 1e-9  # of their whole effect: the least that the parameters do to a fold's equation
 
 
@@ -36,6 +39,8 @@ def curve_through(
             f"{point.label} has multiplicity {info['multiplicity']}, and only simple points can "
             "be followed. Restrict the model to a symmetric subspace, or break its symmetry."
         )
+    if isinstance(point, OrbitPoint):
+        return curve_of_cycles(point, ORBIT_SYSTEMS[kind], ranges)
     if kind == "LP" and KINDS[point.kind].switch == "curve" and _branches_cross(point, ranges):
         kind = "BP"
     omega = info.get("omega2", info.get("omega", 0.0)) if kind == "HB" else 0.0

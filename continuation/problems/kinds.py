@@ -60,7 +60,8 @@ KINDS = {
     "HH": Kind("Hopf-Hopf", "X", ("omega", "omega2", "theta", "delta"), ("HB",), switch="curve",
                pairs=2, normal_form=codim2.hopf_hopf),
     "LPC": Kind("fold of cycles", "p", ("period",)),
-    "PD": Kind("period doubling", "v", ("period",), switch="cycles", starts_cycles=True),
+    "PD": Kind("period doubling", "v", ("period",), ("PD",), plural="period doublings",
+               line=(3, "-"), switch="cycles", starts_cycles=True),
     "NS": Kind("Neimark-Sacker", "X", ("period", "angle")),
     "BPC": Kind("branch point of cycles", "P", ("period",), switch="cycles", starts_cycles=True),
 }

@@ -135,3 +135,10 @@ def resolved(guess: Orbit, width: Value, accuracy: Accuracy) -> tuple[Orbit, Arr
         else:
             break
     return found
+
+
+def roomy_sizes(orbit: Orbit) -> Array:
+    """Scales in which a coordinate that is steady on this cycle has room to move."""
+    chart, sizes = orbit.chart, own_sizes(orbit)
+    usual = np.where(chart.signs != 0, 1.0, chart.sizes)
+    return np.maximum(sizes, (orbit.amplitudes / usual).max().clip(max=1) * usual)

@@ -14,6 +14,7 @@ from continuation.problems.cycles.solving import (
     AMPLITUDE_RATIO,
     corrected,
     own_sizes,
+    roomy_sizes,
     scale_for,
     still_stage,
 )
@@ -81,24 +82,17 @@ def from_branch_point(orbit: Orbit, beside: Sequence[Orbit], task: Task) -> list
 
 def _critical_mode(orbit: Orbit, task: Task) -> Array:
     """The disturbance, of scaled length 1, whose multiplier is 1 beside that of the flow."""
-    sizes = _sizes(orbit)
+    sizes = roomy_sizes(orbit)
     scale = scale_for(orbit, sizes, task.width(orbit))
     curve = Collocation(orbit.chart, orbit.scheme, still_stage(orbit, sizes))
     return unit(curve.weakest_mode(orbit.point, scale)) * scale
-
-
-def _sizes(orbit: Orbit) -> Array:
-    """Scales in which a coordinate that is steady on this cycle has room to move."""
-    chart, sizes = orbit.chart, own_sizes(orbit)
-    usual = np.where(chart.signs != 0, 1.0, chart.sizes)
-    return np.maximum(sizes, (orbit.amplitudes / usual).max().clip(max=1) * usual)
 
 
 def _beside(origin: Orbit, mode: Array, task: Task) -> Seed | None:
     """The cycle a little way from `origin` along the mode, on a mesh of the task."""
     if not np.isfinite(mode.sum()):
         return None
-    accuracy, floors, width = task.accuracy, _sizes(origin), task.width(origin)
+    accuracy, floors, width = task.accuracy, roomy_sizes(origin), task.width(origin)
     for attempt in range(ATTEMPTS):
         offset = FIRST_OFFSET / RETREAT**attempt
         guess = origin.moved_to(origin.point + offset * mode)
@@ -158,7 +152,7 @@ def from_cycle(orbit: Orbit, task: Task) -> Seeds | None:
 
 def both_ways(orbit: Orbit, tangent: Array) -> Seeds:
     """From a solution and its curve's tangent."""
-    seed = Seed(orbit, tangent, _sizes(orbit))
+    seed = Seed(orbit, tangent, roomy_sizes(orbit))
     return Seeds(seed, seed.reversed())
 
 
