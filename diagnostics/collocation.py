@@ -1,4 +1,8 @@
-"""Collocation on one interval, scaled to [0, 1]. A polynomial is kept as its nodes' values."""
+"""Collocation on one interval, scaled to [0, 1]. A polynomial is kept as its nodes' values.
+
+The nodes are Gauss's, which doubles the order at the ends: de Boor and Swartz, SIAM J. Numer. Anal.
+10 (1973).
+"""
 
 import math
 from functools import cache

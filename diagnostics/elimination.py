@@ -2,6 +2,8 @@
 
 See Golub and Van Loan, Matrix Computations, sections 3.4 and 3.5. A `system` is a matrix (n, n)
 with its right sides beside it, and perhaps a stack of them along a last axis.
+
+See Higham, Accuracy and Stability of Numerical Algorithms, section 14.4.
 """
 
 from enum import Enum, auto

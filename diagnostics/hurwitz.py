@@ -1,4 +1,7 @@
-"""Stability of a small matrix from its characteristic polynomial, without eigenvalues."""
+"""Stability of a small matrix from its characteristic polynomial, without eigenvalues.
+
+This is the Routh-Hurwitz criterion: Gantmacher, The Theory of Matrices, chapter 15.
+"""
 
 import itertools
 

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 TOLERANCES = (1e-13, 1e-2)  # rounding spoils a finer one, and a coarser one says nothing
 MAX_STEPS = 2_000_000  # some seconds of work, and 16 MB a state
 HUGE = 1e100  # a state beyond this has escaped, and its cube would soon overflow
-# Shares of the time that are left before a run got stuck. OrbitSegment them, a state that blows up
+# Shares of the time that are left before a run got stuck. Between them, a state that blows up
 # gains at least as much again, even if it grows only like a logarithm.
 LAST_MOMENTS = np.array([1e-5, 1e-8, 1e-11])
 

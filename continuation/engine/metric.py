@@ -5,6 +5,9 @@ falls through many decades is followed in relative steps, and one that varies li
 value is magnified. A scale grows at once, but shrinks only as fast as the parameters move,
 which lets a state pass through zero. A state that only fades, or that comes in from infinity, is
 told by its tangent: the zero that this points to keeps receding. Its scale keeps up with it.
+
+Weighting the unknowns is usual (Seydel, Practical Bifurcation and Stability Analysis, chapter 4).
+The rules by which the weights move are our own.
 """
 
 from continuation.engine.state import Limits, State

@@ -1,4 +1,7 @@
-"""Ways past a place where no step was short enough. They are rare, so they run on the host."""
+"""Ways past a place where no step was short enough. They are rare, so they run on the host.
+
+These rules are our own, and each function gives its reason.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -124,7 +127,7 @@ def at_edge(system: DefiningSystem, rows: State) -> bool:
 
 
 def _angle(a: Array | None, b: Array | None) -> float:
-    """OrbitSegment two lines with these unit directions, and infinite if one is missing."""
+    """Between two lines with these unit directions, and infinite if one is missing."""
     return np.inf if a is None or b is None else min(norm(a - b), norm(a + b))
 
 
@@ -146,7 +149,7 @@ def turn_corner(system: DefiningSystem, rows: State, limits: Limits) -> Restart 
 
 
 def magnify(system: DefiningSystem, rows: State, limits: Limits) -> Restart | None:
-    """Measure the states on a finer scale, in which a hairpin is a wide one."""
+    """Measure the states on a finer scale, in which a hairpin is a wide turn."""
     last = _behind(rows, 1e-5)
     point, old = rows.point[last], rows.scale[last]
     finer = np.maximum(MAGNIFICATION * old, MIN_SCALE * np.abs(point))

@@ -28,7 +28,7 @@ RECEDING = 12  # stretches in a row, each wholly outside the picture and further
 class Passage(NamedTuple):
     """An orbit's `points` in the order followed. `end` is as for `Manifold`, or else "closed".
 
-    `reached` is the number of a equilibrium, `approach` the direction from it to the orbit's last
+    `reached` is the number of an equilibrium, `approach` the direction from it to the orbit's last
     point, and `loop` the limit cycle that the orbit tends to.
     """
 

@@ -9,7 +9,7 @@ import sympy as sp
 from continuation.portraits.clearing import cleared, parameter_values, reversing
 from continuation.portraits.elements import Continuum, SingularPoint, section
 from continuation.results.formulas import as_system, as_text, coordinates
-from continuation.results.table import Section, Table
+from continuation.results.table import Section, Table, Tabulated
 from diagnostics import poincare, singular
 from diagnostics.varieties import Component, Point, real_solutions, ring_of, value_at
 from systems import checks
@@ -17,7 +17,7 @@ from systems.errors import ModelError, warn
 from systems.system import System
 
 
-class PoincareField:
+class PoincareField(Tabulated):
     """All of a `Compactification` but its picture."""
 
     def __init__(self, model: System) -> None:

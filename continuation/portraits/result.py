@@ -10,7 +10,7 @@ from continuation.portraits.elements import Manifold, section
 from continuation.portraits.infinity import PoincareField
 from continuation.portraits.spaces import Box, Sphere
 from continuation.problems.equilibria.conserved import curve_for, rough_state
-from continuation.results.table import Section, Table
+from continuation.results.table import Section, Table, Tabulated
 from systems.arrays import Array, numerics
 from systems.system import System
 
@@ -51,7 +51,7 @@ def in_a_box(
     return Portrait(model, Box(model, equilibria, wide, anchor, lift), starts)
 
 
-class Portrait(PortraitContents):
+class Portrait(PortraitContents, Tabulated):
     """A phase portrait. In a Poincaré portrait, all points are places in the unit disc or ball.
 
     Attributes
@@ -148,12 +148,6 @@ class Portrait(PortraitContents):
 
         return draw(self, self._space, ax, (x, y), sphere, angles, labels, legend)
 
-    def __repr__(self) -> str:
-        return str(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
-
 
 class Compactification(PoincareField):
     """A model's field on the Poincaré sphere. All parts are computed on first use.
@@ -186,9 +180,3 @@ class Compactification(PoincareField):
             Those that were drawn on.
         """
         return on_the_sphere(self, None, []).plot(ax, **options)
-
-    def __repr__(self) -> str:
-        return str(self.table())
-
-    def _repr_html_(self) -> str:
-        return self.table()._repr_html_()

@@ -37,7 +37,7 @@ class Space(ABC):
     """The flow of `system`, in which the `equilibria` lie at the `places` (k, m).
 
     Lengths and directions are measured after division by `units`, which makes the picture about 1
-    wide. `halt` names the end of a line at which the flow turns round without a equilibrium.
+    wide. `halt` names the end of a line at which the flow turns round without an equilibrium.
     """
 
     halt: str

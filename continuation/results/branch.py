@@ -103,13 +103,6 @@ class Branch(Result, BranchContents):
         return {"/": branch_group(self)}
 
     def table(self) -> Table:
-        """The special points and the ends.
-
-        Returns
-        -------
-        Table
-            A string, whose `values` has the same as plain data, with all digits.
-        """
         return branch_table(self)
 
     def __getitem__(self, name: str) -> "xr.DataArray":

@@ -171,13 +171,6 @@ class Diagram(Result):
         return attractors, numbers
 
     def table(self) -> Table:
-        """The special points, the branches and the regimes.
-
-        Returns
-        -------
-        Table
-            A string, whose `values` has the same as plain data, with all digits.
-        """
         return diagram_table(self, self.regimes())
 
 

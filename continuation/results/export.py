@@ -4,6 +4,7 @@ import csv
 import itertools
 import math
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +23,7 @@ Columns = dict[str, list[Any]]
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run such a cell
 
 
-def _beside(names: Iterable[str], ours: Mapping[str, Any]) -> dict[str, Any]:
+def named_apart(names: Iterable[str], ours: Mapping[str, Any]) -> dict[str, Any]:
     """Our own columns. One that is named like a state or a parameter gets an underscore."""
     taken, renamed = set(names), {}
     for key, value in ours.items():
@@ -57,7 +58,7 @@ def table_columns(values: dict[str, Any]) -> Columns:
         for mode, (real, imaginary) in enumerate(entry.get("eigenvalues", []), 1):
             last |= {f"eigenvalue_real_{mode}": real, f"eigenvalue_imag_{mode}": imaginary}
         free = {name: at[name] for name in values.get("ranges", ())}
-        row = _beside(at, first) | free | at | _beside(at, last)
+        row = named_apart(at, first) | free | at | named_apart(at, last)
         blocks.append({key: [cell] for key, cell in row.items()})
     return _stacked(blocks) or {"label": [], "kind": []}
 
@@ -82,13 +83,37 @@ def _branch_columns(number: int, branch: BranchContents) -> Columns:
         elif dimensions == ("point", "mode"):
             last |= {f"{key}_{k}": v for k, v in enumerate(array.T.tolist(), 1)}
     own = {name: branch._values(name, branch.samples.points).tolist() for name in names}
-    return _beside(names, first) | own | _beside(names, last)
+    return named_apart(names, first) | own | named_apart(names, last)
 
 
-def to_dataframe(columns: Columns) -> "pd.DataFrame":
-    import pandas as pd
+class Exportable(ABC):
+    """What can be had as rows and columns."""
 
-    return pd.DataFrame(columns)
+    @abstractmethod
+    def _columns(self) -> Columns: ...
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """The same data as a DataFrame, with all digits.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each point of a branch or a diagram, for each cell of a sweep, or for each
+            special point or equilibrium of a table.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._columns())
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the rows of `to_dataframe`.
+
+        Parameters
+        ----------
+        path : str or Path
+            Where to write. If that fails, an earlier file there stays whole.
+        """
+        _write_csv(self._columns(), path)
 
 
 def _cell(value: Any) -> Any:
@@ -97,7 +122,7 @@ def _cell(value: Any) -> Any:
     return None if isinstance(value, float | np.floating) and math.isnan(value) else value
 
 
-def write_csv(columns: Columns, path: str | os.PathLike[str]) -> None:
+def _write_csv(columns: Columns, path: str | os.PathLike[str]) -> None:
     """Write UTF-8, with commas and all digits. Text that looks like a formula gets a `'` first."""
     # Excel needs the byte-order mark for Greek names. Other readers are better off without.
     worded = [cells for cells in columns.values() if cells and isinstance(cells[0], str)]

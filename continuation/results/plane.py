@@ -42,13 +42,6 @@ class PlaneDiagram(Diagram):
         return list(self._regions)
 
     def table(self) -> Table:
-        """The special points, the curves and the regions.
-
-        Returns
-        -------
-        Table
-            A string, whose `values` has the same as plain data, with all digits.
-        """
         return plane_table(self, self._regions)
 
     def _groups(self) -> dict[str, Group]:

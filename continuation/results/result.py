@@ -2,44 +2,36 @@
 
 import os
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from continuation.output import PICTURES
 from continuation.plots.data import Shading
 from continuation.plots.page import save_page
 from continuation.problems.points import SpecialPoint
 from continuation.results.contents import Contents
-from continuation.results.export import point_columns, to_dataframe, write_csv
+from continuation.results.export import Columns, Exportable, point_columns
 from continuation.results.layout import Group
 from continuation.results.pictures import page_of, picture_of
-from continuation.results.table import Table
+from continuation.results.table import Tabulated
 from systems import checks
 from systems.errors import ModelError
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.axes import Axes
 
 
-class Result(Contents):
+class Result(Contents, Tabulated, Exportable):
     """All that can be done with a branch or a diagram."""
 
     @abstractmethod
     def _groups(self) -> dict[str, Group]:
         """Those of its file, by path."""
 
+    def _columns(self) -> Columns:
+        return point_columns(self)
+
     def _shading(self) -> Shading | None:
         return None
-
-    @abstractmethod
-    def table(self) -> Table:
-        """The special points and the ends.
-
-        Returns
-        -------
-        Table
-            A string, whose `values` has the same as plain data, with all digits.
-        """
 
     def point(self, label: str) -> SpecialPoint:
         """Look up a special point.
@@ -109,26 +101,6 @@ class Result(Contents):
             raise ModelError(f"save writes data. For a picture like {path}, use plot().")
         write_groups(self._groups(), path)
 
-    def to_dataframe(self) -> "pd.DataFrame":
-        """The points of all branches. `table()` has the same for the special points.
-
-        Returns
-        -------
-        pandas.DataFrame
-            With a row for each point.
-        """
-        return to_dataframe(point_columns(self))
-
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write the rows of `to_dataframe`.
-
-        Parameters
-        ----------
-        path : str or Path
-            Where to write. If that fails, an earlier file there stays whole.
-        """
-        write_csv(point_columns(self), path)
-
     def to_html(
         self, path: str | os.PathLike[str], *, x: str | None = None, y: str | None = None
     ) -> None:
@@ -144,9 +116,3 @@ class Result(Contents):
         table = self.table()
         sections = [section.html() for section in table.sections[1:]]
         save_page(path, table.sections[0].title, sections, repr(self.model), page_of(self, x, y))
-
-    def __repr__(self) -> str:
-        return str(self.table())
-
-    def _repr_html_(self) -> Any:
-        return self.table()._repr_html_()

@@ -2,19 +2,16 @@
 
 import html
 import math
-import os
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from continuation.problems.points import Equilibrium
-from continuation.results.export import table_columns, to_dataframe, write_csv
+from continuation.results.export import Columns, Exportable, table_columns
 from systems.arrays import Array
 from systems.system import System
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_COLUMNS = 5  # states in the text; the data have them all
 
@@ -44,7 +41,7 @@ class Section(NamedTuple):
         )
 
 
-class Table(str):
+class Table(str, Exportable):
     """The text of a table. `values` has the same as lists and dicts, with all digits and states."""
 
     sections: Sequence[Section]
@@ -73,28 +70,31 @@ class Table(str):
     def __repr__(self) -> str:
         return str(self)
 
-    def to_dataframe(self) -> "pd.DataFrame":
-        """The table's values, with all digits.
-
-        Returns
-        -------
-        pandas.DataFrame
-            With a row for each special point, or for each equilibrium.
-        """
-        return to_dataframe(table_columns(self.values))
-
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write the rows of `to_dataframe`.
-
-        Parameters
-        ----------
-        path : str or Path
-            Where to write. If that fails, an earlier file there stays whole.
-        """
-        write_csv(table_columns(self.values), path)
+    def _columns(self) -> Columns:
+        return table_columns(self.values)
 
     def _repr_html_(self) -> str:
         return "".join(section.html() for section in self.sections)
+
+
+class Tabulated(ABC):
+    """What shows itself as its table, at the prompt and in a notebook."""
+
+    @abstractmethod
+    def table(self) -> Table:
+        """The special points and the ends, and a diagram's regimes or regions.
+
+        Returns
+        -------
+        Table
+            A string, whose `values` has the same as plain data, with all digits.
+        """
+
+    def __repr__(self) -> str:
+        return str(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
 
 
 def _printable(text: str) -> str:

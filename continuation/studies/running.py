@@ -130,10 +130,7 @@ class StudyRun:
         record["plot"] = [plot._asdict() for plot in self.study.plots]
         record["recorded"] = {
             "began": datetime.now(UTC).isoformat(timespec="seconds"),
-            "versions": {
-                "continuation-toolkit": __version__,
-                "python": platform.python_version(),
-            }
+            "versions": {"continuation-toolkit": __version__, "python": platform.python_version()}
             | {name: version(name) for name in _LIBRARIES},
             "platform": platform.platform(),
             "sha256": {

@@ -56,7 +56,7 @@ class Job:
         return lanes_for(self.curve, devices_for(self.device), self.keep_points)
 
     def starts(self, values: Array) -> tuple[Array, Array]:
-        """Carry the nearest base's equilibrium to each cell. See `homotopy`."""
+        """Continue the nearest base's equilibrium to each cell. See `homotopy`."""
         bases, cells = self.ruler(self.bases.values), self.ruler(values)
         nearest = ((bases * bases).sum(axis=0) - 2 * cells.T @ bases).argmin(axis=1)
         return homotopy(
@@ -96,7 +96,7 @@ class Job:
         names = list(self.model.parameters)
         where = ", ".join(f"{names[row]} = {reached[row]:.4g}" for row in self.ruler.rows)
         return (
-            f"The start's branch could not be carried here: near {where} it vanishes, leaves the "
+            f"The start's branch could not be continued here: near {where} it vanishes, leaves the "
             "range or the domain, or meets values at which the equations are singular or undefined."
         )
 
@@ -185,7 +185,7 @@ def _beyond_poles(job: Job, lost: Array) -> Job:
 
 
 def prepare(plan: Plan, device: Any) -> Job:
-    """Find the start, and carry it to bases all over the grid."""
+    """Find the start, and continue it to bases all over the grid."""
     model, name, window, grid, settings, keep = plan
     curve = common_curve(model, name, window, grid)
     origin, reach = _origin(CellCurves(curve, window), grid)

@@ -11,11 +11,7 @@ from unicodedata import normalize
 import numpy as np
 
 from continuation.engine.state import Settings
-from continuation.results.layout import (
-    Group,
-    joined_letters,
-    run_attributes,
-)
+from continuation.results.layout import Group, joined_letters, run_attributes
 from continuation.sweeps import findings
 from continuation.sweeps.findings import (
     REASONS,

@@ -2,15 +2,15 @@
 
 import os
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from continuation.memory import check_fits
 from continuation.output import PICTURES
 from continuation.results.branch import Branch
-from continuation.results.export import to_dataframe, write_csv
-from continuation.results.table import Table
+from continuation.results.export import Columns, Exportable
+from continuation.results.table import Table, Tabulated
 from continuation.sweeps import layout
 from continuation.sweeps.contents import SweepContents
 from continuation.sweeps.findings import Block
@@ -22,12 +22,11 @@ from systems.arrays import Array, numerics
 from systems.errors import ModelError
 
 if TYPE_CHECKING:
-    import pandas as pd
     import xarray as xr
     from matplotlib.axes import Axes
 
 
-class Sweep(SweepContents):
+class Sweep(SweepContents, Tabulated, Exportable):
     """One branch of equilibria for each cell of a grid, or for each row of a table.
 
     `sweep["x"]` is a state, the free parameter or `stable` over the grid and along each branch,
@@ -160,25 +159,8 @@ class Sweep(SweepContents):
         """
         return sweep_table(self)
 
-    def to_dataframe(self) -> "pd.DataFrame":
-        """The cells' values, each label's location and type, and the ends.
-
-        Returns
-        -------
-        pandas.DataFrame
-            With a row for each cell.
-        """
-        return to_dataframe(cell_columns(self))
-
-    def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write the rows of `to_dataframe`.
-
-        Parameters
-        ----------
-        path : str or Path
-            Where to write. If that fails, an earlier file there stays whole.
-        """
-        write_csv(cell_columns(self), path)
+    def _columns(self) -> Columns:
+        return cell_columns(self)
 
     def plot(
         self,
@@ -234,9 +216,3 @@ class Sweep(SweepContents):
         if target.resolve() != self.stored.path:
             head = layout.header(self.plan)
             write_sweep(path, head, self.plan, self.found, self.labelling, self.stored)
-
-    def __repr__(self) -> str:
-        return str(self.table())
-
-    def _repr_html_(self) -> Any:
-        return self.table()._repr_html_()

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from continuation.results.export import named_apart
 from continuation.results.table import MAX_COLUMNS, Section, Table
 from continuation.sweeps.contents import SweepContents
 from continuation.sweeps.findings import REASONS, TYPES
@@ -116,9 +117,7 @@ def cell_columns(result: SweepContents) -> dict[str, list[Any]]:
     columns |= {name: axis[index].tolist() for (name, axis), index in places}
 
     def add(name: str, values: Array) -> None:
-        while name in columns:
-            name += "_"
-        columns[name] = values.tolist()
+        columns.update(named_apart(columns, {name: values.tolist()}))
 
     def texts(cells: Array, values: Array) -> Array:
         filled = np.full(grid.size, "", object)

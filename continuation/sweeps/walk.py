@@ -7,10 +7,7 @@ import numpy as np
 from continuation.engine import metric
 from continuation.engine.leg import first_state
 from continuation.engine.state import Settings, Start, Status
-from continuation.problems.equilibria.starts import (
-    NEARBY,
-    regular_start,
-)
+from continuation.problems.equilibria.starts import NEARBY, regular_start
 from continuation.problems.scales import least_parameter_scale, natural_sizes
 from continuation.sweeps import stacks
 from continuation.sweeps.family import CellCurves

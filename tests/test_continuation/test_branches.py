@@ -86,7 +86,7 @@ def test_other_values_parameters_ranges_and_steps_compile_nothing():
         jax.monitoring.unregister_event_duration_listener(listen)
 
 
-def test_a_start_outside_the_range_is_carried_in_along_its_own_branch():
+def test_a_start_outside_the_range_is_continued_in_along_its_own_branch():
     # Newton's method at p = 0.2 would go from this start to the middle or the upper sheet.
     branch = follow("p + x - x^3", -30, -3, (0.2, 0.3))
     assert branch.ends[0].at["x"] == pytest.approx(np.roots([-1, 0, 1, 0.2]).min())

@@ -88,7 +88,7 @@ WAVES = system("sin(x - q - q^2/10) + 0.5*p", 0, 0, {"q": 0})
 
 @settings(max_examples=20)
 @given(st.lists(st.floats(-40, 40), min_size=1, max_size=5, unique=True))
-def test_the_start_is_carried_and_never_lands_on_another_branch(shifts):
+def test_the_start_is_continued_and_never_lands_on_another_branch(shifts):
     result = ct.sweep(WAVES, {"p": (-1, 1)}, over={"q": shifts})
     q = np.array(shifts)[:, None]
     expected = q + q**2 / 10 - np.arcsin(result["p"].values / 2)
@@ -193,14 +193,14 @@ def test_a_step_that_would_land_beside_a_branch_point_does_not_hide_it():
 
 
 @pytest.mark.parametrize("count", [37, 100, 1500])
-def test_a_start_carried_into_an_invasion_threshold_does_not_go_on_along_the_face(count):
+def test_a_start_continued_into_an_invasion_threshold_does_not_go_on_along_the_face(count):
     e = np.linspace(0.2, 3, count)
     result = ct.sweep(ct.model("stage_structured"), {"a": (0.9, 3)}, {"e": e}, keep="special")
     assert result.labels == ("BP1",) and (result.data["start_state"][:, 2] > 0).all()
     np.testing.assert_allclose(result.location("BP1"), 0.8 + 0.7 * e, rtol=1e-10)
 
 
-def test_a_start_is_carried_through_a_branch_point_and_round_a_corner():
+def test_a_start_is_continued_through_a_branch_point_and_round_a_corner():
     q = np.linspace(-1, 1, 40)
     crossing = system("(x - p - q)*(x - p + 2*q)", 0.3, 1.3, {"q": 1})
     starts = ct.sweep(crossing, {"p": (0, 1)}, {"q": q}).data["start_state"][:, 0]

@@ -1,4 +1,7 @@
-"""Hopf points in two parameters."""
+"""Hopf points in two parameters.
+
+See Govaerts, Numerical Methods for Bifurcations of Dynamical Equilibria, chapter 4.
+"""
 
 import numpy as np
 

@@ -1,4 +1,7 @@
-"""Names what happens where a test of a two-parameter curve changes sign."""
+"""Names what happens where a test of a two-parameter curve changes sign.
+
+The points are those of Kuznetsov, Elements of Applied Bifurcation Theory, chapter 8.
+"""
 
 import math
 from collections.abc import Iterator

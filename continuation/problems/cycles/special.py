@@ -174,7 +174,7 @@ class CrossingSearch:
             elif any(orbit.error_bound == math.inf for orbit in orbits[lo:hi]):
                 self.lost.append(orbits[lo].value)
             else:
-                # OrbitSegment two clear signs there is one change, however the noise flickers.
+                # Between two clear signs there is one change, however the noise flickers.
                 changes = [k for k in range(lo, hi) if counts[k] != counts[k + 1]]
                 for k in changes if len(changes) < 3 else [changes[len(changes) // 2]]:
                     between = self._between(orbits[k], orbits[k + 1])

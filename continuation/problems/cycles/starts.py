@@ -1,4 +1,8 @@
-"""The first cycle of a family: beside a Hopf point, a period doubling or a branch point."""
+"""The first cycle of a family: beside a Hopf point, a period doubling or a branch point.
+
+Each is a small step along the critical mode, as in Doedel, Keller and Kernévez, Int. J. Bifurcation
+and Chaos 1 (1991).
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -38,8 +38,8 @@ def _cleaned(point: Array, jacobian: Array, lower: Array, upper: Array) -> Array
 def settle(curve: EquilibriumSystem, guess: Array, lower: Array, upper: Array) -> Array | None:
     """The equilibrium that the guess leads to without leaving the bounds, or None.
 
-    The damping follows Deuflhard's natural monotonicity test, which does not depend on the units
-    of the equations.
+    The damping follows the natural monotonicity test, which does not depend on the units of the
+    equations (Deuflhard, Newton Methods for Nonlinear Problems, section 3.3).
     """
     point, damping = np.where(np.abs(guess) < UNDERFLOW, 0.0, guess), 1.0
     sizes = natural_sizes(curve.evaluate(point)[1], np.abs(point))[:-1]

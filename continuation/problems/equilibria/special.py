@@ -1,4 +1,7 @@
-"""Names what happens where a test changes sign: LP, BP, HB, BC or nothing."""
+"""Names what happens where a test changes sign: LP, BP, HB, BC or nothing.
+
+The conditions are those of Kuznetsov, Elements of Applied Bifurcation Theory, chapter 10.
+"""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,8 @@
-"""The other branches through a branch point."""
+"""The other branches through a branch point.
+
+A simple one is left along the second root of the algebraic bifurcation equation (Keller, in
+Applications of Bifurcation Theory, 1977).
+"""
 
 import numpy as np
 

@@ -45,7 +45,7 @@ _REFUSED = {
 _SIGNED = re.compile(f"[-+]?{NUMBER}")
 
 
-class _Statement(NamedTuple):
+class _Declaration(NamedTuple):
     kind: str
     name: str
     formula: str
@@ -83,17 +83,17 @@ def _pairs(text: str) -> Iterator[tuple[str, str]]:
 class _Reader:
     def __init__(self, draft: Draft) -> None:
         self.draft, self.formulas = draft, OdeFormulas(draft)
-        self.found: list[_Statement] = []
+        self.found: list[_Declaration] = []
         self.declared: dict[str, int] = {}
         self.constants: list[str] = []
-        self.options: list[_Statement] = []
+        self.options: list[_Declaration] = []
         self.events: list[tuple[str, int]] = []
         self.ranged: set[int] = set()  # the lines with a range of their own
 
     def take(self, line: int, text: str, following: Iterator[Statement]) -> None:
         """Sort one statement, and declare its names."""
         if text.startswith("@"):
-            self.options += [_Statement("@", folded(k), v, line) for k, v in _pairs(text[1:])]
+            self.options += [_Declaration("@", folded(k), v, line) for k, v in _pairs(text[1:])]
             return
         head, sign, formula = text.partition("=")
         words = re.fullmatch(r"([A-Za-z]+)\s+(.*)", text, re.DOTALL)
@@ -103,7 +103,7 @@ class _Reader:
                 if found := pattern.fullmatch(tight):
                     name, *rest = filter(None, found.groups())
                     arguments = tuple(rest[0].split(",")) if rest else ()
-                    return self._add(_Statement(kind, name, formula.strip(), line, arguments))
+                    return self._add(_Declaration(kind, name, formula.strip(), line, arguments))
             if tight == "0":
                 raise self.draft.error(line, _REFUSED["solve"])
         keyword = _keyword(words[1], text) if words else ""
@@ -124,14 +124,14 @@ class _Reader:
             for name, value in _pairs(rest):
                 self._listed(keyword, name, value, line)
         elif keyword in ("auxiliary", "special") and sign and name:
-            self._add(_Statement(keyword, name, formula, line))
+            self._add(_Declaration(keyword, name, formula, line))
         elif keyword in ("table", "tabular") and len(words) == 2:
-            self._add(_Statement("table", words[0], words[1], line))
+            self._add(_Declaration("table", words[0], words[1], line))
         elif keyword == "wiener":
             for name, _ in _pairs(rest):
-                self._add(_Statement("noise", name, "Wiener noise", line))
+                self._add(_Declaration("noise", name, "Wiener noise", line))
         elif keyword == "markov" and (found := re.fullmatch(r"(\S+)\s+([0-9]{1,4})", rest)):
-            self._add(_Statement("noise", found[1], "a Markov process", line))
+            self._add(_Declaration("noise", found[1], "a Markov process", line))
             for _ in range(int(found[2])):
                 next(following, None)
         elif keyword == "global" and "{" in rest:
@@ -144,7 +144,7 @@ class _Reader:
 
     def _listed(self, keyword: str, name: str, value: str, line: int) -> None:
         if keyword == "initial" or name.endswith("(0)"):
-            self._add(_Statement("initial", name.removesuffix("(0)"), value, line))
+            self._add(_Declaration("initial", name.removesuffix("(0)"), value, line))
             return
         self._declare(name, line)
         self.formulas.spelling[folded(name)] = name
@@ -169,7 +169,7 @@ class _Reader:
             )
         self.declared[key] = self.draft.lines[name] = line
 
-    def _add(self, statement: _Statement) -> None:
+    def _add(self, statement: _Declaration) -> None:
         kind, name, _, line, _ = statement
         if kind == "map":
             raise self.draft.error(line, _REFUSED[kind])
@@ -179,7 +179,7 @@ class _Reader:
             self.formulas.spelling[folded(name)] = name
         self.found.append(statement)
 
-    def _of(self, *kinds: str) -> list[_Statement]:
+    def _of(self, *kinds: str) -> list[_Declaration]:
         return [statement for statement in self.found if statement.kind in kinds]
 
     def resolved(self) -> Draft:
