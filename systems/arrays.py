@@ -55,12 +55,16 @@ def times(matrix: Value, vector: Value) -> Value:
 
 def dot(first: Value, second: Value) -> Value:
     """The product of two vectors (j, ...), with no conjugate."""
+    if type(first) is type(second) is np.ndarray and first.ndim == 1:
+        return first @ second
     return times(first[None], second)[0]
 
 
 def product(matrix: Value, array: Value) -> Value:
     """One matrix (i, j) applied to the first axis of an array (j, ...)."""
     if isinstance(matrix, np.ndarray) and isinstance(array, np.ndarray):
+        if array.ndim < 3:
+            return matrix @ array
         return (matrix @ array.reshape(len(array), -1)).reshape(len(matrix), *array.shape[1:])
     return (stacked_like(matrix, array[None]) * array[None]).sum(axis=1)
 
@@ -72,7 +76,7 @@ def stacked_like(values: Value, other: Value) -> Value:
 
 def pick(rows: Array, index: Value) -> Array:
     """One of the rows (j, ...), or in a stack one for each member."""
-    if not np.ndim(index):
+    if not isinstance(index, np.ndarray) or not index.ndim:
         return rows[index]
     return np.take_along_axis(rows, index.reshape((1,) * (rows.ndim - 1) + (-1,)), 0)[0]
 

@@ -29,6 +29,11 @@ class _Layer(NamedTuple):
     end: int
 
 
+def _binary(function: Callable[..., Value], count: int) -> Callable[..., Value]:
+    """Few steps have one argument. Giving them two saves a test in each of the others."""
+    return function if count == 2 else lambda value, _: function(value)
+
+
 class Tape:
     """The operations that lead from `inputs` to `outputs`, over numbered slots."""
 
@@ -58,12 +63,11 @@ class Tape:
     def _run(self, form: str, slots: list[Value]) -> list[Value]:
         if form not in self._programs:
             self._programs[form] = [
-                (getattr(OPERATIONS[name], form), args[0], args[1] if len(args) > 1 else -1)
+                (_binary(getattr(OPERATIONS[name], form), len(args)), args[0], args[-1])
                 for name, args in self._steps
             ]
-        push = slots.append
         for function, a, b in self._programs[form]:
-            push(function(slots[a]) if b < 0 else function(slots[a], slots[b]))
+            slots.append(function(slots[a], slots[b]))
         return [slots[slot] for slot in self._outputs]
 
     @cached_property

@@ -59,7 +59,7 @@ class DefiningSystem(ABC):
     tolerance
         A scaled correction below this ends Newton's method. At 0 it goes on to rounding.
     chunk
-        The most points in one run of the loop. At 0 the engine chooses.
+        The most points in one call of compiled code. At 0 the engine chooses.
     options
         For XLA. LLVM's higher levels take longer to compile a small system, and gain nothing.
     """

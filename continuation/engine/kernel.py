@@ -1,4 +1,4 @@
-"""The loop of steps, compiled or in NumPy. Each run gives one chunk of points."""
+"""The loop of steps, compiled or in NumPy."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from continuation.engine.state import Limits, State, Status, packings
 from continuation.engine.stepper import advance
 from systems.arrays import Array, Value
 
-# Points a run. Enough to hide the cost of the call, few enough for Ctrl-C to act at once.
+# Points a call. Enough to hide the cost of the call, few enough for Ctrl-C to act at once.
 ELEMENTARY_CHUNK, LIBRARY_CHUNK = 400, 64
 Chunk = tuple[Array, Status]
 
@@ -22,13 +22,12 @@ class Loop:
 
     def __init__(self, system: DefiningSystem) -> None:
         self.states, self.limits = packings(system)
-        self.chunk = system.chunk or (ELEMENTARY_CHUNK if system.elementary else LIBRARY_CHUNK)
 
     def run(self, system: DefiningSystem, state: State, limits: Limits, most: int) -> Chunk:
         """The rows of at most `most` further points, and the `Status` after them."""
         state = self.states.unpack(self.states.pack(state))
         limits, rows = self.limits.unpack(self.limits.pack(limits)), list[Array]()
-        while state.status == Status.RUNNING and len(rows) < min(most, self.chunk):
+        while state.status == Status.RUNNING and len(rows) < most:
             accepted, new, retry = advance(system, system.data, limits, state)
             state = new if accepted else retry
             rows += [self.states.pack(state)] if accepted else []
@@ -46,6 +45,7 @@ class Kernel(Loop):
 
     def __init__(self, system: DefiningSystem, fused: bool) -> None:
         super().__init__(system)
+        self.chunk = system.chunk or (ELEMENTARY_CHUNK if system.elementary else LIBRARY_CHUNK)
         self._age = int(self.states.unpack(np.arange(self.states.width)).age)
 
         def fill(arguments: Value) -> Value:
@@ -71,13 +71,18 @@ class Kernel(Loop):
         self.program, self.fused = compile_for_cpu(fill, example, fused, system.options)
 
     def run(self, system: DefiningSystem, state: State, limits: Limits, most: int) -> Chunk:
-        parts = self.states.pack(state), self.limits.pack(limits), system.data
-        # Each column is contiguous, on which NumPy is several times as fast as on short rows.
-        rows = np.asarray(self.program(np.concatenate([*parts, [min(most, self.chunk)]]))).T
-        # Rows that were never written have age 0, and a stall leaves a copy of the last point.
-        count = np.count_nonzero(rows[:, self._age])
-        status = Status(int(rows[count - 1, -1]))
-        return rows[: count - (status is Status.STALLED)], status
+        last, fixed = self.states.pack(state), self.limits.pack(limits)
+        chunks, status = list[Array](), Status.RUNNING
+        while status is Status.RUNNING and most:
+            arguments = np.concatenate([last, fixed, system.data, [min(most, self.chunk)]])
+            # Each column is contiguous, on which NumPy is several times as fast as on short rows.
+            rows = np.asarray(self.program(arguments)).T
+            # Rows that were never written have age 0, and a stall leaves a copy of the last point.
+            count = int(np.count_nonzero(rows[:, self._age]))
+            last, most = rows[count - 1], most - count
+            status = Status(int(last[-1]))
+            chunks.append(rows[: count - (status is Status.STALLED)])
+        return chunks[0] if len(chunks) == 1 else np.concatenate(chunks), status
 
 
 def loop_for(system: DefiningSystem) -> Loop:

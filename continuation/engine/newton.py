@@ -42,7 +42,8 @@ class Convergence(NamedTuple):
     def judge(self, size: Value, previous: Value, count: int) -> tuple[Value, Value]:
         """Whether the step of this number has converged, and whether it allows another."""
         converged = size < max(self.tolerance, self.at_last * (count == self.iterations))
-        converged |= (size < self.noise) & (size >= self.stagnation * previous)
+        if self.noise:
+            converged |= (size < self.noise) & (size >= self.stagnation * previous)
         if self.quadratic and count > 1:
             converged |= size * size * size < self.tolerance / 100 * previous * previous
         return converged, (size < self.longest) & (size < self.contraction * previous)
@@ -74,7 +75,8 @@ def newton_stack(
             break
         points, sizes = step(points, places)
         converged, sound = rule.judge(sizes, previous, count)
-        found[..., places[converged]] = points.compress(converged, -1)
+        if converged.any():
+            found[..., places[converged]] = points.compress(converged, -1)
         counts[places], going = count, sound & ~converged
         points, places, previous = (part.compress(going, -1) for part in (points, places, sizes))
     return found, counts

@@ -92,13 +92,16 @@ class Packing(Generic[T]):
         self._stops = list(itertools.accumulate(map(math.prod, self._shapes)))
         spans = zip(self._shapes, itertools.pairwise([0, *self._stops]), strict=True)
         self._places = [slice(*span) if shape else span[0] for shape, span in spans]
+        self._matrices = [k for k, shape in enumerate(self._shapes) if len(shape) > 1]
         self.width = self._stops[-1]
 
     def pack(self, record: T, *stack: int) -> Array:
         """A vector, or a matrix with a column for each member of a stack. A number is repeated."""
         vector, leaves = np.empty((self.width, *stack)), self._tree.flatten_up_to(record)
-        for place, shape, leaf in zip(self._places, self._shapes, leaves, strict=True):
-            vector[place] = leaf.reshape(-1, *stack) if len(shape) > 1 else leaf
+        for k in self._matrices:
+            leaves[k] = leaves[k].reshape(-1, *stack)
+        for place, leaf in zip(self._places, leaves, strict=True):
+            vector[place] = leaf
         return vector
 
     def traced_pack(self, record: T) -> Value:
@@ -109,8 +112,10 @@ class Packing(Generic[T]):
         if isinstance(vector, jax.core.Tracer) and vector.ndim == 1:  # one split traces soonest
             pairs = zip(jnp.split(vector, self._stops[:-1]), self._shapes, strict=True)
             return self._tree.unflatten([part.reshape(shape) for part, shape in pairs])
-        pairs = zip(map(vector.__getitem__, self._places), self._shapes, strict=True)
-        return self._tree.unflatten([v.reshape(s) if len(s) > 1 else v for v, s in pairs])
+        leaves = list(map(vector.__getitem__, self._places))
+        for k in self._matrices:
+            leaves[k] = leaves[k].reshape(self._shapes[k])
+        return self._tree.unflatten(leaves)
 
     def unpack_rows(self, rows: Array) -> T:
         """Views into the rows of a matrix."""

@@ -26,7 +26,10 @@ class CurveBracket(SpectralBracket[ExtendedSystem]):
     """A step of a curve. Its eigenvalues are those that the curve does not hold on the axis."""
 
     def __init__(self, curve: ExtendedSystem, path: Path, first: int, last: int) -> None:
-        self.borders = curve.borders_at(path.points[first])
+        self.borders, self._coefficients = (
+            curve.borders_at(path.points[first]),
+            dict[float, float](),
+        )
         super().__init__(curve, path, first, last)
 
     def computed(self, path: Path, index: int) -> Sample:
@@ -40,10 +43,12 @@ class CurveBracket(SpectralBracket[ExtendedSystem]):
         return Sample(s, point, here.residual, here.linear.jacobian, here.values)
 
     def coefficient(self, sample: Sample) -> float:
-        point = sample.point
-        here = self.curve.examine(point, self.borders, raw=True)
-        signed = min(map(abs, here.values)) * (-1) ** sum(v.real > 0 for v in here.values)
-        return float(self.curve.coefficient(here.plane, point, here.linear, signed)[0])
+        if sample.s not in self._coefficients:
+            here = self.curve.examine(sample.point, self.borders, raw=True)
+            signed = min(map(abs, here.values)) * (-1) ** sum(v.real > 0 for v in here.values)
+            found = self.curve.coefficient(here.plane, sample.point, here.linear, signed)
+            self._coefficients[sample.s] = float(found[0])
+        return self._coefficients[sample.s]
 
     def transversality(self, sample: Sample) -> float:
         """How strongly the parameters unfold a fold. It vanishes where two branches cross."""

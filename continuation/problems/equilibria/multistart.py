@@ -79,17 +79,15 @@ def converge(
         upper[:, None],
         0.3 if batch.freedom.any() else VANISHING,
     )
-    # For each seed: its last point with finite rates, and the step that Newton's method asked for.
-    bases, changes = seeds.copy(), np.zeros(seeds.shape)
     untried = np.abs(seeds[:-1]) > VANISHING * fixed[0]
 
-    def step(points: Array, places: Array) -> tuple[Array, Array]:
-        usual, known, freedom, previous, fresh = (
-            p.take(places, -1) for p in (*fixed, bases, untried)
-        )
+    def step(iterates: Array, places: Array) -> tuple[Array, Array]:
+        """Each seed has its point, its last one with finite rates, and Newton's step from that."""
+        usual, known, freedom, fresh = (part.take(places, -1) for part in (*fixed, untried))
+        points, previous, _ = iterates
         residuals, jacobians = curve.evaluate_stack(points)
         valid = np.isfinite(residuals.sum(axis=0) + jacobians.sum(axis=(0, 1)))
-        if not valid.all():
+        if not (sound := valid.all()):
             residuals[:, ~valid] = 0
             jacobians[..., ~valid] = np.eye(*jacobians.shape[:2])[..., None]
         states = points[:-1]
@@ -100,7 +98,7 @@ def converge(
             steps[:-1][(residuals == 0) & (states == 0)] = 0  # stay on an invariant face
         size = np.where(valid, np.abs(steps).max(axis=0), 1.0)
         steps *= scales
-        bases[:, places], changes[:, places] = np.where(valid, points, previous), steps
+        after = np.array([points, points if sound else np.where(valid, points, previous), steps])
 
         if len(known):
             steps *= _deflation(states, steps[:-1], known, usual)
@@ -111,15 +109,15 @@ def converge(
         sizes = np.abs(moved[:-1])
         if (vanishing := fresh & (sizes < VANISHING * usual)).any():
             moved[:-1][vanishing], untried[:, places] = 0, fresh & ~vanishing
-        moved = np.where(valid, moved, previous + (points - previous) / 4)
+        if not sound:
+            moved = np.where(valid, moved, previous + (points - previous) / 4)
         going = (sizes < ESCAPED * usual).all(axis=0)
         # A seed that only creeps along a bound has its root outside the domain.
         going &= (np.abs(moved - points) > SEARCHING.tolerance * 1e-3 * scales).any(axis=0)
-        return np.where(going, moved, points), np.where(
-            going | (size < SEARCHING.tolerance), size, np.nan
-        )
+        after[0] = moved
+        return after, np.where(going | (size < SEARCHING.tolerance), size, np.nan)
 
-    found, counts = newton_stack(step, seeds, SEARCHING)
+    (_, bases, changes), counts = newton_stack(step, np.array([seeds] * 3), SEARCHING)
     order = counts.argsort(kind="stable")
-    order = order[~np.isnan(found[-1, order])]
+    order = order[~np.isnan(bases[-1, order])]
     return (bases - changes).T[order], np.abs(changes).T[order]

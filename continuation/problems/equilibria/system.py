@@ -99,7 +99,8 @@ class EquilibriumSystem(SteadySystem):
         return self._recent[key]
 
     def _evaluate(self, point: Array) -> tuple[Array, Array]:
-        rates, jacobian = self._linear(point)
+        u, p = point[:-1], self._at(point)
+        rates, jacobian = self.model.field.linear(u, p, self.free)
         if math.isnan(sum(rates.tolist(), jacobian.sum())):
             # If this is a removable 0/0, the values on all sides agree.
             nudge = NUDGE * np.where(point == 0, 1, point) * np.linspace(1, 1.7, len(point))
@@ -110,7 +111,7 @@ class EquilibriumSystem(SteadySystem):
             if np.abs([j2 - j1, j3 - j1]).max() <= 1e-3 * np.abs(j1).max():
                 mean = np.where(np.abs(f1 + f2) < 10 * NUDGE * np.abs(f1 - f2), 0, f1 + f2) / 2
                 rates, jacobian = np.where(np.isnan(rates), mean, rates), (j1 + j2) / 2
-        return self.laws.constrain((rates, jacobian), point[:-1], self._at(point), self.free[None])
+        return self.laws.constrain((rates, jacobian), u, p, self.free[None])
 
     def _linear(self, point: Array) -> tuple[Array, Array]:
         return self.model.field.linear(point[:-1], self._at(point), self.free)
@@ -146,6 +147,8 @@ class EquilibriumSystem(SteadySystem):
 
     def reduced(self, jacobian: Array) -> Array:
         """A Jacobian (modes, modes + 1) in the independent states and the parameter."""
+        if self.modes == self.size - 1:
+            return jacobian
         return self.laws.reduced(jacobian[: self.modes], self.free[None])
 
     def matrix(self, jacobian: Array) -> Array:
