@@ -182,6 +182,12 @@ def test_folds_of_a_state_that_varies_little_about_a_large_value(offset):
     assert_points(branch, [("LP", -2 / 27**0.5), ("LP", 2 / 27**0.5)], 1e-8)
 
 
+def test_a_corner_in_the_parameter_is_turned():
+    branch = follow("x - abs(p)", 0.5, 0.5)
+    assert [(end.reason, end.at["p"]) for end in branch.ends] == [("range", -1), ("range", 1)]
+    assert branch["x"].values == pytest.approx(abs(branch["p"].values), abs=1e-12)
+
+
 def test_a_corner_at_a_branch_point_is_no_fold():
     assert_points(diagram("p*x - x*abs(x)"), [("BP", 0)])
     assert_points(follow("p*x - x*abs(x)", 0.5, 0.5), [("BP", 0)])

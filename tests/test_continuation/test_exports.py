@@ -133,6 +133,13 @@ def test_tables_and_points_as_csv_and_dataframes(titled, tmp_path):
     assert frame[frame["kind"] == "cycles"]["period"].min() == pytest.approx(28.303595003258)
 
 
+@pytest.mark.parametrize("name", ["=A1", "+A1", "-A1", "@A1"])
+def test_no_cell_begins_as_a_spreadsheets_formula_does(name, tmp_path):
+    model = ct.System(lambda u, p: p["p"] - u, [name], {"p": 0}, start=[0])
+    ct.follow_equilibria(model, {"p": (0, 1)}).to_csv(tmp_path / "points.csv")
+    assert f"'{name}" in next(csv.reader((tmp_path / "points.csv").read_text().splitlines()))
+
+
 def test_names_and_titles_stay_text(titled, tmp_path):
     assert run("show", titled).startswith(TITLE)
     model = ct.System(lambda u, p: p["$p^$"] - u, ["=A1"], {"$p^$": 0}, start=[0])

@@ -256,12 +256,21 @@ def test_noise_in_a_huge_multiplier_repeats_no_point(lopsided, seed):
     assert sorted(event.kind for event in finder.found) == ["LPC", "PD"]
 
 
-@pytest.mark.parametrize("start", [-2.0, 2.0, 4.0])
-def test_a_cycle_goes_on_in_another_parameter_whichever_state_a_law_ties(start):
+def test_a_cycle_goes_on_in_another_parameter_whichever_state_a_law_ties():
     """x + z is conserved. Which of the two is the larger changes from the start to the cycle."""
-    rate = "x*(p - q*(x^2 + y^2)) - y"
-    equations = {"x": rate, "y": "y*(p - q*(x^2 + y^2)) + x", "z": f"-({rate})"}
-    model = system(equations, -1, {"x": 0, "y": 0, "z": 0.25 * start}, {"q": 1})
-    (cycle,) = ct.follow_cycles(ct.follow_equilibria(model, P).point("HB1"), P).at(p=0.81)
-    (other,) = ct.follow_cycles(cycle, {"q": (0.5, 9)}).at(q=4)
-    assert other.maximum == pytest.approx({"x": 0.45, "y": 0.45, "z": 0.25 * start + 0.45})
+    rate = "x*(p - q - x^2 - y^2) - y"
+    equations = {"x": rate, "y": "y*(p - q - x^2 - y^2) + x", "z": f"-({rate})"}
+    for total in (-0.5, 0.5):
+        model = system(equations, -1, {"x": 0, "y": 0, "z": total}, {"q": 0})
+        (cycle,) = ct.follow_cycles(ct.follow_equilibria(model, P).point("HB1"), P).at(p=0.81)
+        end = ct.follow_cycles(cycle, {"q": (0, 1)}).ends[1]
+        assert end.reason == "hopf"
+        assert [end.at[name] for name in "qxyz"] == pytest.approx([0.81, 0, 0, total], abs=1e-9)
+
+
+def test_a_family_turns_a_corner_as_a_branch_of_equilibria_does():
+    growth = {"g": "0.1 + 3*abs(p) - x^2 - y^2"}
+    model = system({"x": "x*g - y", "y": "y*g + x"}, -0.5, {"x": 1, "y": 0}, definitions=growth)
+    family = ct.follow_cycles(ct.simulate(model, 100), P, model=model)
+    assert reasons(family) == ["range", "range"] and not family.special
+    np.testing.assert_allclose(family["x"] ** 2, 0.1 + 3 * np.abs(family["p"]), rtol=1e-7)

@@ -66,6 +66,13 @@ def test_a_saved_curve_gives_its_cycles(circle, tmp_path):
     assert np.sort(cycles[0].multipliers.real) == pytest.approx(expected, rel=1e-6)
 
 
+def test_another_function_is_refused_for_saved_cycles(circle, tmp_path):
+    circle.save(tmp_path / "curve.nc")
+    faster = ct.System(lambda u, p: 1.1 * twisted_band(u, p), BAND.states, BAND.parameters)
+    with pytest.raises(ct.ModelError, match="has other cycles"):
+        ct.load(tmp_path / "curve.nc", model=faster)
+
+
 def test_the_picture_has_the_two_parameters_on_its_axes(circle):
     axes = circle.plot()
     assert (axes.get_xlabel(), axes.get_ylabel()) == ("p", "w")

@@ -125,6 +125,37 @@ def test_double_hopf(seed, a, b, c):
     ].values == pytest.approx(1)
 
 
+@few
+@given(signed, signed, signed, signed)
+def test_the_fifth_order_of_a_double_hopf_point_does_not_depend_on_the_clock(s, t, e, f):
+    """With e = f = 0 this is the normal form, where Theta is s / p22^2 and Delta is t / p11^2."""
+    definitions = {
+        "A": "x^2 + y^2",
+        "B": "u^2 + v^2",
+        "g": "(p + 2*A - 3*B + s*B^2)*(1 + e*A + f*B)",
+        "h": "(q + 5*A - B/2 + t*A^2)*(1 + e*A + f*B)",
+    }
+    equations = {"x": "g*x - 1.7*y", "y": "g*y + 1.7*x", "u": "h*u - v", "v": "h*v + u"}
+    values = {"q": -0.1, "s": s, "t": t, "e": e, "f": f}
+    _, point = only_point(system(equations, -0.1, 0, values, definitions=definitions), "HB1", "HH")
+    assert (point.info["Theta"], point.info["Delta"]) == pytest.approx((4 * s, t / 4))
+
+
+def test_a_hopf_curve_is_solid_where_supercritical_and_dashed_where_subcritical():
+    rates = {"x": "x*(p + q*(x^2 + y^2)) - y", "y": "y*(p + q*(x^2 + y^2)) + x"}
+    hopf = ct.follow_equilibria(system(rates, -0.1, 0, {"q": 0.1}), {"p": PLANE["p"]}).point("HB1")
+    lines = [
+        line
+        for line in ct.follow_bifurcation(hopf, PLANE).plot().lines
+        if len(line.get_ydata()) > 2
+    ]
+    pyplot.close("all")
+    assert {(np.sign(line.get_ydata().mean()), line.get_linestyle()) for line in lines} == {
+        (-1, "-"),
+        (1, "--"),
+    }
+
+
 @pytest.fixture(scope="module")
 def fear():
     return ct.diagram(FEAR, FEAR_PLANE)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.polynomial import polynomial
 
 import continuation as ct
+from continuation.diagrams.equilibria import EquilibriumExplorer
 
 seeds = st.integers(0, 10**6)
 
@@ -111,3 +112,14 @@ def test_ratio_dependent_predation_has_no_derivative_at_the_origin_and_says_so()
     # With x = y = 1 - p/2, the trace is 3p/4 - 1 - 0.15.
     assert_points(result, [("HB", 23 / 15), ("BP", 2)])
     assert len(result.branches) == 2
+
+
+def test_the_search_goes_on_for_as_long_as_it_finds_branches(monkeypatch):
+    """Each round is given one of five lines, as if its seeds had led to that one."""
+
+    def search(self, number):
+        self.add_point(np.array([min(number, 4), 0.0]))
+
+    monkeypatch.setattr(EquilibriumExplorer, "search", search)
+    result = diagram("x*(x - 1)*(x - 2)*(x - 3)*(x - 4)*(2 + p)", start=4)
+    assert sorted(branch.ends[0].at["x"] for branch in result.branches) == pytest.approx(range(5))

@@ -1,10 +1,12 @@
 """Sweeps that stream to a file, are interrupted, or run on a cluster that loses a worker."""
 
+import shutil
 import signal
 import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -50,6 +52,15 @@ def test_a_resumed_sweep_equals_an_unbroken_one(tmp_path, monkeypatch, capsys):
         xr.testing.assert_equal(result.data, unbroken.data)
     with xr.open_dataset(path) as plain:
         xr.testing.assert_equal(plain["special_parameter"], unbroken.data["special_parameter"])
+
+
+def test_an_unfinished_sweep_of_format_2_opens_and_resumes(tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / "data", tmp_path, dirs_exist_ok=True)
+    path, m = tmp_path / "unfinished_format_2.nc", np.linspace(0.1, 0.35, 6)
+    with pytest.warns(ct.ContinuationWarning, match="3 of 6 cells are done"):
+        np.testing.assert_allclose(ct.load(path).location("HB1")[3:], allee_hopf(m[3:], 1.0))
+    resumed = ct.sweep(ALLEE, D, {"m": m}, keep="special", out=path)
+    np.testing.assert_allclose(resumed.location("HB1"), allee_hopf(m, 1.0))
 
 
 def test_another_sweep_is_refused_and_the_file_is_left_whole(tmp_path, monkeypatch):

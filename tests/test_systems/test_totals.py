@@ -91,3 +91,13 @@ def test_auxiliary_quantities_broadcast_and_survive_copies():
         assert copy.observe("flux", u, [3, 1, 1]) == pytest.approx(3 * u[..., 0] * u[..., 1])
         assert copy.observe("flux", [1, 2]) == 4
         assert copy.observe("one", u).tolist() == np.ones((2, 3)).tolist()
+
+
+def test_a_fold_in_a_total_has_the_coefficients_of_the_reduced_equation():
+    """Along (1, -1) / sqrt(2), the distance s from the fold obeys s' = sqrt(2) (mu - s^2 / 2)."""
+    rates = {"x": "y - x^2", "y": "x^2 - y"}
+    model = ct.System.from_equations(rates, {}, start={"x": 2, "y": 4}, totals={"T": "x + y"})
+    (fold,) = ct.follow_equilibria(model, {"T": (-1, 7)}).special
+    assert (fold.at["T"], fold.info["type"]) == (pytest.approx(-0.25), "saddle-node")
+    found = fold.info["transversality"], fold.info["quadratic"]
+    assert found == pytest.approx((2**0.5, -(0.5**0.5)))
