@@ -57,21 +57,24 @@ class Branch(Result, BranchContents):
         model: System,
         ranges: dict[str, Window],
         samples: Samples,
-        marks: Sequence[Mark],
-        endings: Sequence[Ending],
+        special: Sequence[Mark | SpecialPoint],
+        ends: Sequence[Ending | End],
         settings: Settings,
         kind: str = "equilibria",
     ) -> None:
         self.model, self.ranges, self.settings = model, ranges, settings
         self.samples, self.kind = samples, kind
-        first, last = (
-            End(reason, self._at(index), message, dict(info))
-            for (reason, message, info), index in zip(endings, (0, -1), strict=True)
-        )
+        first, last = map(self._end, ends, (0, -1))
         self.ends, self.special, numbers = (first, last), [], Counter[str]()
-        for mark in marks:
-            numbers[mark.kind] += 1
-            self.special.append(self._point(mark, mark.label or f"{mark.kind}{numbers[mark.kind]}"))
+        for point in special:
+            numbers[point.kind] += 1
+            label = point.label or f"{point.kind}{numbers[point.kind]}"
+            self.special.append(self._point(point, label) if isinstance(point, Mark) else point)
+
+    def _end(self, end: Ending | End, index: int) -> End:
+        if isinstance(end, End):
+            return end
+        return End(end.reason, self._at(index), end.message, dict(end.info))
 
     def _at(self, index: int) -> dict[str, float]:
         return named_values(self.model, tuple(self.ranges), self.samples.points[index])

@@ -246,3 +246,10 @@ def test_a_state_that_fades_through_forty_decades_keeps_its_digits():
     branch = follow("x*log(10/x) - p*x", 1, 3, (0, 100))
     assert np.allclose(branch["x"], 10 * np.exp(-branch["p"]), rtol=1e-10, atol=0)
     assert branch.at(p=60)[0].at["x"] == pytest.approx(10 * math.exp(-60), rel=1e-10, abs=0)
+
+
+def test_a_branch_can_be_made_from_the_parts_of_another(allee_branch):
+    parts = {key: getattr(allee_branch, key) for key in ("model", "ranges", "samples", "ends")}
+    made = ct.Branch(**parts, special=allee_branch.special[:1], settings=allee_branch.settings)
+    assert [point.label for point in made.special] == ["HB1"]
+    assert made.ends == allee_branch.ends and "HB1" in made.table()
