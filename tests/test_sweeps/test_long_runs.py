@@ -55,7 +55,7 @@ def test_a_resumed_sweep_equals_an_unbroken_one(tmp_path, monkeypatch, capsys):
 
 
 def test_an_unfinished_sweep_of_format_2_opens_and_resumes(tmp_path):
-    shutil.copytree(Path(__file__).parents[1] / "data", tmp_path, dirs_exist_ok=True)
+    shutil.copytree(Path(__file__).parents[1] / "data/unfinished", tmp_path, dirs_exist_ok=True)
     path, m = tmp_path / "unfinished_format_2.nc", np.linspace(0.1, 0.35, 6)
     with pytest.warns(ct.ContinuationWarning, match="3 of 6 cells are done"):
         np.testing.assert_allclose(ct.load(path).location("HB1")[3:], allee_hopf(m[3:], 1.0))
