@@ -178,8 +178,11 @@ def test_the_loop_is_one_kernel_and_gives_the_same_branch_without_that(monkeypat
     for setting in ("1", "0"):
         monkeypatch.setenv("CONTINUATION_ONE_KERNEL", setting)
         branches.append(ct.follow_equilibria(ct.model("fear_defence"), {"d2": (0.05, 0.6)}))
-        entry = loop_for(branches[-1].curve).program.as_text().partition("ENTRY")[2]
-        assert bool(re.search(r" while\(", entry)) == (setting == "0")
+        kernel = loop_for(branches[-1].curve)
+        entry = kernel.program.as_text().partition("ENTRY")[2]
+        # Some releases make a call of the inner loop unasked, but none of the whole function.
+        whole = re.search(r" call\(.*to_apply=%?fill", entry)
+        assert kernel.fused == bool(whole) == (setting == "1")
     fused, plain = branches
     assert np.allclose(fused.samples.points, plain.samples.points, rtol=1e-7)
     assert np.allclose(
