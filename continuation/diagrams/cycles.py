@@ -104,10 +104,8 @@ class CycleExplorer(Explorer):
         return cycles > 1 or all(end.reason != "joined" for end in branch.ends)
 
     def junctions(self, branch: Branch) -> list[SpecialPoint]:
-        values, stable = (
-            branch.samples.points[:, -1],
-            branch.stable_steps() & (self._depth < MAX_DEPTH),
-        )
+        values = branch.samples.points[:, -1]
+        stable = branch.stable_steps() & (self._depth < MAX_DEPTH)
         for lo, hi in true_runs(stable):
             if np.ptp(values[lo : hi + 1]) < NARROW * branch.samples.scales[lo, -1]:
                 stable[lo:hi] = False

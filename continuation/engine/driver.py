@@ -110,7 +110,7 @@ def walk(leg: Leg, settings: Settings) -> Leg:
 
 
 def _run(leg: Leg, max_points: int) -> Status:
-    """Add chunks of points until the leg ends or stalls. `max_points` leaves out the first."""
+    """Add runs of points until the leg ends or stalls. `max_points` leaves out the first."""
     status = Status.RUNNING
     while status is Status.RUNNING and not leg.reason:
         if (room := max_points + 1 - len(leg)) <= 0:

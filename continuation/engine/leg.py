@@ -35,6 +35,8 @@ class Leg:
     ----------
     system, state, limits
         What the next run of steps begins with.
+    rows
+        The packed states.
     reason
         Why the leg has ended, or "". The engine's own reasons are bound, edge, closed, unbounded,
         max_points and stalled, and rejoined where it meets the far end of the opposite leg. At a
@@ -45,17 +47,11 @@ class Leg:
         self.system, self.reason = system, ""
         self.limits = limits._replace(home=start.point, heading=start.tangent / start.scale)
         self.state = first_state(start, system.borders_at(start.point), limits.max_step)
-        self._packing, self._chunks = loop_for(system).states, list[Array]()
+        self._packing = loop_for(system).states
+        self.rows: Array = np.zeros((0, self._packing.width))
 
     def __len__(self) -> int:
-        return sum(map(len, self._chunks))
-
-    @property
-    def rows(self) -> Array:
-        """The packed states."""
-        if len(self._chunks) > 1:
-            self._chunks = [np.concatenate(self._chunks)]
-        return self._chunks[0]
+        return len(self.rows)
 
     @property
     def states(self) -> State:
@@ -69,7 +65,7 @@ class Leg:
     def accept(self, rows: Array, status: Status) -> Status:
         """Take the points of a run, and set `reason` if the leg ends with them."""
         if len(rows):
-            self._chunks = [*self._chunks, rows]
+            self.rows = np.concatenate([self.rows, rows]) if len(self.rows) else rows
             self.state = self._packing.unpack(rows[-1])._replace(status=Status.RUNNING)
         limits, last = self.limits, self.state.point
         if status is Status.HOME and not self._is_closed():
@@ -102,7 +98,7 @@ class Leg:
     def conclude(self) -> None:
         """Tidy a leg that has ended."""
         if blurred := rescue.blurred_points(self.system, self.states):
-            self._chunks = [np.delete(self.rows, blurred, axis=0)]
+            self.rows = np.delete(self.rows, blurred, axis=0)
 
     def distance(self, other: Self) -> float:
         """From the last point of another version of this leg."""
@@ -121,7 +117,7 @@ class Leg:
     def shortened(self, count: int, reason: str = "", **changes: float) -> Self:
         """A copy with the first points alone, and with some `changes` to the last one's state."""
         leg = copy.copy(self)
-        leg._chunks, leg.reason = [self.rows[:count]], reason
+        leg.rows, leg.reason = self.rows[:count], reason
         last = self._packing.unpack(self.rows[count - 1])
         leg.state = last._replace(status=Status.RUNNING, **changes)
         return leg

@@ -132,10 +132,8 @@ def dots_on(space: Sphere, continuum: Continuum) -> Array:
 
     def step(columns: Array, _: Array) -> tuple[Array, Array]:
         at = columns.T
-        slopes, gaps = (
-            residual(at[:, None] + 1e-20j * moving).imag.swapaxes(1, 2) / 1e-20,
-            residual(at),
-        )
+        slopes = residual(at[:, None] + 1e-20j * moving).imag.swapaxes(1, 2) / 1e-20
+        gaps = residual(at)
         moved = space.tidy(at - (np.linalg.pinv(slopes) @ gaps[..., None])[..., 0] @ moving)
         return moved.T, np.abs(gaps).max(axis=1)
 

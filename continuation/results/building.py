@@ -86,10 +86,8 @@ def faults(branch: Branch) -> list[str]:
 
 def _inaccuracy(branch: CycleBranch) -> Iterator[str]:
     if poor := [o for o in branch.orbits if o.error > INACCURATE * ACCURACY.tolerance]:
-        values, worst = (
-            [orbit.values[0] for orbit in poor],
-            max(poor, key=lambda orbit: orbit.error),
-        )
+        values = [orbit.values[0] for orbit in poor]
+        worst = max(poor, key=lambda orbit: orbit.error)
         yield (
             f"The cycles from {branch.parameter} = {min(values):.6g} to {max(values):.6g} have "
             f"errors of up to {worst.error:.0e} of their amplitude on {len(worst.widths)} "

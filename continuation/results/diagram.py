@@ -49,11 +49,9 @@ class Diagram(Result):
     """
 
     def __init__(self, branches: list[Branch]) -> None:
-        self.model, self.ranges, self.settings = (
-            branches[0].model,
-            branches[0].ranges,
-            branches[0].settings,
-        )
+        self.model = branches[0].model
+        self.ranges = branches[0].ranges
+        self.settings = branches[0].settings
         self._branches, self.special = branches, relabel(branches)
 
     @property

@@ -60,10 +60,8 @@ def _period(result: Contents) -> list[str]:
 
 
 def marker_of(point: SpecialPoint, places: Sequence[Sequence[float]]) -> Marker:
-    kind, criticality = (
-        KINDS[point.kind],
-        point.info["type"] if point.kind == "HB" else "degenerate",
-    )
+    kind = KINDS[point.kind]
+    criticality = point.info["type"] if point.kind == "HB" else "degenerate"
     name = kind.noun if criticality == "degenerate" else f"{criticality} {kind.noun}"
     return Marker(point.label, point.kind, name, kind.marker, criticality == "subcritical", places)
 
@@ -86,10 +84,8 @@ def _strokes(
     special = [point.index for point in branch.special]
     changes = sorted({0, *(np.flatnonzero(np.diff(styles)) + 1).tolist(), *special, len(styles)})
     for first, last in itertools.pairwise(changes):
-        some, form = (
-            slice(first * parts, last * parts + 1),
-            "envelope" if branch.of_cycles else "equilibria",
-        )
+        some = slice(first * parts, last * parts + 1)
+        form = "envelope" if branch.of_cycles else "equilibria"
         pieces = list(np.stack(np.broadcast_arrays(x[:, some], y[:, some]), axis=1))
         if len(x) == len(y) == 2:  # both axes vary along a cycle, so draw some of the orbits
             shown = (k for k in range(first, last) if not k % (len(branch) // ORBITS + 1))

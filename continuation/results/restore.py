@@ -120,10 +120,8 @@ def _orbits(arrays: dict[str, Array], chart: Chart) -> list[Orbit]:
     stops, periods = np.cumsum(arrays["intervals"]).tolist(), arrays["period"]
     if arrays["orbit_nodes"].shape[1:] != (len(chart.signs), stops[-1]):
         raise ValueError("the orbits and their intervals differ in size")
-    multipliers, exponents = (
-        _complex(arrays, "multiplier"),
-        _complex(arrays, "eigenvalue") * periods[:, None],
-    )
+    multipliers = _complex(arrays, "multiplier")
+    exponents = _complex(arrays, "eigenvalue") * periods[:, None]
     tangents = (arrays["tangent"] / arrays["scale"])[:, -len(chart.free) :]
     exponents.imag = np.where(
         multipliers.imag == 0, np.pi * np.round(exponents.imag / np.pi), exponents.imag

@@ -44,10 +44,8 @@ def _meeting(
 
     def step(points: Array, places: Array) -> tuple[Array, Array]:
         residual, jacobian = family.evaluate(points, values[:, long[places]])
-        matrix, scale = (
-            np.concatenate([jacobian, [normal[:, long[places]]]]),
-            steps.scale[:, long[places]],
-        )
+        matrix = np.concatenate([jacobian, [normal[:, long[places]]]])
+        scale = steps.scale[:, long[places]]
         change = solve(matrix * scale, np.concatenate([residual, 0 * scale[:1]]))
         return points - scale * change, norm(change)
 

@@ -131,10 +131,8 @@ def natural_continuation(
     slope = _slope(family, point, (origin, targets), t, least)
     for _ in range(MAX_STEPS):
         ahead = np.minimum(t + step_size, 1.0)
-        step_size, sizes = (
-            ahead - t,
-            np.where(family.periods > 0, least, np.maximum(least, np.abs(point[:-1]))),
-        )
+        step_size = ahead - t
+        sizes = np.where(family.periods > 0, least, np.maximum(least, np.abs(point[:-1])))
         values = targets if (ahead == 1).all() else between(origin, targets, ahead)
         new = _newton(family, point + step_size * slope, values, sizes)
         # A state that rests on a face, or at zero by symmetry, stays exactly there.

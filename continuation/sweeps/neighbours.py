@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuation.problems.scales import periods_of
 from continuation.sweeps.findings import Special
 from continuation.sweeps.grid import Grid, Ruler
 from systems.arrays import Array
@@ -44,8 +45,7 @@ class Yardstick(NamedTuple):
     def of(model: System, width: float, marks: Marks, starts: Array) -> "Yardstick":
         some = [part[:-1, :: 1 + part.shape[1] // 1000] for part in (marks.place, starts)]
         usual = np.nanmedian(np.abs(np.hstack(some)), axis=1) + np.abs(some[0]).mean(axis=1) / 10
-        periods = np.array([model.periodic.get(state, 0.0) for state in model.states])
-        return Yardstick(width, FLOOR * np.where(usual > 0, usual, 1.0), periods)
+        return Yardstick(width, FLOOR * np.where(usual > 0, usual, 1.0), periods_of(model))
 
     def __call__(self, marks: Marks, a: Array, b: Array) -> Array:
         """The largest of the differences, in the parameter, the states, frequency and mode."""

@@ -74,10 +74,8 @@ class Plane:
         )
         self._rows = setting.sizes[:, None] * setting.rate
         reduced = self.laws.reduced(self.equations[1][: len(laws.kept)], setting.free) / self._rows
-        self.matrix, self.by_parameter = (
-            reduced[:, :-2] * setting.sizes,
-            reduced[:, -2:] * setting.widths,
-        )
+        self.matrix = reduced[:, :-2] * setting.sizes
+        self.by_parameter = reduced[:, -2:] * setting.widths
 
     def within(self, rows: Value) -> Value:
         """Derivatives (i, n + 2) by z, as derivatives (i, modes) by the independent states."""

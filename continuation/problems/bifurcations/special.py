@@ -26,10 +26,8 @@ class CurveBracket(SpectralBracket[ExtendedSystem]):
     """A step of a curve. Its eigenvalues are those that the curve does not hold on the axis."""
 
     def __init__(self, curve: ExtendedSystem, path: Path, first: int, last: int) -> None:
-        self.borders, self._coefficients = (
-            curve.borders_at(path.points[first]),
-            dict[float, float](),
-        )
+        self.borders = curve.borders_at(path.points[first])
+        self._coefficients = dict[float, float]()
         super().__init__(curve, path, first, last)
 
     def computed(self, path: Path, index: int) -> Sample:

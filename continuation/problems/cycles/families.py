@@ -28,9 +28,7 @@ from systems.arrays import Array
 from systems.errors import warn
 
 MAX_SHRINKS = 3  # times that a cycle may shrink by `SMALLEST` without meeting a Hopf point
-DECIDED = (
-    10.0  # times its error bound: an exponent beside a period doubling whose sign gives the type
-)
+DECIDED = 10.0  # times its error bound: an exponent beside a doubling whose sign gives the type
 
 
 class FamilyLeg(MeshLeg):
@@ -60,11 +58,9 @@ class FamilyLeg(MeshLeg):
             if point := self._hopf_point(small):
                 self.orbits, self.reason = [*self.orbits, point], "hopf"
             elif self._shrinks < MAX_SHRINKS:  # go on in steps that suit the cycle's own size
-                self._widest, self._mean, self.floors = (
-                    small.amplitudes,
-                    small.mean,
-                    own_sizes(small),
-                )
+                self._widest = small.amplitudes
+                self._mean = small.mean
+                self.floors = own_sizes(small)
                 self.step_size, self.reason = FIRST_STEP_SIZE * self.limits.max_step, ""
         return status
 

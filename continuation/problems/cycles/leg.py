@@ -173,10 +173,8 @@ class MeshLeg(Leg):
         ]
         index, self.reason = min(hits, default=(len(fresh) - 1, ""))
         count = index + (self.reason != "shrunk" or tests[index] >= -SMALLEST / 2)
-        self.step_size, width = (
-            float(rows.step_size[len(fresh) - 1]),
-            self.task.width(self.heading.orbit),
-        )
+        self.step_size = float(rows.step_size[len(fresh) - 1])
+        width = self.task.width(self.heading.orbit)
         last = (count or len(fresh)) - 1
         self.state = State._make(part[last] for part in rows)
         self.heading = heading_in(
@@ -243,17 +241,13 @@ class MeshLeg(Leg):
         return leg
 
     def restarted(self, restart: Restart) -> Self:
-        leg, stage, (point, tangent, scale, step) = (
-            copy.copy(self),
-            self.system.stage,
-            restart.start,
-        )
+        leg = copy.copy(self)
+        stage = self.system.stage
+        point, tangent, scale, step = restart.start
         orbit = self._run[0].moved_to(point, stage.widths(point[-self.system.tail :]))
-        leg.heading, leg.step_size, leg._failures = (
-            heading_in(stage, orbit, tangent * scale),
-            step,
-            0,
-        )
+        leg.heading = heading_in(stage, orbit, tangent * scale)
+        leg.step_size = step
+        leg._failures = 0
         return leg
 
     def parts(self) -> list[Array]:

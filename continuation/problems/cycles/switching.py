@@ -76,10 +76,8 @@ def _from_branch_point(curve: EquilibriumSystem, point: OrbitPoint, task: Task) 
             f"No other family through {point.label} was found inside the range and the domain."
         )
     if any(half.orbit.chart is not orbit.chart for half in halves):
-        halves, problem = (
-            [half._replace(origin=None) for half in halves],
-            FamilyProblem(curve, task),
-        )
+        halves = [half._replace(origin=None) for half in halves]
+        problem = FamilyProblem(curve, task)
         return [(problem, Seeds(half, half.reversed(), "branch_point")) for half in halves]
     seeds = Seeds(halves[0], halves[1]) if len(halves) > 1 else Seeds(halves[0], reason="domain")
     return [(FamilyProblem(curve, task, crosses=True), seeds)]

@@ -74,11 +74,9 @@ def converge(
     """The points (k, n + 1) at which seeds came to rest, soonest first, and their last steps."""
     # Inside, the seeds run along the last axis, which NumPy handles several times as fast.
     seeds, *fixed = (np.ascontiguousarray(np.moveaxis(part, 0, -1)) for part in batch)
-    lower, upper, least_scale = (
-        lower[:, None],
-        upper[:, None],
-        0.3 if batch.freedom.any() else VANISHING,
-    )
+    lower = lower[:, None]
+    upper = upper[:, None]
+    least_scale = 0.3 if batch.freedom.any() else VANISHING
     untried = np.abs(seeds[:-1]) > VANISHING * fixed[0]
 
     def step(iterates: Array, places: Array) -> tuple[Array, Array]:

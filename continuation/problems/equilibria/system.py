@@ -126,9 +126,10 @@ class EquilibriumSystem(SteadySystem):
 
     def evaluate_stack(self, points: Array, values: Array | None = None) -> tuple[Array, Array]:
         """The residuals (n, k) and the Jacobians (n, n + 1, k) at the points (n + 1, k)."""
-        field, u, p = self.model.field, points[:-1], self._at(points, values)
+        field, u = self.model.field, points[:-1]
         if not points.size:
             return u, np.empty((len(u), *points.shape))
+        p: Value = self._at(points, values) if values is not None or len(self.laws.totals) else None
         if values is None:  # then all that depends on the fixed parameters is computed once
             rates, jacobians = field.linear_along(u.T, self._fixed, self.free, points[-1])
         else:
