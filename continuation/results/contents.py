@@ -84,6 +84,11 @@ class BranchContents(Contents):
         """The eigenvalues (point, mode), by falling real part."""
         return self.samples.spectra()
 
+    @cached_property
+    def outside(self) -> Array:
+        """Which points lie beyond the bounds that the equations keep the start's orbit within."""
+        return np.zeros(len(self), bool)
+
     @property
     def noun(self) -> str:
         """What the points are, in words."""

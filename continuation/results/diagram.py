@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,6 +13,7 @@ import numpy as np
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
 from continuation.problems.scales import parameter_scale
+from continuation.results.attractors import Band
 from continuation.results.branch import Branch
 from continuation.results.crossings import Crossing
 from continuation.results.layout import Group, diagram_groups
@@ -47,6 +48,8 @@ class Diagram(Result):
     settings
         Its `max_step` and `max_points`.
     """
+
+    bands: Sequence[Band] = ()
 
     def __init__(self, branches: list[Branch]) -> None:
         self.model = branches[0].model

@@ -1,11 +1,13 @@
 """The parts of a range or of a plane, each with what is stable there."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from continuation.problems.points import Equilibrium
+from continuation.results.attractors import Attractor
 from systems.arrays import Array
 
 DECADES = 1e3  # a range whose ends differ by this factor gets a logarithmic axis
@@ -34,9 +36,12 @@ class Regime(_Interval):
     known : bool
         False beyond the point where a family of cycles was given up: there may be further
         attractors there.
+    irregular : list of Attractor
+        The attractors that have no branch, as seen nearest to its middle.
     """
 
     known = True
+    irregular: Sequence[Attractor] = ()
 
     def __repr__(self) -> str:
         return super().__repr__()[:-1] + ", known=False" * (not self.known) + ")"

@@ -2,12 +2,16 @@
 
 from typing import Any
 
-import numpy as np
-
 from continuation.problems.kinds import KINDS
-from continuation.problems.points import End, Equilibrium, SpecialPoint, describe_state
+from continuation.problems.points import End, SpecialPoint
 from continuation.results.contents import BranchContents, Contents
-from continuation.results.cycle import Cycle
+from continuation.results.listings import (
+    attractor_text,
+    contents_of,
+    listing,
+    regime_sections,
+    regime_values,
+)
 from continuation.results.regimes import Regime, Region
 from continuation.results.table import MAX_COLUMNS, Section, Table, counted, state_cells
 from systems.arrays import EPS
@@ -81,41 +85,6 @@ def _branches(result: Contents) -> list[Section]:
     return [Section("Branches" if rows else "No branches", header, rows), *notes]
 
 
-def _attractor(point: Equilibrium | Cycle) -> str:
-    if isinstance(point, Cycle):
-        k = int(np.argmax(np.ptp(point.bounds, axis=0) > 1e-7 * np.abs(point.bounds).max(axis=0)))
-        name, (lo, hi) = point.source.states[k], point.bounds[:, k]
-        return f"cycle of period {point.period:.6g}, {name} from {lo:.6g} to {hi:.6g}"
-    return describe_state(point.source, np.array([point.at[s] for s in point.source.states]))
-
-
-def _listing(lead: list[str], texts: list[str]) -> list[list[str]]:
-    """A row for each text, of which only the first has the leading cells."""
-    first, *rest = texts or ["none found"]
-    return [[*lead, first], *([*[""] * len(lead), text] for text in rest)]
-
-
-def _regimes(diagram: Contents, regimes: list[Regime]) -> Section:
-    rows = []
-    for regime in regimes:
-        count = str(len(regime.attractors)) + "?" * (not regime.known)
-        pairs = zip(regime.branches, regime.attractors, strict=True)
-        texts = [f"branch {number}: {_attractor(point)}" for number, point in pairs]
-        if not regime.known:
-            texts.append(f"{'other' if texts else 'the'} attractors are not known")
-        rows += _listing([f"{regime.lo + 0:.8g}", f"{regime.hi + 0:.8g}", count], texts)
-    name = diagram.parameter
-    return Section(
-        "Regimes",
-        [f"from {name}", f"to {name}", "stable", f"{_contents(diagram)}, at the middle"],
-        rows,
-    )
-
-
-def _contents(diagram: Contents) -> str:
-    return "equilibria" + " and cycles" * any(b.kind == "cycles" for b in diagram.branches)
-
-
 def _values(result: Contents) -> dict[str, Any]:
     return {
         "model": result.model.name,
@@ -136,13 +105,6 @@ def _values(result: Contents) -> dict[str, Any]:
     }
 
 
-def _listed(regimes: list[Any]) -> dict[str, Any]:
-    rows = [{**r._asdict(), "attractors": [point.at for point in r.attractors]} for r in regimes]
-    for row, regime in zip(rows, regimes, strict=True):
-        row |= {"known": regime.known} if isinstance(regime, Regime) else {}
-    return {"regimes": rows}
-
-
 def branch_table(branch: BranchContents) -> Table:
     sections = [_title(branch, f"a branch of {branch.noun}"), _special(branch), *_branches(branch)]
     return Table.of(sections, _values(branch))
@@ -150,10 +112,10 @@ def branch_table(branch: BranchContents) -> Table:
 
 def diagram_table(diagram: Contents, regimes: list[Regime]) -> Table:
     title = _title(
-        diagram, counted(len(diagram.branches), "branch", "es") + f" of {_contents(diagram)}"
+        diagram, counted(len(diagram.branches), "branch", "es") + f" of {contents_of(diagram)}"
     )
-    sections = [title, _special(diagram), *_branches(diagram), _regimes(diagram, regimes)]
-    return Table.of(sections, _values(diagram) | _listed(regimes))
+    sections = [title, _special(diagram), *_branches(diagram), *regime_sections(diagram, regimes)]
+    return Table.of(sections, _values(diagram) | regime_values(regimes))
 
 
 def plane_table(diagram: Contents, regions: list[Region]) -> Table:
@@ -162,8 +124,8 @@ def plane_table(diagram: Contents, regions: list[Region]) -> Table:
         places = zip(region.at.values(), diagram.ranges.values(), strict=True)
         lead = [f"{at * (abs(at) > EPS * (hi - lo)) + 0:.4g}" for at, (lo, hi) in places]
         lead.append(f"{region.share:.1%}")
-        rows += _listing(lead, list(map(_attractor, region.attractors)))
+        rows += listing(lead, list(map(attractor_text, region.attractors)))
     header = [*(f"around {name}" for name in diagram.ranges), "area", "stable equilibria there"]
     title = _title(diagram, counted(len(diagram.branches), "curve") + " of bifurcations")
     sections = [title, _special(diagram), *_branches(diagram), Section("Regions", header, rows)]
-    return Table.of(sections, _values(diagram) | _listed(regions))
+    return Table.of(sections, _values(diagram) | regime_values(regions))

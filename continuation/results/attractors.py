@@ -1,0 +1,116 @@
+"""What simulation adds to a diagram: attractors that have no branch, and the fates of orbits."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.problems.points import moved_to
+from systems.arrays import Array
+from systems.system import System
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Attractor:
+    """An attractor that is known by an orbit on it, and not by a branch.
+
+    Attributes
+    ----------
+    kind : str
+        "chaotic", "quasiperiodic", or "periodic" where the cycle was not continued.
+    lyapunov : float
+        The largest Lyapunov exponent, for each unit of time. It is 0 unless there is chaos.
+    bounds : array (2, n)
+        The least and the largest value that each state took.
+    at : dict
+        Every parameter, and the states at one point of the attractor.
+    period : float
+        It is NaN unless the attractor is periodic.
+    spikes : int
+        How often the liveliest state peaks in one period, which is several times in a burst.
+    error : float
+        The standard error of `lyapunov`.
+    """
+
+    kind: str
+    lyapunov: float
+    bounds: Array
+    at: dict[str, float]
+    source: System
+    period: float = math.nan
+    spikes: int = 0
+    error: float = 0.0
+
+    @property
+    def minimum(self) -> dict[str, float]:
+        """The least value of each state."""
+        return dict(zip(self.source.states, self.bounds[0].tolist(), strict=True))
+
+    @property
+    def maximum(self) -> dict[str, float]:
+        """The largest value of each state."""
+        return dict(zip(self.source.states, self.bounds[1].tolist(), strict=True))
+
+    @property
+    def model(self) -> System:
+        """The model with this attractor's parameters, and with a point of it as the start."""
+        return moved_to(self.source, self.at)
+
+    @property
+    def description(self) -> str:
+        """Such as "chaos with the exponent 0.91"."""
+        if self.kind == "periodic":
+            what = f"bursts of {self.spikes} spikes" if self.spikes > 2 else "cycle"
+            return f"{what} of period {self.period:.6g}"
+        return f"chaos with the exponent {self.lyapunov:.2g}" if self.kind == "chaotic" else "torus"
+
+    def __repr__(self) -> str:
+        return f"<{self.kind} attractor: {self.description}>"
+
+
+class Band(NamedTuple):
+    """An interval of a diagram's parameter with an attractor that has no branch.
+
+    Attributes
+    ----------
+    lo, hi : float
+        Its ends.
+    values : array
+        Those of the parameter at which the attractor was seen, in rising order.
+    attractors : list of Attractor
+        One at each of the values. All are of one kind.
+    """
+
+    lo: float
+    hi: float
+    values: Array
+    attractors: list[Attractor]
+
+    @property
+    def kind(self) -> str:
+        """That of its attractors."""
+        return self.attractors[0].kind
+
+    def nearest(self, value: float) -> Attractor:
+        """The attractor that was seen nearest to a value.
+
+        Parameters
+        ----------
+        value : float
+            Of the parameter.
+
+        Returns
+        -------
+        Attractor
+            One of `attractors`.
+        """
+        return self.attractors[int(np.abs(self.values - value).argmin())]
+
+
+class Trial(NamedTuple):
+    """One orbit that was run at a `value` of the parameter, with its `fate` and its `steps`."""
+
+    value: float
+    fate: str
+    steps: int
