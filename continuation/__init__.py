@@ -14,6 +14,7 @@ from continuation import shadowing as _shadowing  # noqa: F401
 from continuation.version import __version__
 
 if TYPE_CHECKING:
+    from continuation.calls.attractors import attractor
     from continuation.calls.cycles import follow_cycles
     from continuation.calls.equilibria import (
         diagram,
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from continuation.local.forms import CenterManifold, NormalForm, Sotomayor
     from continuation.portraits.result import Compactification, Portrait
     from continuation.problems.points import End, Equilibrium, SpecialPoint
+    from continuation.results.attractors import Attractor, Band, Trial
     from continuation.results.branch import Branch
     from continuation.results.cycle import Cycle
     from continuation.results.diagram import Diagram
@@ -42,6 +44,8 @@ if TYPE_CHECKING:
     from systems.system import System
 
 __all__ = [
+    "Attractor",
+    "Band",
     "Branch",
     "CenterManifold",
     "Compactification",
@@ -61,7 +65,9 @@ __all__ = [
     "SpecialPoint",
     "Sweep",
     "System",
+    "Trial",
     "__version__",
+    "attractor",
     "center_manifold",
     "compactify",
     "diagram",
@@ -87,6 +93,7 @@ __all__ = [
 
 # Each name is imported on first use, so that `continuation --help` does not wait for JAX.
 _HOMES = {
+    "continuation.calls.attractors": "attractor",
     "continuation.calls.cycles": "follow_cycles",
     "continuation.calls.equilibria": "diagram find_equilibria follow_equilibria switch_branch",
     "continuation.calls.files": "load",
@@ -99,6 +106,7 @@ _HOMES = {
     "continuation.local.forms": "CenterManifold NormalForm Sotomayor",
     "continuation.portraits.result": "Compactification Portrait",
     "continuation.problems.points": "End Equilibrium SpecialPoint",
+    "continuation.results.attractors": "Attractor Band Trial",
     "continuation.results.branch": "Branch",
     "continuation.results.cycle": "Cycle",
     "continuation.results.diagram": "Diagram",

@@ -36,6 +36,18 @@ def _product(factors: Array) -> tuple[Array, Array]:
     return factors[:, 0], logs
 
 
+def growths(factors: Array, vector: Array) -> tuple[Array, Array]:
+    """Take a unit vector through chains (k, count, d, d) in turn.
+
+    Returns the logarithm (k,) of its growth in each, and its direction after the last.
+    """
+    products, logs = _product(factors)
+    for k, product in enumerate(products):
+        length = np.linalg.norm(vector := product @ vector) + np.finfo(float).tiny
+        logs[k], vector = logs[k] + np.log(length), vector / length
+    return logs, vector
+
+
 def _outright(factors: Array) -> Array:
     product, logs = _product(factors)
     return np.log(np.linalg.eigvals(product).astype(complex)) + logs[:, None]

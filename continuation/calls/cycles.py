@@ -17,7 +17,7 @@ from continuation.inputs.arguments import (
 from continuation.problems.cycles.recurrence import cycle_near
 from continuation.problems.cycles.starts import in_parameters
 from continuation.problems.cycles.switching import families_from, family_through, system_beside
-from continuation.problems.cycles.task import Task, accuracy_for, cycle_settings
+from continuation.problems.cycles.task import ENDLESS, THOROUGH, Task, accuracy_for, cycle_settings
 from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
@@ -90,8 +90,12 @@ def follow_cycles(
     else:
         model, *run = _simulation(point, model)
     name, window = checked_range(model, ranges)
+    patient = any(option is not None for option in (max_points, max_step, intervals, max_period))
     task = Task(
-        {name: window}, checked_period(max_period), accuracy_for(checked_intervals(intervals))
+        {name: window},
+        checked_period(max_period),
+        accuracy_for(checked_intervals(intervals)),
+        patience=ENDLESS if patient else THOROUGH,
     )
     if isinstance(point, SpecialPoint):
         checked_inside(point, {name: window})

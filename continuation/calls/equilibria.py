@@ -26,10 +26,10 @@ from continuation.problems.kinds import KINDS
 from continuation.problems.points import Equilibrium, SpecialPoint
 from continuation.results.branch import Branch
 from continuation.results.building import announce, equilibria_through
-from continuation.results.diagram import Diagram
+from continuation.results.diagram import Diagram, Setup
 from systems import checks
 from systems.arrays import numerics
-from systems.errors import ConvergenceError, ModelError
+from systems.errors import ConvergenceError, ModelError, warn
 from systems.system import System
 
 
@@ -222,10 +222,18 @@ def diagram(
     if isinstance(ranges, Mapping) and len(ranges) > 1:
         return plane_diagram(model, checked_plane(checked_model(model), ranges), settings)
     name, window = checked_range(checked_model(model), ranges)
-    equilibria = explore(model, name, window, settings)
+    setup, lack = Setup(model.for_ranges({name: window}), {name: window}, settings), ""
+    try:
+        equilibria = explore(model, name, window, settings)
+    except ConvergenceError as error:
+        if not cycles or (len(model.states) == 1 and not model.periodic):
+            raise
+        equilibria, lack = Diagram([], None, setup), str(error)
     if not cycles:
         return equilibria
     patient = any(option is not None for option in (max_points, max_step, intervals))
-    return with_cycles(
-        equilibria, cycle_settings(settings, max_points is not None), patient, longest, count
-    )
+    settings = cycle_settings(settings, max_points is not None)
+    result = with_cycles(equilibria, settings, patient, longest, count)
+    if not result.branches and not result.bands:
+        warn(f"{lack} No orbit found an attractor either; the table says what they did.")
+    return result

@@ -1,46 +1,44 @@
-"""Adds the families of cycles to a diagram of equilibria, each once."""
+"""Adds the families of cycles to a diagram of equilibria, each once, and has it checked."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 from typing import cast
 
 import numpy as np
 
-from continuation.diagrams.explorer import Explorer
+from continuation.diagrams.equilibria import EquilibriumExplorer
+from continuation.diagrams.explorer import NARROW, Explorer
 from continuation.engine.state import Settings
-from continuation.problems.cycles.multipliers import measure
-from continuation.problems.cycles.orbit import clearance
-from continuation.problems.cycles.recurrence import cycle_near
+from continuation.problems.cycles.canards import stands_still
+from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.retracing import are_same
-from continuation.problems.cycles.switching import Family, families_from, family_through
-from continuation.problems.cycles.task import Task, accuracy_for
-from continuation.problems.equilibria.conserved import curve_for, rough_state
+from continuation.problems.cycles.switching import Family, families_from, family_through, met_at
+from continuation.problems.cycles.task import BRISK, ENDLESS, HASTY, Task, accuracy_for
+from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
+from continuation.results.attractors import Survey
 from continuation.results.branch import Branch
 from continuation.results.building import announce, follow_branch
+from continuation.results.crossings import lies_on
 from continuation.results.cycle import CyclePoint
 from continuation.results.cycles import CycleBranch
-from continuation.results.diagram import Diagram
+from continuation.results.diagram import Diagram, Setup
 from systems.arrays import Array, true_runs
 from systems.errors import ContinuationError, ConvergenceError, warn
 
 MAX_STATES = 30  # with more, one family takes minutes
 MAX_DEPTH = 2  # of period doublings and branch points in a row; a cascade has no end
-EFFORT = 1e6  # for one family, or some seconds; a burster gains spikes without end
-NARROW = 1e-4  # of the range; no diagram shows so short a stable stretch, or what grows from it
+TAKEN_UP = 3e5  # intervals of all families from simulations; further cycles are only listed
 SAME_END = 1e-5  # scaled distance of a family's end from the point that it meets
-STRETCHES = (16, 112)  # of 512 steps each: a short simulation, and more if that has not settled
-NUDGE = 1e-2  # of the states' sizes, away from an unstable equilibrium
-SETTLED = 1e-2  # of its amplitude: how near a simulated orbit must have come to a cycle
+FAILURES = (ContinuationError, ArithmeticError, MemoryError, RuntimeError, ValueError)
 
 
 class CycleExplorer(Explorer):
-    """Follows from every Hopf point, switches beside stable cycles, and simulates in the gaps."""
+    """Follows from every Hopf point, switches beside stable cycles, and takes up findings."""
 
     max_branches = 40
 
@@ -48,27 +46,67 @@ class CycleExplorer(Explorer):
         super().__init__(settings)
         self.equilibria, self.name, self.task = equilibria, equilibria.parameter, task
         self.curve = curve_for(equilibria.model, self.name, task.window)
+        self._tried: list[SpecialPoint] = []
         self._depths: dict[SpecialPoint, int] = {}  # how many switches led to a waiting point
-        self._depth = 0
+        self._depth, self._taken_up, self._diagram = 0, 0, None
+        self.box = np.array(self.curve.model.bounds())
 
     @property
     def families(self) -> list[CycleBranch]:
         return cast(list[CycleBranch], self.branches)
 
     def diagram(self) -> Diagram:
-        return Diagram([*self.equilibria.branches, *self.branches])
+        branches = [*self.equilibria.branches, *self.branches]
+        if self._diagram is None or self._diagram.branches != branches:
+            self._diagram = Diagram(branches, Survey([], [], []), Setup.of(self.equilibria))
+        return self._diagram
 
     def search(self, number: int) -> None:
-        self._waiting += (
-            point for point in self.equilibria.special if KINDS[point.kind].starts_cycles
-        )
+        starts = (point for point in self.equilibria.special if KINDS[point.kind].starts_cycles)
+        self._waiting += (point for point in starts if not any(map(point.coincides, self._tried)))
+        self._tried += self._waiting
         self.switch_all()
-        for value in [(lo + hi) / 2 for lo, hi in self.diagram()._gaps()]:
-            if not self.diagram().attractors(value)[0]:
-                self._follow(
-                    f"a simulation at {self.name} = {value:.6g}", 0, partial(self._simulated, value)
+
+    def add_equilibrium(self, point: Array) -> None:
+        """Follow the branch through an equilibrium, if the search has missed it."""
+        known = self.equilibria.branches
+        if any(lies_on(branch, self.curve, point) for branch in known):
+            return
+        explorer = EquilibriumExplorer(self.curve, self.task.window, self.settings)
+        explorer.branches = list(known)
+        with suppress(ConvergenceError):
+            if explorer.add_point(point):
+                for branch in explorer.branches:
+                    if branch not in known:
+                        announce(branch)
+                self.equilibria = Diagram(explorer.branches, None, Setup.of(self.equilibria))
+                self.search(0)
+
+    def add_cycle(self, orbit: Orbit, turns: int) -> None:
+        """Follow the family through a cycle. If that fails, the cycle is listed all the same."""
+        if self.has_room and self._taken_up < TAKEN_UP and not self._is_too_slow(orbit):
+            before = len(self.branches)
+            with suppress(*FAILURES):
+                self._take(
+                    [family_through(self.curve, orbit, self.task)], min(turns - 1, MAX_DEPTH)
                 )
-                self.switch_all()
+            self.switch_all()
+            new = self.families[before:]
+            self._taken_up += sum(len(o.widths) for family in new for o in family.orbits)
+
+    def _is_too_slow(self, orbit: Orbit) -> bool:
+        """Whether a cycle lies ahead of a stable family that reached its bound on the period."""
+        for family in self.families:
+            for end, (k, before) in zip(family.ends, ((0, 1), (-1, -2)), strict=True):
+                if end.info.get("type") == "no limit" and family.samples.stable[k]:
+                    last, way = (
+                        family.orbits[k],
+                        family.orbits[k].value - family.orbits[before].value,
+                    )
+                    is_ahead = orbit.period > last.period and (orbit.value - last.value) * way > 0
+                    if is_ahead and not stands_still(last):
+                        return True
+        return orbit.period >= self.task.max_period
 
     def switch(self, point: SpecialPoint) -> None:
         source = (
@@ -88,15 +126,35 @@ class CycleExplorer(Explorer):
             warn(f"With {self.max_branches} families, the diagram lacks the cycles from {source}.")
             return
         try:
-            found = [follow_branch(problem, seeds, self.settings) for problem, seeds in starts()]
-        except (ContinuationError, ArithmeticError, MemoryError, RuntimeError, ValueError) as error:
+            self._take(starts(), depth)
+        except FAILURES as error:
             warn(f"The diagram lacks the cycles from {source}: {error}")
-            return
-        self._depth = depth
-        for family in cast(list[CycleBranch], found):
+
+    def _take(self, starts: list[Family], depth: int) -> None:
+        for problem, seeds in starts:
+            if depth and problem.task.patience == BRISK:
+                problem.task = problem.task._replace(patience=HASTY)
+            family, self._depth = (
+                cast(CycleBranch, follow_branch(problem, seeds, self.settings)),
+                depth,
+            )
             if self.add(family):
                 self._join(family)
                 self.task = self.task.beside(family.orbits)
+                self._lead_on(family, depth)
+
+    def _lead_on(self, family: CycleBranch, depth: int) -> None:
+        """Follow the families that one ends on, unless they are known."""
+        for end, k in zip(family.ends, (0, -1), strict=True):
+            if (orbit := met_at(family.orbits[k], end.reason, self.task)) and self.has_room:
+                width = self.task.width(orbit)
+                traces = self.task.known
+                if not any(t.locate(orbit, t.candidates([orbit], width)[0], width) for t in traces):
+                    self._follow(
+                        f"the end of a family at {self.name} = {orbit.value:.6g}",
+                        max(depth - 1, 0),
+                        lambda orbit=orbit: [family_through(self.curve, orbit, self.task)],
+                    )
 
     def is_new(self, branch: Branch) -> bool:
         """One that lay on a known family from its first cycle on is not."""
@@ -110,8 +168,12 @@ class CycleExplorer(Explorer):
             if np.ptp(values[lo : hi + 1]) < NARROW * branch.samples.scales[lo, -1]:
                 stable[lo:hi] = False
         found = (point for point in branch.special if KINDS[point.kind].switch == "cycles")
+        # Where the parameter stands still, it does so on the cycles that grow there too.
         points = [
-            point for point in found if stable[max(point.index - 1, 0) : point.index + 1].any()
+            point
+            for point in cast(Iterator[CyclePoint], found)
+            if stable[max(point.index - 1, 0) : point.index + 1].any()
+            and not all(map(stands_still, point.beside))
         ]
         self._depths |= dict.fromkeys(points, self._depth + 1)
         return points
@@ -151,57 +213,16 @@ class CycleExplorer(Explorer):
                     return True
         return False
 
-    def _seeds(self, value: float) -> list[tuple[Array, float]]:
-        """Where to start simulating, each with a time that is long there."""
-        model, (lower, upper) = self.curve.model, self.curve.model.bounds()
-        rng, seeds = np.random.default_rng(0), []
-        branches = self.equilibria.branches
-        points = [point for branch in branches for point in branch.at(**{self.name: value})]
-        points.sort(key=lambda point: not point.eigenvalues[0].imag)
-        spread = np.ptp(np.vstack([branch.samples.points for branch in branches]), axis=0)[:-1]
-        places = [np.array([point.at[s] for s in model.states]) for point in points[:2]]
-        for u in [*places, rough_state(model)]:
-            sizes = np.where(u != 0, np.abs(u), np.where(spread > 0, spread, 1))
-            way = rng.uniform(0.5, 1, len(u)) * np.where(u + NUDGE * sizes < upper, 1, -1)
-            point = np.append(np.clip(u + NUDGE * sizes * way, lower, upper), value)
-            residual, jacobian = self.curve.evaluate(point)
-            if len(self.curve.laws.totals):
-                change = (point[:-1] - u)[self.curve.laws.kept]
-                point[:-1] = u + self.curve.laws.lift @ change
-            rate = max(np.abs(np.diag(jacobian)).max(), np.abs(residual / sizes).max())
-            seeds += [(point[:-1], 1e4 / rate)] * bool(0 < rate < np.inf)
-        return seeds
-
-    def _simulated(self, value: float) -> list[Family]:
-        # diffrax is slow to import.
-        from continuation.simulation.integration import Stretch, stretches
-
-        model = self.curve.model.with_parameters(**{self.name: value})
-        curve, task = curve_for(model, self.name, self.task.window), self.task
-        for u, longest in self._seeds(value):
-            source, run = stretches(model, u, 1e12 * longest, 1e-7, longest), list[Stretch]()
-            for count in STRETCHES:
-                run += islice(source, count)
-                times = np.concatenate([stretch.times[1:] for stretch in run])
-                states = np.concatenate([stretch.states for stretch in run])
-                if run[-1].stuck or not np.abs(states).max() < 1e100:
-                    break
-                with suppress(ConvergenceError):
-                    orbit = cycle_near(curve, times, states, task.window, task.accuracy, SETTLED)
-                    measure([orbit])
-                    if (orbit.exponents[1:].real < -orbit.error_bound).all() and clearance(
-                        orbit
-                    ) >= 0:
-                        return [family_through(self.curve, orbit, task)]
-        return []
-
 
 def with_cycles(
     equilibria: Diagram, settings: Settings, patient: bool, max_period: float, intervals: int | None
 ) -> Diagram:
     """The whole diagram, with a warning for each way in which its cycles are incomplete."""
     task = Task(
-        equilibria.ranges, max_period, accuracy_for(intervals), math.inf if patient else EFFORT
+        equilibria.ranges,
+        max_period,
+        accuracy_for(intervals),
+        patience=ENDLESS if patient else BRISK,
     )
     explorer = CycleExplorer(equilibria, task, settings)
     if (count := len(explorer.curve.laws.kept)) > MAX_STATES:
@@ -212,8 +233,12 @@ def with_cycles(
                 "give cycles=False, or --no-cycles on the command line."
             )
         return equilibria
-    if count > 1 or equilibria.model.periodic:
+    # diffrax is slow to import.
+    from continuation.diagrams.survey import Surveyor
+
+    if can_oscillate := count > 1 or bool(equilibria.model.periodic):
         explorer.explore()
+    survey = Surveyor(explorer).run(everywhere=can_oscillate)
     for family in explorer.families:
         announce(family)
-    return explorer.diagram()
+    return Diagram(explorer.diagram().branches, survey, Setup.of(equilibria))

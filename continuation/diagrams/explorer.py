@@ -13,6 +13,7 @@ from systems.arrays import Array
 from systems.errors import warn
 
 STUB = 1e-7  # scaled length of a branch that is no more than its start
+NARROW = 1e-4  # of the range; no diagram shows so short a regime, or what grows from it
 GOLDEN = (5**0.5 - 1) / 2  # its multiples fill a range evenly, and miss round numbers
 
 

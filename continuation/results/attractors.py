@@ -10,6 +10,16 @@ from continuation.problems.points import moved_to
 from systems.arrays import Array
 from systems.system import System
 
+# What orbits did that found no attractor.
+FATES = {
+    "domain": "left the domain",
+    "unbounded": "grew without bound",
+    "stalled": "ended where the equations have a pole, a jump or no value",
+    "neutral": "stayed on solutions that are neutrally stable",
+    "saddles": "kept returning to saddles",
+    "undecided": "did not settle",
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Attractor:
@@ -109,8 +119,27 @@ class Band(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """One orbit that was run at a `value` of the parameter, with its `fate` and its `steps`."""
+    """One orbit that a diagram has run.
+
+    Attributes
+    ----------
+    value : float
+        Of the parameter.
+    fate : str
+        What it settled on: equilibrium, cycle, periodic, quasiperiodic or chaotic. Or else why it
+        did not: domain, unbounded, stalled, neutral, saddles or undecided.
+    steps : int
+        The work that it took.
+    """
 
     value: float
     fate: str
     steps: int
+
+
+class Survey(NamedTuple):
+    """All that simulation has told of a range. In the `unknown` intervals it left a doubt."""
+
+    bands: list[Band]
+    trials: list[Trial]
+    unknown: list[tuple[float, float]]

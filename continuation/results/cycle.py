@@ -186,8 +186,8 @@ class Cycle:
         return draw_multipliers(ax, self.orbit.exponents)
 
     def __repr__(self) -> str:
-        free = ", ".join(f"{name} = {self.at[name]:.9g}" for name in self.orbit.chart.free)
-        return f"<{self.kind} of period {self.period:.9g} at {free}>"
+        free = ", ".join(f"{name} = {self.at[name]:.9g}" for name in self.orbit.chart.free if name)
+        return f"<{self.kind} of period {self.period:.9g}" + f" at {free}" * bool(free) + ">"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

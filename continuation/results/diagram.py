@@ -6,24 +6,28 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from continuation.engine.state import Settings
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
-from continuation.problems.scales import parameter_scale
-from continuation.results.attractors import Band
+from continuation.problems.scales import Window, parameter_scale
+from continuation.results.attractors import Band, Survey, Trial
 from continuation.results.branch import Branch
+from continuation.results.contents import Contents
 from continuation.results.crossings import Crossing
-from continuation.results.layout import Group, diagram_groups
+from continuation.results.cycle import CyclePoint
+from continuation.results.layout import Group, diagram_groups, survey_arrays
 from continuation.results.regimes import Regime
 from continuation.results.result import Result
 from continuation.results.summaries import diagram_table
 from continuation.results.table import Table
-from systems.arrays import numerics, true_runs, unit
+from systems.arrays import Array, numerics, true_runs, unit
 from systems.errors import ConvergenceError
 from systems.field import MissingField
+from systems.system import System
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,6 +38,26 @@ SAME_VALUE = 1e-11  # of the parameter's scale; values nearer than this are one
 SAME_CYCLE = 1e-7  # the same for values that come from cycles
 
 
+class Setup(NamedTuple):
+    """What was run. A diagram that has no branch must be told."""
+
+    model: System
+    ranges: dict[str, Window]
+    settings: Settings
+
+    @staticmethod
+    def of(result: Contents) -> "Setup":
+        return Setup(result.model, result.ranges, result.settings)
+
+
+class _Content(NamedTuple):
+    """Of an interval: its stable stretches of branches, its bands, and whether those are all."""
+
+    stable: list[tuple[int, int]]
+    bands: list[int]
+    known: bool
+
+
 class Diagram(Result):
     """All branches in a range, or all curves in a plane, as `diagram` gives them.
 
@@ -41,6 +65,10 @@ class Diagram(Result):
     ----------
     special : list of SpecialPoint
         Each point once, by rising parameter value.
+    bands : list of Band
+        The intervals with attractors that have no branch.
+    trials : list of Trial
+        The orbits that were run, by rising parameter value.
     model : System
         What was run.
     ranges : dict
@@ -50,12 +78,16 @@ class Diagram(Result):
     """
 
     bands: Sequence[Band] = ()
+    trials: Sequence[Trial] = ()
+    _survey: Survey | None = None
 
-    def __init__(self, branches: list[Branch]) -> None:
-        self.model = branches[0].model
-        self.ranges = branches[0].ranges
-        self.settings = branches[0].settings
+    def __init__(
+        self, branches: list[Branch], survey: Survey | None = None, setup: Setup | None = None
+    ) -> None:
+        self.model, self.ranges, self.settings = setup or Setup.of(branches[0])
         self._branches, self.special = branches, relabel(branches)
+        if survey is not None:
+            self._survey, self.bands, self.trials = survey, survey.bands, survey.trials
 
     @property
     def branches(self) -> list[Branch]:
@@ -72,11 +104,11 @@ class Diagram(Result):
         )
 
     def _groups(self) -> dict[str, Group]:
-        return diagram_groups(self, {})
+        return diagram_groups(self, survey_arrays(self._survey, self.model) if self._survey else {})
 
     @numerics
     def regimes(self) -> list[Regime]:
-        """The intervals of the parameter in which the same equilibria and cycles are stable.
+        """The intervals of the parameter that have the same attractors.
 
         Returns
         -------
@@ -84,14 +116,13 @@ class Diagram(Result):
             By rising parameter value.
         """
         found = []
-        for (_, known), lo, hi in self._intervals():
-            found.append(Regime(lo, hi, *self.attractors((lo + hi) / 2)))
-            found[-1].known = known
+        for content, lo, hi in self._intervals():
+            regime = Regime(lo, hi, *self.attractors(middle := (lo + hi) / 2))
+            regime.known = content.known
+            regime.irregular = [self.bands[k].nearest(middle) for k in content.bands]
+            regime.trials = [trial for trial in self.trials if lo <= trial.value <= hi]
+            found.append(regime)
         return found
-
-    def _gaps(self) -> list[tuple[float, float]]:
-        """The regimes with nothing stable, into which no known family leads."""
-        return [(lo, hi) for (stable, known), lo, hi in self._intervals() if known and not stable]
 
     def _marks(self) -> list[float]:
         """The values at which the attractors may change."""
@@ -102,7 +133,7 @@ class Diagram(Result):
             if branch.kind != "cycles":
                 marks.update(branch.samples.points[indices + _stability_edges(branch), -1].tolist())
                 continue
-            values = branch.samples.points[indices, -1].tolist()
+            values = branch.samples.points[indices + _unmarked_changes(branch), -1].tolist()
             for k, end in enumerate(branch.ends):
                 values += [end.info["limit"]] if "limit" in end.info else []
                 values[k] = end.info["limit"] if end.info.get("equilibria") else values[k]
@@ -112,26 +143,40 @@ class Diagram(Result):
                 )
                 if lo < value < hi and all(abs(value - mark) > blur for mark in marks):
                     marks.add(value)
-        return sorted(marks)
+        spans = [band[:2] for band in self.bands] + (self._survey.unknown if self._survey else [])
+        return sorted(marks.union(*spans))
 
-    def _intervals(self) -> list[tuple[tuple[list[tuple[int, int]], bool], float, float]]:
-        """Each with its stable stretches of branches, and whether those are known to be all."""
+    def _intervals(self) -> list[tuple[_Content, float, float]]:
         lo, hi = self.ranges[self.parameter]
-        finest = min(branch.samples.scales[:, -1].min() for branch in self.branches)
-        unknown = [span for branch in self.branches for span in _given_up(branch)]
-        found: list[Any] = []
+        scales = (branch.samples.scales[:, -1].min() for branch in self.branches)
+        finest, unknown = min(scales, default=hi - lo), self._unknown()
+        found: list[tuple[_Content, float, float]] = []
         for left, right in itertools.pairwise(self._marks()):
             if right - left <= SAME_VALUE * finest:
                 continue
             middle = (left + right) / 2
-            known = not any(min(span) < middle < max(span) for span in unknown)
-            content = [stretch for stretch, _ in self._stable(middle)], known
+            content = _Content(
+                [stretch for stretch, _ in self._stable(middle)],
+                [k for k, band in enumerate(self.bands) if band.lo < middle < band.hi],
+                not any(min(span) < middle < max(span) for span in unknown),
+            )
             left = found[-1][2] if found else lo
             if found and found[-1][0] == content:
                 left = found.pop()[1]
             found.append((content, left, right))
         found[-1] = (*found[-1][:2], hi)
         return found
+
+    def _stable_counts(self) -> tuple[Array, Array]:
+        """The ends of the regimes, and the number of stable solutions in each."""
+        found = self._intervals()
+        marks = [found[0][1], *(hi for *_, hi in found)]
+        return np.array(marks), np.array([len(content.stable) for content, *_ in found])
+
+    def _unknown(self) -> list[tuple[float, float]]:
+        if self._survey:
+            return self._survey.unknown
+        return [span for branch in self.branches for span in _given_up(branch)]
 
     def _stable(self, value: float) -> list[tuple[tuple[int, int], Crossing]]:
         """The stable solutions at a value, each with the stable stretch of the branch it is on."""
@@ -140,6 +185,8 @@ class Diagram(Result):
             steps = branch.stable_steps()
             turning = np.diff(np.sign(np.diff(branch.samples.points[:, -1])), prepend=0) != 0
             stretches = np.cumsum(~steps | turning & ~branch.samples.stable[:-1])
+            if branch.ends[0].reason == "closed" and branch.samples.stable[0]:
+                stretches[stretches == stretches[-1]] = stretches[0]
             for crossing in branch._crossings(self.parameter, value) if len(steps) else []:
                 step = min(crossing.place, len(steps) - 1)
                 if steps[step]:
@@ -176,7 +223,10 @@ class Diagram(Result):
 
 
 def _given_up(branch: Branch) -> Iterator[tuple[float, float]]:
-    """The stretches of the parameter into which a family of cycles was heading when it stopped."""
+    """The stretches of the parameter into which a family of cycles was heading when it stopped.
+
+    They are the unknown ones of a diagram that has run no orbits, as in a file of format 2.
+    """
     values = branch.samples.points[:, -1]
     for end, order in zip(branch.ends, (values, values[::-1]), strict=True):
         stopped = end.reason in ("period", "stalled", "max_points") and not end.info.get(
@@ -188,6 +238,13 @@ def _given_up(branch: Branch) -> Iterator[tuple[float, float]]:
                 yield order[0], end.info.get("limit", np.sign(order[0] - behind[0]) * np.inf)
             elif end.reason != "period":
                 yield -np.inf, np.inf
+
+
+def _unmarked_changes(branch: Branch) -> list[int]:
+    """The first unstable cycles after a change of stability that could not be located."""
+    stable, marked = branch.samples.stable, {point.index for point in branch.special}
+    changes = np.flatnonzero(stable[:-1] != stable[1:])
+    return [k for k in (changes + stable[changes]).tolist() if k not in marked]
 
 
 def _stability_edges(branch: Branch) -> list[int]:
@@ -203,7 +260,7 @@ def _stability_edges(branch: Branch) -> list[int]:
 
 def _meet(point: SpecialPoint, other: SpecialPoint, same_branch: bool) -> bool:
     """Two points of one branch are distinct, however close, unless it crosses itself there."""
-    shared = KINDS[point.kind].switch or len(point.free) > 1
+    shared = KINDS[point.kind].switch or len(point.free) > 1 or isinstance(point, CyclePoint)
     if not (shared and point.coincides(other)):
         return False
     if len(point.free) > 1 or point.kind != "BP":

@@ -12,6 +12,7 @@ import numpy as np
 
 from continuation.engine.state import Settings
 from continuation.problems.scales import Window
+from continuation.results.attractors import Survey
 from continuation.results.contents import Arrays, BranchContents, Contents
 from continuation.results.regimes import Region, half_cells
 from continuation.version import __version__
@@ -23,8 +24,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = "continuation-toolkit"
-FORMAT_VERSION = 2  # 1 had branches of equilibria alone, in the same layout
+FORMAT_VERSION = 3  # 2 had no survey in a diagram, and 1 no cycles. The layout is the same
 NUMBERS = ("omega", "l1", "residual", "error")  # entries of `info` that get arrays of their own
+ATTRACTOR_NUMBERS = {"lyapunov": float, "error": float, "period": float, "spikes": np.int64}
 
 
 class Group(NamedTuple):
@@ -142,3 +144,27 @@ def region_arrays(regions: list[Region], ranges: dict[str, Window], grid: Array)
         "region_stable": (("region",), np.array(list(map(len, attractors)), np.int64)),
         "region_attractors": (("region",), _texts(map(json.dumps, attractors))),
     }
+
+
+def survey_arrays(survey: Survey, model: System) -> Arrays:
+    bands, trials, unknown = survey
+    seen, n = [attractor for band in bands for attractor in band.attractors], len(model.states)
+    bounds = np.reshape([attractor.bounds for attractor in seen], (-1, 2, n))
+    states = np.reshape([[each.at[state] for state in model.states] for each in seen], (-1, n))
+    arrays: Arrays = {
+        "band_kind": (("band",), _texts(band.kind for band in bands)),
+        "band_range": (("band", "side"), np.reshape([band[:2] for band in bands], (-1, 2))),
+        "band_count": (("band",), np.array([len(band.values) for band in bands], np.int64)),
+        "attractor_parameter": (("attractor",), np.concatenate([[], *(b.values for b in bands)])),
+        "attractor_state": (("attractor", "component"), states),
+        "attractor_minimum": (("attractor", "component"), bounds[:, 0]),
+        "attractor_maximum": (("attractor", "component"), bounds[:, 1]),
+        "trial_parameter": (("trial",), np.array([trial.value for trial in trials], float)),
+        "trial_fate": (("trial",), _texts(trial.fate for trial in trials)),
+        "trial_steps": (("trial",), np.array([trial.steps for trial in trials], np.int64)),
+        "unknown_range": (("gap", "side"), np.reshape(np.array(unknown, float), (-1, 2))),
+    }
+    for key, kind in ATTRACTOR_NUMBERS.items():
+        values = np.array([getattr(attractor, key) for attractor in seen], kind)
+        arrays[f"attractor_{key}"] = (("attractor",), values)
+    return arrays

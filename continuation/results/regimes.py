@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from continuation.problems.points import Equilibrium
-from continuation.results.attractors import Attractor
+from continuation.results.attractors import Attractor, Trial
 from systems.arrays import Array
 
 DECADES = 1e3  # a range whose ends differ by this factor gets a logarithmic axis
@@ -34,17 +34,21 @@ class Regime(_Interval):
     branches : list of int
         The index of each one's branch in the diagram.
     known : bool
-        False beyond the point where a family of cycles was given up: there may be further
-        attractors there.
+        False where there may be further attractors: an orbit did not settle there, or nothing is
+        stable and no orbit was run.
     irregular : list of Attractor
         The attractors that have no branch, as seen nearest to its middle.
+    trials : list of Trial
+        The orbits that were run in it.
     """
 
     known = True
     irregular: Sequence[Attractor] = ()
+    trials: Sequence[Trial] = ()
 
     def __repr__(self) -> str:
-        return super().__repr__()[:-1] + ", known=False" * (not self.known) + ")"
+        irregular = f", irregular={self.irregular}" * bool(self.irregular)
+        return super().__repr__()[:-1] + irregular + ", known=False" * (not self.known) + ")"
 
 
 def is_logarithmic(window: tuple[float, float]) -> bool:

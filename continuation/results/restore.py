@@ -12,12 +12,13 @@ from continuation.problems.bifurcations.starts import CURVES
 from continuation.problems.curves import ORBIT_SYSTEMS
 from continuation.problems.cycles.chart import Chart
 from continuation.problems.cycles.orbit import Orbit
-from continuation.problems.points import Equilibrium
+from continuation.problems.points import Equilibrium, named_values
+from continuation.results.attractors import Attractor, Band, Survey, Trial
 from continuation.results.branch import BifurcationBranch, Branch
 from continuation.results.contents import Mark, Samples
 from continuation.results.cycles import CycleBranch
-from continuation.results.diagram import Diagram
-from continuation.results.layout import Group
+from continuation.results.diagram import Diagram, Setup
+from continuation.results.layout import ATTRACTOR_NUMBERS, Group
 from continuation.results.plane import PlaneDiagram
 from continuation.results.regimes import Region
 from systems.arrays import Array
@@ -37,9 +38,10 @@ def restore(groups: dict[str, Group], model: System) -> Branch | Diagram:
     count, ranges = int(root.attributes["branches"]), _ranges(root)
     parts = [groups[f"/branch_{k}"] for k in range(count)]
     branches = [_branch(part, model if len(ranges) == 1 else _own(part, model)) for part in parts]
-    if len(ranges) == 1:
-        return Diagram(branches)
     arrays = {name: values for name, (_, values) in root.arrays.items()}
+    if len(ranges) == 1:
+        survey = _survey(arrays, model, *ranges) if "trial_fate" in arrays else None
+        return Diagram(branches, survey, Setup(model, ranges, _settings(root)))
     grid, regions = arrays["cell_region"], list[Region]()
     for at, listed in zip(arrays["region_parameter"], arrays["region_attractors"], strict=True):
         attractors = [
@@ -49,6 +51,32 @@ def restore(groups: dict[str, Group], model: System) -> Branch | Diagram:
         share = float((grid == len(regions)).mean())
         regions.append(Region(dict(zip(ranges, at.tolist(), strict=True)), attractors, share))
     return PlaneDiagram(model, ranges, branches, _settings(root), regions, grid)
+
+
+def _survey(arrays: dict[str, Array], model: System, name: str) -> Survey:
+    values, counts = arrays["attractor_parameter"], arrays["band_count"]
+    bounds = np.stack([arrays["attractor_minimum"], arrays["attractor_maximum"]], axis=1)
+    seen = [
+        Attractor(
+            kind,
+            bounds=bounds[k],
+            at=named_values(model, name, np.append(arrays["attractor_state"][k], values[k])),
+            source=model,
+            **{key: arrays[f"attractor_{key}"][k].item() for key in ATTRACTOR_NUMBERS},
+        )
+        for k, kind in enumerate(np.repeat(arrays["band_kind"], counts).tolist())
+    ]
+    if len(seen) != len(values) or not counts.all():
+        raise ValueError("the bands and their attractors differ in number")
+    stops = itertools.pairwise([0, *np.cumsum(counts).tolist()])
+    bands = [
+        Band(lo, hi, values[first:stop], seen[first:stop])
+        for (lo, hi), (first, stop) in zip(arrays["band_range"].tolist(), stops, strict=True)
+    ]
+    trials = map(
+        Trial, *(arrays[f"trial_{key}"].tolist() for key in ("parameter", "fate", "steps"))
+    )
+    return Survey(bands, list(trials), [(lo, hi) for lo, hi in arrays["unknown_range"].tolist()])
 
 
 def _own(group: Group, model: System) -> System:

@@ -124,7 +124,13 @@ def stretches(
 
 
 def stretch_from(
-    model: System, u: Array, sizes: Array, sign: int, tolerance: float, step: float
+    model: System,
+    u: Array,
+    sizes: Array,
+    sign: int,
+    tolerance: float,
+    step: float,
+    longest: float = FOREVER,
 ) -> Stretch:
     """One stretch with a clock of its own, so that a slow passage costs later steps no digits.
 
@@ -137,5 +143,5 @@ def stretch_from(
             (np.abs(jacobian[:, :-1]) @ sizes + np.abs(rates)) / sizes, posinf=0
         )
         step = FIRST_STEP / (fastest.max() or 1.0)
-    options = 0.0, FOREVER, step, FOREVER, sign, tolerance
+    options = 0.0, FOREVER, min(step, longest), longest, sign, tolerance
     return _run(model.field, len(u), np.concatenate([u, sizes, options, p]))

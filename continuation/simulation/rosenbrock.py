@@ -18,7 +18,8 @@ from diagnostics.elimination import Method
 from diagnostics.linear import invert
 from systems.arrays import EPS, Array, Value
 
-MAX_INVERTED = 6  # states; for so few, an inverse by plain arithmetic beats eight LAPACK calls
+MAX_INVERTED = 32  # states; for so few, an inverse by plain arithmetic beats eight LAPACK calls
+MAX_STRAIGHT = 6  # the same with no loop, which would take long to compile for more
 FLOOR = 1e-6  # of a state's size; below it errors count absolutely, or rounding would stop the run
 PROPORTIONAL = 1e-9  # a rate this close to slope * state has no such rounding, and needs no floor
 UNDERFLOW = 1e-290
@@ -99,7 +100,7 @@ def _solver(matrix: Value) -> Callable[[Value], Value]:
     identity = np.eye(len(matrix))
     decoupled = (matrix * (1 - identity) == 0).all(axis=1)
     if len(matrix) <= MAX_INVERTED:
-        inverse = invert(matrix, Method.UNROLLED)
+        inverse = invert(matrix, Method.UNROLLED if len(matrix) <= MAX_STRAIGHT else Method.LOOP)
         inverse = jnp.where(decoupled[:, None], inverse * identity, inverse)
         return lambda side: (inverse * side).sum(axis=1)
     from jax.scipy.linalg import lu_factor, lu_solve

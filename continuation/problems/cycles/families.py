@@ -2,10 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -13,6 +13,14 @@ from continuation.engine.leg import Leg
 from continuation.engine.path import Ending, Path, Zero
 from continuation.engine.state import Limits, Status
 from continuation.problems.cycles import special, starts
+from continuation.problems.cycles.canards import (
+    CANARD,
+    UNSTABLE,
+    is_canard,
+    is_sensitive,
+    leading,
+    stands_still,
+)
 from continuation.problems.cycles.halving import doubling_ahead, may_be_double
 from continuation.problems.cycles.hopf import HopfForm, hopf_inside
 from continuation.problems.cycles.leg import FIRST_STEP_SIZE, MeshLeg, orbit_parts
@@ -27,7 +35,9 @@ from continuation.problems.equilibria.system import EquilibriumSystem
 from systems.arrays import Array
 from systems.errors import warn
 
+STALLS = ("stalled", "edge", "coarse", "retraced")
 MAX_SHRINKS = 3  # times that a cycle may shrink by `SMALLEST` without meeting a Hopf point
+MAX_RESCUES = 7  # failures in a row among sensitive cycles; the last is on a finer mesh
 DECIDED = 10.0  # times its error bound: an exponent beside a doubling whose sign gives the type
 
 
@@ -39,7 +49,7 @@ class FamilyLeg(MeshLeg):
 
     equilibria: EquilibriumSystem
     returning = False  # whether it leads back to the family that this one grew from
-    _shrinks = 0
+    _shrinks, _effort = 0, (0, 0)
 
     def _flags(self, fresh: list[Orbit], nodes: Array) -> dict[str, Array]:
         chain, halved = [self.orbits[-1], *fresh], np.zeros(len(fresh), bool)
@@ -49,7 +59,27 @@ class FamilyLeg(MeshLeg):
                 if found := doubling_ahead(before, after, sizes, self.task.width(after)):
                     halved[k], self._doubling = True, found
                     break
-        return super()._flags(fresh, nodes) | {"halved": halved}
+        return super()._flags(fresh, nodes) | {"halved": halved, "unseen": self._exhausted(fresh)}
+
+    def _exhausted(self, fresh: list[Orbit]) -> Array:
+        """At which of some new cycles the task's patience is used up."""
+        patience, costs = self.task.patience, np.zeros((len(fresh), 2))
+        if patience.unstable < math.inf:
+            measure(fresh)
+            costs[:] = [(is_sensitive(orbit), leading(orbit) > 0) for orbit in fresh]
+        elif patience.sensitive < math.inf:
+            measure(list(filter(stands_still, fresh)))
+            costs[:, 0] = list(map(is_canard, fresh))
+        spent = self._effort + np.cumsum(costs, axis=0) * len(fresh[0].widths)
+        self._effort = tuple(spent[-1])
+        return np.asarray(((spent > patience) & (costs > 0)).any(axis=1))
+
+    def restarts(self, status: Status) -> Iterator[Self]:
+        """Among sensitive cycles a stall comes from rounding, which no leap gets past."""
+        restarts = super().restarts(status)
+        if self.task.patience.sensitive < math.inf and is_sensitive(self.heading.orbit):
+            return itertools.islice(restarts, max(0, MAX_RESCUES - self._failures))
+        return restarts
 
     def accept(self, rows: Array, status: Status) -> Status:
         status = super().accept(rows, status)
@@ -131,6 +161,9 @@ class FamilyProblem(OrbitProblem):
     def at_bound(self, path: Path, unknown: int) -> Ending:
         if unknown != PERIOD:
             return super().at_bound(path, unknown)
+        return self._limit(path)
+
+    def _limit(self, path: Path) -> Ending:
         orbits = [orbit for orbit in path.records[path.origin : -1] if not orbit.critical]
         orbits.append(path.records[-1].placed(path.points[-1]))
         return Ending("period", *limit_of(self.equilibria, orbits, path.scales[-1, -1]))
@@ -140,6 +173,13 @@ class FamilyProblem(OrbitProblem):
             return Ending(reason)
         if reason == "halved":
             return Ending("branch_point", "The cycles meet those of half the period.")
+        last = path.records[-1]
+        if reason == "unseen" or (reason in STALLS and not last.critical and is_sensitive(last)):
+            # The parameter also stands still beside a homoclinic orbit.
+            if (limit := self._limit(path)).info.get("equilibria"):
+                return limit
+            if is_canard(last) or self.task.patience.unstable < math.inf:
+                return CANARD if is_canard(last) else UNSTABLE
         if reason not in ("returned", "died_out"):
             return super().ending(path, reason)
         describe = partial(_describe, SpecialCycle("BPC", path.records[-1]), (), self.task)

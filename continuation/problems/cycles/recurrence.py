@@ -17,6 +17,7 @@ from systems.errors import ConvergenceError
 AT_REST = 1e-7  # of the states' sizes and earlier swings; an orbit that moves less has settled
 MAX_MISS = 0.2  # of the amplitudes; an orbit that passes further from its end has not returned
 MAX_RETURNS = 32
+STEPS = 8  # of a simulation; one interval of the first mesh can stand for no more
 AS_NEAR = 5.0  # a return that misses by less than this times the best one is as good
 REPEATS = 1e-5  # of the amplitudes: a cycle that differs less from its own shift is run repeatedly
 
@@ -67,16 +68,12 @@ def cycle_near(
     u: Array,
     window: Window,
     accuracy: Accuracy,
-    most: float = MAX_MISS,
 ) -> Orbit:
-    """From the states u (time, n), at the model's own parameters. Time may run backwards.
-
-    An orbit that misses its own end by more than `most` of its amplitude is refused.
-    """
+    """From the states u (time, n), at the model's own parameters. Time may run backwards."""
     from scipy.interpolate import CubicHermiteSpline
 
     model, name = curve.model, curve.parameter or ""
-    value, kept = model.parameters[name], curve.laws.kept
+    value, kept = model.parameters.get(name, 0.0), curve.laws.kept
     width = parameter_scale(value, window)
     rates = model.field.linear_many(u, np.tile(curve.values, (len(u), 1)), curve.free)[0]
     first, begin, gained, miss = _last_turn(curve, times, u, rates)
@@ -90,7 +87,7 @@ def cycle_near(
     chart = replace(chart, sizes=np.where(chart.sizes > 0, chart.sizes, chart.sizes.max()))
     slopes = period * rates[kept] / np.where(chart.signs[:, None] != 0, u[kept], 1)
     path = CubicHermiteSpline(phases, chart.coordinates(u), slopes, axis=1)
-    count = accuracy.counts[0]
+    count = next((n for n in accuracy.counts if STEPS * n >= len(phases)), accuracy.counts[-1])
     edges = np.interp(
         np.linspace(0, len(phases) - 1, count + 1), np.arange(len(phases)), phases.clip(0, 1)
     )
@@ -98,7 +95,10 @@ def cycle_near(
     # The miss is spread over the whole turn.
     nodes = path(at) - (path(1.0) - path(0.0) - chart.turns)[:, None, None] * at
     guess = Orbit(chart, nodes.swapaxes(0, 1), np.diff(edges), period, np.array([value]))
-    found = resolved(guess, width, accuracy) if miss <= most else None
+    least = min(count, accuracy.count_for(guess))
+    found = resolved(
+        guess, width, replace(accuracy, counts=accuracy.counts[accuracy.counts.index(least) :])
+    )
     if found is None or (found[0].amplitudes <= 1e-3 * guess.amplitudes).all():
         raise ConvergenceError(
             f"No cycle was found near the orbit's last turn, which takes the time {period:.6g} and "

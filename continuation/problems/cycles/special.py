@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
+from continuation.problems.cycles.canards import CLEAR_SHARE, is_sensitive
 from continuation.problems.cycles.multipliers import ON_CIRCLE, measure
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.segment import OrbitSegment
@@ -21,7 +22,6 @@ from continuation.problems.cycles.task import Task
 from systems.arrays import Array
 
 COINCIDENT = 1e-6  # relative; real parts that differ less belong to multipliers that cross as one
-CLEAR_SHARE = 1e-5  # of the parameter in the tangent; the sign of a smaller one may be the mesh's
 REAL = 1e-4  # radians; a multiplier with a smaller angle is real
 TOUCHES = 1e-4  # the same for one that does not cross, at a turn of the parameter
 DIP = 0.35  # of the larger neighbour; a real part that falls below may have crossed twice
@@ -172,7 +172,7 @@ class CrossingSearch:
                     orbits[lo + 1 : hi] = [replace(o, critical=True) for o in orbits[lo + 1 : hi]]
                     dropped.update(range(lo + 1, hi) if len(added[lo]) > 1 else ())
             elif any(orbit.error_bound == math.inf for orbit in orbits[lo:hi]):
-                self.lost.append(orbits[lo].value)
+                self._lose(orbits[lo])
             else:
                 # Between two clear signs there is one change, however the noise flickers.
                 changes = [k for k in range(lo, hi) if counts[k] != counts[k + 1]]
@@ -223,6 +223,8 @@ class CrossingSearch:
         before, after = self._count(a), self._count(b)
         if before == after:
             return []
+        if self._is_swept(a, b, hi - lo):
+            return []
         if (found := self._single(between, lo, hi, a, b)) is not None:
             return found
         fractions = (lo + (hi - lo) * part for part in (0.5, 0.37) if hi - lo > MIN_BRACKET)
@@ -233,16 +235,25 @@ class CrossingSearch:
                 right = self._resolve(between, fraction, hi, middle, b)
                 return [*left, *[middle] * bool(left and right), *right]
         if hi - lo > COINCIDENT:
-            self.lost.append(a.value)
-            return []
-        # A huge multiplier has swept across the circle within rounding. The counts still tell how.
-        kinds = before.crossings(after)
-        return [o for kind in kinds for o in self._add(kind, a, 1, abs(b.value - a.value))]
+            self._lose(a)
+        return []
+
+    def _lose(self, orbit: Orbit) -> None:
+        """Where the parameter stands still, so does that of any point that is lost there."""
+        self.lost += [orbit.value] * (not is_sensitive(orbit))
 
     def _is_on_the_way(self, a: Orbit, middle: Orbit, b: Orbit) -> bool:
         """Whether a cycle needs no more crossings than its neighbours do. Noise can add some."""
         before, here, after = map(self._count, (a, middle, b))
         return len(before.crossings(here) + here.crossings(after)) <= len(before.crossings(after))
+
+    def _is_swept(self, a: Orbit, b: Orbit, span: float) -> bool:
+        """Whether a huge multiplier changes its sign, and passes 1 and -1 within rounding."""
+        outside = self._count(a).outside
+        if not outside or outside != self._count(b).outside:
+            return False
+        least = min(self._modes(orbit)[outside - 1].real for orbit in (a, b))
+        return bool(least > math.log(TOUCHES * span / MIN_BRACKET))
 
     def _single(
         self, between: OrbitSegment, lo: float, hi: float, a: Orbit, b: Orbit

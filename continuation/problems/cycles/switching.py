@@ -7,9 +7,11 @@ import numpy as np
 
 from continuation.problems.cycles import starts
 from continuation.problems.cycles.families import FamilyProblem
+from continuation.problems.cycles.halving import part_of
 from continuation.problems.cycles.orbit import PARAMETER, Orbit, even_mesh
 from continuation.problems.cycles.problem import OrbitPoint, OrbitProblem
-from continuation.problems.cycles.solving import corrected, examined, roomy_sizes
+from continuation.problems.cycles.recurrence import REPEATS
+from continuation.problems.cycles.solving import corrected, examined, resolved, roomy_sizes
 from continuation.problems.cycles.starts import in_parameters
 from continuation.problems.cycles.system import Collocation
 from continuation.problems.cycles.task import Seed, Seeds, Task
@@ -20,6 +22,7 @@ from continuation.problems.scales import Window
 from systems.errors import ConvergenceError, ModelError, warn
 from systems.system import System
 
+GONE = 1e-7  # of its usual size: a state that has died out
 Family = tuple[FamilyProblem, Seeds]
 
 
@@ -113,3 +116,23 @@ def curve_of_cycles(
         f"No curve could be started from {point.label}: the equations that define such points are "
         "singular there. Start from other parameter values."
     )
+
+
+def met_at(last: Orbit, reason: str, task: Task) -> Orbit | None:
+    """A family's last cycle as one of another family, if it ends on one for that reason.
+
+    The other has half the period, or lacks a state that has died out.
+    """
+    if not last.critical or reason not in ("branch_point", "domain"):
+        return None
+    chart, peaks = last.chart, last.nodes.max(axis=(0, 2))
+    gone = (chart.signs != 0) & (peaks < np.log(chart.sizes * GONE))
+    if gone.any():
+        chart = replace(chart, signs=chart.signs * ~gone)
+        guess = replace(last, chart=chart, nodes=last.nodes * ~gone[:, None], critical=False)
+    elif np.abs(last.shifted(2)).max() < REPEATS:
+        guess = part_of(last, 2)
+    else:
+        return None
+    found = resolved(guess, task.width(guess), task.accuracy)
+    return found[0] if found else None

@@ -31,6 +31,22 @@ def cycle_settings(settings: Settings, is_given: bool) -> Settings:
     return settings if is_given else settings._replace(max_points=most)
 
 
+class Effort(NamedTuple):
+    """The most intervals, summed over one way's cycles, for those that no orbit ever shows.
+
+    `sensitive` are those of `canards.is_sensitive`, and `unstable` all that are unstable.
+    """
+
+    sensitive: float
+    unstable: float
+
+
+ENDLESS = Effort(math.inf, math.inf)
+THOROUGH = Effort(1.6e5, math.inf)  # for a family that was asked for
+BRISK = Effort(4e4, 1.2e5)  # in a diagram, where simulation finds the stable cycles beyond
+HASTY = Effort(1e4, 3e4)  # the same for the many families of a cascade, and of windows in chaos
+
+
 class Task(NamedTuple):
     """The bounds and the options of one curve, which solves a `kind` of system."""
 
@@ -41,6 +57,7 @@ class Task(NamedTuple):
     least: tuple[float, ...] = (0.0,)  # of the parameters' scales, which must not vanish at zero
     known: tuple[Trace, ...] = ()  # the curve ends where it comes onto one of these
     kind: type[Collocation] = Collocation
+    patience: Effort = ENDLESS
 
     @property
     def window(self) -> Window:

@@ -1,0 +1,71 @@
+"""Whether an orbit comes to rest, and where."""
+
+import numpy as np
+
+from continuation.attractors.runs import Tail
+from continuation.problems.equilibria.solving import settle
+from continuation.problems.equilibria.system import EquilibriumSystem
+from diagnostics.spectrum import is_stable
+from systems.arrays import Array
+
+ARRIVED = 1e-4  # of the states' sizes, from a stable equilibrium
+STILL = 1e-7  # the same for the motion of an orbit that stands anywhere
+LINEAR = 0.25  # of the slowest rate; an approach that is this near to it follows the linear law
+
+
+def resting_point(
+    curve: EquilibriumSystem, tail: Tail, is_over: bool, is_last: bool
+) -> Array | None:
+    """The equilibrium, with the parameter, that the orbit stands at or is bound for.
+
+    Only one at which it stands may be unstable, or not isolated. A run that `is_over` has used up
+    all time. Unless this `is_last` chance, a tiny state that still grows keeps the orbit going.
+    """
+    last, (lower, upper) = tail.states[-1], curve.model.bounds()
+    late = tail.states[-2:] if is_over else tail.states[-len(tail) // 4 :]
+    stands = (
+        np.ptp(late, axis=0) <= STILL * (tail.sizes if is_over or is_last else np.abs(last))
+    ).all()
+    if not stands and not _is_shrinking(tail):
+        return None
+    guess = np.append(np.clip(curve.model.wrap(last), lower, upper), curve.values @ curve.free)
+    if (point := settle(curve, guess, lower, upper)) is None:
+        return guess if stands else None
+    distances = np.abs(curve.model.shortest(tail.states - point[:-1]) / tail.sizes).max(axis=1)
+    if stands:
+        return point if distances[-1] < ARRIVED else guess
+    values = curve.eigenvalues_at(point)
+    if not is_stable(values.tolist()):
+        return None
+    arrived = distances[-len(late) :].max() < ARRIVED
+    return point if arrived or _decays_at(values[0].real, tail.times, distances) else None
+
+
+def _is_shrinking(tail: Tail) -> bool:
+    swings = np.array([(np.ptp(part, axis=0) / tail.sizes).max() for part in tail.quarters])
+    return bool(swings[-1] < ARRIVED or (np.diff(swings) < -ARRIVED * swings[1:]).all())
+
+
+def _decays_at(rate: float, times: Array, distances: Array) -> bool:
+    """Beside a Hopf point an orbit takes very long to arrive, but its rate shows where it goes."""
+    envelope = np.maximum.accumulate(distances[::-1])[::-1]
+    places = np.arange(4) * len(times) // 4
+    rates = np.diff(np.log(envelope[places])) / np.diff(times[places])
+    return bool((np.abs(rates / rate - 1) < LINEAR).all())
+
+
+def unstable_directions(curve: EquilibriumSystem, point: Array) -> list[Array]:
+    """The ways (n,) in which orbits leave an equilibrium, the fastest first.
+
+    A real eigenvalue gives two, and a complex pair one.
+    """
+    matrix = curve.matrix(curve.evaluate(point)[1])
+    if not np.isfinite(matrix).all():
+        return []
+    values, vectors = np.linalg.eig(matrix)
+    found = []
+    for k in np.argsort(-values.real):
+        if values[k].real > STILL**2 * np.abs(values).max() and values[k].imag >= 0:
+            way = curve.laws.lift @ vectors[:, k].real
+            found += [way] if values[k].imag else [way, -way]
+    return found

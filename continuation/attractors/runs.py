@@ -1,0 +1,159 @@
+"""An orbit that is simulated for ever longer, and its later half, by which it is judged."""
+
+from functools import cached_property
+
+import numpy as np
+
+from continuation.problems.scales import UNDERFLOW, periods_of
+from continuation.simulation.integration import FOREVER, STRETCH, Stretch, stretch_from
+from systems.arrays import Array
+from systems.system import System
+
+TOLERANCE = 1e-8  # of one step
+FIRST_STEPS = 2 * STRETCH
+HUGE = 1e50  # a state beyond this has escaped
+GONE = 1e-280  # a state that falls below this is about to lose its digits, and its sign
+FADING = 0.1  # of a state's size: what is remembered of it as the run doubles
+FAINT = 1e-3  # of a state's size; a swing counts as at least this
+DYING = 1e-4  # of a state's size; below it, one that keeps falling is taken to be zero
+MAX_ANGLE = 1 / 16  # of a turn, in one step. Error control does not see a steady rotation
+
+
+class Tail:
+    """The later half of a run, as one stretch. `sizes` are those that the states had of late."""
+
+    def __init__(self, model: System, parts: list[Stretch], sizes: Array) -> None:
+        self.model = model
+        self.pieces = np.concatenate([part.pieces for part in parts])
+        self.durations = np.concatenate([np.diff(part.times) for part in parts])
+        self.times = np.append(0, np.cumsum(self.durations))
+        self.states = np.vstack([self.pieces[:, 0], parts[-1].states[-1]])
+        self.sizes = np.maximum(FADING * sizes, np.abs(self.states).max(axis=0)) + UNDERFLOW
+
+    def __len__(self) -> int:
+        return len(self.pieces)
+
+    @property
+    def quarters(self) -> list[Array]:
+        """The states, in four parts of equal numbers of steps."""
+        return np.array_split(np.repeat(self.states, 1 + 3 * (len(self) < 4), axis=0), 4)
+
+    @property
+    def last(self) -> Array:
+        return self.model.wrap(self.states[-1])
+
+    def features(self, states: Array) -> Array:
+        """The states (..., n), with the sine and the cosine in place of each angle."""
+        periods = periods_of(self.model)
+        if not periods.any():
+            return states
+        angles = 2 * np.pi * states[..., periods > 0] / periods[periods > 0]
+        return np.concatenate([states[..., periods == 0], np.sin(angles), np.cos(angles)], axis=-1)
+
+    @cached_property
+    def points(self) -> Array:
+        """The features at the steps."""
+        return self.features(self.states)
+
+    @cached_property
+    def magnitudes(self) -> Array:
+        """The features' sizes."""
+        plain = self.sizes[periods_of(self.model) == 0]
+        return np.append(plain, np.ones(self.points.shape[1] - len(plain)))
+
+    @cached_property
+    def scale(self) -> Array:
+        """The features' swings, by which distances are measured."""
+        return np.maximum(np.ptp(self.points, axis=0), FAINT * self.magnitudes)
+
+    @cached_property
+    def alive(self) -> Array:
+        """Which states are not on their way to zero, as a species is that dies out."""
+        first, *_, last = (np.abs(part).max(axis=0) for part in self.quarters)
+        return (last > DYING * self.sizes) | (last > first / 2 + UNDERFLOW)
+
+    @cached_property
+    def bounds(self) -> Array:
+        """The least and the largest value (2, n) of each state."""
+        states = self.model.wrap(self.states) * self.alive
+        return np.array([states.min(axis=0), states.max(axis=0)])
+
+    def drift(self) -> float:
+        """How much the extremes of its two halves differ, as a share of the swings."""
+        first, last = (
+            np.array([half.min(axis=0), half.max(axis=0)])
+            for half in np.array_split(self.points, 2)
+        )
+        return float((np.abs(last - first) / self.scale).max())
+
+
+class Run:
+    """The orbit from `u`. `steps` counts the work.
+
+    `end` is "" while it goes on, and then "forever", "huge" or "stuck".
+    """
+
+    def __init__(self, model: System, u: Array, sizes: Array) -> None:
+        self.model, self.u, self.steps, self.end = model, u, 0, ""
+        self.peaks, self._usual = np.abs(u), sizes
+        self._sizes, self._step = np.maximum(sizes, self.peaks), 0.0
+        self._periods = periods_of(model)
+
+    def doubled(self) -> Tail | None:
+        """Go on for as many steps again. It gives None if no step could be taken."""
+        if not self.steps:
+            self._advance(FIRST_STEPS // 2)
+        parts = self._parts if self.end else self._advance(self.steps)
+        if not parts:
+            return None
+        tail = Tail(self.model, parts, self._sizes)
+        self._sizes = tail.sizes
+        return tail
+
+    def _advance(self, steps: int) -> list[Stretch]:
+        self._parts: list[Stretch] = []
+        for _ in range(steps // STRETCH):
+            sizes = np.where(self._periods > 0, self._periods, np.maximum(self.peaks, self._usual))
+            part = stretch_from(
+                self.model, self.u, sizes, 1, TOLERANCE, self._step, self._longest()
+            )
+            self.steps += STRETCH
+            if not len(part.pieces) or (part.stuck and (part.states[-1] == self.u).all()):
+                self.end = "stuck"
+                break
+            part = _without_underflow(part)
+            # Angles are taken back between stretches, so that they keep their digits.
+            last = part.states[-1]
+            if self._parts and self._periods.any():
+                part = part._replace(pieces=part.pieces.copy())
+                part.pieces[:, 0] += self._parts[-1].states[-1] - self.u
+            self._parts.append(part)
+            self.u, self.peaks = (
+                self.model.wrap(last),
+                np.fmax(self.peaks, np.abs(part.states).max(0)),
+            )
+            self._step = 0.0 if part.stuck else float(np.diff(part.times[-3:]).max())
+            if not self.peaks.max() < HUGE or part.times[-1] >= FOREVER:
+                self.end = "forever" if self.peaks.max() < HUGE else "huge"
+                break
+            if part.stuck and len(self._parts) > 1 and self._parts[-2].stuck:
+                self.end = "stuck"
+                break
+        return self._parts
+
+    def _longest(self) -> float:
+        if not (angles := self._periods > 0).any():
+            return FOREVER
+        turning = np.abs(self.model(self.u)[angles] / self._periods[angles]).max()
+        return float(np.fmin(MAX_ANGLE / turning, FOREVER))
+
+
+def _without_underflow(part: Stretch) -> Stretch:
+    """The stretch as far as a state underflows, which is zero from then on."""
+    gone = (np.abs(part.states) < GONE) & (np.abs(part.pieces[:, 0]) >= GONE)
+    if not gone.any():
+        return part
+    count = int(gone.any(axis=1).argmax()) + 1
+    pieces = part.pieces[:count].copy()
+    pieces[-1, 1] = np.where(gone[count - 1], -pieces[-1, 0], pieces[-1, 1])
+    return Stretch(part.times[: count + 1], pieces, False)

@@ -1,0 +1,228 @@
+"""Runs one orbit until it is clear what it settles on."""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.attractors.lyapunov import DECISIVE, Growth, growth_along
+from continuation.attractors.rest import resting_point, unstable_directions
+from continuation.attractors.returns import EXACT, NEAR, Repeat, Section
+from continuation.attractors.runs import FAINT, Run, Tail
+from continuation.problems.cycles.multipliers import measure
+from continuation.problems.cycles.orbit import Orbit, clearance
+from continuation.problems.cycles.recurrence import cycle_near
+from continuation.problems.cycles.solving import Accuracy
+from continuation.problems.equilibria.system import EquilibriumSystem
+from continuation.problems.scales import Window, periods_of
+from diagnostics.spectrum import is_stable
+from systems.arrays import Array
+from systems.errors import ConvergenceError
+
+MAX_TURNS = 8  # of a cycle that is solved for; longer ones are taken from the simulation
+STEADY = 0.03  # the drift of an orbit that fills its attractor
+MIN_CROSSINGS = 32  # of an orbit that is called chaotic or quasiperiodic
+SAME = 2e-3  # of the period and of the swings, for two cycles that are one
+ALIKE = 0.1  # of the swings, for the means of two orbits on one irregular attractor
+MAX_NUDGES, NUDGE = 2, 1e-3  # off a saddle, and by what share of the states' sizes
+LEEWAY = 1e-6  # of a state's size, by which it may lie outside the domain
+GROWN = 1e6  # times its first size: a state that gets stuck there is blowing up
+_NOTHING = np.zeros(0)
+
+
+class Fate(NamedTuple):
+    """What an orbit came to, at the states `u`.
+
+    The `kind` is equilibrium, cycle (with its `orbit`), periodic, quasiperiodic or chaotic. For an
+    orbit that found no attractor, it is one of the keys of `results.attractors.FATES`.
+    `turns` is the number of crossings in a period, and an irregular attractor has the `mean` and
+    the `swing` of each feature.
+    """
+
+    kind: str
+    u: Array
+    bounds: Array = _NOTHING
+    period: float = math.nan
+    turns: int = 0
+    lyapunov: float = 0.0
+    error: float = 0.0
+    orbit: Orbit | None = None
+    mean: Array = _NOTHING
+    swing: Array = _NOTHING
+
+    def has_cycle(self, period: float, bounds: Array) -> bool:
+        """Whether it is periodic with this period and these extremes."""
+        if not abs(period / self.period - 1) < SAME:
+            return False
+        sizes = np.maximum(np.ptp(bounds, axis=0), FAINT * np.abs(bounds).max(axis=0))
+        return bool(
+            (np.abs(bounds - self.bounds) <= NEAR * sizes + SAME * EXACT * sizes.max()).all()
+        )
+
+    def is_filled_by(self, tail: Tail) -> bool:
+        """Whether it is irregular, and an orbit has its place and its size."""
+        if not len(self.mean):
+            return False
+        ratios, offsets = (
+            tail.scale / self.swing,
+            (tail.points.mean(axis=0) - self.mean) / self.swing,
+        )
+        return bool(np.abs(offsets).max() < ALIKE and np.abs(np.log(ratios)).max() < 4 * ALIKE)
+
+
+class Patience(NamedTuple):
+    """The steps after which an orbit may be called irregular, and after which it is given up.
+
+    Chaos is followed on until its exponent has the relative standard error `precision`.
+    """
+
+    least: int = 2**15
+    most: int = 2**17
+    precision: float = 1 / 3
+
+
+class Settling:
+    """Orbits at one value of the parameters, which is that of the `curve`.
+
+    `known` are the attractors there, of which the orbits add new ones. `sizes` are usual for the
+    states, and `steps` counts the work.
+    """
+
+    def __init__(
+        self, curve: EquilibriumSystem, window: Window, accuracy: Accuracy, sizes: Array
+    ) -> None:
+        self.curve, self.window, self.accuracy, self.sizes = curve, window, accuracy, sizes
+        self.known, self.steps = list[Fate](), 0
+        self._was_steady = False
+
+    def fate(self, u: Array, patience: Patience) -> Fate:
+        """Rounding would take an orbit off a saddle, so it is nudged, but for states that are 0."""
+        for _ in range(MAX_NUDGES + 1):
+            run = Run(self.curve.model, u, self.sizes)
+            found = self._followed(run, patience)
+            self.steps += run.steps
+            if found.kind != "saddles":
+                break
+            if (u := self._nudged(found.u, run.peaks)) is found.u:
+                return found._replace(kind="equilibrium")
+        if len(found.bounds) and not any(found is other for other in self.known):
+            self.known.append(found)
+        return found
+
+    def _nudged(self, u: Array, peaks: Array) -> Array:
+        lower, upper = self.curve.model.bounds()
+        for way in unstable_directions(self.curve, self._point(u)):
+            length = np.abs(way / np.maximum(peaks, self.sizes))
+            if length[peaks == 0].max(initial=0) < EXACT * length.max():
+                moved = u + NUDGE * way / length.max() * (peaks > 0)
+                if ((lower <= moved) & (moved <= upper)).all():
+                    return np.asarray(moved)
+        return u
+
+    def _point(self, u: Array) -> Array:
+        return np.append(u, self.curve.values @ self.curve.free)
+
+    def _followed(self, run: Run, patience: Patience) -> Fate:
+        first, self._was_steady = np.maximum(self.sizes, run.peaks), False
+        while True:
+            tail, (lower, upper) = run.doubled(), self.curve.model.bounds()
+            if tail is not None:
+                slack = LEEWAY * tail.sizes
+                if ((tail.states < lower - slack) | (tail.states > upper + slack)).any():
+                    return Fate("domain", run.u)
+            if tail is None or run.end in ("huge", "stuck"):
+                return Fate("unbounded" if (run.peaks > GROWN * first).any() else "stalled", run.u)
+            is_last = run.steps >= patience.most
+            if (point := resting_point(self.curve, tail, bool(run.end), is_last)) is not None:
+                return self._at_rest(point)
+            if run.end:
+                return Fate("unbounded" if (np.abs(run.u) > first).any() else "neutral", run.u)
+            if found := self._oscillation(tail, run.steps, patience):
+                return found
+            if is_last:
+                return Fate("unbounded" if _keeps_growing(tail, run.peaks) else "undecided", run.u)
+
+    def _at_rest(self, point: Array) -> Fate:
+        if unstable_directions(self.curve, point):
+            return Fate("saddles", point[:-1])
+        stable = is_stable(self.curve.eigenvalues_at(point).tolist())
+        return Fate("equilibrium" if stable else "neutral", point[:-1])
+
+    def _oscillation(self, tail: Tail, steps: int, patience: Patience) -> Fate | None:
+        section, is_last = Section(tail), steps >= patience.most
+        if (repeat := section.repeat()) and (cycle := self._cycle(tail, section, repeat)):
+            return cycle
+        is_long = len(section) >= MIN_CROSSINGS
+        # A slow approach to a cycle can pass for a torus, but not twice running.
+        is_steady = is_long and max(tail.drift(), section.drift()) < STEADY
+        may_be_torus, self._was_steady = is_steady and self._was_steady, is_steady
+        if repeat and (repeat.miss < EXACT or is_last) and (found := self._periodic(tail, repeat)):
+            return found
+        if not is_long or (repeat and repeat.miss < EXACT) or len(self.curve.laws.kept) == 1:
+            return None
+        for other in self.known:
+            if other.is_filled_by(tail) and (not repeat or repeat.turns > MAX_TURNS or is_last):
+                return other
+        if steps < patience.least:
+            return None
+        growth = growth_along(self.curve, tail, self.window, patience.precision)
+        if growth.is_positive and not _keeps_growing(tail, 0.0):
+            is_precise = growth.error < patience.precision * growth.exponent
+            return self._irregular("chaotic", tail, growth) if is_precise or is_last else None
+        if repeat and growth.logs.sum() < -DECISIVE and tail.drift() < STEADY:
+            return self._periodic(tail, repeat)
+        if may_be_torus and np.abs(growth.halves).max() < DECISIVE and section.is_almost_periodic():
+            return self._irregular("quasiperiodic", tail, growth)
+        return None
+
+    def _periodic(self, tail: Tail, repeat: Repeat) -> Fate | None:
+        """An orbit that repeats, though no cycle was solved for. A torus can nearly do so too."""
+        found = Fate("periodic", tail.last, tail.bounds, repeat.period, repeat.turns)
+        if tail.drift() > STEADY:
+            return None
+        if len(self.curve.laws.kept) == 1:
+            return found
+        growth = growth_along(self.curve, tail, self.window)
+        if growth.keeps_volume:
+            return Fate("neutral", tail.last) if repeat.miss < EXACT else None
+        return found if growth.logs.sum() < (-1 if repeat.miss < EXACT else -DECISIVE) else None
+
+    def _irregular(self, kind: str, tail: Tail, growth: Growth) -> Fate:
+        if growth.keeps_volume and len(tail.model.periodic) < len(self.curve.laws.kept):
+            return Fate("neutral", tail.last)
+        exponent, mean = growth.exponent if kind == "chaotic" else 0.0, tail.points.mean(axis=0)
+        found = Fate(kind, tail.last, tail.bounds, lyapunov=exponent, error=growth.error)
+        return found._replace(mean=mean, swing=tail.scale)
+
+    def _cycle(self, tail: Tail, section: Section, repeat: Repeat) -> Fate | None:
+        """A known cycle, or else a stable one that Newton's method finds from the last turns."""
+        stop = section.steps[-1] + 1
+        last = tail.model.wrap(tail.states[section.steps[-1 - repeat.turns] : stop]) * tail.alive
+        if known := self._known_cycle(repeat.period, np.array([last.min(0), last.max(0)])):
+            return known
+        if repeat.is_burst or repeat.turns > MAX_TURNS or not repeat.is_closing:
+            return None
+        some = slice(section.steps[-2 - 2 * repeat.turns], stop)
+        times, states = tail.times[some] - tail.times[some.start], tail.states[some] * tail.alive
+        with suppress(ConvergenceError, ValueError):
+            orbit = cycle_near(self.curve, times, states, self.window, self.accuracy)
+            measure([orbit])
+            if (orbit.exponents[1:].real < -orbit.error_bound).all() and clearance(orbit) >= 0:
+                states = tail.model.wrap(orbit.states.T)
+                bounds = np.array([states.min(axis=0), states.max(axis=0)])
+                turns = max(1, round(repeat.turns * orbit.period / repeat.period))
+                return self._known_cycle(orbit.period, bounds) or Fate(
+                    "cycle", states[0], bounds, orbit.period, turns, orbit=orbit
+                )
+        return None
+
+    def _known_cycle(self, period: float, bounds: Array) -> Fate | None:
+        return next((other for other in self.known if other.has_cycle(period, bounds)), None)
+
+
+def _keeps_growing(tail: Tail, records: Array | float) -> bool:
+    """Whether a state's peaks pass its `records`, and rise like the time's square root at least."""
+    peaks = np.array([np.abs(part).max(axis=0) for part in np.array_split(tail.states, 8)])
+    rising = (np.diff(peaks, axis=0) > 0).all(axis=0) & (peaks[-1] > 1.3 * peaks[0])
+    return bool((rising & (peaks[-1] >= records) & (periods_of(tail.model) == 0)).any())

@@ -1,0 +1,81 @@
+"""The public call that tells what an orbit settles on."""
+
+from typing import Any
+
+import numpy as np
+
+from continuation.attractors.settling import Patience, Settling
+from continuation.diagrams.bands import attractor_of
+from continuation.diagrams.seeds import usual_sizes
+from continuation.inputs.arguments import checked_model, checked_settings
+from continuation.inputs.places import state_vector
+from continuation.problems.cycles.extremes import extremes
+from continuation.problems.cycles.task import ACCURACY
+from continuation.problems.equilibria.conserved import curve_for, rough_state
+from continuation.problems.points import Equilibrium, describe_state, named_values
+from continuation.results.attractors import FATES, Attractor
+from continuation.results.cycle import Cycle
+from systems.arrays import numerics
+from systems.errors import ConvergenceError
+from systems.system import System
+
+MAX_STEPS = 2**20
+PRECISION = 0.01  # the relative standard error that a Lyapunov exponent should have
+
+
+@numerics
+def attractor(
+    model: System, *, start: Any = None, max_points: int = MAX_STEPS
+) -> Equilibrium | Cycle | Attractor:
+    """What the orbit from the start settles on. It is simulated for as long as that takes.
+
+    An orbit that finds no attractor raises a `ConvergenceError`, which says what it did.
+
+    Parameters
+    ----------
+    model : System
+        At its own parameters.
+    start : dict, sequence or point, optional
+        As for `simulate`. A state that has no start gets a plain value in its domain.
+    max_points : int, optional
+        About the most steps. Chaos must last for a quarter of them.
+
+    Returns
+    -------
+    Equilibrium, Cycle or Attractor
+        The last for chaos, a torus, or a periodic orbit that was not solved for, such as a burst.
+        An equilibrium is unstable only if the orbit cannot leave it, as when a species is absent.
+
+    References
+    ----------
+    Benettin, Galgani, Giorgilli and Strelcyn, Meccanica 15 (1980), on Lyapunov exponents.
+
+    Examples
+    --------
+    >>> rates = {"x": "10*(y - x)", "y": "x*(rho - z) - y", "z": "x*y - 8*z/3"}
+    >>> lorenz = ct.System.from_equations(rates, {"rho": 28}, start=[1, 1, 1])
+    >>> found = ct.attractor(lorenz)
+    >>> found.kind, round(found.lyapunov, 1)
+    ('chaotic', 0.9)
+    """
+    plain = dict(zip(checked_model(model).states, rough_state(model).tolist(), strict=True))
+    u, most = state_vector(model, start, "the start", plain), checked_settings(None, max_points)[1]
+    model = model.with_start(**dict(zip(model.states, u.tolist(), strict=True)))
+    curve = curve_for(model, None, (0.0, 0.0))
+    settling = Settling(curve, (0.0, 1.0), ACCURACY, usual_sizes(curve, u[None]))
+    fate = settling.fate(u, Patience(most // 4, most, PRECISION))
+    if fate.orbit is not None:
+        minima, maxima, states = extremes([fate.orbit])
+        at = named_values(model, None, states[0])
+        at["period"] = at.get("period", fate.period)
+        return Cycle(at, True, np.vstack([minima, maxima]), fate.orbit, model)
+    if fate.kind == "equilibrium":
+        values = curve.eigenvalues_at(np.append(fate.u, 0))
+        return Equilibrium(named_values(model, None, fate.u), values, model)
+    if fate.kind not in FATES:
+        return attractor_of(fate, model, None, 0.0)
+    advice = " Raise max_points to go on." * (fate.kind == "undecided")
+    raise ConvergenceError(
+        f"The orbit found no attractor: it {FATES[fate.kind]}, and came to "
+        f"{describe_state(model, fate.u)}.{advice}"
+    )

@@ -1,0 +1,189 @@
+"""Checks a diagram by simulation, across its whole range.
+
+Each orbit confirms a branch, starts a new one, or gives an attractor that has none. Further
+orbits go where the branches leave a gap, and between two values whose findings differ.
+"""
+
+import bisect
+import itertools
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from continuation.attractors.settling import Fate, Patience, Settling
+from continuation.diagrams.bands import Station, survey_of
+from continuation.diagrams.explorer import GOLDEN, NARROW
+from continuation.diagrams.seeds import Seeding
+from continuation.problems.cycles.orbit import Orbit
+from continuation.problems.cycles.task import Task
+from continuation.problems.equilibria.system import EquilibriumSystem
+from continuation.results.attractors import Survey, Trial
+from continuation.results.cycle import Cycle
+from continuation.results.diagram import Diagram
+from continuation.results.regimes import is_logarithmic
+from systems.arrays import Array
+
+# These are shares of the axis.
+STATIONS = 16  # that are spread over it first
+WIDE = 0.01  # a regime that gets a station of its own, whatever is stable in it
+FILLED = 1 / 48  # between stations in a band, and at the end of an unknown interval
+RESOLUTION = 1 / 512  # between the two stations at the end of a band
+BUDGET = 2e7  # steps times states, beyond which no further station is added
+# Chaos that lives beside something stable may be a transient, and so has to last for longer.
+USUAL, BESIDE_STABLE, BRIEF = Patience(), Patience(2**18, 2**18), Patience(2**14, 2**14)
+
+
+class Branches(Protocol):
+    """The branches that are being checked, to which findings are handed."""
+
+    curve: EquilibriumSystem
+    task: Task
+    box: Array
+
+    def diagram(self) -> Diagram:
+        """It is the same object until a branch is added."""
+
+    def add_equilibrium(self, point: Array) -> None: ...
+
+    def add_cycle(self, orbit: Orbit, turns: int) -> None: ...
+
+
+class Surveyor:
+    """`marks` bound the regimes of the branches, which have `counts` of stable solutions."""
+
+    def __init__(self, branches: Branches) -> None:
+        self.branches, self.stations, self.work = branches, list[Station](), 0
+        self.name, self.window = branches.curve.parameter or "", branches.task.window
+        values = (np.geomspace if is_logarithmic(self.window) else np.linspace)(*self.window, 1025)
+        self._axis = list(map(self._place, values)), values
+        self._rng, self._seen = np.random.default_rng(0), None
+        self._refresh()
+
+    def _refresh(self) -> None:
+        if (diagram := self.branches.diagram()) is not self._seen:
+            self.marks, self.counts = diagram._stable_counts()
+            self._seen = diagram
+
+    def _place(self, value: float) -> float:
+        """A range of many decades gives half of its axis to their logarithm."""
+        lo, hi = self.window
+        plain = (value - lo) / (hi - lo)
+        is_wide = is_logarithmic(self.window)
+        return (plain + np.log(value / lo) / np.log(hi / lo)) / 2 if is_wide else plain
+
+    def _value(self, place: float) -> float:
+        return float(np.interp(place, *self._axis))
+
+    def run(self, everywhere: bool) -> Survey:
+        """Unless `everywhere`, orbits are run only where nothing is stable."""
+        places = np.linspace(GOLDEN * RESOLUTION, 1 - GOLDEN**2 * RESOLUTION, STATIONS)
+        # From the middle outward, since a model is often degenerate at an end of its range.
+        for place in sorted(places, key=lambda place: abs(place - 0.5)):
+            value = self._clear_of_marks(place)
+            if everywhere or not self._count(value):
+                self._visit(value)
+        while self.work < BUDGET:
+            if not (jobs := [*self._gaps(everywhere), *self._differences()]):
+                break
+            max(jobs, key=lambda job: job[0])[1]()
+        self._prune()
+        model = self.branches.curve.model
+        return survey_of(self.stations, self.marks, self.counts, model, self.name)
+
+    def _clear_of_marks(self, place: float) -> float:
+        """A value near a place. Right beside a bifurcation, orbits take too long to settle."""
+        k = np.searchsorted(self.marks[1:-1], self._value(place))
+        lo, hi = map(self._place, self.marks[k : k + 2])
+        room = min(RESOLUTION, hi - lo) / 2
+        return self._value(np.clip(place, lo + room, hi - room))
+
+    def _count(self, value: float) -> int:
+        return int(self.counts[np.searchsorted(self.marks[1:-1], value)])
+
+    def _gaps(self, everywhere: bool) -> Iterator[tuple[float, Callable[[], None]]]:
+        """The regimes that lack a station, each with its urgency."""
+        values = [station.value for station in self.stations]
+        for (lo, hi), count in zip(itertools.pairwise(self.marks), self.counts, strict=True):
+            k, width = bisect.bisect(values, lo), self._place(hi) - self._place(lo)
+            if width < NARROW or (k < len(values) and values[k] < hi):
+                continue
+            near = self.stations[max(k - 1, 0) : k + 1]
+            is_banded = bool(near) and all(station.found for station in near)
+            if not count or is_banded or (everywhere and width > WIDE):
+                yield 4 * width, partial(self._visit, (lo + hi) / 2, *near)
+
+    def _differences(self) -> Iterator[tuple[float, Callable[[], None]]]:
+        """The work between neighbours, each with its urgency."""
+        for a, b in itertools.pairwise(self.stations):
+            gap, kinds = b.place - a.place, {*a.kinds, *b.kinds}
+            for here, there in ((a, b), (b, a)):
+                if {*there.kinds} - {*here.kinds} - here.carried:
+                    yield 2 * gap, partial(self._visit, here.value, there, afresh=False)
+            differs = a.kinds != b.kinds
+            needed = (
+                RESOLUTION if differs else FILLED if kinds or a.is_doubtful != b.is_doubtful else 1
+            )
+            if gap > needed:
+                middle = self._clear_of_marks((a.place + b.place) / 2)
+                if abs(self._place(middle) - (a.place + b.place) / 2) < gap / 4:
+                    urgency = gap / 4 if a.found and b.found else gap
+                    yield urgency, partial(self._visit, middle, a, b, afresh=not kinds)
+
+    def _visit(self, value: float, *neighbours: Station, afresh: bool = True) -> None:
+        """Run orbits from the neighbours' attractors, and if `afresh` from all the usual starts."""
+        k = bisect.bisect_left([station.value for station in self.stations], value)
+        if k == len(self.stations) or self.stations[k].value != value:
+            self.stations.insert(k, Station(value, self._place(value)))
+        station, curve, task = self.stations[k], self.branches.curve, self.branches.task
+        model = curve.model.with_parameters(**{self.name: value})
+        curve = EquilibriumSystem(model, self.name, curve.laws)
+        seeding = Seeding(curve, self.branches.diagram(), self.branches.box, self._rng)
+        settling = Settling(curve, self.window, task.accuracy, seeding.sizes)
+        settling.known = [*self._stable_cycles(value), *station.found]
+        brought = [fate for other in neighbours for fate in other.found]
+        station.carried |= {fate.kind for fate in brought}
+        starts = [seeding.moved(fate.u) for fate in brought]
+        for u in itertools.chain(starts, seeding.starts() if afresh else ()):
+            self._try(station, settling, u)
+        if not afresh and not station.found and not self._count(value) and not station.is_doubtful:
+            for u in seeding.starts():
+                self._try(station, settling, u)
+
+    def _try(self, station: Station, settling: Settling, u: Array) -> None:
+        before, count = settling.steps, len(settling.known)
+        patience = BESIDE_STABLE if self._count(station.value) else USUAL
+        fate = settling.fate(u, BRIEF if station.is_doubtful else patience)
+        if fate.kind == "equilibrium":
+            self.branches.add_equilibrium(np.append(fate.u, station.value))
+        elif len(settling.known) > count:
+            if fate.orbit is not None:
+                self.branches.add_cycle(fate.orbit, fate.turns)
+                settling.known += (listed := self._stable_cycles(station.value))
+                is_listed = any(cycle.has_cycle(fate.period, fate.bounds) for cycle in listed)
+                fate = fate if is_listed else fate._replace(kind="periodic")
+            station.found += [fate] * (fate.kind != "cycle")
+        self._refresh()
+        station.trials.append(Trial(station.value, fate.kind, settling.steps - before))
+        self.work += (settling.steps - before) * len(u)
+
+    def _stable_cycles(self, value: float) -> list[Fate]:
+        found = []
+        for cycle in self.branches.diagram().attractors(value)[0]:
+            if isinstance(cycle, Cycle):
+                states = cycle.source.wrap(cycle.orbit.states.T)
+                bounds = np.array([states.min(axis=0), states.max(axis=0)])
+                found.append(Fate("cycle", states[0], bounds, cycle.period))
+        return found
+
+    def _prune(self) -> None:
+        """A family that came later may hold a cycle that had no branch."""
+        for station in self.stations:
+            if "periodic" in station.kinds and self._count(station.value):
+                listed = self._stable_cycles(station.value)
+                station.found = [
+                    fate
+                    for fate in station.found
+                    if not any(cycle.has_cycle(fate.period, fate.bounds) for cycle in listed)
+                ]
