@@ -20,6 +20,7 @@ from continuation.cli.shared import (
     Model,
     Set,
     Start,
+    Strip,
     X,
     Y,
     examples,
@@ -100,12 +101,13 @@ def plot(
     ] = None,
     x: X = None,
     y: Y = None,
+    strip: Strip = False,
     as_json: Json = False,
 ) -> None:
     """Draw a saved result."""
     path = options.view(f"{os.path.splitext(file)[0]}.png" if out is None else out)
     with writing([path], [file]):
-        save_view(ct.load(file), path, x, y or [])
+        save_view(ct.load(file), path, x, y or [], strip)
     print(json.dumps({"picture": str(path)}) if as_json else f"Wrote {path}")
 
 

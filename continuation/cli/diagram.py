@@ -17,12 +17,14 @@ from continuation.cli.shared import (
     Out,
     Set,
     Start,
+    Strip,
     X,
     Y,
     examples,
     report,
 )
 from continuation.cli.writing import writing
+from continuation.plots.refusals import check_strip
 from continuation.studies.sources import check_axes
 
 PATIENCE = 20.0  # seconds
@@ -31,7 +33,7 @@ EXAMPLES = examples(
     "diagram allee --vary d=0.02:0.45 --out allee",
     "diagram allee --vary k=0.5:3 --set m=0.2 --y x --y y --out allee.pdf",
     "diagram allee --vary d=0.02:0.45 --vary m=0:1 --out plane",
-    "diagram neuron.ode --vary Iapp=0:100 --out neuron.html",
+    "diagram neuron.ode --vary Iapp=0:100 --strip --out neuron.html",
     "diagram network.xml --vary k1=0:20 --no-cycles --json",
 )
 
@@ -51,6 +53,7 @@ def command(
     out: Out = None,
     x: X = None,
     y: Y = None,
+    strip: Strip = False,
     no_cycles: Annotated[bool, typer.Option("--no-cycles", help="Follow no cycles.")] = False,
     max_period: Annotated[
         float | None,
@@ -69,6 +72,8 @@ def command(
     paths = options.outputs(out) if out is not None else None
     system = options.model(model, changes, start, domain)
     check_axes(system, ranges, [x, *(y or [])])
+    if strip:
+        check_strip(list(ranges), x)
     reminder = threading.Timer(PATIENCE, print, [SLOW], {"file": sys.stderr})
     with writing(paths or (), [model]):
         if not no_cycles and len(ranges) == 1 and sys.stderr.isatty():
@@ -85,4 +90,4 @@ def command(
             )
         finally:
             reminder.cancel()
-        report(result, paths, x, y or [], as_json)
+        report(result, paths, x, y or [], as_json, strip)

@@ -48,6 +48,9 @@ Y = Annotated[
     list[str] | None,
     typer.Option("--y", metavar="NAME", help="The vertical axis. Repeat it for more panels."),
 ]
+Strip = Annotated[
+    bool, typer.Option("--strip", help="Show what attracts where, in a strip along the axis.")
+]
 Csv = Annotated[
     str | None, typer.Option("--csv", metavar="FILE", help="Also write the table's rows as CSV.")
 ]
@@ -69,13 +72,18 @@ def print_table(table: "Table", as_json: bool, csv: str | None = None) -> None:
 
 
 def report(
-    result: Any, paths: tuple[Path, Path] | None, x: str | None, ys: Sequence[str], as_json: bool
+    result: Any,
+    paths: tuple[Path, Path] | None,
+    x: str | None,
+    ys: Sequence[str],
+    as_json: bool,
+    strip: bool = False,
 ) -> None:
     """Print a result's table, and write the files of `--out`. The data come first."""
     if paths:
         result.save(paths[0])
     print_table(result.table(), as_json)
     if paths:
-        save_view(result, paths[1], x, ys)
+        save_view(result, paths[1], x, ys, strip)
         if not as_json:
             print(f"\nWrote {paths[0]} and {paths[1]}")

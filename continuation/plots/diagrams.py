@@ -8,8 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from continuation.plots import parts
-from continuation.plots.data import STABILITIES, Picture, PlaneStroke, Shading, Stroke
+from continuation.plots import backdrop, parts
+from continuation.plots.data import (
+    FAINT,
+    OUTSIDE,
+    STABILITIES,
+    Picture,
+    PlaneStroke,
+    Shading,
+    Stroke,
+)
 from continuation.plots.parts import COLOURS
 from systems.arrays import numerics
 
@@ -19,6 +27,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "non-hyperbolic": {"linestyle": ":", "linewidth": 1.5, "zorder": 2.0},
 }
 CYCLE_WIDTH = 0.65  # of the lines of equilibria
+FAINT_WIDTH = 0.9
 DOTS: dict[str, Any] = {
     "marker": "o",
     "markersize": 3.2,
@@ -41,7 +50,7 @@ def draw(picture: Picture, ax: Axes | None, *, labels: bool, legend: bool) -> Ax
     if not ax.has_data():
         parts.style_axes(ax, picture.logarithmic)
     earlier, entries = ax.dataLim.frozen(), dict[str, tuple[Any, Artist]]()
-    first = len({line.get_color() for line in ax.lines if line.get_linestyle() != "None"})
+    first = len({line.get_color() for line in ax.lines if line.get_linestyle() != "None"} - {FAINT})
     for stroke in picture.strokes:
         entries |= (
             _curve(ax, stroke) if isinstance(stroke, PlaneStroke) else _branch(ax, stroke, first)
@@ -49,6 +58,7 @@ def draw(picture: Picture, ax: Axes | None, *, labels: bool, legend: bool) -> Ax
     for marker in picture.markers:
         parts.mark(ax, marker, labels)
     listed = {name: entries[name][1] for name in sorted(entries, key=lambda name: entries[name][0])}
+    listed |= backdrop.fill(ax, picture.areas)
     if picture.shading:
         listed |= _shade(ax, picture.shading)
     if picture.plane:
@@ -64,6 +74,8 @@ def draw(picture: Picture, ax: Axes | None, *, labels: bool, legend: bool) -> Ax
         ax.update_datalim(np.array(picture.extents).T)
         ax.autoscale_view()
     parts.name_axes(ax, *picture.names)
+    if picture.strip:
+        backdrop.add_strip(ax, picture.strip)
     if legend:
         parts.add_legend(ax, listed, picture.markers)
     return ax
@@ -83,6 +95,10 @@ def _branch(ax: Axes, stroke: Stroke, first: int) -> dict[str, tuple[Any, Artist
         look |= DOTS | {
             "markerfacecolor": None if stroke.stability == "stable" else ax.get_facecolor()
         }
+    if stroke.outside:
+        faint: dict[str, Any] = {"color": FAINT, "linewidth": FAINT_WIDTH, "zorder": 1.2}
+        ax.plot(*stroke.points, **look | faint)
+        return {OUTSIDE: ((2,), Line2D([], [], color=FAINT, linewidth=FAINT_WIDTH))}
     ax.plot(*stroke.points, **colours | look)
     look = {**look, "color": "0.25", "markevery": None}
     sample = Line2D([], [], **look)

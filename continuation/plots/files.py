@@ -13,14 +13,19 @@ from continuation.plots.parts import SIZE
 
 DPI = 200
 PANEL_HEIGHT = 2.6  # inches, when there are several
+STRIP_ROOM = 0.5  # inches for the strip of regimes and its key
 
 
-def save_picture(plot: Callable[..., Axes], path: Path, x: str | None, ys: Sequence[str]) -> None:
+def save_picture(
+    plot: Callable[..., Axes], path: Path, x: str | None, ys: Sequence[str], strip: bool = False
+) -> None:
     """One panel of a result's `plot` for each of `ys`, in the format of the path's suffix."""
-    figure = Figure(figsize=(SIZE[0], max(SIZE[1], PANEL_HEIGHT * len(ys))), layout="constrained")
+    height = max(SIZE[1], PANEL_HEIGHT * len(ys)) + STRIP_ROOM * strip
+    figure = Figure(figsize=(SIZE[0], height), layout="constrained")
     panels = figure.subplots(max(len(ys), 1), sharex=True, squeeze=False)[:, 0]
     for ax, y in zip_longest(panels, ys):
-        plot(ax, x=x, y=y, legend=ax is panels[0]).label_outer()
+        last = {"strip": True} if strip and ax is panels[-1] else {}
+        plot(ax, x=x, y=y, legend=ax is panels[0], **last).label_outer()
     save_figure(figure, path)
 
 

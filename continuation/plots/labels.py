@@ -1,4 +1,4 @@
-"""Labels that keep clear of each other and of the curves.
+"""Labels that keep clear of each other, of the markers and of the curves.
 
 They are placed each time that the figure is drawn, so they stay clear when the user changes its
 size, its limits or its scales.
@@ -10,21 +10,16 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import same_color
 from matplotlib.lines import Line2D
 from matplotlib.text import Annotation, Text
 
+from continuation.plots import placing
+from continuation.plots.data import FAINT
 from systems.arrays import Array
 
 FONT_SIZE = 9  # all lengths here are in points
-MARKER_RADIUS, PADDING = 4.0, 1.5
-DISTANCES = (5.0, 9.0, 16.0, 26.0, 38.0, 52.0, 70.0, 92.0, 120.0)  # from the marker to the label
-LEADER = 12.0  # a label that is further away gets a line to its marker
-DIRECTIONS = 16
-# What a place costs, in points of distance from the marker.
-ON_LABEL, OUTSIDE, ON_MARKER, ON_CURVE, ON_LEADER = 1e4, 3e3, 1e3, 25.0, 40.0
-
-
-MISLEADS = 45.0  # nearer to another marker than to its own, and with no line to say so
+MARKER_RADIUS, DOT_RADIUS, LINE_RADIUS, PADDING = 3.0, 1.5, 0.5, 1.0
 
 
 class LabelPlacer(Artist):
@@ -33,6 +28,7 @@ class LabelPlacer(Artist):
     def __init__(self, ax: Axes) -> None:
         super().__init__()
         self.labels: list[Annotation] = []
+        self._crowded_out: list[Annotation] = []
         self.set_zorder(1.5)  # above any shading, and before the labels
         self.set_in_layout(False)
         self._ax = ax
@@ -59,57 +55,46 @@ class LabelPlacer(Artist):
         self.labels.append(label)
 
     def draw(self, renderer: Any) -> None:
-        labels = [label for label in self.labels if label.axes is not None]
+        while self._crowded_out:
+            self._crowded_out.pop().set_visible(True)
+        ax, unit = self._ax, renderer.points_to_pixels(1.0)
+        frame, labels, anchors = ax.bbox.get_points() / unit, [], []
+        for label in self.labels:
+            anchor = ax.transData.transform(label.xy) / unit
+            in_frame = ((frame[0] - 1 <= anchor) & (anchor <= frame[1] + 1)).all()
+            if label.axes is not None and label.get_visible() and in_frame:
+                labels.append(label)
+                anchors.append(anchor)
         if not labels:
             return
-        ax, unit = self._ax, renderer.points_to_pixels(1.0)
-        frame = ax.bbox.get_points() / unit
-        anchors = ax.transData.transform([label.xy for label in labels]) / unit
-        curves = _along_curves(ax, unit, frame)
-        angles = np.pi / 4 + 2 * np.pi * np.arange(DIRECTIONS) / DIRECTIONS
-        ways = np.tile(np.column_stack([np.cos(angles), np.sin(angles)]), (len(DISTANCES), 1))
-        distances = np.repeat(DISTANCES, DIRECTIONS)
-        boxes, leaders = np.empty((0, 4)), np.empty((0, 2))
-        for label, anchor in zip(labels, anchors, strict=True):
-            if not ((frame[0] - 1 <= anchor) & (anchor <= frame[1] + 1)).all():
+        sizes = np.array([Text.get_window_extent(label, renderer).size for label in labels]) / unit
+        obstacles, markers = _obstacles(ax, unit, frame + np.array([[PADDING], [0]]))
+        spots = placing.place_labels(np.array(anchors), sizes / 2 + PADDING, markers, obstacles)
+        for label, anchor, spot in zip(labels, anchors, spots, strict=True):
+            if spot is None:
+                label.set_visible(False)
+                self._crowded_out.append(label)
                 continue
-            half = Text.get_window_extent(label, renderer).size / unit / 2 + PADDING
-            near = anchor + ways * distances[:, None]
-            centres = near + half * ways / np.abs(ways).max(axis=1, keepdims=True)
-            outside = ((centres - half < frame[0]) | (centres + half > frame[1])).any(axis=1)
-            costs = distances + 0.05 * (np.arange(len(ways)) % DIRECTIONS) + OUTSIDE * outside
-            costs += ON_LABEL * _covered(centres, half + boxes[:, 2:], boxes[:, :2])
-            costs += ON_MARKER * _covered(centres, half + MARKER_RADIUS - PADDING, anchors)
-            costs += ON_CURVE * np.minimum(_covered(centres, half, curves), 2)
-            costs += ON_LEADER * (_covered(centres, half, leaders) > 0)
-            costs += ON_LEADER * _covered((anchor + near) / 2, boxes[:, 2:], boxes[:, :2])
-            reach = np.linalg.norm(centres[:, None] - anchors, axis=2).min(axis=1)
-            misleads = reach < np.linalg.norm(centres - anchor, axis=1) - 0.5
-            best = (costs + MISLEADS * (misleads & (distances <= LEADER))).argmin()
-            label.xyann = tuple(centres[best] - anchor)
-            boxes = np.vstack([boxes, [*centres[best], *half]])
-            if distances[best] > LEADER:
-                leaders = np.vstack([leaders, np.linspace(anchor, near[best], 12)])
-                _leader(renderer, unit * np.array([anchor, near[best]]))
+            label.xyann = tuple(spot.centre - anchor)
+            if spot.leader is not None:
+                pixels = unit * np.array([anchor, spot.leader])
+                Line2D(*pixels.T, color="0.45", linewidth=0.5).draw(renderer)
 
 
-def _covered(centres: Array, halves: Array, points: Array) -> Array:
-    """How many of the points lie within `halves` of each centre."""
-    return (np.abs(centres[:, None] - points) < halves).all(axis=2).sum(axis=1)
-
-
-def _along_curves(ax: Axes, unit: float, frame: Array) -> Array:
-    """Points about 2 apart along all lines of the Axes."""
-    found = [np.empty((0, 2))]
-    for line in ax.lines:
+def _obstacles(ax: Axes, unit: float, frame: Array) -> tuple[placing.Obstacles, Array]:
+    """All lines and markers of the Axes, and the places of the markers that are not faint."""
+    sorts: dict[tuple[float, float], list[Array]] = {}
+    for line in filter(Line2D.get_visible, ax.lines):
         points = line.get_transform().transform(line.get_xydata()) / unit
-        points = np.clip(points[np.isfinite(points).all(axis=1)], frame[0] - 20, frame[1] + 20)
-        if len(points) > 1 and line.get_linestyle() != "None":
-            lengths = np.append(0, np.hypot(*np.diff(points, axis=0).T).cumsum())
-            steps = np.arange(0, lengths[-1], 2.0)
-            found.append(np.column_stack([np.interp(steps, lengths, part) for part in points.T]))
-    return np.concatenate(found)
-
-
-def _leader(renderer: Any, pixels: Array) -> None:
-    Line2D(*pixels.T, color="0.45", linewidth=0.5).draw(renderer)
+        if line.get_linestyle() == "None":
+            reach, cost = MARKER_RADIUS, placing.ON_MARKER
+        else:
+            points, cost = placing.along_line(points, frame), placing.ON_CURVE
+            reach = LINE_RADIUS if line.get_marker() == "None" else DOT_RADIUS
+        cost = placing.ON_FAINT if same_color(line.get_color(), FAINT) else cost
+        sorts.setdefault((reach, cost), []).append(points)
+    obstacles = placing.Obstacles(frame)
+    for (reach, cost), found in sorts.items():
+        obstacles.add(np.concatenate(found), reach, cost)
+    markers = sorts.get((MARKER_RADIUS, placing.ON_MARKER), [np.empty((0, 2))])
+    return obstacles, np.concatenate(markers)

@@ -2,10 +2,16 @@
 // the minimum, for a state on cycles, and otherwise one.
 "use strict";
 const element = (id) => document.getElementById(id);
-const { names, ranges, axes, branches } = JSON.parse(element("content").textContent);
+const { names, ranges, axes, branches, bands, unknown, faint, tiles, strip } = JSON.parse(element("content").textContent);
 
 const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
-const ASYMPTOTE = 0.025; // of the range; this near to its pole, a branch no longer sets the view
+// By matplotlib's names for them.
+const SYMBOLS = {
+  o: "circle", s: "square", D: "diamond", d: "diamond-tall", p: "pentagon", P: "cross", X: "x",
+  "*": "star", "^": "triangle-up", v: "triangle-down", ">": "triangle-right",
+};
+const FONT = { family: "sans-serif", size: 13, color: "#222" }; // of the labels
+const REACH = { marker: 5, curve: 1.5, label: 2 }; // pixels that each keeps clear around it
 const DECADES = 1e3; // a range whose ends differ by this factor opens on a logarithmic axis
 const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, doubleClick: "reset" };
 
@@ -14,6 +20,11 @@ const plain = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replac
 const shown = (value) => (value === null ? "none" : String(Number(value.toPrecision(7))));
 const title = (number) => `${number}: ${branches[number].noun}`;
 const side = (sides, k) => sides[Math.min(k, sides.length - 1)];
+const chosen = () => ["x", "y"].map((id) => element(id).selectedIndex);
+const hasStrip = () => element("strip").checked && !element("strip").disabled;
+// A branch that lies outside the bounds altogether takes no colour.
+const colourOf = (number) =>
+  COLOURS[branches.slice(0, number).filter(({ outside }) => !outside.every(Boolean)).length % COLOURS.length];
 
 function lines(branch, number, x, y) {
   const traces = [];
@@ -21,18 +32,20 @@ function lines(branch, number, x, y) {
   const breaks = new Set(branch.special.map((point) => point.index));
   for (let k = 0; k < Math.max(xs.length, ys.length); k++) {
     for (let first = 0, last = 1; last <= branch.stable.length; last++) {
-      const stable = branch.stable[first];
-      if (branch.stable[last] === stable && !breaks.has(last)) continue;
+      const [stable, outside] = [branch.stable[first], branch.outside[first]];
+      if (branch.stable[last] === stable && branch.outside[last] === outside && !breaks.has(last)) continue;
       const points = Array.from({ length: last - first + 1 }, (_, i) => first + i);
+      const heading = (stable ? "stable" : "unstable") + (outside ? `, ${faint.name}` : "");
       traces.push({
-        ...placed(points.map((i) => [number, i, k, stable ? "stable" : "unstable"]), x, y),
+        ...placed(points.map((i) => [number, i, k, heading]), x, y),
         mode: "lines",
-        name: title(number),
-        legendgroup: String(number),
-        showlegend: !traces.length,
+        name: outside ? faint.name : title(number),
+        legendgroup: outside ? faint.name : String(number),
+        legendrank: outside ? 1003 : 1000,
+        meta: outside ? "faint" : "curve",
         line: {
-          color: COLOURS[number % COLOURS.length],
-          width: stable ? 3 : 1.6,
+          color: outside ? faint.colour : colourOf(number),
+          width: outside ? 1.2 : stable ? 3 : 1.6,
           dash: stable ? "solid" : "6px,4px",
         },
       });
@@ -42,34 +55,60 @@ function lines(branch, number, x, y) {
   return traces;
 }
 
-// The places and the hover texts of points, each given as [branch, index, side, heading].
+// All branches, the faint parts below the others, and each once in the legend.
+function curves(x, y) {
+  const [traces, listed] = [branches.flatMap((branch, number) => lines(branch, number, x, y)), new Set()];
+  for (const trace of traces) {
+    trace.showlegend = !listed.has(trace.legendgroup);
+    listed.add(trace.legendgroup);
+  }
+  return ["faint", "curve"].flatMap((sort) => traces.filter(({ meta }) => meta === sort));
+}
+
+// The places and the hover texts of points, each given as [branch, index, side, heading, limit].
+// The end of a family is drawn at the limit of the parameter, if it has one.
 function placed(points, x, y) {
-  const [xs, ys] = [x, y].map((name) => points.map(([b, i, k]) => side(branches[b].values[name], k)[i]));
+  const [xs, ys] = [x, y].map((name) =>
+    points.map(([b, i, k, , limit]) => (limit && name === 0 ? limit[0] : side(branches[b].values[name], k)[i])),
+  );
   const hover = ([, , , heading], j) =>
     [heading, `${names[x]} = ${shown(xs[j])}`, `${names[y]} = ${shown(ys[j])}`].map(plain).join("<br>");
   return { x: xs, y: ys, customdata: points, hovertext: points.map(hover), hoverinfo: "text" };
 }
 
+// A point of cycles is marked at its maximum and its minimum, and `labels` has the one to label.
+// At a connection that is the one away from the equilibrium, where its mirror image may lie too.
 function markers(x, y) {
   const found = new Map();
-  branches.forEach((branch, number) => {
-    for (const { index, label, type } of branch.special) {
-      const isDrawn = branch.values[x][0][index] !== null && branch.values[y][0][index] !== null;
-      if (isDrawn && !found.has(label)) found.set(label, [number, index, 0, `${label}, ${type}`]);
+  branches.forEach(({ special, values }, number) => {
+    for (const point of special) {
+      const { index, label, type, limit, outside } = point;
+      if (values[x][0][index] === null || values[y][0][index] === null || found.has(label)) continue;
+      const state = [y, x].find((name) => values[name].length > 1);
+      const away = (k) => (limit ? Math.abs(values[state][k][index] - limit[state]) : 0);
+      const sides = state === undefined ? [0] : away(1) > away(0) ? [1, 0] : [0, 1];
+      const heading = `${label}, ${type}` + (outside ? `, ${faint.name}` : "");
+      found.set(label, sides.map((k) => ({ ...point, place: [number, index, k, heading, limit] })));
     }
   });
+  const points = [0, 1].flatMap((k) => [...found.values()].flatMap((sides) => sides[k] ?? []));
+  const colours = points.map(({ outside }) => (outside ? faint.colour : "black"));
   return {
-    ...placed([...found.values()], x, y),
-    mode: "markers+text",
-    text: [...found.keys()],
-    textposition: "top right",
-    marker: { color: "black", size: 8 },
+    ...placed(points.map(({ place }) => place), x, y),
+    mode: "markers",
+    meta: { labels: points.map(({ label, outside }, k) => (k < found.size && !outside ? label : "")) },
+    marker: {
+      symbol: points.map(({ shape }) => SYMBOLS[shape] ?? "circle"),
+      color: points.map(({ hollow }, k) => (hollow ? "white" : colours[k])),
+      opacity: 1,
+      line: { color: colours, width: 1.2 },
+      size: points.map(({ shape }) => ("*Dd".includes(shape) ? 10 : 8)), // these have little ink
+    },
     showlegend: false,
-    cliponaxis: false,
   };
 }
 
-// The range of an axis, without the tails that run to infinity.
+// The range of an axis, without the tails that run to infinity and what lies outside the bounds.
 function extent(name, isLog) {
   let [lo, hi] = [Infinity, -Infinity];
   const include = (value) => {
@@ -78,14 +117,9 @@ function extent(name, isLog) {
     [lo, hi] = [Math.min(lo, place), Math.max(hi, place)];
   };
   (ranges[name] ?? []).forEach(include);
-  for (const branch of branches) {
-    const free = branch.values[0][0];
-    const isNear = (i, end) => Math.abs(free[i] - free.at(end)) < ASYMPTOTE * (ranges[0][1] - ranges[0][0]);
-    let [first, last] = [0, free.length - 1];
-    while (branch.unbounded[0] && first <= last && isNear(first, 0)) first++;
-    while (branch.unbounded[1] && first <= last && isNear(last, -1)) last--;
-    for (const values of branch.values[name]) values.slice(first, last + 1).forEach(include);
-  }
+  for (const band of bands) band.values[name].flat().forEach(include);
+  for (const { values, inView } of branches)
+    for (const along of values[name]) along.filter((_, i) => inView[i]).forEach(include);
   const margin = 0.05 * (hi - lo > 1e-9 * Math.abs(hi) ? hi - lo : Math.abs(hi) || 1);
   return lo <= hi ? [lo - margin, hi + margin] : undefined;
 }
@@ -103,24 +137,83 @@ function axis(id) {
   };
 }
 
-function draw() {
-  const [x, y] = [element("x").selectedIndex, element("y").selectedIndex];
-  const traces = [...branches.flatMap((branch, number) => lines(branch, number, x, y)), markers(x, y)];
-  const layout = {
-    xaxis: axis("x"),
-    yaxis: axis("y"),
-    hovermode: "closest",
-    margin: { t: 30, r: 30, b: 50, l: 60 },
-    showlegend: true,
-    legend: { orientation: "h", y: -0.15 },
-  };
-  return Plotly.newPlot("diagram", traces, layout, CONFIG).then((plot) =>
-    plot.on("plotly_hover", ({ points }) => inspect(points[0].customdata)),
+// The lines to the labels and the labels themselves, as traces for the present view.
+function labelled(traces, { xaxis, yaxis }) {
+  const [size, marks] = [[xaxis._length, yaxis._length], traces.at(-1)];
+  const pixels = (trace) => trace.x.map((x, i) => [xaxis.c2p(x ?? NaN), yaxis.c2p(trace.y[i] ?? NaN)]);
+  const along = (sort) =>
+    traces
+      .filter(({ meta, visible }) => meta === sort && visible !== "legendonly")
+      .flatMap((trace) => alongLine(pixels(trace), size));
+  const isFaint = (_, k) => marks.marker.line.color[k] === faint.colour;
+  const strong = pixels(marks).filter((place, k) => !isFaint(place, k));
+  const obstacles = [
+    obstacle(along("curve"), REACH.curve, COST.curve, size),
+    obstacle(along("faint"), REACH.curve, COST.faint, size),
+    obstacle(strong, REACH.marker, COST.marker, size),
+    obstacle(pixels(marks).filter(isFaint), REACH.marker, COST.faint, size),
+  ];
+  const ruler = document.createElement("canvas").getContext("2d");
+  ruler.font = `${FONT.size}px ${FONT.family}`;
+  const labels = pixels(marks)
+    .map((anchor, k) => ({ anchor, text: marks.meta.labels[k] }))
+    .filter(({ anchor, text }) => text && anchor.every((value, k) => value >= -1 && value <= size[k] + 1));
+  for (const label of labels)
+    label.half = [ruler.measureText(label.text).width, 1.1 * FONT.size].map((length) => length / 2 + REACH.label);
+  const spots = placeLabels(labels, strong, obstacles, size).flatMap((spot, k) => (spot ? { ...labels[k], ...spot } : []));
+  const ends = spots.flatMap(({ anchor, tip }) => (tip ? [anchor, tip, null] : []));
+  const [x, y] = [xaxis, yaxis].map((axis, k) =>
+    [ends, spots.map(({ centre }) => centre)].map((points) => points.map((point) => point && axis.p2c(point[k]))),
   );
+  return { x, y, text: [[], spots.map(({ text }) => text)] };
+}
+
+function draw() {
+  const [x, y] = chosen();
+  element("strip").disabled = x !== 0;
+  element("key").hidden = !hasStrip();
+  const quiet = { x: [], y: [], hoverinfo: "skip", showlegend: false };
+  const traces = [
+    ...bandTraces(x, y),
+    ...curves(x, y),
+    { ...quiet, mode: "lines", line: { color: "#737373", width: 0.7 } },
+    { ...quiet, mode: "text", textposition: "middle center", textfont: FONT },
+    markers(x, y),
+  ];
+  const shapes = [...intervalShapes(x, y), ...(hasStrip() ? stripShapes() : [])];
+  const below = hasStrip() ? STRIP.height + STRIP.gap : 0;
+  const layout = {
+    xaxis: { ...axis("x"), ticks: "outside", ticklen: below, tickcolor: "transparent" },
+    yaxis: axis("y"),
+    shapes,
+    hovermode: "closest",
+    margin: { t: 30, r: 40, b: 50 + below, l: 60 },
+    modebar: { orientation: "v" },
+    showlegend: true,
+    legend: { orientation: "h", y: 1.01, yanchor: "bottom" },
+  };
+  let lastView;
+  // Labels and hatching are laid out in pixels, so anew after any zoom, resize or hidden branch.
+  const follow = (plot) => {
+    const { xaxis, yaxis } = plot._fullLayout;
+    const frame = [xaxis, yaxis].map((axis) => [axis.range, axis._length, axis.autorange]);
+    const view = JSON.stringify([frame, plot.data.map(({ visible }) => visible)]);
+    if (view === lastView) return;
+    lastView = view;
+    const own = { shapes: [...shapes, ...hatchShapes(x, y, plot._fullLayout)] };
+    // Or else the labels would widen a range that follows the data, and move again.
+    for (const axis of [xaxis, yaxis]) if (axis.autorange) own[`${axis._name}.range`] = [...axis.range];
+    return Plotly.update(plot, labelled(plot.data, plot._fullLayout), own, [traces.length - 3, traces.length - 2]);
+  };
+  return Plotly.newPlot("diagram", traces, layout, CONFIG).then((plot) => {
+    plot.on("plotly_hover", ({ points }) => points[0].customdata && inspect(points[0].customdata));
+    plot.on("plotly_afterplot", () => setTimeout(() => plot.data.at(-1) === traces.at(-1) && follow(plot)));
+    return follow(plot);
+  });
 }
 
 // Show the spectrum and all values of one point.
-function inspect([number, index, , heading]) {
+function inspect([number, index, , heading, limit]) {
   const branch = branches[number];
   const [real, imag, isCycle] = [branch.real[index], branch.imag[index], branch.cycles];
   const what = isCycle ? "Floquet multipliers" : "Eigenvalues";
@@ -143,7 +236,8 @@ function inspect([number, index, , heading]) {
   const spectrum = real.map(
     (re, k) => shown(re) + (imag[k] ? ` ${imag[k] < 0 ? "-" : "+"} ${shown(Math.abs(imag[k]))}i` : ""),
   );
-  const lead = `${heading} (branch ${title(number)})`;
+  const last = limit ? `\nat ${names[0]} = ${shown(limit[0])}. The last cycle has:` : "";
+  const lead = `${heading} (branch ${title(number)})${last}`;
   element("point").textContent = [lead, ...values, "", what, ...spectrum].join("\n");
 }
 
@@ -154,5 +248,12 @@ function inspect([number, index, , heading]) {
   element(`${id}log`).checked = lo > 0 && hi >= DECADES * lo;
   element(id).onchange = element(`${id}log`).onchange = draw;
 });
+element("strip").checked = strip;
+element("strip").onchange = draw;
+element("strip").parentElement.hidden = !tiles.length;
+fillKey(element("key"));
 draw();
-inspect(markers(...axes).customdata[0] ?? [0, 0, 0, "first point"]);
+if (branches.length) {
+  const { customdata, meta } = markers(...axes);
+  inspect(customdata[meta.labels.findIndex(Boolean)] ?? [0, 0, 0, "first point"]);
+} else document.querySelector("aside").hidden = true;

@@ -10,6 +10,8 @@ from typing import Any
 from continuation.output import check_plotly, replacing
 from systems import checks
 
+SCRIPTS = ("labels.js", "backdrop.js", "page.js")  # the last one runs the others
+
 
 def save_page(
     path: str | os.PathLike[str], title: str, tables: list[str], model: str, content: dict[str, Any]
@@ -26,7 +28,7 @@ def save_page(
         # With no "<" left in it, no name can end the script element.
         content=json.dumps(content, separators=(",", ":")).replace("<", "\\u003c"),
         plotly=get_plotlyjs(),
-        script=(folder / "page.js").read_text("utf-8"),
+        script="".join((folder / name).read_text("utf-8") for name in SCRIPTS),
     )
     with replacing(checks.file_path(path)) as temporary:
         temporary.write_text(page, "utf-8", "replace")

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.ticker import ScalarFormatter
 from matplotlib.transforms import Bbox
 
-from continuation.plots.data import Marker
+from continuation.plots.data import FAINT, Marker
 from continuation.plots.labels import FONT_SIZE, LabelPlacer
 from systems import checks
 from systems.errors import ModelError
@@ -51,32 +52,43 @@ def name_axes(ax: Axes, x: str, y: str) -> None:
 
 
 def _look(marker: Marker) -> dict[str, Any]:
+    colour = FAINT if marker.outside else "black"
     return {
         "marker": marker.shape,
-        "markersize": 5.5,
-        "color": "black",
-        "markerfacecolor": "white" if marker.hollow else "black",
+        "markersize": 8.0 if marker.shape == "*" else 5.5,  # a star has little ink
+        "color": colour,
+        "markerfacecolor": "white" if marker.hollow else colour,
         "linestyle": "None",
-        "zorder": 4,
+        "zorder": 1.9 if marker.outside else 4,
     }
 
 
 def mark(ax: Axes, marker: Marker, label: bool) -> None:
     ax.plot(*np.transpose(marker.places), **_look(marker))
-    if label:
+    if label and not marker.outside:
         LabelPlacer.of(ax).add(marker.label, marker.places[0])
 
 
 def add_legend(ax: Axes, entries: Mapping[str, Artist], markers: Sequence[Marker] = ()) -> None:
     """The entries and the kinds of point, above the Axes, where they hide nothing."""
     entries = dict(entries)
-    for marker in sorted(markers, key=lambda marker: marker.kind):
+    for marker in sorted(markers, key=lambda marker: (marker.kind, not marker.outside)):
         entries[marker.name] = Line2D([], [], **_look(marker))
-    if not entries:
-        return
-    widths, cell = [len(name) + 6 for name in entries], ax.get_subplotspec()
+    if entries:
+        legend = legend_on(ax, entries, width_of(ax), "lower center")
+        legend.get_bbox_to_anchor = partial(_above_title, ax)  # type: ignore[method-assign]
+
+
+def width_of(ax: Axes) -> float:
+    """The inches of the figure that belong to the Axes."""
+    cell = ax.get_subplotspec()
     share = len(cell.colspan) / cell.get_gridspec().ncols if cell else ax.get_position().width
-    room = LEGEND_WIDTH * share * ax.figure.bbox.width / ax.figure.dpi
+    return share * ax.figure.bbox.width / ax.figure.dpi
+
+
+def legend_on(ax: Axes, entries: Mapping[str, Artist], inches: float, corner: Any) -> Legend:
+    """A legend with as many columns as fit. Its `corner` is the place that is anchored."""
+    widths, room = [len(name) + 6 for name in entries], LEGEND_WIDTH * inches
     columns = next(
         count
         for count in range(len(widths), 0, -1)
@@ -85,7 +97,7 @@ def add_legend(ax: Axes, entries: Mapping[str, Artist], markers: Sequence[Marker
     legend = ax.legend(
         entries.values(),
         entries,
-        loc="lower center",
+        loc=corner,
         bbox_to_anchor=(0.5, 1.0),
         ncols=columns,
         frameon=False,
@@ -93,9 +105,9 @@ def add_legend(ax: Axes, entries: Mapping[str, Artist], markers: Sequence[Marker
         columnspacing=1.2,
         handletextpad=0.5,
     )
-    legend.get_bbox_to_anchor = partial(_above_title, ax)  # type: ignore[method-assign]
     for text in legend.get_texts():
         text.set_parse_math(False)
+    return legend
 
 
 def _above_title(ax: Axes) -> Bbox:

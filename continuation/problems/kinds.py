@@ -64,5 +64,10 @@ KINDS = {
                line=(3, "-"), switch="cycles", starts_cycles=True),
     "NS": Kind("Neimark-Sacker", "X", ("period", "angle")),
     "BPC": Kind("branch point of cycles", "P", ("period",), switch="cycles", starts_cycles=True),
+    "HOM": Kind("homoclinic", "*"),
+    "HET": Kind("heteroclinic", "d"),
+    "SNIC": Kind("saddle-node on the cycle", ">"),
 }
 # fmt: on
+# The kinds at which a family of cycles ends, by the `type` of that end.
+CONNECTIONS = {KINDS[code].noun: code for code in ("HOM", "HET", "SNIC")}

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from continuation.output import replacing
+from continuation.problems.points import SpecialPoint
+from continuation.results.connections import points_along
 from continuation.results.contents import BranchContents, Contents
 from continuation.results.layout import branch_group
 from systems import checks
@@ -57,6 +59,7 @@ def table_columns(values: dict[str, Any]) -> Columns:
         last = {k: v for k, v in info.items() if k != "type" and not isinstance(v, list | dict)}
         for mode, (real, imaginary) in enumerate(entry.get("eigenvalues", []), 1):
             last |= {f"eigenvalue_real_{mode}": real, f"eigenvalue_imag_{mode}": imaginary}
+        last |= {key: entry[key] for key in ("outside",) if key in entry}
         free = {name: at[name] for name in values.get("ranges", ())}
         row = named_apart(at, first) | free | at | named_apart(at, last)
         blocks.append({key: [cell] for key, cell in row.items()})
@@ -65,12 +68,18 @@ def table_columns(values: dict[str, Any]) -> Columns:
 
 def point_columns(result: Contents) -> Columns:
     """A row for each point of each branch."""
-    return _stacked([_branch_columns(*numbered) for numbered in enumerate(result.branches)])
+    bounded, along = any(branch.outside.any() for branch in result.branches), points_along(result)
+    blocks = [_branch_columns(k, b, along[k], bounded) for k, b in enumerate(result.branches)]
+    names = [*result.ranges, *result.model.states]
+    ours = named_apart(names, dict.fromkeys(("branch", "kind", "label")))
+    return _stacked(blocks) or {name: [] for name in (*ours, *names)}
 
 
-def _branch_columns(number: int, branch: BranchContents) -> Columns:
+def _branch_columns(
+    number: int, branch: BranchContents, points: list[SpecialPoint], bounded: bool
+) -> Columns:
     model, data, labels = branch.model, branch_group(branch).arrays, [""] * len(branch)
-    for point in branch.special:
+    for point in points:
         labels[point.index] = f"{labels[point.index]} {point.label}".strip()
     names = [*branch.ranges, *model.states, *model.auxiliary]
     first = {"branch": [number] * len(branch), "kind": [branch.kind] * len(branch), "label": labels}
@@ -82,6 +91,8 @@ def _branch_columns(number: int, branch: BranchContents) -> Columns:
             last |= {f"{s}_{key}": v for s, v in zip(model.states, array.T.tolist(), strict=True)}
         elif dimensions == ("point", "mode"):
             last |= {f"{key}_{k}": v for k, v in enumerate(array.T.tolist(), 1)}
+    last.pop("outside", None)
+    last |= {"outside": branch.outside.tolist()} if bounded else {}
     own = {name: branch._values(name, branch.samples.points).tolist() for name in names}
     return named_apart(names, first) | own | named_apart(names, last)
 

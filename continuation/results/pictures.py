@@ -1,16 +1,17 @@
-"""What the picture and the page of a result show."""
+"""What the picture of a result shows."""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from continuation.plots.data import STABILITIES, Marker, Picture, PlaneStroke, Shading, Stroke
-from continuation.problems.kinds import KINDS
+from continuation.problems.kinds import CONNECTIONS, KINDS
 from continuation.problems.points import SpecialPoint, names_of
+from continuation.results.backdrop import band_areas, band_sides, bands_of, strip_of, unknown_areas
+from continuation.results.connections import labels_outside, listed_points, points_along
 from continuation.results.contents import BranchContents, Contents
-from continuation.results.regimes import DECADES, is_logarithmic
+from continuation.results.regimes import DECADES, Regime, is_logarithmic
 from systems import checks
 from systems.arrays import Array, numerics
 
@@ -18,26 +19,31 @@ ORBITS = 12  # of a family, in a view of two states
 LONG = 20  # a period that grows by more than this factor gets a logarithmic axis
 ASYMPTOTE = 0.025  # of the range; an unbounded branch leaves the picture this near to its pole
 FLAT = 1e-9  # relative spread of values that differ only by rounding
-DIGITS = 10  # of each value; more would swell the page and show nothing
 CRITICALITIES = (("supercritical", "-"), ("subcritical", "--"), ("degenerate", ":"))
 
 
 @numerics
-def picture_of(result: Contents, x: str | None, y: str | None, shading: Shading | None) -> Picture:
-    """See `Result.plot`."""
+def picture_of(
+    result: Contents,
+    axes: tuple[str | None, str | None],
+    shading: Shading | None,
+    regimes: Callable[[], list[Regime]],
+    strip: bool,
+) -> Picture:
+    """See `Result.plot`. The `regimes` take work, and are asked for only if they can be seen."""
     free, model, plane = list(result.ranges), result.model, len(result.ranges) == 2
-    x, y = (checks.spelled(name, names_of(model)) for name in (x, y))
+    x, y = (checks.spelled(name, names_of(model)) for name in axes)
     x = free[plane and y == free[0]] if x is None else x
     if y is None and plane:
         y = free[x != free[1]]
     elif y is None:
-        others = [name for name in (*model.states, *free) if name != x]
-        y = next((name for name in others if _varies(_shown(result, name))), others[0])
-    known = [*model.states, *free, *model.auxiliary, *_period(result)]
+        y = first_varying(result, [name for name in (*model.states, *free) if name != x])
+    known = [*model.states, *free, *model.auxiliary, *period_axis(result)]
     names = [checks.known_name(name, known, "state or free parameter") for name in (x, y)]
-    strokes = [s for numbered in enumerate(result.branches) for s in _strokes(*numbered, names)]
-    places = {label: at for branch in result.branches for label, at in _places(branch, names)}
-    markers = [marker_of(p, places[p.label]) for p in result.special if p.label in places]
+    numbers = np.cumsum([0, *(not branch.outside.all() for branch in result.branches)]).tolist()
+    numbered = zip(numbers, result.branches, points_along(result), strict=False)
+    strokes = [stroke for each in numbered for stroke in _strokes(*each, names)]
+    markers = _markers(result, names)
     if plane:
         if shading and names != free:
             turned = Shading(shading.y, shading.x, shading.grid.T, shading.regions)
@@ -47,16 +53,22 @@ def picture_of(result: Contents, x: str | None, y: str | None, shading: Shading 
         return Picture(names, logarithmic, extents, strokes, markers, True, shading)
     window, logarithmic, extents = result.ranges[free[0]], [], []
     for name in names:
-        lo, hi = (values := _shown(result, name)).min(), values.max()
+        lo, hi = (values := shown_values(result, name)).min(), values.max()
         wide = is_logarithmic(window) and 0 < DECADES * lo <= hi * (1 + FLAT)
         logarithmic.append(wide or (name == "period" and hi > LONG * lo > 0))
         margin = 0 if _varies(values) else 0.05 * abs(values[0])
         extents.append(window if name == free[0] else (lo - margin, hi + margin))
-    return Picture(names, logarithmic, extents, strokes, markers)
+    areas, found = list(band_areas(result, names)), []
+    if free[0] in names:
+        areas += unknown_areas(found := regimes(), names.index(free[0]))
+    tiles = strip_of(found) if strip else []
+    return Picture(names, logarithmic, extents, strokes, markers, areas=areas, strip=tiles)
 
 
-def _period(result: Contents) -> list[str]:
-    return ["period"] * any(branch.of_cycles for branch in result.branches)
+def period_axis(result: Contents) -> list[str]:
+    """The name "period", if anything has one."""
+    cycles = any(branch.of_cycles for branch in result.branches)
+    return ["period"] * (cycles or any(band.kind == "periodic" for band in bands_of(result)))
 
 
 def marker_of(point: SpecialPoint, places: Sequence[Sequence[float]]) -> Marker:
@@ -67,7 +79,7 @@ def marker_of(point: SpecialPoint, places: Sequence[Sequence[float]]) -> Marker:
 
 
 def _strokes(
-    number: int, branch: BranchContents, names: list[str]
+    number: int, branch: BranchContents, points: list[SpecialPoint], names: list[str]
 ) -> Iterator[Stroke | PlaneStroke]:
     """The branch in pieces of one style each. Neighbours share the point at which they meet."""
     ((x, parts), (y, _)), stable = map(branch._outline, names), branch.stable_steps()
@@ -82,17 +94,24 @@ def _strokes(
         styles = 2 * np.select([signs < 0, signs > 0], [0, 1], 2) + stable
     # A branch that doubles back on itself in some view does so at a special point.
     special = [point.index for point in branch.special]
-    changes = sorted({0, *(np.flatnonzero(np.diff(styles)) + 1).tolist(), *special, len(styles)})
+    outside = steps_outside(branch)
+    turns = np.flatnonzero(np.diff(styles) | np.diff(outside)) + 1
+    changes = sorted({0, *turns.tolist(), *special, len(styles)})
+    connections = [point.index for point in points if point.kind in CONNECTIONS.values()]
     for first, last in itertools.pairwise(changes):
         some = slice(first * parts, last * parts + 1)
         form = "envelope" if branch.of_cycles else "equilibria"
         pieces = list(np.stack(np.broadcast_arrays(x[:, some], y[:, some]), axis=1))
         if len(x) == len(y) == 2:  # both axes vary along a cycle, so draw some of the orbits
-            shown = (k for k in range(first, last) if not k % (len(branch) // ORBITS + 1))
-            pieces, form = [np.array([branch._orbit(n, k) for n in names]) for k in shown], "orbit"
+            shown = {k for k in range(first, last) if not k % (len(branch) // ORBITS + 1)}
+            shown |= {first, last} & {*connections}
+            pieces, form = (
+                [np.array([branch._orbit(n, k) for n in names]) for k in sorted(shown)],
+                "orbit",
+            )
         for piece in pieces:
             if len(branch.ranges) == 1:
-                yield Stroke(piece, number, STABILITIES[styles[first]], form)
+                yield Stroke(piece, number, STABILITIES[styles[first]], form, bool(outside[first]))
                 continue
             name, (colour, dashes) = KINDS[branch.kind].noun, KINDS[branch.kind].line
             if branch.kind == "HB":
@@ -101,35 +120,71 @@ def _strokes(
             yield PlaneStroke(piece, name, colour, dashes, not stable[first])
 
 
-def _places(branch: BranchContents, names: list[str]) -> Iterator[tuple[str, list[list[float]]]]:
+def _markers(result: Contents, names: list[str]) -> list[Marker]:
+    along, outside = zip(result.branches, points_along(result), strict=True), labels_outside(result)
+    places = {label: at for branch, points in along for label, at in _places(branch, points, names)}
+    return [
+        marker_of(point, places[point.label])._replace(outside=point.label in outside)
+        for point in listed_points(result)
+        if point.label in places
+    ]
+
+
+def _places(
+    branch: BranchContents, points: list[SpecialPoint], names: list[str]
+) -> Iterator[tuple[str, list[list[float]]]]:
     """Where each special point is drawn. Of all equilibria, only a Hopf point has a period."""
     x, y = map(branch._envelope, names)
-    for point in branch.special:
+    for point in points:
+        is_connection = point.kind in CONNECTIONS.values()
         pairs = np.transpose(np.broadcast_arrays(x[:, point.index], y[:, point.index]))
         if len(x) == len(y) == 2:
-            pairs = np.array([branch._orbit(name, point.index) for name in names]).T[:1]
+            orbit = np.array([branch._orbit(name, point.index) for name in names]).T
+            pairs = (_farthest_first(orbit, point, names) if is_connection else orbit)[:1]
+        elif is_connection:
+            pairs = _farthest_first(pairs, point, names)
+            pairs[:, np.equal(names, branch.parameter)] = point.at[branch.parameter]
         if point.kind == "HB" and "period" in names and "period" not in names_of(branch.model):
             pairs[:, names.index("period")] = 2 * np.pi / point.info["omega"]
         if np.isfinite(pairs).all():
             yield point.label, pairs.tolist()
 
 
-def _shown(result: Contents, name: str) -> Array:
+def _farthest_first(pairs: Array, point: SpecialPoint, names: list[str]) -> Array:
+    """From a connection's equilibrium, where its mirror image and other points may lie too."""
+    offsets = np.nan_to_num(pairs - [point.at.get(name, np.nan) for name in names])
+    sizes = np.ptp(pairs, axis=0)
+    distances = np.linalg.norm(offsets / np.where(sizes > 0, sizes, np.inf), axis=1)
+    return pairs[np.argsort(-distances, kind="stable")]
+
+
+def shown_values(result: Contents, name: str) -> Array:
     """The values that set an axis's limits."""
-    envelopes = [(branch._envelope(name), _in_view(branch)) for branch in result.branches]
+    envelopes = [(branch._envelope(name), in_view(branch)) for branch in result.branches]
+    bands = [band_sides(result, band, name) for band in bands_of(result)]
     for whole in (False, True):
-        values = np.concatenate([part[:, kept | whole] for part, kept in envelopes], axis=None)
+        parts = [part[:, kept | whole] for part, kept in envelopes]
+        values = np.concatenate([[], *parts, *bands], axis=None)
         if np.isfinite(values).any():
             return values[np.isfinite(values)]
     return np.zeros(1)
+
+
+def first_varying(result: Contents, names: list[str]) -> str:
+    return next((name for name in names if _varies(shown_values(result, name))), names[0])
 
 
 def _varies(values: Array) -> bool:
     return bool(np.ptp(values) > FLAT * np.abs(values).max())
 
 
-def _in_view(branch: BranchContents) -> Array:
-    """Which points are not on the tails that run to infinity."""
+def steps_outside(branch: BranchContents) -> Array:
+    """A step that leaves the bounds is outside, since it begins on them or near them."""
+    return branch.outside[:-1] | branch.outside[1:]
+
+
+def in_view(branch: BranchContents) -> Array:
+    """Which points are neither outside the bounds nor on the tails that run to infinity."""
     points = branch.samples.points
     lo, hi = branch.ranges[branch.parameter]
     keep = np.ones(len(points), bool)
@@ -138,46 +193,4 @@ def _in_view(branch: BranchContents) -> Array:
             near = np.abs(points[order, -1] - end.at[branch.parameter]) < ASYMPTOTE * (hi - lo)
             keep[order] &= ~np.logical_and.accumulate(near)
     keep[[point.index for point in branch.special]] = True
-    return keep
-
-
-@numerics
-def page_of(result: Contents, x: str | None, y: str | None) -> dict[str, Any]:
-    """What `page.js` draws. It refers to each quantity by its place in `names`."""
-    model, free = result.model, list(result.ranges)
-    names = list(dict.fromkeys([*free, *model.states, *model.auxiliary, *_period(result)]))
-    x = checks.known_name(free[0] if x is None else x, names, "axis")
-    others = [name for name in names if name != x]
-    moving = (name for name in others if _varies(_shown(result, name)))
-    y = checks.known_name(y or next(moving, others[0]), names, "axis")
-    return {
-        "names": names,
-        "ranges": list(result.ranges.values()),
-        "axes": [names.index(x), names.index(y)],
-        "branches": [_page_branch(branch, names) for branch in result.branches],
-    }
-
-
-def _page_branch(branch: BranchContents, names: list[str]) -> dict[str, Any]:
-    arrays, spectrum = branch._arrays(), "multiplier" if branch.of_cycles else "eigenvalue"
-    return {
-        "noun": branch.noun,
-        "cycles": branch.of_cycles,
-        "values": [_listed(branch._envelope(name)) for name in names],
-        "stable": branch.stable_steps().tolist(),
-        "unbounded": [end.reason == "unbounded" for end in branch.ends],
-        "real": _listed(arrays[f"{spectrum}_real"][1]),
-        "imag": _listed(arrays[f"{spectrum}_imag"][1]),
-        "special": [
-            {"index": int(point.index), "label": point.label, "type": point.info["type"]}
-            for point in branch.special
-        ],
-    }
-
-
-def _listed(values: Array) -> list[Any]:
-    """Nested lists of rounded numbers, with None for what JSON cannot hold."""
-    if values.ndim > 1:
-        return [_listed(row) for row in values]
-    finite = zip(values.tolist(), np.isfinite(values).tolist(), strict=True)
-    return [float(f"{value:.{DIGITS}g}") if is_finite else None for value, is_finite in finite]
+    return keep & ~branch.outside

@@ -2,16 +2,22 @@
 
 import os
 from abc import abstractmethod
+from collections.abc import Callable
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from continuation.output import PICTURES
 from continuation.plots.data import Shading
 from continuation.plots.page import save_page
+from continuation.plots.refusals import check_strip
 from continuation.problems.points import SpecialPoint
+from continuation.results.backdrop import Surveyed, regimes_of
+from continuation.results.connections import connections_of, with_eigenvalues
 from continuation.results.contents import Contents
 from continuation.results.export import Columns, Exportable, point_columns
 from continuation.results.layout import Group
-from continuation.results.pictures import page_of, picture_of
+from continuation.results.pages import page_of
+from continuation.results.pictures import picture_of
 from continuation.results.table import Tabulated
 from systems import checks
 from systems.errors import ModelError
@@ -33,20 +39,30 @@ class Result(Contents, Tabulated, Exportable):
     def _shading(self) -> Shading | None:
         return None
 
+    @property
+    def connections(self) -> list[SpecialPoint]:
+        """The ends of families of cycles that are of the kind "HOM", "HET" or "SNIC".
+
+        They go by rising parameter value. Each is at the limit of the parameter, and at the first
+        of the equilibria on its orbit.
+        """
+        return [with_eigenvalues(point, self) for point in connections_of(self)]
+
     def point(self, label: str) -> SpecialPoint:
-        """Look up a special point.
+        """Look up one of the `special` points or of the `connections`.
 
         Parameters
         ----------
         label : str
-            Such as "HB1".
+            Such as "HB1" or "HOM1".
 
         Returns
         -------
         SpecialPoint
             The one with that label.
         """
-        labels = {point.label: point for point in self.special}
+        connections = connections_of(self)
+        labels = {point.label: point for point in (*self.special, *connections)}
         if not isinstance(label, str) or label not in labels:
             found = (
                 f"The special points are {', '.join(labels)}."
@@ -54,7 +70,8 @@ class Result(Contents, Tabulated, Exportable):
                 else "There are no special points."
             )
             raise ModelError(f"There is no point {checks.quote(label)}. {found}")
-        return labels[label]
+        point = labels[label]
+        return with_eigenvalues(point, self) if point in connections else point
 
     def plot(
         self,
@@ -64,8 +81,12 @@ class Result(Contents, Tabulated, Exportable):
         y: str | None = None,
         labels: bool = True,
         legend: bool = True,
+        strip: bool = False,
     ) -> "Axes":
         """Draw the result, with solid lines where stable and dashes where not.
+
+        A diagram also shows its attractors with no branch as bands, and is hatched where its
+        attractors are not known.
 
         Parameters
         ----------
@@ -77,15 +98,42 @@ class Result(Contents, Tabulated, Exportable):
             and minima.
         labels, legend : bool, optional
             Whether to label the points, and to add a legend.
+        strip : bool, optional
+            Whether to show the regimes of a diagram in one parameter, in a strip along the
+            horizontal axis, with a key.
 
         Returns
         -------
         matplotlib Axes
             Those that were drawn on.
         """
+        return self._plotter()(ax, x=x, y=y, labels=labels, legend=legend, strip=strip)
+
+    def _plotter(self) -> Callable[..., "Axes"]:
+        """`plot` for the panels of one figure, which share the work of the regimes."""
         from continuation.plots.diagrams import draw
 
-        return draw(picture_of(self, x, y, self._shading()), ax, labels=labels, legend=legend)
+        regimes = cache(partial(regimes_of, self))
+
+        def plot(
+            ax: "Axes | None",
+            *,
+            x: str | None,
+            y: str | None,
+            legend: bool,
+            labels: bool = True,
+            strip: bool = False,
+        ) -> "Axes":
+            if strip:
+                check_strip(self._surveyed(), x)
+            picture = picture_of(self, (x, y), self._shading(), regimes, strip)
+            return draw(picture, ax, labels=labels, legend=legend)
+
+        return plot
+
+    def _surveyed(self) -> list[str]:
+        """The parameters in which it has regimes or regions."""
+        return list(self.ranges) if isinstance(self, Surveyed) else []
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF-4 file, which `load` reads.
@@ -102,7 +150,12 @@ class Result(Contents, Tabulated, Exportable):
         write_groups(self._groups(), path)
 
     def to_html(
-        self, path: str | os.PathLike[str], *, x: str | None = None, y: str | None = None
+        self,
+        path: str | os.PathLike[str],
+        *,
+        x: str | None = None,
+        y: str | None = None,
+        strip: bool = False,
     ) -> None:
         """Write one page to explore, which needs no network.
 
@@ -112,7 +165,12 @@ class Result(Contents, Tabulated, Exportable):
             Where to write. If that fails, an earlier file there stays whole.
         x, y : str, optional
             The axes that it opens with, as for `plot`.
+        strip : bool, optional
+            Whether it opens with the strip of regimes. The reader can turn that on and off.
         """
+        if strip:
+            check_strip(self._surveyed(), x)
         table = self.table()
         sections = [section.html() for section in table.sections[1:]]
-        save_page(path, table.sections[0].title, sections, repr(self.model), page_of(self, x, y))
+        content = page_of(self, x, y, bool(strip))
+        save_page(path, table.sections[0].title, sections, repr(self.model), content)

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from continuation.problems.kinds import KINDS
+from continuation.problems.kinds import CONNECTIONS, KINDS
 from continuation.problems.points import End, SpecialPoint
+from continuation.results.connections import labels_outside, listed_points, points_along
 from continuation.results.contents import BranchContents, Contents
 from continuation.results.listings import (
     attractor_text,
@@ -14,9 +15,13 @@ from continuation.results.listings import (
 )
 from continuation.results.regimes import Regime, Region
 from continuation.results.table import MAX_COLUMNS, Section, Table, counted, state_cells
-from systems.arrays import EPS
+from systems.arrays import EPS, Array
 
 EXPLAINED = ("stalled", "max_points", "unbounded", "period")  # reasons for an end that get a note
+OUTSIDE_NOTE = (
+    "Outside: beyond the bounds that the equations keep the start's orbit within, such as a "
+    "negative concentration."
+)
 
 
 def _title(result: Contents, contents: str) -> Section:
@@ -27,29 +32,44 @@ def _title(result: Contents, contents: str) -> Section:
 
 def _name(point: SpecialPoint) -> str:
     kind, noun = point.info["type"], KINDS[point.kind].noun
-    if point.kind in ("BC", "LPC") or (point.kind in ("LP", "BP") and kind != "degenerate"):
+    if kind == noun or point.kind == "BC" or (point.kind in ("LP", "BP") and kind != "degenerate"):
         return kind
     return f"{noun}, {kind}" if "torus" in kind else f"{kind} {noun}"
 
 
-def _details(point: SpecialPoint) -> str:
+def _digits(point: SpecialPoint) -> int:
+    """A connection's place is a limit, and is not known as well as a point that was solved for."""
+    return 10 if point.kind in CONNECTIONS.values() else 12
+
+
+def _details(point: SpecialPoint, outside: bool) -> str:
     info = point.info
     parts = [f"{key} = {info[key]:.6g}" for key in KINDS[point.kind].details if key in info]
     parts += [info["criticality"]] if "criticality" in info else []
     parts += [f"multiplicity {info['multiplicity']}"] if info["multiplicity"] > 1 else []
-    return ", ".join(parts)
+    parts += [f"end of branch {info['branch']}"] if point.kind in CONNECTIONS.values() else []
+    return ", ".join(["outside"] * outside + parts)
+
+
+def _share(flags: Array) -> str:
+    return "no" if not flags.any() else "yes" if flags.all() else "in part"
+
+
+def _any_outside(result: Contents) -> bool:
+    return any(branch.outside.any() for branch in result.branches)
 
 
 def _special(result: Contents) -> Section:
+    outside = labels_outside(result)
     rows = [
         [
             point.label,
             _name(point),
-            *(f"{point.at[name] + 0:.12g}" for name in result.ranges),
+            *(f"{point.at[name] + 0:.{_digits(point)}g}" for name in result.ranges),
             *state_cells(result.model, point.at),
-            _details(point),
+            _details(point, point.label in outside),
         ]
-        for point in result.special
+        for point in listed_points(result)
     ]
     header = ["label", "type", *result.ranges, *result.model.states[:MAX_COLUMNS], ""]
     return Section("Special points" if rows else "No special points", header, rows)
@@ -61,16 +81,16 @@ def _branches(result: Contents) -> list[Section]:
 
     rows, notes, free = [], [], ", ".join(result.ranges)
     mixed = any(branch.kind != "equilibria" for branch in result.branches)
+    bounded, along = _any_outside(result), points_along(result)
     for number, branch in enumerate(result.branches):
-        labels = " ".join(point.label for point in branch.special)
-        steps = branch.stable_steps()
-        stability = "no" if not steps.any() else "yes" if steps.all() else "in part"
-        cells = [str(len(branch)), *map(end, branch.ends), stability, labels]
+        labels = " ".join(point.label for point in along[number])
+        cells = [str(len(branch)), *map(end, branch.ends), _share(branch.stable_steps())]
+        cells += [*[_share(branch.outside)] * bounded, labels]
         rows.append([str(number), *[branch.noun] * mixed, *cells])
         notes += [
             Section(f"Branch {number} ends at {free} = {end(last)}: {last.message}")
-            for last in branch.ends
-            if last.reason in EXPLAINED or (branch.of_cycles and last.message)
+            for last, outside in zip(branch.ends, branch.outside[[0, -1]], strict=True)
+            if not outside and (last.reason in EXPLAINED or (branch.of_cycles and last.message))
         ]
         notes += [Section(f"Branch {number} {note}") for note in branch._notes()]
     header = [
@@ -80,27 +100,32 @@ def _branches(result: Contents) -> list[Section]:
         f"from {free}",
         f"to {free}",
         "stable",
+        *["outside"] * bounded,
         "through",
     ]
+    notes += [Section(OUTSIDE_NOTE)] * bounded
     return [Section("Branches" if rows else "No branches", header, rows), *notes]
 
 
 def _values(result: Contents) -> dict[str, Any]:
+    bounded, outside = _any_outside(result), labels_outside(result)
     return {
         "model": result.model.name,
         "ranges": result.ranges,
         "special": [
             {"label": point.label, "kind": point.kind, "at": point.at, "info": point.info}
-            for point in result.special
+            | ({"outside": point.label in outside} if bounded else {})
+            for point in listed_points(result)
         ],
         "branches": [
             {
                 "kind": branch.kind,
                 "points": len(branch),
-                "special": [point.label for point in branch.special],
+                "special": [point.label for point in points],
                 "ends": [vars(end) for end in branch.ends],
             }
-            for branch in result.branches
+            | ({"outside": int(branch.outside.sum())} if bounded else {})
+            for branch, points in zip(result.branches, points_along(result), strict=True)
         ],
     }
 
@@ -111,9 +136,8 @@ def branch_table(branch: BranchContents) -> Table:
 
 
 def diagram_table(diagram: Contents, regimes: list[Regime]) -> Table:
-    title = _title(
-        diagram, counted(len(diagram.branches), "branch", "es") + f" of {contents_of(diagram)}"
-    )
+    contents = counted(len(diagram.branches), "branch", "es") + f" of {contents_of(diagram)}"
+    title = _title(diagram, contents if diagram.branches else "no branches")
     sections = [title, _special(diagram), *_branches(diagram), *regime_sections(diagram, regimes)]
     return Table.of(sections, _values(diagram) | regime_values(regimes))
 

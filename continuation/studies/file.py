@@ -15,6 +15,7 @@ from continuation.inputs.arguments import (
     checked_range,
     checked_settings,
 )
+from continuation.plots.refusals import check_strip
 from continuation.studies.sources import changed_model, check_axes, is_file
 from continuation.studies.views import NO_PAGE, VIEWS
 from continuation.sweeps.grid import checked_grid
@@ -33,7 +34,7 @@ _KEYS = {
     "study": ("title", "description", "model", *_CHANGES, "diagram", "sweep", "plot", "recorded"),
     "diagram": (*_SHARED, "cycles", "max_period", "intervals"),
     "sweep": (*_SHARED, "over", "samples", "keep"),
-    "plot": ("of", "out", "x", "y"),
+    "plot": ("of", "out", "x", "y", "strip"),
 }
 _FILE_NAME = re.compile(r"\w[\w .+=-]{0,99}")  # no folders, so a study writes only in its own
 
@@ -52,6 +53,7 @@ class Plot(NamedTuple):
     out: str
     x: str | None
     y: list[str]
+    strip: bool
 
 
 class Study(NamedTuple):
@@ -202,4 +204,8 @@ def _plot(table: Mapping[str, Any], study: Study) -> Plot:
         raise ModelError(NO_PAGE)
     elif x is not None:
         checks.known_name(x, step.options.get("over") or step.options["samples"], "swept parameter")
-    return Plot(of, out, x, ys)
+    if not isinstance(strip := table.get("strip", False), bool):
+        raise ModelError("strip must be true or false, without quotes.")
+    if strip:
+        check_strip(list(step.ranges) if step.kind == "diagram" else [], x)
+    return Plot(of, out, x, ys, strip)

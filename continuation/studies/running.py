@@ -118,7 +118,7 @@ class StudyRun:
         self.written.append(f"{name}.nc")
         for plot in self.study.plots:
             if plot.of == name:
-                save_view(result, self.folder / plot.out, plot.x, plot.y)
+                save_view(result, self.folder / plot.out, plot.x, plot.y, plot.strip)
                 self.written.append(plot.out)
 
     def _repeatable(self) -> dict[str, Any]:

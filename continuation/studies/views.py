@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from continuation.output import PICTURES, check_plotly, check_writable
+from continuation.plots.refusals import check_strip
 from systems.errors import ModelError
 
 VIEWS = (*PICTURES, ".html", ".csv")
@@ -23,15 +24,20 @@ def checked_view(name: str | os.PathLike[str], kinds: Sequence[str] = VIEWS) -> 
     return path
 
 
-def save_view(result: Any, path: Path, x: str | None = None, ys: Sequence[str] = ()) -> None:
+def save_view(
+    result: Any, path: Path, x: str | None = None, ys: Sequence[str] = (), strip: bool = False
+) -> None:
     """A picture has a panel for each of `ys`. A page opens with the first."""
+    is_sweep = not hasattr(result, "to_html")
+    if strip and is_sweep:
+        check_strip([], x)
     if path.suffix.lower() == ".csv":
         result.to_csv(path)
     elif path.suffix.lower() == ".html":
-        if not hasattr(result, "to_html"):
+        if is_sweep:
             raise ModelError(NO_PAGE)
-        result.to_html(path, x=x, y=next(iter(ys), None))
+        result.to_html(path, x=x, y=next(iter(ys), None), strip=strip)
     else:
         from continuation.plots.files import save_picture
 
-        save_picture(result.plot, path, x, ys)
+        save_picture(result.plot if is_sweep else result._plotter(), path, x, ys, strip)
