@@ -34,6 +34,7 @@ over = { k = { from = 1, to = 2, count = 3 } }
 [[plot]]
 of = "death"
 y = ["x", "y"]
+strip = true
 """
 TITLE = "=1+1 [red]$\\x$ </script><b>"
 # Uses the page as a reader would, and leaves a report in it.
@@ -98,6 +99,7 @@ def test_a_study_runs_and_its_record_repeats_it(tmp_path):
         ("cycles", "cylces", "Did you mean 'cycles'"),
         ('"room"', '"../room"', "cannot name a file"),
         ('"x", "y"', '"q"', "plot 1.*'q'"),
+        ("strip = true", 'strip = true\nx = "x"', "plot 1.*horizontal axis"),
         ("count = 3", "count = 0", "sweep 1.*count"),
     ],
 )
