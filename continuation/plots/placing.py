@@ -16,7 +16,7 @@ DIRECTIONS = 24
 LEADER = 12.0  # a label that is further away gets a line to its marker
 PASSES = 4
 # What a place costs, in points of distance from the marker.
-NO_ROOM = 1e5  # on another label, or beyond the frame
+NO_ROOM = 1e5  # beyond the frame. Like a place on another label, it is never taken
 ON_MARKER, ON_CURVE, ON_FAINT = 2e3, 400.0, 12.0
 CUTS_LABEL, CUTS_LEADER, CUTS_MARKER = 300.0, 30.0, 15.0  # for a line to a marker
 MISLEADS = 45.0  # with no line to its marker, and not CLEARER points further from any other
@@ -82,7 +82,8 @@ def _within(starts: Array, steps: Array, lo: Array, hi: Array) -> tuple[Array, A
     """The shares of each step at which it enters and leaves a box. A miss leaves first."""
     steps = np.where(np.abs(steps) < 1e-9, 1e-9, steps)
     first, second = (lo - starts) / steps, (hi - starts) / steps
-    enter, leave = np.minimum(first, second).max(axis=-1), np.maximum(first, second).min(axis=-1)
+    near, far = np.minimum(first, second), np.maximum(first, second)
+    enter, leave = np.maximum(near[..., 0], near[..., 1]), np.minimum(far[..., 0], far[..., 1])
     return enter.clip(0, 2), leave.clip(-1, 1)
 
 
@@ -135,13 +136,17 @@ def place_labels(
                 centres[placed, chosen[placed]],
                 (anchors[lined], tips[lined, chosen[lined]]),
             )
-            centre, tip = centres[k, :, None], tips[k, :, None]
-            overlaps = (np.abs(centre - boxes) < halves[k] + halves[placed]).all(axis=2).any(axis=1)
-            costs = alone[k] + NO_ROOM * overlaps
-            costs += CUTS_LABEL * _cuts(*lines, centre, halves[k]).sum(axis=1)
-            costs += CUTS_LABEL * led * _cuts(anchor, tip, boxes, halves[placed]).sum(axis=1)
-            costs += CUTS_LEADER * led * _cross(anchor, tip, *lines).sum(axis=1)
-            chosen[k] = costs.argmin() if costs.min() < NO_ROOM else -1
+            apart = np.abs(centres[k, :, None] - boxes) >= halves[k] + halves[placed]
+            free = np.flatnonzero(
+                (apart[..., 0] | apart[..., 1]).all(axis=1) & (alone[k] < NO_ROOM)
+            )
+            if not len(free):
+                continue
+            centre, tip = centres[k, free, None], tips[k, free, None]
+            costs = alone[k][free] + CUTS_LABEL * _cuts(*lines, centre, halves[k]).sum(axis=1)
+            costs += CUTS_LABEL * led[free] * _cuts(anchor, tip, boxes, halves[placed]).sum(axis=1)
+            costs += CUTS_LEADER * led[free] * _cross(anchor, tip, *lines).sum(axis=1)
+            chosen[k] = free[costs.argmin()]
         if (chosen == before).all():
             break
     return [

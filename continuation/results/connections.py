@@ -43,7 +43,9 @@ def _ends(number: int, branch: BranchContents) -> Iterator[SpecialPoint]:
     for end, index in zip(branch.ends, (0, len(branch) - 1), strict=True):
         if end.reason != "period" or end.info.get("type") not in CONNECTIONS:
             continue
-        equilibria = [dict(states) for states in end.info["equilibria"]]
+        equilibria = [
+            {name: value + 0 for name, value in at.items()} for at in end.info["equilibria"]
+        ]
         info = {"type": end.info["type"], "multiplicity": 1, "branch": number}
         yield SpecialPoint(
             kind=CONNECTIONS[end.info["type"]],
