@@ -11,6 +11,7 @@ import numpy as np
 
 from systems.graph import ONE, ZERO, Graph
 from systems.operations import OPERATIONS
+from systems.removable import is_bernoulli
 
 Interval = tuple[float, float]
 
@@ -103,6 +104,20 @@ def _chosen(graph: Graph, test: int, value: int, found: Mapping[int, Interval]) 
     return limits.get(value, found[value])
 
 
+def _share(graph: Graph, top: int, bottom: int, found: Mapping[int, Interval]) -> Interval:
+    """The limits of k a / (a + b), where a and b are not negative. Saturating rates have it."""
+    operation, terms, _ = graph.nodes[bottom]
+    if operation != "add" or min(found[term][0] for term in terms) < 0:
+        return EVERYTHING
+    if top in terms:
+        return 0.0, 1.0
+    operation, factors, _ = graph.nodes[top]
+    for part, factor in (factors, factors[::-1]) if operation == "mul" else ():
+        if part in terms:
+            return _product(found[factor], (0.0, 1.0))
+    return EVERYTHING
+
+
 def enclosure(graph: Graph, places: Iterable[int], inputs: Callable[[int], Interval]) -> Interval:
     """The limits of the last of `places`, which are the nodes from `Graph.needed`."""
     found: dict[int, Interval] = {}
@@ -123,5 +138,9 @@ def enclosure(graph: Graph, places: Iterable[int], inputs: Callable[[int], Inter
                 limits = _hull(map(OPERATIONS[operation].array, ends))
             else:
                 limits = EVERYTHING
+            if operation == "div":
+                limits = _clipped(limits, _share(graph, arguments[0], arguments[1], found))
+            elif limits[0] < 0 and is_bernoulli(graph, place):
+                limits = POSITIVE
             found[place] = limits
     return limits

@@ -6,7 +6,8 @@ condition). Interval arithmetic shows that for whole faces and whole ranges of t
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from systems.intervals import EVERYTHING, Interval, enclosure
@@ -76,31 +77,53 @@ def _same_signs(ranges: Sequence[Interval]) -> list[Interval]:
 def _proved(
     field: TypedField, guesses: Mapping[int, Interval], ranges: Sequence[Interval]
 ) -> dict[int, Interval]:
-    """Drop each bound that fails, and check again those whose proof rested on it."""
-    graph, nodes = field.graph, field.state_nodes
-    box = dict(zip(field.parameter_nodes, ranges, strict=True))
-    box |= {node: guesses.get(state, EVERYTHING) for state, node in enumerate(nodes)}
-    users = defaultdict(set)
-    waiting = dict.fromkeys(guesses)
+    faces = Faces(field, guesses, ranges)
+    faces.prove(guesses)
+    return {state: faces[state] for state in guesses if faces[state] != EVERYTHING}
 
-    def rate(state: int, places: list[int], at: float) -> Interval:
-        return enclosure(graph, places, lambda p: (at, at) if p == nodes[state] else box[p])
 
-    while waiting:
-        batch, waiting = waiting, {}
-        for state in batch:
-            waiting.pop(state, None)
-            lo, hi = box[nodes[state]]
-            if (lo, hi) == EVERYTHING:
-                continue
-            places = graph.needed([field.rate_nodes[state]])
-            for place in box.keys() & places:
-                users[place].add(state)
-            if rate(state, places, lo)[0] < 0:
-                box[nodes[state]] = EVERYTHING
-            elif hi < math.inf and rate(state, places, hi)[1] > 0:
-                box[nodes[state]] = (lo, math.inf)
-            else:
-                continue
-            waiting |= dict.fromkeys(users[nodes[state]] - {state})
-    return {state: box[nodes[state]] for state in guesses if box[nodes[state]] != EVERYTHING}
+class Faces:
+    """The rates on the faces of a box. It maps the number of each state to its present bounds."""
+
+    def __init__(
+        self, field: TypedField, bounds: Mapping[int, Interval], ranges: Sequence[Interval]
+    ) -> None:
+        self._graph, self._nodes = field.graph, field.state_nodes
+        self._box = dict(zip(field.parameter_nodes, ranges, strict=True))
+        self._box |= {node: bounds.get(state, EVERYTHING) for state, node in enumerate(self._nodes)}
+        self._places = cache(lambda state: field.graph.needed([field.rate_nodes[state]]))
+
+    def __getitem__(self, state: int) -> Interval:
+        return self._box[self._nodes[state]]
+
+    def __setitem__(self, state: int, bounds: Interval) -> None:
+        self._box[self._nodes[state]] = bounds
+
+    def rate(self, state: int, at: Interval) -> Interval:
+        """The limits of a state's rate where it lies in `at`, and all others in the box."""
+        own, box = self._nodes[state], self._box
+        return enclosure(self._graph, self._places(state), lambda p: at if p == own else box[p])
+
+    def prove(self, states: Iterable[int], *, one_sided: bool = False) -> None:
+        """Drop each bound of the `states` that fails, and check again those that rested on it.
+
+        An upper bound goes with the lower one, unless it may be `one_sided`.
+        """
+        users = defaultdict(set)
+        waiting = dict.fromkeys(states)
+        while waiting:
+            batch, waiting = waiting, {}
+            for state in batch:
+                waiting.pop(state, None)
+                before = lo, hi = self[state]
+                if before == EVERYTHING:
+                    continue
+                for place in self._box.keys() & self._places(state):
+                    users[place].add(state)
+                if lo > -math.inf and self.rate(state, (lo, lo))[0] < 0:
+                    lo, hi = -math.inf, hi if one_sided else math.inf
+                if hi < math.inf and self.rate(state, (hi, hi))[1] > 0:
+                    hi = math.inf
+                if (lo, hi) != before:
+                    self[state] = lo, hi
+                    waiting |= dict.fromkeys(users[self._nodes[state]] - {state})

@@ -7,9 +7,18 @@ from typing import Any
 from systems.readers.toml import arguments_in
 from systems.system import System
 
+CONFINED = "kept_bounds"  # true for a model whose `kept_bounds` may be narrower than its domain
+
 
 def from_tables(tables: Mapping[str, Any]) -> System:
-    return System.from_equations(**arguments_in(tables))
+    model = System.from_equations(**arguments_in({k: tables[k] for k in tables if k != CONFINED}))
+    return with_marks(model, tables)
+
+
+def with_marks(model: System, tables: Mapping[str, Any]) -> System:
+    """A new model, with what the tables hold besides the arguments that made it."""
+    model._confined = tables.get(CONFINED) is True
+    return model
 
 
 def to_tables(model: System) -> dict[str, Any]:
@@ -29,5 +38,5 @@ def to_tables(model: System) -> dict[str, Any]:
     }
     if model.text:
         tables |= {"equations": dict(model.text.rates), "definitions": dict(model.text.definitions)}
-    extras = {"totals": model.totals, "auxiliary": model.auxiliary_text}
+    extras = {"totals": model.totals, "auxiliary": model.auxiliary_text, CONFINED: model._confined}
     return tables | {key: table for key, table in extras.items() if table}

@@ -59,6 +59,18 @@ def _ratio(g: Graph, top: int, bottom: int) -> int | None:
     return None
 
 
+def is_bernoulli(g: Graph, place: int) -> bool:
+    """Whether a node is the w / (exp(w) - 1) of a cancelled quotient, which is positive."""
+    operation, sides, _ = g.nodes[place]
+    if operation != "add" or any(g.nodes[side].operation != "gate" for side in sides):
+        return False
+    near = g.nodes[g.nodes[sides[0]].arguments[0]]
+    if near.operation != "less" or g.value(near.arguments[1]) != SERIES_RADIUS**2:
+        return False
+    square = g.nodes[near.arguments[0]]
+    return square.operation == "mul" and _bernoulli(g, square.arguments[0]) == place
+
+
 def _bernoulli(g: Graph, w: int) -> int:
     """w / (exp(w) - 1)."""
     square, series = g("mul", w, w), ZERO

@@ -13,6 +13,7 @@ import numpy as np
 
 from systems import checks
 from systems.arrays import Array, Value, numerics, without_debugging
+from systems.confinement import confining_box
 from systems.equations import Equations, texts
 from systems.errors import ModelError, warn
 from systems.field import Field
@@ -60,6 +61,8 @@ class System:
     >>> model([0.5]).tolist()
     [0.5]
     """
+
+    _confined = False  # whether `kept_bounds` seeks more than the domain
 
     def __init__(
         self,
@@ -168,11 +171,12 @@ class System:
         >>> ct.System.read("decay.ode").parameters
         {'k': 2.0}
         """
-        arguments, values, placing, notes, species = read_recipe(path, parameters)
+        arguments, values, placing, notes, species, confined = read_recipe(path, parameters)
         with placing():
             model = System.from_equations(**arguments).with_parameters(**values)
         for note in notes:
             warn(note)
+        model._confined = confined
         if species is None:
             return model
         guesses = likely_bounds(model.field, model.start, model.total_weights())
@@ -438,6 +442,42 @@ class System:
             for state in self._states
         ]
         lower, upper = np.array(ends).T
+        return lower, upper
+
+    def kept_bounds(self, ranges: Mapping[str, tuple[float, float]]) -> tuple[Array, Array]:
+        """The bounds that the orbit from the start keeps within, all over some ranges.
+
+        A model from an `.ode` file has no domain. Its concentrations and gates get those bounds
+        that the equations provably never cross. For any other state, this is the domain.
+
+        Parameters
+        ----------
+        ranges : dict
+            `(lo, hi)` by parameter. The others keep their values.
+
+        Returns
+        -------
+        lower, upper : array (n,)
+            With an infinity for an open end.
+        """
+        known = dict.fromkeys(self._parameters)
+        ranges = {
+            checks.known_name(name, known, "parameter"): (float(min(ends)), float(max(ends)))
+            for name, ends in checks.mapping(ranges, "The ranges", "{'p': (0, 1)}").items()
+        }
+        model = self.for_ranges(ranges)
+        lower, upper = model.bounds()
+        if not (self._confined and isinstance(self.field, TypedField)):
+            return lower, upper
+        fixed = model.domain | self._periodic
+        domain = zip(self._states, lower.tolist(), upper.tolist(), strict=True)
+        box = confining_box(
+            self.field,
+            tuple(self._start.get(state, 0.0) for state in self._states),
+            tuple((lo, hi) if state in fixed else None for state, lo, hi in domain),
+            tuple(ranges.get(name, (value, value)) for name, value in self._parameters.items()),
+        )
+        lower, upper = np.array(box).T
         return lower, upper
 
     def wrap(self, u: Array) -> Array:

@@ -13,7 +13,7 @@ from systems import checks
 from systems.arrays import numerics
 from systems.errors import ModelError
 from systems.field import MissingField
-from systems.model_file import from_tables
+from systems.model_file import CONFINED, from_tables, with_marks
 from systems.system import System
 
 _CHANGED = "A selection from `.data`, or an edited copy, opens with xarray.open_dataset."
@@ -88,7 +88,7 @@ def _model(root: Group, given: System | None) -> System:
         "equations",
         "definitions",
     )
-    keys += ("totals", "auxiliary")
+    keys += ("totals", "auxiliary", CONFINED)
     tables = {key: json.loads(root.attributes[key]) for key in keys if key in root.attributes}
     tables["name"] = root.attributes.get("title", "")
     if given is None and "equations" in tables:
@@ -104,7 +104,7 @@ def _model(root: Group, given: System | None) -> System:
                 f"the model has {list(given.states)} and {list(given.parameters)}."
             )
         parameters = {name: parameters[name] for name in given.parameters}
-    options = {key: tables[key] for key in tables.keys() - {"equations", "definitions"}}
+    options = {key: tables[key] for key in tables.keys() - {"equations", "definitions", CONFINED}}
     if given is not None and "definitions" in tables and given.text is None:
         options.pop("auxiliary", None)  # they may use definitions, which a function does not have
-    return System(field, states, parameters, **options)
+    return with_marks(System(field, states, parameters, **options), tables)

@@ -18,6 +18,8 @@ class Recipe(NamedTuple):
         Warnings, for when the model has been made.
     species
         The states whose provable bounds join the domain, if bounds are to be sought.
+    confined
+        Whether the format has no domain, so that `System.kept_bounds` is to seek bounds.
     """
 
     arguments: dict[str, Any]
@@ -25,3 +27,4 @@ class Recipe(NamedTuple):
     placing: Callable[[], AbstractContextManager[Any]]
     notes: Collection[str] = ()
     species: Collection[str] | None = None
+    confined: bool = False

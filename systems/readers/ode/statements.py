@@ -61,7 +61,7 @@ def read_ode(path: Path, given: Mapping[str, float]) -> Recipe:
         if is_ranged:
             reader.ranged.add(line)
         reader.take(line, text, lines)
-    return finish(reader.resolved())
+    return finish(reader.resolved())._replace(confined=True)
 
 
 def _keyword(word: str, text: str) -> str:
