@@ -33,7 +33,7 @@ def _hull(values: Iterable[float]) -> Interval:
     return EVERYTHING if any(map(math.isnan, found)) else (min(found), max(found))
 
 
-def _clipped(a: Interval, to: Interval) -> Interval:
+def clipped(a: Interval, to: Interval) -> Interval:
     return min(max(a[0], to[0]), to[1]), max(min(a[1], to[1]), to[0])
 
 
@@ -59,11 +59,11 @@ def _power(a: Interval, b: Interval) -> Interval:
         if b[0] < b[1] or (b[0] < 0 and b[0] % 2 == 1):
             return EVERYTHING
         if b[0] % 2 != 1:
-            a = _clipped(a, POSITIVE) if b[0] % 2 else _size(a)
+            a = clipped(a, POSITIVE) if b[0] % 2 else _size(a)
     return _hull(np.power(x + 0.0, y) for x in a for y in b)
 
 
-_RULES: dict[str, Callable[..., Interval]] = {
+RULES: dict[str, Callable[..., Interval]] = {
     "add": lambda a, b: _hull((a[0] + b[0], a[1] + b[1])),
     "sub": lambda a, b: _hull((a[0] - b[1], a[1] - b[0])),
     "neg": lambda a: (-a[1], -a[0]),
@@ -95,31 +95,25 @@ def _chosen(graph: Graph, test: int, value: int, found: Mapping[int, Interval]) 
         return found[value]
     low, high = arguments if holds else arguments[::-1]
     limits = {
-        low: _clipped(found[low], (-math.inf, found[high][1])),
-        high: _clipped(found[high], (found[low][0], math.inf)),
+        low: clipped(found[low], (-math.inf, found[high][1])),
+        high: clipped(found[high], (found[low][0], math.inf)),
     }
     operation, arguments, _ = graph.nodes[value]
     if operation == "neg" and arguments[0] in limits:
-        return _RULES["neg"](limits[arguments[0]])
+        return RULES["neg"](limits[arguments[0]])
     return limits.get(value, found[value])
 
 
-def _share(graph: Graph, top: int, bottom: int, found: Mapping[int, Interval]) -> Interval:
-    """The limits of k a / (a + b), where a and b are not negative. Saturating rates have it."""
-    operation, terms, _ = graph.nodes[bottom]
-    if operation != "add" or min(found[term][0] for term in terms) < 0:
-        return EVERYTHING
-    if top in terms:
-        return 0.0, 1.0
-    operation, factors, _ = graph.nodes[top]
-    for part, factor in (factors, factors[::-1]) if operation == "mul" else ():
-        if part in terms:
-            return _product(found[factor], (0.0, 1.0))
-    return EVERYTHING
+def enclosure(
+    graph: Graph,
+    places: Iterable[int],
+    inputs: Callable[[int], Interval],
+    narrow: Callable[[int, Interval], Interval] | None = None,
+) -> Interval:
+    """The limits of the last of `places`, which are the nodes from `Graph.needed`.
 
-
-def enclosure(graph: Graph, places: Iterable[int], inputs: Callable[[int], Interval]) -> Interval:
-    """The limits of the last of `places`, which are the nodes from `Graph.needed`."""
+    `narrow` may improve on the limits of each node.
+    """
     found: dict[int, Interval] = {}
     with np.errstate(all="ignore"):
         for place in places:
@@ -131,16 +125,14 @@ def enclosure(graph: Graph, places: Iterable[int], inputs: Callable[[int], Inter
                 parts = [_size(parts[0])] * 2
             if not arguments:
                 limits = inputs(place) if operation == "input" else _hull([value])
-            elif operation in _RULES:
-                limits = _RULES[operation](*parts)
+            elif operation in RULES:
+                limits = RULES[operation](*parts)
             elif operation in _MONOTONE:
-                ends = _clipped(parts[0], _MONOTONE[operation])
+                ends = clipped(parts[0], _MONOTONE[operation])
                 limits = _hull(map(OPERATIONS[operation].array, ends))
             else:
                 limits = EVERYTHING
-            if operation == "div":
-                limits = _clipped(limits, _share(graph, arguments[0], arguments[1], found))
-            elif limits[0] < 0 and is_bernoulli(graph, place):
+            if limits[0] < 0 and is_bernoulli(graph, place):
                 limits = POSITIVE
-            found[place] = limits
+            found[place] = limits = narrow(place, limits) if narrow else limits
     return limits

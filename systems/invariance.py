@@ -11,6 +11,7 @@ from functools import cache
 from typing import NamedTuple
 
 from systems.intervals import EVERYTHING, Interval, enclosure
+from systems.rational import RationalForms
 from systems.typed_field import TypedField
 
 
@@ -99,31 +100,37 @@ class Faces:
     def __setitem__(self, state: int, bounds: Interval) -> None:
         self._box[self._nodes[state]] = bounds
 
-    def rate(self, state: int, at: Interval) -> Interval:
+    def enclose(self, state: int, at: Interval, *, cancel: bool = False) -> Interval:
         """The limits of a state's rate where it lies in `at`, and all others in the box."""
         own, box = self._nodes[state], self._box
-        return enclosure(self._graph, self._places(state), lambda p: at if p == own else box[p])
+        narrow = RationalForms(self._graph) if cancel else None
+        return enclosure(
+            self._graph, self._places(state), lambda p: at if p == own else box[p], narrow
+        )
 
-    def prove(self, states: Iterable[int], *, one_sided: bool = False) -> None:
-        """Drop each bound of the `states` that fails, and check again those that rested on it.
+    def holds(self, state: int, at: Interval, sign: int) -> bool:
+        """Whether the rate is sure to have this sign there, or to be zero."""
+        return all(sign * end >= 0 for end in self.enclose(state, at))
 
-        An upper bound goes with the lower one, unless it may be `one_sided`.
-        """
+    def proved_sides(self, state: int) -> Interval:
+        """Those of a state's bounds that hold. The upper one goes with the lower one."""
+        lo, hi = self[state]
+        if not self.holds(state, (lo, lo), 1):
+            return EVERYTHING
+        return lo, hi if hi < math.inf and self.holds(state, (hi, hi), -1) else math.inf
+
+    def prove(self, states: Iterable[int]) -> None:
+        """Drop each bound of the `states` that fails, and check again those that rested on it."""
         users = defaultdict(set)
         waiting = dict.fromkeys(states)
         while waiting:
             batch, waiting = waiting, {}
             for state in batch:
                 waiting.pop(state, None)
-                before = lo, hi = self[state]
-                if before == EVERYTHING:
+                if self[state] == EVERYTHING:
                     continue
                 for place in self._box.keys() & self._places(state):
                     users[place].add(state)
-                if lo > -math.inf and self.rate(state, (lo, lo))[0] < 0:
-                    lo, hi = -math.inf, hi if one_sided else math.inf
-                if hi < math.inf and self.rate(state, (hi, hi))[1] > 0:
-                    hi = math.inf
-                if (lo, hi) != before:
-                    self[state] = lo, hi
+                if (kept := self.proved_sides(state)) != self[state]:
+                    self[state] = kept
                     waiting |= dict.fromkeys(users[self._nodes[state]] - {state})

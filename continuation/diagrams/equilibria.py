@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from continuation.jacobians.dense import null_vector
 from continuation.problems.equilibria.conserved import curve_for, rough_state
 from continuation.problems.equilibria.initial import check_defined, starting_point
 from continuation.problems.equilibria.multistart import Batch, converge
+from continuation.problems.equilibria.outside import KeptBox
 from continuation.problems.equilibria.problem import EquilibriumProblem
 from continuation.problems.equilibria.search import Search
-from continuation.problems.equilibria.starts import sizes_at
+from continuation.problems.equilibria.starts import sizes_at, start_at_equilibrium
 from continuation.problems.equilibria.switching import other_starts
 from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.kinds import KINDS
@@ -28,7 +30,7 @@ from continuation.problems.points import (
 )
 from continuation.problems.scales import Window, parameter_scale
 from continuation.results.branch import Branch
-from continuation.results.building import announce, equilibria_through, follow_branch
+from continuation.results.building import announce, follow_branch
 from continuation.results.crossings import interpolated, lies_on, seems_on
 from continuation.results.diagram import Diagram
 from systems.arrays import Array, unit
@@ -41,9 +43,12 @@ FLOATING = 400  # seeds a round whose parameter moves too
 SLOPED = 0.05  # the parameter's share of the tangent, where a branch shows ordinary sizes
 UPRIGHT = 1e-6  # the same share, below which a seed has slid far out along an asymptote
 MAX_STUBS = 20
+MAX_OUTSIDE = 24  # branches that are started outside the kept bounds; there may be no end of them
+LENGTH_OUTSIDE = 50  # times the range, in full steps, after which a branch may be given up there
 BESIDE = 0.02  # scaled; seeds this near to a branch point may be lost in rounding errors
 PARALLEL = 1 - 1e-6  # cosine above which two branches leave a point in one direction
 _TOO_MANY = "Give the states a domain, and mark angles as periodic."
+_GIVEN_UP = "it was given up outside the bounds that the equations keep the start within."
 
 
 class EquilibriumExplorer(Explorer):
@@ -54,7 +59,9 @@ class EquilibriumExplorer(Explorer):
 
     def __init__(self, curve: EquilibriumSystem, window: Window, settings: Settings) -> None:
         super().__init__(settings)
-        self.curve, self.window, self.roots = curve, window, Search(curve, window)
+        self.curve, self.window = curve, window
+        self.roots = Search(curve, window, KeptBox(curve.model, {curve.parameter or "": window}))
+        self._room_outside = MAX_OUTSIDE
         self._stubs: list[Branch] = []
         self._switched: list[SpecialPoint] = []
 
@@ -65,6 +72,32 @@ class EquilibriumExplorer(Explorer):
     def _ends(self, reason: str) -> list[End]:
         return [end for branch in self.branches for end in branch.ends if end.reason == reason]
 
+    def _has_run_out(self) -> bool:
+        return any(map(_runs_out_inside, self.branches))
+
+    def _is_skipped(self, points: Array) -> Array:
+        """Which points lie outside the kept bounds, once the search there has ended."""
+        return self.roots.is_outside(points) & (self._room_outside <= 0)
+
+    def _follow(self, start: Start) -> Branch:
+        """The branch through a start. Outside the kept bounds, it is given up sooner."""
+        problem, settings = EquilibriumProblem(self.curve, self.window), self.settings
+        if not self.roots.box:
+            return follow_branch(problem, start, settings)
+        most = min(settings.max_points, round(LENGTH_OUTSIDE / settings.max_step))
+        branch = follow_branch(problem, start, settings._replace(max_points=most))
+        if most < settings.max_points and _runs_out_inside(branch):
+            branch = follow_branch(problem, start, settings)
+        ends = list(branch.ends)
+        for index in (0, -1):
+            if ends[index].reason == "max_points" and branch.outside[index]:
+                ends[index], self._room_outside = replace(ends[index], message=_GIVEN_UP), 0
+        branch.settings, branch.ends = settings, (ends[0], ends[1])
+        self._room_outside -= int(self.roots.is_outside(start.point))
+        if self._room_outside <= 0:
+            self.roots.keep_inside()
+        return branch
+
     def is_cut_short(self) -> bool:
         if not self.has_room:
             warn(
@@ -72,7 +105,7 @@ class EquilibriumExplorer(Explorer):
                 f"{_TOO_MANY}"
             )
             return True
-        if self._ends("max_points"):
+        if self._has_run_out():
             warn("A branch stopped at max_points, so the search for further branches stopped too.")
             return True
         return False
@@ -107,7 +140,7 @@ class EquilibriumExplorer(Explorer):
         while len(points) and failures < 10:
             for branch in self.branches[checked:]:
                 points = points[~seems_on(branch, points)]
-            checked = len(self.branches)
+            checked, points = len(self.branches), points[~self._is_skipped(points)]
             if len(points):
                 # Such seeds are drawn to what holds at one value alone, which is no omission.
                 found = copy.copy(self.roots).polish(points[0])
@@ -134,22 +167,22 @@ class EquilibriumExplorer(Explorer):
 
     def _is_open(self) -> bool:
         room = self.has_room and len(self._stubs) < MAX_STUBS
-        return room and not self._ends("max_points")
+        return room and not self._has_run_out()
 
     def is_known(self, point: Array) -> bool:
         return any(lies_on(branch, self.curve, point) for branch in self.branches)
 
     def add_point(self, point: Array) -> bool:
         """Add the branch through a point if it is new, with all that branch off it."""
-        if not self._is_open() or self.is_known(point):
+        if not self._is_open() or self._is_skipped(point) or self.is_known(point):
             return False
-        added = self.add(equilibria_through(self.curve, point, self.window, self.settings))
+        added = self.add(self._follow(start_at_equilibrium(self.curve, point, self.window)))
         self.switch_all()
         return added
 
     def is_new(self, branch: Branch) -> bool:
         if is_stub(branch):
-            if all(end.reason == "stalled" for end in branch.ends):
+            if all(end.reason == "stalled" for end in branch.ends) and not branch.outside.all():
                 self._stubs.append(branch)
             return False
         for old in list(self.branches):
@@ -182,12 +215,10 @@ class EquilibriumExplorer(Explorer):
         self._switched.append(special)
         for start in other_starts(self.curve, special, self.window):
             through = start.point is special.vector
-            if self.has_room and not (
-                self._is_taken(special, start) if through else self.is_known(start.point)
-            ):
-                self.add(
-                    follow_branch(EquilibriumProblem(self.curve, self.window), start, self.settings)
-                )
+            if not self.has_room or self._is_skipped(start.point):
+                continue
+            if not (self._is_taken(special, start) if through else self.is_known(start.point)):
+                self.add(self._follow(start))
 
     def _is_taken(self, special: SpecialPoint, start: Start) -> bool:
         """Whether a known branch already leaves the point in the start's direction."""
@@ -197,6 +228,12 @@ class EquilibriumExplorer(Explorer):
             for other in branch.special
             if other is not special and special.coincides(other)
         )
+
+
+def _runs_out_inside(branch: Branch) -> bool:
+    """Whether a branch stops at max_points where that matters."""
+    ends = zip((0, -1), branch.ends, strict=True)
+    return any(end.reason == "max_points" and not branch.outside[index] for index, end in ends)
 
 
 def explore(model: System, name: str, window: Window, settings: Settings) -> Diagram:

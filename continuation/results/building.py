@@ -1,5 +1,6 @@
 """From a problem and a start to a finished branch, and the ways in which that may be incomplete."""
 
+import itertools
 from collections.abc import Iterator
 from functools import partial
 
@@ -61,31 +62,43 @@ def announce(branch: Branch) -> Branch:
 
 
 def faults(branch: Branch) -> list[str]:
-    """Each way in which a branch is incomplete or inexact. One that has no step is an error."""
-    name, found = branch.parameter, []
-    for end in branch.ends:
+    """Each way in which a branch is incomplete or inexact. One that has no step is an error.
+
+    What happens outside the model's kept bounds is no fault, since no orbit of interest gets there.
+    """
+    found = [message for index, message in _placed_faults(branch) if not branch.outside[index]]
+    return found + list(_inaccuracy(branch)) if isinstance(branch, CycleBranch) else found
+
+
+def _placed_faults(branch: Branch) -> Iterator[tuple[int, str]]:
+    """Those that belong to one point, each with its index."""
+    name, subject = branch.parameter, "cycles" if branch.of_cycles else "branch"
+    for index, end in zip((0, -1), branch.ends, strict=True):
         if verb := {"stalled": "stalled", "max_points": "stopped"}.get(end.reason):
-            subject = "cycles" if branch.of_cycles else "branch"
-            found.append(f"The {subject} {verb} at {name} = {end.at[name]:.6g}: {end.message}")
-    if isinstance(branch, CycleBranch):
-        return found + list(_inaccuracy(branch))
-    if found and len(branch) == 1:
-        raise ConvergenceError(f"{found[0]} No step could be taken from the start.")
+            message = f"The {subject} {verb} at {name} = {end.at[name]:.6g}: {end.message}"
+            if len(branch) == 1 and not branch.of_cycles:
+                raise ConvergenceError(f"{message} No step could be taken from the start.")
+            yield index, message
+    if branch.of_cycles:
+        return
     for point in branch.special:
         if isinstance(point.describe, Description) and (gap := point.describe.facts.get("gap")):
-            found.append(
+            message = (
                 f"{point.label} at {name} = {point.at[name]:.6g} may be a near miss: the branches "
                 f"are about {gap:.0e} of their size apart there, which is too close to resolve."
             )
-    return found + [
-        f"Stability changes near {name} = {branch._at(index)[name]:.6g}, but no special point "
-        "could be located there. Try a narrower range around it."
-        for index in _unexplained(branch)
-    ]
+            yield point.index, message
+    for index in _unexplained(branch):
+        message = (
+            f"Stability changes near {name} = {branch._at(index)[name]:.6g}, but no special point "
+            "could be located there. Try a narrower range around it."
+        )
+        yield index, message
 
 
 def _inaccuracy(branch: CycleBranch) -> Iterator[str]:
-    if poor := [o for o in branch.orbits if o.error > INACCURATE * ACCURACY.tolerance]:
+    inside = itertools.compress(branch.orbits, ~branch.outside)
+    if poor := [o for o in inside if o.error > INACCURATE * ACCURACY.tolerance]:
         values = [orbit.values[0] for orbit in poor]
         worst = max(poor, key=lambda orbit: orbit.error)
         yield (

@@ -10,6 +10,7 @@ import numpy as np
 from continuation.engine.arc import cubics
 from continuation.engine.state import Settings
 from continuation.problems.curves import ORBIT_SYSTEMS
+from continuation.problems.equilibria.outside import KeptBox
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import End, SpecialPoint
 from continuation.problems.scales import Window, split_parameters
@@ -87,7 +88,15 @@ class BranchContents(Contents):
     @cached_property
     def outside(self) -> Array:
         """Which points lie beyond the bounds that the equations keep the start's orbit within."""
-        return np.zeros(len(self), bool)
+        return self._outside_of(self.model)
+
+    def _outside_of(self, model: System) -> Array:
+        """The same for another start. A curve that began at a special point has that as its own."""
+        if not (box := KeptBox(model, self.ranges)):
+            return np.zeros(len(self), bool)
+        values = np.transpose([self._envelope(state) for state in self.model.states], (1, 2, 0))
+        scales = self.samples.scales[:, : len(self.model.states)]
+        return box.excludes(values.min(axis=0), values.max(axis=0), scales)
 
     @property
     def noun(self) -> str:

@@ -10,15 +10,17 @@ from hypothesis import strategies as st
 import continuation as ct
 from systems.functions import FUNCTIONS
 from systems.intervals import enclosure
+from systems.rational import RationalForms
 from systems.tape import Tape
 
 SIGNS = ["+", "-", "*", "/", "^", "<", ">=", "==", "and"]
 
 
-def limits(model, *ranges):
+def limits(model, *ranges, cancel=False):
     field = model.field
     box = dict(zip(field.state_nodes, ranges, strict=True))
-    return enclosure(field.graph, field.graph.needed(field.rate_nodes[:1]), box.__getitem__)
+    narrow = RationalForms(field.graph) if cancel else None
+    return enclosure(field.graph, field.graph.needed(field.rate_nodes[:1]), box.__getitem__, narrow)
 
 
 def larger(parts):
@@ -39,14 +41,17 @@ ends = st.lists(st.sampled_from([-3, -1, -0.5, 0, 0.3, 1, 2]), min_size=2, max_s
 
 
 @settings(max_examples=400)
-@given(formulas, ends, ends, st.booleans())
-def test_the_limits_hold_every_value(formula, x, y, is_open):
+@given(formulas, ends, ends, st.booleans(), st.booleans())
+def test_the_limits_hold_every_value(formula, x, y, is_open, cancel):
     try:
         model = ct.System.from_equations({"x": formula, "y": "0"})
     except ct.ModelError:
         assume(False)
     lo, hi = limits(
-        model, (float(x[0]), math.inf if is_open else float(x[1])), tuple(map(float, y))
+        model,
+        (float(x[0]), math.inf if is_open else float(x[1])),
+        tuple(map(float, y)),
+        cancel=cancel,
     )
     field, points = model.field, np.meshgrid(np.linspace(*x, 7), np.linspace(*y, 7))
     tape = Tape(field.graph, field.state_nodes, field.graph.needed(field.rate_nodes[:1]))

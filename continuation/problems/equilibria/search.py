@@ -8,6 +8,7 @@ import numpy as np
 from continuation.engine.newton import Convergence, newton
 from continuation.problems.equilibria.conserved import rough_state
 from continuation.problems.equilibria.multistart import Batch, converge
+from continuation.problems.equilibria.outside import KeptBox
 from continuation.problems.equilibria.solving import settle
 from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.points import describe_state
@@ -28,10 +29,15 @@ ASIDE = 1e-2  # relative distance at which to look for a neighbour, to see if a 
 
 
 class Search:
-    """Draws seeds, and remembers the sizes of what it has found. The draws are repeatable."""
+    """Draws seeds, and remembers the sizes of what it has found. The draws are repeatable.
 
-    def __init__(self, curve: EquilibriumSystem, window: tuple[float, float]) -> None:
-        self.curve, self.rng = curve, np.random.default_rng(0)
+    What it must leave out is no omission if that lies outside the `box`.
+    """
+
+    def __init__(
+        self, curve: EquilibriumSystem, window: tuple[float, float], box: KeptBox | None = None
+    ) -> None:
+        self.curve, self.box, self.rng = curve, box, np.random.default_rng(0)
         self.bounds = curve.model.bounds()
         self.lower, self.upper = (
             np.append(*pair) for pair in zip(self.bounds, window, strict=True)
@@ -44,6 +50,23 @@ class Search:
     def learn(self, states: Array) -> None:
         """Draw later seeds also near these states, and at their sizes."""
         self.examples = np.concatenate([self.examples, states])
+
+    def is_outside(self, points: Array) -> Array:
+        """Which of the points (..., size) lie outside the box."""
+        states = points[..., :-1]
+        if not self.box:
+            return np.zeros(states.shape[:-1], bool)
+        return self.box.excludes(states, states, self.usual())
+
+    def keep_inside(self) -> None:
+        """From now on, search within the box alone."""
+        assert self.box
+        lower, upper = self.bounds
+        self.bounds = np.maximum(lower, self.box.lower), np.minimum(upper, self.box.upper)
+        self.lower[:-1], self.upper[:-1] = self.bounds
+        self.examples = self.examples[
+            ~self.box.excludes(self.examples, self.examples, self.usual())
+        ]
 
     def usual(self) -> Array:
         """A size for each state: the median of those seen that are not zero."""
@@ -153,7 +176,8 @@ class Search:
         # Seeds slide for ever toward a point with no derivative. A true root near it stays put.
         slid = point is None or np.abs(point[:-1][tiny]).max(initial=0) < UNDERFLOW**0.5
         if slid and not np.isfinite(self.curve.evaluate(plain)[1]).all():
-            self.rough = plain if self._rates_vanish(plain) else self.rough
+            if self._rates_vanish(plain) and not self.is_outside(plain):
+                self.rough = plain
             return None
         if point is None or self._is_pole(point) or not self._is_isolated(point):
             return None
@@ -270,7 +294,9 @@ class Search:
             other = _neighbour(self.curve, guess, normal, scale)
             if other is not None:
                 # Far out, it is more likely that rates have saturated to within rounding.
-                if (np.abs(point[:-1]) < REMOTE * self.usual()).all():
+                if (np.abs(point[:-1]) < REMOTE * self.usual()).all() and not self.is_outside(
+                    point
+                ):
                     self.continuum = [*self.continuum, point]
                 return False
         return True
