@@ -10,6 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from continuation.plots.labels import FONT_SIZE
 from continuation.plots.parts import COLOURS, add_legend, axes, name_axes, style_axes
 from continuation.sweeps.contents import SweepContents
 from continuation.sweeps.findings import FAILED, TYPES
@@ -127,14 +128,15 @@ def _curves(
 
 def _heat_map(
     result: SweepContents, ax: Axes, label: str, names: list[str], cells: Array, shown: str
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], Axes]:
+    """The key to the cells that the colour bar does not explain, and that bar."""
     grid, values = result.plan.grid, result._located(label, shown)[cells]
     x, y = (grid.axes[name] for name in names)
     lost, absent = result.found.cells.reasons[0, cells] <= FAILED, np.isnan(values)
     entries = {}
     for text, where, grey in ((f"no {label}", absent & ~lost, ABSENT), ("no branch", lost, LOST)):
         if where.any():
-            entries[text] = Patch(facecolor=grey)
+            entries[text] = Patch(facecolor=grey, edgecolor=LOST, linewidth=0.5)
             if grid.table:
                 ax.scatter(x[where], y[where], 8, grey, linewidths=0, rasterized=True)
             else:
@@ -149,9 +151,10 @@ def _heat_map(
         if (side == 0).any() and (side == 1).any() and min(side.shape) > 1:
             ax.contourf(np.sort(x), np.sort(y), side, [0.5, 2], colors="none", hatches=["//"])
             entries["subcritical"] = Patch(facecolor="white", hatch="////")
-    ax.figure.colorbar(colours, ax=ax).set_label(f"{shown} at {label}", parse_math=False)
+    bar = ax.figure.colorbar(colours, ax=ax)
+    bar.set_label(f"{shown} at {label}", parse_math=False)
     name_axes(ax, *names)
-    return entries
+    return entries, bar.ax
 
 
 def draw(
@@ -182,7 +185,16 @@ def draw(
     if len(names) == 1:
         entries = _curves(result, ax, labels, names[0], cells, shown)
     else:
-        entries = _heat_map(result, ax, labels[0], names, cells, shown)
+        entries, bar = _heat_map(result, ax, labels[0], names, cells, shown)
+        if entries and not legend:  # each panel has its own, so no other's legend can serve it
+            place: dict[str, Any] = {
+                "loc": "upper left",
+                "bbox_to_anchor": (-0.5, 0),
+                "borderpad": 0,
+            }
+            place["borderaxespad"] = 0.9
+            look: dict[str, Any] = {"frameon": False, "fontsize": FONT_SIZE - 1, "handlelength": 1}
+            bar.legend(entries.values(), entries, **place, **look)
     if words:
         ax.set_xlabel(f"{names[0]}   (at {words})", parse_math=False)
     if legend:

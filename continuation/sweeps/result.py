@@ -189,7 +189,7 @@ class Sweep(SweepContents, Tabulated, Exportable):
             Values at which to hold swept parameters. Of more than two, the rest are held nearest to
             the model's own values.
         legend : bool, optional
-            Whether to add a legend.
+            Whether to add a legend. Without one, a heat map's key goes under its colour bar.
 
         Returns
         -------

@@ -171,6 +171,15 @@ def test_thresholds_are_drawn_as_a_map_or_as_curves(grid):
     pyplot.close("all")
 
 
+def test_a_map_without_a_legend_still_has_a_key_to_its_grey_cells():
+    # Over d from 0.02 to 0.45, the branch point at d = 0.7 k / (1 + k) is missing for k = 3.
+    result = ct.sweep(ct.model("allee"), {"d": (0.02, 0.45)}, {"m": [0.1, 0.2], "k": [1, 3]})
+    ax = result.plot(label="BP1", legend=False)
+    assert ax.get_legend() is None
+    assert [text.get_text() for text in ax.figure.axes[1].get_legend().get_texts()] == ["no BP1"]
+    pyplot.close("all")
+
+
 def test_stability_map_of_a_cusp_follows_the_discriminant():
     model = system("p + q*x - x^3", 0, 0, {"q": 0})
     over = {"p": np.linspace(-1, 1, 40), "q": np.linspace(-0.5, 2, 7)}
