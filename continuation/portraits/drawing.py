@@ -1,6 +1,7 @@
 """The picture of a portrait: a plane, a disc, or a ball seen from one side."""
 
 import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ CURVES: dict[str, dict[str, Any]] = {
     "stable cycle": {"color": "black", "linewidth": 1.9, "zorder": 2.5},
     "unstable cycle": {"color": "black", "linewidth": 1.6, "zorder": 2.5, "linestyle": "--"},
 }
+POLE, POLE_COLOUR = "pole of the model", "#a6761d"  # of the shade that such points border
 # The shape, and how much of it is filled. What attracts is full, and what repels is hollow.
 MARKERS = {
     "stable node": ("o", "full"),
@@ -43,7 +45,9 @@ MARKERS = {
     "saddle-focus": ("P", "none"),
     "saddle-node": ("o", "left"),
     "non-hyperbolic": ("s", "left"),
+    POLE: ("*", "full"),
 }
+SHARED = "Poincaré legend"  # the label of a legend that a further panel may join
 
 
 class Canvas:
@@ -115,6 +119,7 @@ class Canvas:
         style |= {"markersize": 5.5 if shape in "Ds" else 7, "markeredgewidth": 0.9}
         style |= {"markerfacecolor": "white"} if fill == "none" else {"fillstyle": fill}
         style |= {"markerfacecoloralt": "white", "zorder": 4}
+        style |= {"color": POLE_COLOUR, "markersize": 9} if kind == POLE else {}
         for copy in self.copies(place[None]):
             flat = copy[0] @ self.rows.T
             if (np.abs(flat - self.middle) > 0.52 * self.width).any():
@@ -197,17 +202,52 @@ def draw(
         canvas.curve(loop.points, f"{'stable' if loop.stable else 'unstable'} cycle")
     for trajectory in () if sphere else portrait.trajectories:
         canvas.curve(trajectory, "chosen orbit")
-    for point in sorted(portrait.equilibria, key=lambda point: list(MARKERS).index(point.kind)):
+    kinds = {point: POLE if point.is_pole else point.kind for point in portrait.equilibria}
+    for point in sorted(kinds, key=lambda point: list(MARKERS).index(kinds[point])):
         if point.direction is not None or not sphere:
-            canvas.mark(portrait.place(point), point.kind, point.label if labels else None)
+            canvas.mark(portrait.place(point), kinds[point], point.label if labels else None)
 
     if isinstance(space, Sphere):
         _frame_disc(canvas, portrait, space, sphere)
     else:
         _frame_box(canvas, states)
+    if ball and not canvas.ax.get_title():
+        canvas.ax.set_title("the sphere at infinity" if sphere else "the Poincaré ball")
     if legend:
         parts.add_legend(canvas.ax, canvas.entries)
+        if isinstance(space, Sphere):
+            _share_legend(canvas.ax)
     return canvas.ax
+
+
+def _share_legend(ax: Axes) -> None:
+    """Join the legends of a figure's discs and balls, if its layout can make room above them."""
+    figure, own = ax.figure, ax.get_legend()
+    if own is None or not figure.get_constrained_layout():
+        return
+    own.set_label(SHARED)
+    every = [*figure.legends, *(panel.get_legend() for panel in figure.axes)]
+    legends = [legend for legend in every if legend and legend.get_label() == SHARED]
+    if len(legends) == 1:
+        return
+    entries: dict[str, Any] = {}
+    for legend in legends:
+        entries |= zip(
+            (t.get_text() for t in legend.get_texts()), legend.legend_handles, strict=True
+        )
+        legend.remove()
+    order = [*CURVES, *MARKERS, *entries]
+    names = sorted(entries, key=order.index)
+    room = parts.LEGEND_WIDTH * figure.bbox.width / figure.dpi
+    rows = math.ceil(len(names) / max(1, room // (max(map(len, names)) + 6)))
+    figure.legend(
+        [entries[name] for name in names],
+        names,
+        loc="outside upper center",
+        ncols=math.ceil(len(names) / rows),
+        frameon=False,
+        fontsize=FONT_SIZE,
+    ).set_label(SHARED)
 
 
 def _frame_box(canvas: Canvas, states: tuple[str, ...]) -> None:
@@ -246,10 +286,11 @@ def _frame_disc(canvas: Canvas, portrait: PortraitContents, space: Sphere, spher
             style: dict[str, Any] = {
                 "marker": ".",
                 "linestyle": "None",
-                "color": GREEN,
+                "color": POLE_COLOUR if continuum.is_pole else GREEN,
                 "zorder": 3,
             }
-            canvas.entries["equilibria"] = Line2D([], [], **style)
+            name = "poles of the model" if continuum.is_pole else "equilibria"
+            canvas.entries[name] = Line2D([], [], **style)
             for part, alpha in ((~canvas.hidden(dots), 1.0), (canvas.hidden(dots), BEHIND)):
                 ax.plot(*canvas.rows @ dots[part].T, alpha=alpha, markersize=4, **style)
     if n == 2 and space.whole.reversal != 1:

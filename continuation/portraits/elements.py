@@ -56,6 +56,11 @@ class SingularPoint:
         return bool(self.eigenvalues.real.all())
 
     @property
+    def is_pole(self) -> bool:
+        """Whether the model is undefined there, so that only its cleared field is at rest."""
+        return self.time == 0 and self.direction is None
+
+    @property
     def stable(self) -> bool:
         """Whether it is known to attract all that is near."""
         return self.kind.startswith("stable")
@@ -92,19 +97,22 @@ class SingularPoint:
 class Continuum:
     """A line, curve or surface of equilibria: where the sympy `equations` in the states vanish.
 
-    At infinity they hold for the directions, and with none, all of infinity is at rest.
+    At infinity they hold for the directions, and with none, all of infinity is at rest. If it
+    `is_pole`, the model is undefined all along it, and only its cleared field is at rest.
     """
 
     equations: tuple[Any, ...]
     dimension: int
     at_infinity: bool
+    is_pole: bool = False
 
     def __repr__(self) -> str:
         if not self.equations:
             return "every point at infinity"
         noun = {1: "a line", 2: "a surface"}.get(self.dimension, f"{self.dimension} dimensions")
         where = ", ".join(f"{as_text(equation)} = 0" for equation in self.equations)
-        return f"{noun}{' at infinity' * self.at_infinity}, where {where}"
+        poles = " (poles of the model)" * self.is_pole
+        return f"{noun}{' at infinity' * self.at_infinity}, where {where}{poles}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -175,8 +183,7 @@ def section(title: str, place: str, points: Sequence[SingularPoint]) -> Section:
     """A block of a table. A column that would be empty is left out."""
 
     def note(point: SingularPoint) -> str:
-        pole = point.time == 0 and point.direction is None
-        return "pole of the model" if pole else "model's time reversed" * (point.time < 0)
+        return "pole of the model" if point.is_pole else "model's time reversed" * (point.time < 0)
 
     columns = {
         "label": [point.label for point in points],

@@ -78,7 +78,10 @@ class PoincareField(Tabulated):
     def _continua(self, parts: list[Component], at_infinity: bool) -> list[Continuum]:
         found = [
             Continuum(
-                tuple(p.as_expr(*self._states) for p in part.basis), part.dimension, at_infinity
+                tuple(p.as_expr(*self._states) for p in part.basis),
+                part.dimension,
+                at_infinity,
+                is_pole=not at_infinity and not self._multiplier.rem(list(part.basis)),
             )
             for part in parts
         ]

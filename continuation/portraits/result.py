@@ -137,7 +137,8 @@ class Portrait(PortraitContents, Tabulated):
         angles : tuple, optional
             The elevation and the azimuth, in degrees, from which a ball is seen.
         labels, legend : bool, optional
-            Whether to label the points, and to add a legend.
+            Whether to label the points, and to add a legend. Discs and balls in a figure with a
+            constrained layout share one.
 
         Returns
         -------

@@ -84,3 +84,35 @@ def test_a_title_does_not_run_into_the_legend(allee_branch):
 def test_bad_options_are_named(options, words):
     with pytest.raises(ct.ModelError, match=words):
         ct.portrait(DUFFING, **options)
+
+
+def test_a_pole_is_not_drawn_as_a_node():
+    # Times 1 + x, the field has a node at (-1, 0), where the model is undefined.
+    model = ct.System.from_equations({"x": "1 - y/(1 + x)", "y": "2*y/(1 + x)"})
+    portrait = ct.portrait(model, poincare=True)
+    (pole,) = (point for point in portrait.equilibria if point.direction is None)
+    assert pole.is_pole and pole.at == {"x": -1, "y": 0}
+    ax = portrait.plot(Figure().subplots())
+    there = [line for line in ax.lines if np.array_equal(line.get_xydata(), [portrait.place(pole)])]
+    assert [line.get_marker() for line in there] == ["*"]
+    assert "pole of the model" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_a_line_of_poles_is_told_from_a_line_of_equilibria():
+    rates = {"x": "x - y/(1 + x)", "y": "y/(1 + x)", "z": "x"}
+    lines = ct.compactify(ct.System.from_equations(rates)).finite_lines
+    assert {repr(line).count("1 + x = 0"): line.is_pole for line in lines} == {0: False, 1: True}
+
+
+def test_the_panels_of_a_ball_have_titles_and_one_legend():
+    model = ct.System.from_equations({"x": "-x", "y": "-2*y", "z": "-3*z"})
+    portrait, figure = ct.portrait(model, poincare=True), Figure(layout="constrained")
+    for ax, sphere in zip(figure.subplots(1, 3), (True, False, True), strict=True):
+        portrait.plot(ax, sphere=sphere)
+    assert [ax.get_title() for ax in figure.axes[:2]] == [
+        "the sphere at infinity",
+        "the Poincaré ball",
+    ]
+    assert not any(ax.get_legend() for ax in figure.axes)
+    (legend,) = figure.legends
+    assert {"stable node", "unstable node", "saddle"} <= {t.get_text() for t in legend.get_texts()}
