@@ -8,6 +8,7 @@ import pytest
 
 import continuation as ct
 from continuation.diagrams.equilibria import MAX_OUTSIDE
+from continuation.problems.equilibria.outside import KeptBox
 from systems.model_file import from_tables, to_tables
 
 INF = math.inf
@@ -113,15 +114,10 @@ def test_what_is_outside_stays_in_the_data_and_in_the_file(read, tmp_path):
 
 
 def test_a_cycle_is_outside_by_its_extremes(read):
-    # Circles of the radius sqrt(p), with c = 1 or c = -1.
-    circles = "x' = x*(p - x^2 - y^2) - y", "y' = y*(p - x^2 - y^2) + x"
-    found = ct.diagram(
-        read(*circles, "c' = 1 - c^2", "par p=0", "init c=1"), {"p": (-1, 1)}, cycles=False
-    )
-    assert len(found.special) == 2
-    for hopf in found.special:
-        family = ct.follow_cycles(hopf, {"p": (-1, 0.1)})
-        assert (family._outside_of(found.model) == (hopf.at["c"] < 0)).all()
+    kept = KeptBox(read(*DIMER), {"p": (1, 4)})
+    # On the face to rounding, past it by the error of a polynomial, and truly beyond it.
+    minima, maxima = np.array([[[-1e-15], [-1e-6], [-0.5]], [[0], [1], [1]]])
+    assert kept.excludes(minima, maxima, np.ones(1)).tolist() == [False, False, True]
 
 
 def test_trouble_outside_gives_no_warning(read):
