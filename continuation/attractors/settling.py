@@ -201,7 +201,9 @@ class Settling:
         last = tail.model.wrap(tail.states[section.steps[-1 - repeat.turns] : stop]) * tail.alive
         if known := self._known_cycle(repeat.period, np.array([last.min(0), last.max(0)])):
             return known
-        if repeat.is_burst or repeat.turns > MAX_TURNS or not repeat.is_closing:
+        # The turns of a spiral into a focus come ever nearer too, but its size keeps changing.
+        is_drawn = repeat.is_closing and tail.drift() < STEADY
+        if repeat.is_burst or repeat.turns > MAX_TURNS or not is_drawn:
             return None
         some = slice(section.steps[-2 - 2 * repeat.turns], stop)
         times, states = tail.times[some] - tail.times[some.start], tail.states[some] * tail.alive

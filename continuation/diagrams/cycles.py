@@ -49,7 +49,7 @@ class CycleExplorer(Explorer):
         self._tried: list[SpecialPoint] = []
         self._depths: dict[SpecialPoint, int] = {}  # how many switches led to a waiting point
         self._depth, self._taken_up, self._diagram = 0, 0, None
-        self.box = np.array(self.curve.model.bounds())
+        self.box = np.array(self.curve.model.kept_bounds(task.ranges))
 
     @property
     def families(self) -> list[CycleBranch]:
@@ -62,9 +62,16 @@ class CycleExplorer(Explorer):
         return self._diagram
 
     def search(self, number: int) -> None:
-        starts = (point for point in self.equilibria.special if KINDS[point.kind].starts_cycles)
-        self._waiting += (point for point in starts if not any(map(point.coincides, self._tried)))
-        self._tried += self._waiting
+        starts = (
+            point
+            for branch in self.equilibria.branches
+            for point in branch.special
+            if KINDS[point.kind].starts_cycles and not branch.outside[point.index]
+        )
+        for point in sorted(starts, key=lambda point: int(point.label.removeprefix(point.kind))):
+            if not any(map(point.coincides, self._tried)):
+                self._waiting.append(point)
+                self._tried.append(point)
         self.switch_all()
 
     def add_equilibrium(self, point: Array) -> None:

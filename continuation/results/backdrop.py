@@ -1,5 +1,6 @@
 """What a diagram knows beside its branches, as its picture shows it: bands and regimes."""
 
+import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Protocol, runtime_checkable
@@ -102,7 +103,8 @@ def strip_of(regimes: Sequence[Regime]) -> list[Tile]:
     """Each regime has a layer for each kind of attractor in it."""
     tiles = []
     for regime in regimes:
-        at_rest = Counter(isinstance(point, Equilibrium) for point in regime.attractors)
+        inside = itertools.compress(regime.attractors, (not out for out in regime.outside))
+        at_rest = Counter(isinstance(point, Equilibrium) for point in inside)
         kinds = {attractor.kind for attractor in regime.irregular}
         layers = [
             *_counted(at_rest[True], ("equilibrium", "equilibria"), EQUILIBRIA, 0),

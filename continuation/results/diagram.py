@@ -54,6 +54,7 @@ class _Content(NamedTuple):
     """Of an interval: its stable stretches of branches, its bands, and whether those are all."""
 
     stable: list[tuple[int, int]]
+    outside: list[bool]
     bands: list[int]
     known: bool
 
@@ -118,7 +119,7 @@ class Diagram(Result):
         found = []
         for content, lo, hi in self._intervals():
             regime = Regime(lo, hi, *self.attractors(middle := (lo + hi) / 2))
-            regime.known = content.known
+            regime.known, regime.outside = content.known, content.outside
             regime.irregular = [self.bands[k].nearest(middle) for k in content.bands]
             regime.trials = [trial for trial in self.trials if lo <= trial.value <= hi]
             found.append(regime)
@@ -155,8 +156,13 @@ class Diagram(Result):
             if right - left <= SAME_VALUE * finest:
                 continue
             middle = (left + right) / 2
+            stable = self._stable(middle)
             content = _Content(
-                [stretch for stretch, _ in self._stable(middle)],
+                [stretch for stretch, _ in stable],
+                [
+                    bool(self.branches[k].outside[at.place : at.place + 2].all())
+                    for (k, _), at in stable
+                ],
                 [k for k, band in enumerate(self.bands) if band.lo < middle < band.hi],
                 not any(min(span) < middle < max(span) for span in unknown),
             )
@@ -168,10 +174,10 @@ class Diagram(Result):
         return found
 
     def _stable_counts(self) -> tuple[Array, Array]:
-        """The ends of the regimes, and the number of stable solutions in each."""
+        """The ends of the regimes, and the number of stable solutions inside the bounds in each."""
         found = self._intervals()
         marks = [found[0][1], *(hi for *_, hi in found)]
-        return np.array(marks), np.array([len(content.stable) for content, *_ in found])
+        return np.array(marks), np.array([content.outside.count(False) for content, *_ in found])
 
     def _unknown(self) -> list[tuple[float, float]]:
         if self._survey:

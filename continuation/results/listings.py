@@ -36,20 +36,22 @@ def _orbits_text(regime: Regime) -> str:
 
 
 def _regime_texts(regime: Regime, name: str) -> list[str]:
-    pairs = zip(regime.branches, regime.attractors, strict=True)
-    texts = [f"branch {number}: {attractor_text(point)}" for number, point in pairs]
+    rows = zip(regime.branches, regime.attractors, regime.outside, strict=True)
+    texts = [f"branch {k}: {attractor_text(point)}" + " (outside)" * out for k, point, out in rows]
     texts += [f"at {name} = {a.at[name]:.6g}: {attractor_text(a)}" for a in regime.irregular]
     orbits = _orbits_text(regime)
     if not regime.known:
         why = f": {orbits}" if orbits else ": no orbit was run" * (not regime.trials)
         return [*texts, f"{'other' if texts else 'the'} attractors are not known{why}"]
-    return texts or [f"none found: {orbits}" if orbits else "none stable; no orbit was run"]
+    if texts and (regime.irregular or not all(regime.outside)):
+        return texts
+    return [*texts, f"none found: {orbits}" if orbits else "none stable; no orbit was run"]
 
 
 def regime_sections(diagram: Contents, regimes: list[Regime]) -> list[Section]:
     rows, name = [], diagram.parameter
     for regime in regimes:
-        count = str(len(regime.attractors) + len(regime.irregular)) + "?" * (not regime.known)
+        count = str(regime.outside.count(False) + len(regime.irregular)) + "?" * (not regime.known)
         lead = [f"{regime.lo + 0:.8g}", f"{regime.hi + 0:.8g}", count]
         rows += listing(lead, _regime_texts(regime, name))
     what = "attractors" if any(regime.irregular for regime in regimes) else contents_of(diagram)

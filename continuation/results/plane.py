@@ -29,6 +29,8 @@ class PlaneDiagram(Diagram):
     ) -> None:
         self._branches, self._regions, self.grid = list(curves), regions, grid
         self.model, self.ranges, self.settings = model, ranges, settings
+        for curve in self._branches:
+            curve.outside = curve._outside_of(model)
         self.special = relabel(self._branches)
 
     def regimes(self) -> list[Any]:

@@ -33,6 +33,8 @@ class Regime(_Interval):
         The stable solutions at its middle.
     branches : list of int
         The index of each one's branch in the diagram.
+    outside : list of bool
+        Which of them lie outside the bounds that an `.ode` model keeps its start within.
     known : bool
         False where there may be further attractors: an orbit did not settle there, or nothing is
         stable and no orbit was run.
@@ -43,6 +45,7 @@ class Regime(_Interval):
     """
 
     known = True
+    outside: Sequence[bool] = ()
     irregular: Sequence[Attractor] = ()
     trials: Sequence[Trial] = ()
 

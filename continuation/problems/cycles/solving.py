@@ -130,7 +130,7 @@ def resolved(guess: Orbit, width: Value, accuracy: Accuracy) -> tuple[Orbit, Arr
             found, guess = result, result[0]
             if guess.error <= accuracy.tolerance:
                 break
-        elif len(counts) > 1:
+        elif len(counts) > 1 and trial.errors.max() > accuracy.tolerance:
             del counts[0]
         else:
             break
