@@ -9,13 +9,14 @@ from continuation.simulation.integration import FOREVER, STRETCH, Stretch, stret
 from systems.arrays import Array
 from systems.system import System
 
-TOLERANCE = 1e-8  # of one step
+TOLERANCE = 1e-7  # of one step
 FIRST_STEPS = 2 * STRETCH
 HUGE = 1e50  # a state beyond this has escaped
 GONE = 1e-280  # a state that falls below this is about to lose its digits, and its sign
 FADING = 0.1  # of a state's size: what is remembered of it as the run doubles
 FAINT = 1e-3  # of a state's size; a swing counts as at least this
 DYING = 1e-4  # of a state's size; below it, one that keeps falling is taken to be zero
+CHATTER = 0.1  # of the steps; a state that turns round more often is not being resolved
 MAX_ANGLE = 1 / 16  # of a turn, in one step. Error control does not see a steady rotation
 
 
@@ -77,6 +78,14 @@ class Tail:
         """The least and the largest value (2, n) of each state."""
         states = self.model.wrap(self.states) * self.alive
         return np.array([states.min(axis=0), states.max(axis=0)])
+
+    def chatters(self) -> bool:
+        """Whether the orbit is held at a pole or a jump, which it crosses back and forth."""
+        changes = self.pieces[:, 1] * (np.abs(self.pieces[:, 1]) > TOLERANCE / 100 * self.sizes)
+        reversals = (changes[1:] * changes[:-1] < 0).sum(axis=0).max() / len(self)
+        return bool(
+            reversals > CHATTER and (np.ptp(self.states, axis=0) < FAINT * self.sizes).all()
+        )
 
     def drift(self) -> float:
         """How much the extremes of its two halves differ, as a share of the swings."""

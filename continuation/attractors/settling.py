@@ -22,7 +22,7 @@ from systems.errors import ConvergenceError
 
 MAX_TURNS = 8  # of a cycle that is solved for; longer ones are taken from the simulation
 STEADY = 0.03  # the drift of an orbit that fills its attractor
-MIN_CROSSINGS = 32  # of an orbit that is called chaotic or quasiperiodic
+MIN_CROSSINGS = 16  # of an orbit that is called chaotic or quasiperiodic
 SAME = 2e-3  # of the period and of the swings, for two cycles that are one
 ALIKE = 0.1  # of the swings, for the means of two orbits on one irregular attractor
 MAX_NUDGES, NUDGE = 2, 1e-3  # off a saddle, and by what share of the states' sizes
@@ -77,8 +77,8 @@ class Patience(NamedTuple):
     Chaos is followed on until its exponent has the relative standard error `precision`.
     """
 
-    least: int = 2**15
-    most: int = 2**17
+    least: int
+    most: int
     precision: float = 1 / 3
 
 
@@ -136,6 +136,8 @@ class Settling:
             is_last = run.steps >= patience.most
             if (point := resting_point(self.curve, tail, bool(run.end), is_last)) is not None:
                 return self._at_rest(point)
+            if tail.chatters():
+                return Fate("stalled", run.u)
             if run.end:
                 return Fate("unbounded" if (np.abs(run.u) > first).any() else "neutral", run.u)
             if found := self._oscillation(tail, run.steps, patience):

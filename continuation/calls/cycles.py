@@ -26,7 +26,7 @@ from continuation.results.cycle import Cycle, CyclePoint
 from continuation.results.cycles import CycleBranch
 from systems import checks
 from systems.arrays import Array, numerics
-from systems.errors import ModelError
+from systems.errors import ModelError, warn
 from systems.system import System
 
 MIN_SAMPLES = 8
@@ -122,7 +122,11 @@ def follow_cycles(
     if which not in range(len(found)):
         last, given = len(found) - 1, checks.quote(which)
         raise ModelError(f"which must be from 0 to {last} at {point.label}, not {given}.")
-    return cast(CycleBranch, announce(follow_branch(*found[which], settings)))
+    family = announce(follow_branch(*found[which], settings))
+    for end in family.ends:  # a diagram would look beyond by simulation
+        if end.reason == "canard":
+            warn(f"The cycles stopped at {name} = {end.at[name]:.6g}: {end.message}")
+    return cast(CycleBranch, family)
 
 
 def _own_model(point: SpecialPoint | Cycle, given: System | None) -> System:

@@ -197,7 +197,8 @@ def diagram(
         plane.
     cycles : bool, optional
         Whether to follow the family from each Hopf point, to switch where stable cycles double or
-        branch, and to simulate wherever nothing stable is known.
+        branch, and to simulate across the range. That finds further branches, and the attractors
+        that have none, such as chaos.
     max_period, intervals : optional
         As for `follow_cycles`.
     max_step, max_points : optional
@@ -206,7 +207,7 @@ def diagram(
     Returns
     -------
     Diagram
-        Its `regimes()` say what is stable where.
+        Its `regimes()` say what attracts where.
 
     Examples
     --------

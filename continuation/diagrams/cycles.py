@@ -32,7 +32,9 @@ from systems.errors import ContinuationError, ConvergenceError, warn
 
 MAX_STATES = 30  # with more, one family takes minutes
 MAX_DEPTH = 2  # of period doublings and branch points in a row; a cascade has no end
-TAKEN_UP = 3e5  # intervals of all families from simulations; further cycles are only listed
+# The work so far, in intervals times the square of the states, beyond which no family is started
+# at each depth. Its stable cycles are then listed from simulation.
+AFFORDABLE = (4e7, 2e7, 4e6)
 SAME_END = 1e-5  # scaled distance of a family's end from the point that it meets
 FAILURES = (ContinuationError, ArithmeticError, MemoryError, RuntimeError, ValueError)
 
@@ -48,7 +50,8 @@ class CycleExplorer(Explorer):
         self.curve = curve_for(equilibria.model, self.name, task.window)
         self._tried: list[SpecialPoint] = []
         self._depths: dict[SpecialPoint, int] = {}  # how many switches led to a waiting point
-        self._depth, self._taken_up, self._diagram = 0, 0, None
+        self._depth, self._work = 0, 0
+        self._diagram: Diagram | None = None
         self.box = np.array(self.curve.model.kept_bounds(task.ranges))
 
     @property
@@ -91,15 +94,11 @@ class CycleExplorer(Explorer):
 
     def add_cycle(self, orbit: Orbit, turns: int) -> None:
         """Follow the family through a cycle. If that fails, the cycle is listed all the same."""
-        if self.has_room and self._taken_up < TAKEN_UP and not self._is_too_slow(orbit):
-            before = len(self.branches)
+        depth = min(turns - 1, MAX_DEPTH)
+        if self.has_room and self._work < AFFORDABLE[depth] and not self._is_too_slow(orbit):
             with suppress(*FAILURES):
-                self._take(
-                    [family_through(self.curve, orbit, self.task)], min(turns - 1, MAX_DEPTH)
-                )
+                self._take([family_through(self.curve, orbit, self.task)], depth)
             self.switch_all()
-            new = self.families[before:]
-            self._taken_up += sum(len(o.widths) for family in new for o in family.orbits)
 
     def _is_too_slow(self, orbit: Orbit) -> bool:
         """Whether a cycle lies ahead of a stable family that reached its bound on the period."""
@@ -121,12 +120,9 @@ class CycleExplorer(Explorer):
             if point.kind == "HB"
             else f"the {point.kind} at {self.name} = {point.at[self.name]:.6g}"
         )
-        if not self._is_taken(point):
-            self._follow(
-                source,
-                self._depths.get(point, 0),
-                partial(families_from, self.curve, point, self.task),
-            )
+        depth = self._depths.get(point, 0)
+        if (not depth or self._work < AFFORDABLE[depth]) and not self._is_taken(point):
+            self._follow(source, depth, partial(families_from, self.curve, point, self.task))
 
     def _follow(self, source: str, depth: int, starts: Callable[[], list[Family]]) -> None:
         if not self.has_room:
@@ -145,6 +141,7 @@ class CycleExplorer(Explorer):
                 cast(CycleBranch, follow_branch(problem, seeds, self.settings)),
                 depth,
             )
+            self._work += sum(o.widths.size * o.nodes.shape[1] ** 2 for o in family.orbits)
             if self.add(family):
                 self._join(family)
                 self.task = self.task.beside(family.orbits)

@@ -31,8 +31,10 @@ WIDE = 0.01  # a regime that gets a station of its own, whatever is stable in it
 FILLED = 1 / 48  # between stations in a band, and at the end of an unknown interval
 RESOLUTION = 1 / 512  # between the two stations at the end of a band
 BUDGET = 2e7  # steps times states, beyond which no further station is added
-# Chaos that lives beside something stable may be a transient, and so has to last for longer.
-USUAL, BESIDE_STABLE, BRIEF = Patience(), Patience(2**18, 2**18), Patience(2**14, 2**14)
+LONGEST = 2e6  # the same for one orbit
+# Steps after which an orbit may be called irregular. Chaos beside something stable may well be a
+# transient, and has to last for longer. Where one orbit has not settled, the others get few.
+USUAL, BESIDE_STABLE, BRIEF = 2**15, 2**18, 2**14
 
 
 class Branches(Protocol):
@@ -153,8 +155,9 @@ class Surveyor:
 
     def _try(self, station: Station, settling: Settling, u: Array) -> None:
         before, count = settling.steps, len(settling.known)
-        patience = BESIDE_STABLE if self._count(station.value) else USUAL
-        fate = settling.fate(u, BRIEF if station.is_doubtful else patience)
+        most = BRIEF if station.is_doubtful else max(4 * USUAL, 2 ** int(np.log2(LONGEST / len(u))))
+        least = BESIDE_STABLE if self._count(station.value) else USUAL
+        fate = settling.fate(u, Patience(min(least, most), most))
         if fate.kind == "equilibrium":
             self.branches.add_equilibrium(np.append(fate.u, station.value))
         elif len(settling.known) > count:

@@ -161,8 +161,8 @@ class End:
     Attributes
     ----------
     reason : str
-        range, domain, closed, unbounded, codim2, hopf, period, branch_point, joined, max_points or
-        stalled.
+        range, domain, closed, unbounded, codim2, hopf, period, branch_point, joined, canard,
+        unstable, max_points or stalled.
     at : dict
         Every parameter and state by name.
     message : str

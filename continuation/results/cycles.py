@@ -14,6 +14,7 @@ from continuation.problems.cycles.extremes import extremes
 from continuation.problems.cycles.multipliers import measure
 from continuation.problems.cycles.orbit import PARAMETER, PERIOD, Orbit
 from continuation.problems.cycles.segment import OrbitSegment
+from continuation.problems.cycles.special import count_of
 from continuation.problems.points import SpecialPoint, named_values
 from continuation.problems.scales import Window, parameter_scale
 from continuation.results.branch import Branch
@@ -160,11 +161,27 @@ class CycleBranch(Branch):
                 "on, whose multipliers are lost in rounding errors. Their stability is taken from "
                 "the nearest that is known."
             )
-        marked = np.array([orbit.critical for orbit in self.orbits])
-        for k in np.flatnonzero((stable[:-1] != stable[1:]) & ~marked[:-1] & ~marked[1:]).tolist():
-            where = ", ".join(f"{name} = {self._at(k)[name]:.3g}" for name in self.ranges)
-            notes.append(f"changes its stability near {where}, at a point that is not located.")
+        plain = np.array([not orbit.critical for orbit in self.orbits])
+        plain = plain[:-1] & plain[1:]
+        for k in np.flatnonzero((stable[:-1] != stable[1:]) & plain).tolist():
+            notes.append(
+                f"changes its stability near {self._where(k)}, at a point that is not located."
+            )
+        clear = np.abs(self.exponents[:, 1:].real).min(axis=1, initial=np.inf) > [
+            orbit.error_bound for orbit in self.orbits
+        ]
+        counts = [count_of(row[1:]) for row in self.exponents]
+        steps = np.flatnonzero(plain & clear[:-1] & clear[1:] & ~stable[:-1] & ~stable[1:]).tolist()
+        places = dict.fromkeys(self._where(k) for k in steps if counts[k] != counts[k + 1])
+        if places and self.kind == "cycles":
+            notes.append(
+                f"has unstable cycles with a fold or a doubling near {'; '.join(places)}, where a "
+                "multiplier changes too fast for the point to be located."
+            )
         return notes
+
+    def _where(self, k: int) -> str:
+        return ", ".join(f"{name} = {self._at(k)[name]:.6g}" for name in self.ranges)
 
     def _selectors(self) -> tuple[Sequence[str], str]:
         return [*self.ranges, "period"], "free parameter"

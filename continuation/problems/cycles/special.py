@@ -52,6 +52,11 @@ class Count(NamedTuple):
         return ["LPC"] * ((moved + flipped) % 2) + ["PD"] * flipped or ["NS"] * bool(moved)
 
 
+def count_of(exponents: Array) -> Count:
+    outside = [mode for mode in exponents.tolist() if mode.real > 0]
+    return Count(len(outside), sum(abs(mode.imag) > math.pi / 2 for mode in outside) % 2)
+
+
 def neutral_count(orbits: list[Orbit]) -> int:
     """How many multipliers stay on the unit circle all along, as in a conservative model."""
     parts, error_bounds = _real_parts(orbits), np.array([orbit.error_bound for orbit in orbits])
@@ -130,8 +135,7 @@ class CrossingSearch:
         return np.delete(others, np.abs(others.real).argsort()[: self.neutral])
 
     def _count(self, orbit: Orbit) -> Count:
-        outside = [mode for mode in self._modes(orbit).tolist() if mode.real > 0]
-        return Count(len(outside), sum(abs(mode.imag) > math.pi / 2 for mode in outside) % 2)
+        return count_of(self._modes(orbit))
 
     def _between(self, first: Orbit, last: Orbit) -> OrbitSegment:
         return MeasuredSegment(first, last, self.task.width(first))
