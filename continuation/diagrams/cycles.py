@@ -12,7 +12,7 @@ import numpy as np
 from continuation.diagrams.equilibria import EquilibriumExplorer
 from continuation.diagrams.explorer import NARROW, Explorer
 from continuation.engine.state import Settings
-from continuation.problems.cycles.canards import stands_still
+from continuation.problems.cycles.canards import HOPELESS, leading, stands_still
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.retracing import are_same
 from continuation.problems.cycles.switching import Family, families_from, family_through, met_at
@@ -135,7 +135,7 @@ class CycleExplorer(Explorer):
 
     def _take(self, starts: list[Family], depth: int) -> None:
         for problem, seeds in starts:
-            if depth and problem.task.patience == BRISK:
+            if problem.task.patience == BRISK and (depth or leading(seeds.ahead.orbit) > HOPELESS):
                 problem.task = problem.task._replace(patience=HASTY)
             family, self._depth = (
                 cast(CycleBranch, follow_branch(problem, seeds, self.settings)),

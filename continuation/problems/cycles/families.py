@@ -37,7 +37,7 @@ from systems.errors import warn
 
 STALLS = ("stalled", "edge", "coarse", "retraced")
 MAX_SHRINKS = 3  # times that a cycle may shrink by `SMALLEST` without meeting a Hopf point
-MAX_RESCUES = 7  # failures in a row among sensitive cycles; the last is on a finer mesh
+MAX_RESCUES = 4  # failures in a row among sensitive cycles that are not stable
 DECIDED = 10.0  # times its error bound: an exponent beside a doubling whose sign gives the type
 
 
@@ -70,14 +70,15 @@ class FamilyLeg(MeshLeg):
         elif patience.sensitive < math.inf:
             measure(list(filter(stands_still, fresh)))
             costs[:, 0] = list(map(is_canard, fresh))
-        spent = self._effort + np.cumsum(costs, axis=0) * len(fresh[0].widths)
+        spent = self._effort + np.cumsum(costs, axis=0) * fresh[0].nodes[0].size
         self._effort = tuple(spent[-1])
         return np.asarray(((spent > patience) & (costs > 0)).any(axis=1))
 
     def restarts(self, status: Status) -> Iterator[Self]:
         """Among sensitive cycles a stall comes from rounding, which no leap gets past."""
         restarts = super().restarts(status)
-        if self.task.patience.sensitive < math.inf and is_sensitive(self.heading.orbit):
+        last = self.heading.orbit
+        if self.task.patience.sensitive < math.inf and is_sensitive(last) and not leading(last) < 0:
             return itertools.islice(restarts, max(0, MAX_RESCUES - self._failures))
         return restarts
 

@@ -32,7 +32,7 @@ def cycle_settings(settings: Settings, is_given: bool) -> Settings:
 
 
 class Effort(NamedTuple):
-    """The most intervals, summed over one way's cycles, for those that no orbit ever shows.
+    """The most intervals times coordinates, summed one way over cycles that no orbit shows.
 
     `sensitive` are those of `canards.is_sensitive`, and `unstable` all that are unstable.
     """
@@ -42,9 +42,9 @@ class Effort(NamedTuple):
 
 
 ENDLESS = Effort(math.inf, math.inf)
-THOROUGH = Effort(1.6e5, math.inf)  # for a family that was asked for
-BRISK = Effort(4e4, 1.2e5)  # in a diagram, where simulation finds the stable cycles beyond
-HASTY = Effort(1e4, 3e4)  # the same for the many families of a cascade, and of windows in chaos
+THOROUGH = Effort(5e5, math.inf)  # for a family that was asked for
+BRISK = Effort(1.2e5, 3.6e5)  # in a diagram, where simulation finds the stable cycles beyond
+HASTY = Effort(3e4, 9e4)  # for the families of a cascade, and those that begin as sensitive
 
 
 class Task(NamedTuple):
