@@ -21,7 +21,11 @@ class Field(ABC):
         Code compiled for this field, kept by whoever compiled it. It lives as long as the field.
     elementary
         Whether the traced code needs no library call, so that it can be part of one kernel.
+    has_switches, hides_switches
+        Whether `switches` gives any function, and whether the field may have corners beside those.
     """
+
+    has_switches = hides_switches = False
 
     def __init__(self, elementary: bool) -> None:
         self.elementary = elementary
@@ -51,6 +55,10 @@ class Field(ABC):
         return self.linear_many(u, p + shifts[:, None] * free, free)
 
     @abstractmethod
+    def switches(self, u: Array, p: Array) -> Array:
+        """The switching functions (function, k) at the states u (n, k) and the parameters (m,)."""
+
+    @abstractmethod
     def derivatives(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
         """The first and second derivative of the Jacobian along v (n + 1,).
 
@@ -76,3 +84,4 @@ class MissingField(Field):
         )
 
     traced_value = traced_linear = linear = linear_many = derivatives = derivatives_many = _refuse
+    switches = _refuse

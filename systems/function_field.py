@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
-from systems import checks
+from systems import checks, switches
 from systems.arrays import Array, Value, numerics
 from systems.errors import ModelError, warn
 from systems.field import Field
@@ -65,6 +65,8 @@ class FunctionField(Field):
         super().__init__(elementary=used <= _ELEMENTARY and max(sizes, default=0) <= MAX_ELEMENTARY)
         # In reverse mode an infinite slope spoils its own column only, but loops have no such mode.
         self._differentiate = jax.jacfwd if "while" in used else jax.jacrev
+        seen = switches.survey(programs[0])
+        self.has_switches, self.hides_switches = True in seen, False in seen
 
     @numerics
     def _trace(self, parameters: Mapping[str, float]) -> list[core.Jaxpr]:
@@ -126,6 +128,10 @@ class FunctionField(Field):
 
         return jax.jvp(lambda t: jax.jvp(jacobian, (t,), (1.0,))[1], (0.0,), (1.0,))
 
+    def _traced_switches(self, u: Value, p: Value, free: Value) -> tuple[Value, Value]:
+        program = jax.make_jaxpr(lambda u, p: self.traced_value(u, p))(u, p)
+        return jnp.concatenate(list(switches.in_program(program, u, p))), free
+
     def _differenced_derivatives(
         self, u: Array, p: Array, free: Array, v: Array
     ) -> tuple[Array, Array]:
@@ -150,6 +156,10 @@ class FunctionField(Field):
 
     def linear_many(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
         return self._batched("many", self.traced_linear, u, p, free)
+
+    def switches(self, u: Array, p: Array) -> Array:
+        every = np.broadcast_to(p, (u.shape[1], len(p)))
+        return self._batched("switches", self._traced_switches, u.T, every, np.zeros(0))[0].T
 
     def derivatives_many(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
         return self._batched("derivatives many", self._traced_derivatives, u, p, free, v)

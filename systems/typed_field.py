@@ -7,7 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 
-from systems import removable
+from systems import removable, switches
 from systems.arrays import Array, Value
 from systems.derivatives import along, gradients
 from systems.equations import Equations, Translator
@@ -87,6 +87,8 @@ class TypedField(Field):
         self.rate_nodes = ToGraph(equations, graph, variables).rates()
         self._inputs = self.state_nodes + self.parameter_nodes + self._free
         self._shape, self._dense = (n, n + 1), n * (n + 1) <= MAX_DENSE
+        self._switch_nodes = switches.in_graph(graph, self.rate_nodes, self.state_nodes)
+        self.has_switches = bool(self._switch_nodes)
 
     @functools.cached_property
     def _entries(self) -> dict[int, int]:
@@ -106,6 +108,10 @@ class TypedField(Field):
     @functools.cached_property
     def _linear(self) -> Tape:
         return Tape(self.graph, self._inputs, [*self.rate_nodes, *self._entries.values()])
+
+    @functools.cached_property
+    def _switches(self) -> Tape:
+        return Tape(self.graph, self.state_nodes + self.parameter_nodes, self._switch_nodes)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return typed_field, (self.equations,)
@@ -157,6 +163,11 @@ class TypedField(Field):
         ]
         out = self._linear.many([*u.T, *values, *free]).T
         return out[:, : u.shape[1]], self._matrices(out[:, u.shape[1] :])
+
+    def switches(self, u: Array, p: Array) -> Array:
+        if u.shape[1] == 1:
+            return np.array(self._switches.at(u[:, 0].tolist() + p.tolist()))[:, None]
+        return self._switches.many([*u, *p])
 
     def derivatives(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
         out = np.array(self._derivatives.at(u.tolist() + p.tolist() + free.tolist() + v.tolist()))

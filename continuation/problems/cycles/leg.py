@@ -11,6 +11,7 @@ from continuation.engine.kernel import loop_for
 from continuation.engine.leg import Leg
 from continuation.engine.rescue import Restart
 from continuation.engine.state import Limits, State, Status
+from continuation.problems.cycles.corner_steps import CornerSteps
 from continuation.problems.cycles.direction import forward_steps
 from continuation.problems.cycles.orbit import Orbit, clearance, even_mesh, interval_errors
 from continuation.problems.cycles.retracing import Retracing, Trace, are_same
@@ -20,6 +21,7 @@ from continuation.problems.cycles.solving import (
     HEADROOM,
     PERIOD_SCALE,
     corrected,
+    error_of,
     keep_resting,
     own_sizes,
     progress,
@@ -51,6 +53,7 @@ class MeshLeg(Leg):
 
     system: Collocation
     far_end: Orbit | None = None  # of the opposite leg, if that is known
+    _corner_ahead = False  # whether the last steps were cut short at a cycle with a corner
 
     def __init__(self, seed: Seed, task: Task, max_step: float) -> None:
         first, tangent, self.floors, self.origin = seed
@@ -96,6 +99,8 @@ class MeshLeg(Leg):
         weights = shape * size / np.vdot(shape, orbit.nodes)
         stage = stage._replace(amplitude_weights=weights, least=SMALLEST)
         system = self.system = task.kind(orbit.chart, orbit.scheme, stage)
+        if self._corner_ahead or len(last.corners):
+            system = self.system = CornerSteps(system, orbit)
 
         point, (lower, upper) = orbit.point, np.full((2, system.size), [[-np.inf], [np.inf]])
         lower[1 - system.tail :], upper[1 - system.tail :] = zip(*task.ranges.values(), strict=True)
@@ -143,13 +148,19 @@ class MeshLeg(Leg):
         nodes, tails = np.split(rows.point, [-system.tail], axis=1)
         nodes, meshes = nodes.reshape(-1, *system.shape), system.stage.widths(tails)
         keep_resting(nodes, orbit, sizes)
-        errors = interval_errors(orbit.chart, nodes, meshes).max(axis=1)
         tangents = np.vstack([self.state.tangent, rows.tangent])
         onward = forward_steps(orbit, nodes, meshes, tangents, sizes)
+        self._corner_ahead = False
+        if isinstance(system, CornerSteps):
+            cycles = [system.heading(record).orbit for record in rows.record]
+            errors = np.array([cycle.errors.max() for cycle in cycles])
+            good = int(np.logical_and.accumulate((errors <= allowed) & onward).sum())
+            return nodes[:good], cycles[:good]
+        errors = interval_errors(orbit.chart, nodes, meshes).max(axis=1)
         good = int(np.logical_and.accumulate((errors <= allowed) & onward).sum())
         transfers = rows.record.reshape(len(nodes), -1, system.shape[-1])
         values, tangents = tails[:, 1:].copy(), rows.tangent[:, -system.tail :].copy()
-        return nodes[:good], [
+        cycles = [
             Orbit(
                 orbit.chart,
                 nodes[k].copy(),
@@ -160,8 +171,14 @@ class MeshLeg(Leg):
                 errors[k],
                 transfers[k].copy(),
             )
-            for k, log in enumerate(tails[:good, 0].tolist())
+            for k, log in enumerate(tails[: good + 1, 0].tolist())
         ]
+        smooth = next((k for k, cycle in enumerate(cycles) if len(cycle.corners)), len(cycles))
+        good, self._corner_ahead = min(good, smooth), smooth < len(cycles)
+        if orbit.chart.model.field.hides_switches:
+            for cycle, tangent in zip(cycles[:good], rows.tangent, strict=False):
+                cycle.error = error_of(cycle, tangent, self.state.scale)
+        return nodes[:good], cycles[:good]
 
     def _extend(self, fresh: list[Orbit], nodes: Array, rows: State) -> None:
         """Add those of some sound cycles that come before any end."""
@@ -177,8 +194,10 @@ class MeshLeg(Leg):
         width = self.task.width(self.heading.orbit)
         last = (count or len(fresh)) - 1
         self.state = State._make(part[last] for part in rows)
-        self.heading = heading_in(
-            self.system.stage, fresh[last], self.state.tangent * self.state.scale
+        self.heading = (
+            self.system.heading(self.state.record)
+            if isinstance(self.system, CornerSteps)
+            else heading_in(self.system.stage, fresh[last], self.state.tangent * self.state.scale)
         )
         self.orbits, self._spent = self.orbits + fresh[:count], self._spent + nodes[:count, 0].size
         if count and (ending := self._retracing.ending(fresh[:count], width)):
@@ -226,7 +245,8 @@ class MeshLeg(Leg):
         leg = self
         while leg._failures <= MAX_FAILURES:
             yield (leg := leg._solved_anew())
-        yield from super().restarts(status)
+        if not isinstance(self.system, CornerSteps):  # the engine's ways need a true Jacobian
+            yield from super().restarts(status)
 
     def _solved_anew(self) -> Self:
         leg, orbit = copy.copy(self), self.heading.orbit

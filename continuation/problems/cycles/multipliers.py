@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from continuation.jacobians.collocation import interiors
+from continuation.problems.cycles.corners import COINCIDENT
 from continuation.problems.cycles.orbit import Orbit, yardsticks
 from continuation.problems.cycles.system import interval_matrices
 from diagnostics import floquet
@@ -105,7 +106,10 @@ def _refined(
 
     widths = (orbit.widths / counts)[owner[new]]
     starts = orbit.edges[owner[new]] + order[new] * widths
-    w = orbit.sample(starts + scheme.nodes[1:, None] * widths)
+    times = starts + scheme.nodes[1:, None] * widths
+    if len(orbit.corners):  # Radau's last point must see the field on its own side of a corner
+        times[-1] -= np.minimum(10 * COINCIDENT, (times[-1] - times[-2]) / 2)
+    w = orbit.sample(times)
     jacobians = orbit.chart.rates(w.reshape(k, -1), orbit.values)[1].reshape(k, k, RADAU_DEGREE, -1)
     jacobians = jacobians * (sizes / sizes[:, None])[..., None, None] * (widths * orbit.period)
     sides = np.tile(np.eye(k)[..., None], (RADAU_DEGREE, 1, len(widths)))

@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from continuation.problems.cycles.chart import Chart
+from continuation.problems.cycles.corners import crossings, nearest_edges, onto_corners
 from diagnostics.collocation import Scheme, gauss
 from systems.arrays import EPS, Array
 
 FLAT = 1e-5  # of the largest amplitude, or of its own size: a coordinate that varies less is steady
 EVEN_SHARE = 0.08  # of the intervals; they are spread evenly, in case the estimate misses a stretch
 MAX_RATIO = 4.0  # of the widths of neighbours, roughly
+SLIVER = EPS ** (1 / 8)  # of a neighbour's width; a narrower interval's top derivative is rounding
 PERIOD, PARAMETER = 0, 1  # places among a cycle's coordinates; further parameters follow
 HARMONICS = 3  # that describe a cycle; Gauss's rule still gets these on the longest intervals
 
@@ -182,9 +184,27 @@ class Orbit:
         return self.on(np.diff(np.interp(places, np.arange(len(self.edges)), self.edges)))
 
     @cached_property
+    def corners(self) -> Array:
+        """The fractions of the period at which it crosses a switching function of the field."""
+        return crossings(self.chart, self.nodes, self.edges, self.values)
+
+    def fitted(self) -> "Orbit":
+        """On a mesh like the present one, with a point on each corner."""
+        if not len(self.corners):
+            return self
+        return self.on(np.diff(onto_corners(self.edges, self.corners)))
+
+    @cached_property
     def errors(self) -> Array:
-        """The estimate for each interval."""
-        return interval_errors(self.chart, self.nodes, self.widths)
+        """The estimate for each interval, as far as the field is smooth in it."""
+        if not self.chart.model.field.has_switches:
+            return interval_errors(self.chart, self.nodes, self.widths)
+        # A corner spoils no polynomial as long as all collocation points are on its proper side.
+        widths, (after, misses) = self.widths, nearest_edges(self.edges, self.corners)
+        fits = misses < self.scheme.nodes[1] * np.minimum(widths[after - 1], widths[after])
+        joined = np.abs(np.log(np.roll(widths, -1) / widths)) < -math.log(SLIVER)
+        joined[after[fits] - 1] = False
+        return interval_errors(self.chart, self.nodes, widths, joined)
 
 
 def edges_of(widths: Array) -> Array:
@@ -205,10 +225,13 @@ def yardsticks(chart: Chart, nodes: Array) -> Array:
     return np.maximum(np.minimum(top - bottom, np.where(logarithmic, 1, np.inf)), least)
 
 
-def interval_errors(chart: Chart, nodes: Array, widths: Array) -> Array:
+def interval_errors(
+    chart: Chart, nodes: Array, widths: Array, joined: Array | None = None
+) -> Array:
     """Relative errors (..., N), from the jumps of the highest derivative between neighbours.
 
     The estimate and `even_mesh` follow Russell and Christiansen, SIAM J. Numer. Anal. 15 (1978).
+    An interval that is not `joined` smoothly to the next goes by its other neighbour alone.
     """
     degree = nodes.shape[-3] - 1
     scheme, sizes = gauss(degree), yardsticks(chart, nodes)[..., None]
@@ -218,11 +241,17 @@ def interval_errors(chart: Chart, nodes: Array, widths: Array) -> Array:
     )
     jumps = np.abs(np.roll(highest, -1, axis=-1) - highest).max(axis=-2)
     jumps /= widths + np.roll(widths, -1, axis=-1)
-    return scheme.error * widths ** (degree + 1) * (jumps + np.roll(jumps, 1, axis=-1))
+    if joined is None:
+        return scheme.error * widths ** (degree + 1) * (jumps + np.roll(jumps, 1, axis=-1))
+    jumps, sides = np.where(joined, jumps, 0), np.maximum(1.0 * joined + np.roll(joined, 1), 1)
+    return scheme.error * widths ** (degree + 1) * (jumps + np.roll(jumps, 1)) * 2 / sides
 
 
 def even_mesh(orbit: Orbit, count: int) -> tuple[Array, float]:
-    """The widths of `count` intervals that share the error evenly, and the error to be expected."""
+    """The widths of `count` intervals that share the error evenly, and the error to be expected.
+
+    A mesh point lies on each corner.
+    """
     order, widths = len(orbit.nodes), orbit.widths
     needs = (orbit.errors + EPS) ** (1 / order)
     density = needs / widths
@@ -232,6 +261,8 @@ def even_mesh(orbit: Orbit, count: int) -> tuple[Array, float]:
     needs += EVEN_SHARE * needs.sum() * widths
     total = edges_of(needs)
     edges = np.interp(np.linspace(0, total[-1], count + 1), total, orbit.edges)
+    if len(orbit.corners):
+        edges = onto_corners(edges / edges[-1], orbit.corners)
     return np.diff(edges) / edges[-1], float((total[-1] / count) ** order)
 
 

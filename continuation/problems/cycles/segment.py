@@ -77,7 +77,8 @@ class OrbitSegment(Segment[Orbit]):
         scale = scale_for(near, self._floors, self.width)
         allowed = 0.5 * min(s, 1 - s) * norm(self._chord / scale) + NOISY
         found.tangent = near.tangent
-        return found if norm((found.point - near.point) / scale) < allowed else None
+        there = found if found.widths is near.widths else found.on(near.widths)
+        return found if norm((there.point - near.point) / scale) < allowed else None
 
     def row(self, s: float, solution: Orbit) -> tuple[Value, ...]:
         scale = np.append(PERIOD_SCALE * solution.period, self.width)

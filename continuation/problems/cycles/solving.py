@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from continuation.engine.newton import Convergence, newton
+from continuation.problems.cycles.corners import nearest_edges
 from continuation.problems.cycles.direction import across_orbit
 from continuation.problems.cycles.orbit import PARAMETER, Orbit, even_mesh, yardsticks
 from continuation.problems.cycles.system import Collocation, Stage
@@ -20,6 +21,7 @@ MAX_CORRECTION = 0.05  # scaled; a longer one is cut back
 AMPLITUDE_RATIO = 4.0  # scale over amplitude; a default step changes a cycle by about a tenth
 PERIOD_SCALE = 8.0  # of its logarithm; a default step changes the period by at most 8%
 HEADROOM = 0.3  # of the tolerance; a fresh mesh with a larger error will not last
+FINER = 8  # parts of an interval, which make the defect of a corner in it about 64 times smaller
 MAX_PASSES = 8  # of solving and laying out the mesh, for a first cycle
 
 
@@ -82,26 +84,73 @@ def corrected(
     It keeps the guess's value of one coordinate, or its part along a direction of the unknowns. The
     tangent points that way. `width` has the parameters' scales, and `floors` the states' least.
     """
-    sizes, point = np.maximum(own_sizes(guess), floors), guess.point
+    sizes = np.maximum(own_sizes(guess), floors)
     system = kind(guess.chart, guess.scheme, still_stage(guess, sizes))
-    scale, borders, last = scale_for(guess, sizes, width), system.borders_at(point), list[Value]()
+    scale = scale_for(guess, sizes, width)
     pinned = np.arange(system.tail) == normal if isinstance(normal, int) else False
     border = np.append(0 * guess.nodes, pinned) if isinstance(normal, int) else unit(normal / scale)
+    if (solution := solved(guess, system, scale, border)) is None:
+        return None
+    found, tangent, _ = solution
+    found = found.placed(np.where(pinned, guess.coordinates, found.coordinates))
+    keep_resting(found.nodes, guess, sizes)
+    found.error = error_of(found, tangent if not isinstance(normal, int) else border, scale)
+    return found, tangent * scale
+
+
+def solved(
+    guess: Orbit, system: Collocation, scale: Array, border: Array, rule: Convergence = CORRECTING
+) -> tuple[Orbit, Array, Stage] | None:
+    """The solution in a plane with a scaled normal, its scaled tangent, and the stage it lies in.
+
+    Before each iteration the mesh is fitted to the corners. The field is continuous there, so a
+    corner's move changes the solution only in the second order, and Newton's method stays quadratic.
+    """
+    first, borders, last = system.stage, system.borders_at(guess.point), list[Value]()
+
+    def orbit_at(point: Array) -> Orbit:
+        moved = system.stage is not first or first.stretch_rates.any()
+        return guess.moved_to(point, system.stage.widths(point[-system.tail :]) if moved else None)
 
     def step(point: Array) -> tuple[Array, float]:
+        nonlocal system
+        if guess.chart.model.field.has_switches and len((orbit := orbit_at(point)).corners):
+            orbit = orbit.fitted()
+            stage = system.stage._replace(
+                logs=np.log(orbit.widths), origin=orbit.tail, reference=orbit.nodes
+            )
+            point, system = orbit.point, type(system)(orbit.chart, orbit.scheme, stage)
         residual, jacobian = system.linearize(point, borders, system.data)
         change, tangent = jacobian.solve(residual, scale, border).T
         last[:], size = (tangent, jacobian), norm(change)
         return point - scale * change * min(1, MAX_CORRECTION / (size or 1)), size
 
-    if (point := newton(step, point, CORRECTING)) is None:
+    if (point := newton(step, guess.point, rule)) is None:
         return None
-    found, tangent = guess.moved_to(point), unit(last[0])
-    found = found.placed(np.where(pinned, guess.coordinates, found.coordinates))
-    keep_resting(found.nodes, guess, sizes)
+    found, tangent = orbit_at(point), unit(last[0])
     found.tangent, found.transfers = found.split(tangent)[1].copy(), last[1].transfers()
-    found.error = float(found.errors.max())
-    return found, tangent * scale
+    return found, tangent, system.stage
+
+
+def error_of(orbit: Orbit, border: Array, scale: Array) -> float:
+    """The estimate for a solution in a plane with a scaled normal.
+
+    The defect of a corner inside an interval spreads over the whole cycle, and may grow on the way.
+    So then the error is measured, by a step of Newton's method on a finer mesh.
+    """
+    error, misses = float(orbit.errors.max()), nearest_edges(orbit.edges, orbit.corners)[1]
+    if not orbit.chart.model.field.hides_switches and (misses**2 < CONVERGED).all():
+        return error
+    fine, sizes = orbit.divided(FINER * len(orbit.widths)), own_sizes(orbit)
+    across, tail = orbit.split(border)
+    border = np.append(orbit.sample(fine.times, across).swapaxes(0, 1) / math.sqrt(FINER), tail)
+    system = Collocation(fine.chart, fine.scheme, still_stage(fine, sizes))
+    scale = scale_for(fine, sizes, scale[-1])
+    residual, jacobian = system.linearize(fine.point, 0, system.data)
+    change = fine.split(scale * jacobian.solve(residual, scale, border)[:, 0])[0]
+    return max(
+        error, 2 * float(np.abs(change / yardsticks(orbit.chart, orbit.nodes)[:, None]).max())
+    )
 
 
 def examined(orbit: Orbit) -> Orbit:

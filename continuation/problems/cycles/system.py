@@ -53,6 +53,10 @@ class Stage(NamedTuple):
         widths = namespace(q).exp(self.logs + progress * self.stretch_rates)
         return widths / widths.sum(axis=-1, keepdims=True)
 
+    def amplitude_test(self, point: Value) -> Value:
+        nodes = point[: -len(self.origin)]
+        return (self.amplitude_weights.ravel() * nodes).sum(keepdims=True) - self.least
+
     def durations(self, q: Value) -> tuple[Value, Value]:
         """Of the intervals (N,), and the derivatives (r, N) of their logarithms by q."""
         widths = self.widths(q)
@@ -150,9 +154,8 @@ class Collocation(DefiningSystem):
     def read(
         self, point: Value, jacobian: CollocationJacobian, tangent: Value, data: Value
     ) -> Reading:
-        stage = self._unpack(point, data)[1]
-        size = (stage.amplitude_weights.ravel() * point[: -self.tail]).sum(keepdims=True)
-        return Reading(size - stage.least, np.ones(1, bool), jacobian.transfers().ravel())
+        test = self._unpack(point, data)[1].amplitude_test(point)
+        return Reading(test, np.ones(1, bool), jacobian.transfers().ravel())
 
     def weakest_mode(self, point: Array, scale: Array) -> Array:
         """On the host: the scaled change that the equations resist least, at a fixed parameter."""
