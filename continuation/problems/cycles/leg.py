@@ -11,7 +11,7 @@ from continuation.engine.kernel import loop_for
 from continuation.engine.leg import Leg
 from continuation.engine.rescue import Restart
 from continuation.engine.state import Limits, State, Status
-from continuation.problems.cycles.corner_steps import CornerSteps
+from continuation.problems.cycles.corner_step import CornerStep, rests_on_corner
 from continuation.problems.cycles.direction import forward_steps
 from continuation.problems.cycles.orbit import Orbit, clearance, even_mesh, interval_errors
 from continuation.problems.cycles.retracing import Retracing, Trace, are_same
@@ -48,7 +48,8 @@ PATIENCE = 2  # of those that only shorten the step, before the leg counts as st
 class MeshLeg(Leg):
     """`orbits` are the cycles so far, and `floors` has the least scale of each coordinate.
 
-    Its own reasons to end are coarse, effort, shrunk, vanished, outside, joined and retraced.
+    Its own reasons to end are coarse, cornered, effort, shrunk, vanished, outside, joined and
+    retraced.
     """
 
     system: Collocation
@@ -92,7 +93,8 @@ class MeshLeg(Leg):
         if expected > LOST:
             self.reason = "coarse"
             return 0
-        (orbit, tangent, _), stage, scale = lay_out(self.heading, widths, sizes, task.width(last))
+        heading, stage, scale = lay_out(self.heading, widths, sizes, task.width(last))
+        orbit, tangent, _ = heading
         # The amplitude along the present shape, as a share of the largest so far.
         shape = (orbit.nodes - orbit.nodes.mean(axis=(0, 2), keepdims=True)) / sizes[:, None] ** 2
         size = (orbit.amplitudes / sizes).max() / (self._widest / sizes).max()
@@ -100,7 +102,7 @@ class MeshLeg(Leg):
         stage = stage._replace(amplitude_weights=weights, least=SMALLEST)
         system = self.system = task.kind(orbit.chart, orbit.scheme, stage)
         if self._corner_ahead or len(last.corners):
-            system = self.system = CornerSteps(system, orbit)
+            system = self.system = CornerStep(system, heading)
 
         point, (lower, upper) = orbit.point, np.full((2, system.size), [[-np.inf], [np.inf]])
         lower[1 - system.tail :], upper[1 - system.tail :] = zip(*task.ranges.values(), strict=True)
@@ -114,7 +116,7 @@ class MeshLeg(Leg):
             tolerance if len(self.counts) > 1 else max(tolerance, 5 * expected, 2 * last.error)
         )
         self._run = orbit, sizes, allowed
-        return self._steps
+        return 1 if isinstance(system, CornerStep) else self._steps
 
     def accept(self, rows: Array, status: Status) -> Status:
         """Keep the steps that are accurate and lead onward."""
@@ -150,12 +152,11 @@ class MeshLeg(Leg):
         keep_resting(nodes, orbit, sizes)
         tangents = np.vstack([self.state.tangent, rows.tangent])
         onward = forward_steps(orbit, nodes, meshes, tangents, sizes)
-        self._corner_ahead = False
-        if isinstance(system, CornerSteps):
-            cycles = [system.heading(record).orbit for record in rows.record]
-            errors = np.array([cycle.errors.max() for cycle in cycles])
-            good = int(np.logical_and.accumulate((errors <= allowed) & onward).sum())
-            return nodes[:good], cycles[:good]
+        self._corner_ahead, hidden = False, orbit.chart.model.field.hides_switches
+        if isinstance(system, CornerStep):
+            cycle = system.heading.orbit
+            sound = onward[0] and (cycle.errors.max() if hidden else cycle.error) <= allowed
+            return (nodes, [cycle]) if sound else (nodes[:0], [])
         errors = interval_errors(orbit.chart, nodes, meshes).max(axis=1)
         good = int(np.logical_and.accumulate((errors <= allowed) & onward).sum())
         transfers = rows.record.reshape(len(nodes), -1, system.shape[-1])
@@ -175,7 +176,7 @@ class MeshLeg(Leg):
         ]
         smooth = next((k for k, cycle in enumerate(cycles) if len(cycle.corners)), len(cycles))
         good, self._corner_ahead = min(good, smooth), smooth < len(cycles)
-        if orbit.chart.model.field.hides_switches:
+        if hidden:
             for cycle, tangent in zip(cycles[:good], rows.tangent, strict=False):
                 cycle.error = error_of(cycle, tangent, self.state.scale)
         return nodes[:good], cycles[:good]
@@ -195,8 +196,8 @@ class MeshLeg(Leg):
         last = (count or len(fresh)) - 1
         self.state = State._make(part[last] for part in rows)
         self.heading = (
-            self.system.heading(self.state.record)
-            if isinstance(self.system, CornerSteps)
+            self.system.heading
+            if isinstance(self.system, CornerStep)
             else heading_in(self.system.stage, fresh[last], self.state.tangent * self.state.scale)
         )
         self.orbits, self._spent = self.orbits + fresh[:count], self._spent + nodes[:count, 0].size
@@ -214,6 +215,8 @@ class MeshLeg(Leg):
         )
         gone = (tops < self._highest - VANISHED) & (chart.signs != 0)
         flags = {"vanished": gone.any(axis=1), "unbounded": huge.any(axis=1)}
+        if isinstance(self.system, CornerStep):
+            flags["cornered"] = np.array([rests_on_corner(fresh[0], self.task.accuracy.tolerance)])
         bounded = np.isfinite(upper) | (np.isfinite(lower) & (lower != 0))
         plain = np.isfinite(lower)
         plain[chart.laws.kept[chart.signs > 0]] = False
@@ -245,7 +248,7 @@ class MeshLeg(Leg):
         leg = self
         while leg._failures <= MAX_FAILURES:
             yield (leg := leg._solved_anew())
-        if not isinstance(self.system, CornerSteps):  # the engine's ways need a true Jacobian
+        if not isinstance(self.system, CornerStep):  # the engine's ways need a true Jacobian
             yield from super().restarts(status)
 
     def _solved_anew(self) -> Self:
