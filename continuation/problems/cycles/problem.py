@@ -29,6 +29,7 @@ _ENDINGS = {
     "coarse": Ending(
         "stalled", f"The error passes {LOST:g} of the amplitude on this mesh. Give more intervals."
     ),
+    "cornered": Ending("stalled", "The cycles run into an equilibrium on a corner of the field."),
     "outside": Ending("domain", "The cycles touch the edge of the domain."),
     "shrunk": Ending("stalled", "The cycles shrink to a point that is no Hopf point."),
 }
