@@ -12,7 +12,7 @@ import numpy as np
 from continuation.engine.roots import find_root
 from continuation.problems.cycles.chart import Chart
 from diagnostics.collocation import gauss
-from systems.arrays import EPS, Array
+from systems.arrays import EPS, Array, norm
 
 # Of the period. A corner that is this far from its mesh point makes an error as small as rounding.
 COINCIDENT = math.sqrt(EPS)
@@ -59,7 +59,7 @@ def crossings(chart: Chart, nodes: Array, edges: Array, values: Array) -> Array:
         if depth * table[row, k - 1] < 0 and depth * table[row, k] < 0:
             found.append(zero(row, times[k - 1], time, table[row, k - 1], depth))
             found.append(zero(row, time, times[k], depth, table[row, k]))
-    return _distinct(np.array(found))
+    return distinct(np.array(found))
 
 
 def _dips(times: Array, table: Array) -> list[tuple[int, float]]:
@@ -77,7 +77,8 @@ def _dips(times: Array, table: Array) -> list[tuple[int, float]]:
     return [(row, (times[k] + offsets[row, k]) % 1) for row, k in np.argwhere(near).tolist()]
 
 
-def _distinct(times: Array) -> Array:
+def distinct(times: Array) -> Array:
+    """Fractions of the period, in order, with those that coincide taken as one."""
     times = np.sort(np.where(np.minimum(times, 1 - times) < COINCIDENT, 0.0, times))
     return times[np.diff(times, prepend=-1.0) > COINCIDENT]
 
@@ -95,6 +96,17 @@ def onto_corners(edges: Array, corners: Array) -> Array:
     places[-1] = count
     chosen = gaps + np.minimum(np.maximum.accumulate(places.round() - gaps), count - gaps[-1])
     return np.interp(np.interp(indices, chosen, places), indices, edges)
+
+
+def corner_moves(before: Array, after: Array) -> Array:
+    """How far each corner has moved, though some may have passed the end of the period."""
+    moves = ((np.roll(after, k) - before + 0.5) % 1 - 0.5 for k in range(len(after)))
+    return min(moves, key=norm)
+
+
+def beside(corners: Array) -> tuple[Array, Array]:
+    """The fractions of the period just before each corner, and just after it."""
+    return (corners - COINCIDENT / 2) % 1, (corners + COINCIDENT / 2) % 1
 
 
 def nearest_edges(edges: Array, corners: Array) -> tuple[Array, Array]:

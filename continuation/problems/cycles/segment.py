@@ -3,6 +3,7 @@
 import numpy as np
 
 from continuation.engine.bracket import Segment
+from continuation.problems.cycles.corners import corner_moves, distinct, onto_corners
 from continuation.problems.cycles.orbit import Orbit, even_mesh
 from continuation.problems.cycles.solving import (
     NOISY,
@@ -48,6 +49,30 @@ class OrbitSegment(Segment[Orbit]):
     def guess(self, s: float) -> Orbit:
         widths = self.first.widths * (self.last.widths / self.first.widths) ** s
         return self.first.moved_to(self.first.point + s * self._chord, widths / widths.sum())
+
+    def mixed(self, s: float, orbits: list[Orbit], weights: Array) -> Orbit:
+        """The cycle at a distance, as a weighted sum of some others of this step.
+
+        Their times are stretched so that their corners meet, which keeps the sum as accurate.
+        """
+        guess, own = self.guess(s), orbits[0].corners
+        if not any(len(orbit.corners) for orbit in orbits):
+            return guess.moved_to(weights @ [orbit.point for orbit in orbits])
+        if all(len(orbit.corners) == len(own) for orbit in orbits):
+            moves = np.array([corner_moves(own, orbit.corners) for orbit in orbits])
+        else:  # a graze lies between them
+            own, moves = np.zeros(1), np.zeros((len(orbits), 1))
+        corners = (own + weights @ moves) % 1
+        guess = guess.on(np.diff(onto_corners(guess.edges, distinct(corners))))
+        points, gain = [], guess.chart.turns[:, None, None]
+        for orbit, move in zip(orbits, moves - weights @ moves, strict=True):
+            turns, times = np.divmod(
+                guess.times + np.interp(guess.times, corners, move, period=1), 1
+            )
+            points.append(
+                np.append((orbit.sample(times) + gain * turns).swapaxes(0, 1), orbit.tail)
+            )
+        return guess.moved_to(weights @ points)
 
     def _corrected(self, guess: Orbit, normal: Array | int) -> Orbit | None:
         found = corrected(guess, normal, self.width, self._floors, self._kind)
