@@ -107,7 +107,7 @@ def singular_point(
             continue
         weights = root.real ** np.arange(4) @ np.linalg.inv(polynomial.polyvander(STENCIL, 3))
         fraction += spacing * root.real
-        guess = between.guess(fraction).moved_to(weights @ [orbit.point for orbit in around])
+        guess = between.mixed(fraction, around, weights)
         guess.tangent = weights @ [orbit.tangent for orbit in around]
         error = abs(guess.value - found.value) if found else error
         found, used = guess, dict(zip(places, around, strict=True))
