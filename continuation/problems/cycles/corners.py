@@ -104,11 +104,6 @@ def corner_moves(before: Array, after: Array) -> Array:
     return min(moves, key=norm)
 
 
-def beside(corners: Array) -> tuple[Array, Array]:
-    """The fractions of the period just before each corner, and just after it."""
-    return (corners - COINCIDENT / 2) % 1, (corners + COINCIDENT / 2) % 1
-
-
 def nearest_edges(edges: Array, corners: Array) -> tuple[Array, Array]:
     """For each corner, the interval that begins nearest to it, and how far from it."""
     nearest = np.interp(corners, edges, np.arange(len(edges))).round().astype(int)

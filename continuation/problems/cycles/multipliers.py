@@ -8,6 +8,7 @@ import numpy as np
 from continuation.jacobians.collocation import interiors
 from continuation.problems.cycles.corners import COINCIDENT
 from continuation.problems.cycles.orbit import Orbit, yardsticks
+from continuation.problems.cycles.sides import Sides
 from continuation.problems.cycles.system import interval_matrices
 from diagnostics import floquet
 from diagnostics.collocation import radau
@@ -47,6 +48,10 @@ def _measure(orbits: list[Orbit]) -> None:
     rates, jacobians, _ = chart.rates(seen.transpose(2, 0, 1, 3).reshape(k, -1), values)
     rates = rates.reshape(k, batch, count, intervals)
     jacobians = jacobians.reshape(k, k, batch, count, intervals)
+    corners = [orbit.sides for orbit in orbits]
+    for row, sides in enumerate(corners):
+        if sides:
+            rates[:, row, 0, sides.places] = sides.flows
     # Liouville's formula gives the logarithm of the product of all multipliers.
     traces = transfers[:, -1]
     total, errors = traces.sum(axis=1), np.array([orbit.error for orbit in orbits])
@@ -67,7 +72,7 @@ def _measure(orbits: list[Orbit]) -> None:
             middles = (
                 jacobians[:, :, :, count // 2].transpose(2, 3, 0, 1) * durations[..., None, None]
             )
-            parts = zip(orbits, factors, flows, middles, rough, sizes, strict=True)
+            parts = zip(orbits, corners, factors, flows, middles, rough, sizes, strict=True)
             factors, flows = _padded([_refined(*part) for part in parts])
             trivial, across = floquet.across_flow(factors, flows / sizes[:, None])
         others = floquet.product_logarithms(across)
@@ -86,7 +91,13 @@ def _measure(orbits: list[Orbit]) -> None:
 
 
 def _refined(
-    orbit: Orbit, factors: Array, flows: Array, middles: Array, rough: Array, sizes: Array
+    orbit: Orbit,
+    corners: Sides | None,
+    factors: Array,
+    flows: Array,
+    middles: Array,
+    rough: Array,
+    sizes: Array,
 ) -> tuple[Array, Array]:
     """Cut the rough intervals into parts, and take a disturbance across each by Radau's method.
 
@@ -107,7 +118,7 @@ def _refined(
     widths = (orbit.widths / counts)[owner[new]]
     starts = orbit.edges[owner[new]] + order[new] * widths
     times = starts + scheme.nodes[1:, None] * widths
-    if len(orbit.corners):  # Radau's last point must see the field on its own side of a corner
+    if corners:  # Radau's last point must see the field on its own side of a corner
         times[-1] -= np.minimum(10 * COINCIDENT, (times[-1] - times[-2]) / 2)
     w = orbit.sample(times)
     jacobians = orbit.chart.rates(w.reshape(k, -1), orbit.values)[1].reshape(k, k, RADAU_DEGREE, -1)
@@ -115,6 +126,11 @@ def _refined(
     sides = np.tile(np.eye(k)[..., None], (RADAU_DEGREE, 1, len(widths)))
     solved = interiors(interval_matrices(scheme, jacobians), sides)
     factors[new] = solved[-k:].transpose(2, 0, 1)
+    if corners:
+        before = corners.places - 1
+        last = (np.cumsum(counts) - 1)[before[rough[before]]]
+        matrices = corners.saltations[:, :k, rough[before]].transpose(2, 0, 1)
+        factors[last] = (matrices * (sizes / sizes[:, None])) @ factors[last]
     inside = new & (order > 0)
     flows[inside] = orbit.sample(starts[order[new] > 0], orbit.slopes).T
     return factors, flows

@@ -8,6 +8,7 @@ import numpy as np
 
 from continuation.problems.cycles.chart import Chart
 from continuation.problems.cycles.corners import crossings, nearest_edges, onto_corners
+from continuation.problems.cycles.sides import Sides, sides_at
 from diagnostics.collocation import Scheme, gauss
 from systems.arrays import EPS, Array
 
@@ -188,6 +189,20 @@ class Orbit:
         """The fractions of the period at which it crosses a switching function of the field."""
         return crossings(self.chart, self.nodes, self.edges, self.values)
 
+    @cached_property
+    def _after_corners(self) -> Array:
+        """The intervals that begin nearer to a corner than any collocation point is."""
+        widths, (after, misses) = self.widths, nearest_edges(self.edges, self.corners)
+        return after[misses < self.scheme.nodes[1] * np.minimum(widths[after - 1], widths[after])]
+
+    @property
+    def sides(self) -> Sides | None:
+        """Of the corners that lie on mesh points, if there are any."""
+        if not (len(self.corners) and len(self._after_corners)):
+            return None
+        sizes = yardsticks(self.chart, self.nodes)
+        return sides_at(self.chart, self.nodes[0], self._after_corners, self.values, sizes)
+
     def fitted(self) -> "Orbit":
         """On a mesh like the present one, with a point on each corner."""
         if not len(self.corners):
@@ -199,12 +214,9 @@ class Orbit:
         """The estimate for each interval, as far as the field is smooth in it."""
         if not self.chart.model.field.has_switches:
             return interval_errors(self.chart, self.nodes, self.widths)
-        # A corner spoils no polynomial as long as all collocation points are on its proper side.
-        widths, (after, misses) = self.widths, nearest_edges(self.edges, self.corners)
-        fits = misses < self.scheme.nodes[1] * np.minimum(widths[after - 1], widths[after])
-        joined = np.abs(np.log(np.roll(widths, -1) / widths)) < -math.log(SLIVER)
-        joined[after[fits] - 1] = False
-        return interval_errors(self.chart, self.nodes, widths, joined)
+        joined = np.abs(np.log(np.roll(self.widths, -1) / self.widths)) < -math.log(SLIVER)
+        joined[self._after_corners - 1] = False
+        return interval_errors(self.chart, self.nodes, self.widths, joined)
 
 
 def edges_of(widths: Array) -> Array:

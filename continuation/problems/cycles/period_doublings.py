@@ -16,7 +16,6 @@ import numpy as np
 from continuation.jacobians import collocation
 from continuation.jacobians.collocation import CollocationJacobian, interiors
 from continuation.problems.cycles.chart import Chart
-from continuation.problems.cycles.corners import beside, nearest_edges
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.solving import roomy_sizes
 from continuation.problems.cycles.system import Collocation, Stage, interval_matrices
@@ -102,32 +101,15 @@ class PeriodDoublingSystem(Collocation):
         found = np.einsum("ilj,iklj->lkj", weights, second)
         by_duration = np.einsum("ilj,iklj,klj->j", weights, jacobians, inside)
         by_tail = stretch @ by_duration + np.append(0, found[:, k:].sum(axis=(0, 2)))
-        at_starts = np.column_stack([-w[:, -1], w[:, :-1]])  # since v changes its sign in a period
-        by_starts, by_values = self._corner_slopes(point, v, at_starts)
-        by_tail[1:] += by_values
-        return np.concatenate([by_starts[None], found[:, :k]]), by_tail
-
-    def _corner_slopes(self, point: Array, v: Array, w: Array) -> tuple[Array, Array]:
-        """What the corners add to those, at the mesh points and in the parameters.
-
-        A corner that comes later by dt adds -w D v dt, where D is the jump of the field's Jacobian.
-        D has the rank 1, and its rows are normal to the corner. So a change x gives dt = -w D x / w D f.
-        """
-        q, k = point[-self.tail :], len(v)
-        nodes, widths = point[: -self.tail].reshape(self.shape), self.stage.widths(q)
-        orbit, by_starts = Orbit(self.chart, nodes, widths, 1.0, q[1:]), np.zeros(v.shape)
-        if not len(orbit.corners):
-            return by_starts, np.zeros(self.tail - 1)
-        places = nearest_edges(orbit.edges, orbit.corners)[0]
-        before, after = (
-            self.chart.rates(orbit.sample(times), q[1:]) for times in beside(orbit.corners)
-        )
-        jumps = np.concatenate(after[1:], axis=1) - np.concatenate(before[1:], axis=1)
-        normals = np.einsum("ij,ikj->kj", w[:, places], jumps)
-        across, flow = ((normals[:k] * x).sum(axis=0) for x in (v[:, places], after[0]))
-        slopes = normals * np.where(flow != 0, across / flow, 0)
-        by_starts[:, places] = slopes[:k]
-        return by_starts, slopes[k:].sum(axis=1)
+        by_nodes = np.concatenate([np.zeros((1, k, count)), found[:, :k]])
+        if corners := self.sides(point):
+            # A corner that comes later leaves v for longer to the Jacobian on its near side.
+            places = corners.places
+            ends = w[:, places - 1] * np.where(places, 1, -1)
+            gains = -np.einsum("ij,ikj,kj->j", ends, corners.bends, v[:, places]) * corners.delays
+            by_nodes[0][:, places] = gains[:k]
+            by_tail[1:] += gains[k:].sum(axis=1)
+        return by_nodes, by_tail
 
 
 def _bordered(transfers: Array, column: Array, row: Array) -> tuple[Array, float]:

@@ -16,6 +16,7 @@ from continuation.engine.state import Packing
 from continuation.jacobians.collocation import MAX_PLAIN, CollocationJacobian, interiors
 from continuation.problems.cycles.chart import Chart, ChartNumbers
 from continuation.problems.cycles.orbit import Orbit
+from continuation.problems.cycles.sides import Sides
 from diagnostics.collocation import Scheme
 from systems.arrays import Array, Value, namespace
 
@@ -141,9 +142,21 @@ class Collocation(DefiningSystem):
         links = links + np.eye(k + r + 1)[-1, :, None] * gaps[:, None]
         residual = (stage.phase * (nodes - stage.reference)).sum()[None]
         traces = sum(by_state[i, i, j] * self.scheme.weights[j] for i, j in np.ndindex(k, m))
+        if xp is np and (corners := self.sides(point)):
+            before, matrices = corners.places - 1, corners.saltations
+            links[..., before] = np.einsum("imj,mkj->ikj", matrices[:, :k], links[..., before])
+            links[:, k + 1 : -1, before] += matrices[:, k:]
+            traces[before] += np.log(corners.determinants)
         return residual, CollocationJacobian(
             solved, links, traces, stage.phase[None], np.zeros((1, r))
         )
+
+    def sides(self, point: Array) -> Sides | None:
+        """On the host: the field beside the corners that lie on mesh points."""
+        if not self.chart.model.field.has_switches:
+            return None
+        nodes, q = point[: -self.tail].reshape(self.shape), point[-self.tail :]
+        return Orbit(self.chart, nodes, self.stage.widths(q), 1.0, q[1:]).sides
 
     def blank_jacobian(self) -> CollocationJacobian:
         (nodes, k, count), r = self.shape, self.tail
