@@ -48,7 +48,7 @@ _SLOPES: dict[str, Callable[[Graph, int, int], int]] = {
     "erf": lambda g, x, y: _bell(g, x),
     "erfc": lambda g, x, y: g("neg", _bell(g, x)),
 }
-_STEPS = ("less", "equal", "floor")  # constant wherever they have a derivative
+STEPS = ("less", "equal", "floor")  # constant wherever they have a derivative
 _STEEP = ("sqrt", "cbrt", "asin", "acos", "acosh")  # the slope is infinite at a valid argument
 
 
@@ -97,7 +97,7 @@ def gradients(g: Graph, outputs: Sequence[int], seeds: Mapping[int, Gradient]) -
     uses = Counter([*outputs, *(argument for place in needed for argument in g.nodes[place][1])])
     for place in needed:
         operation, arguments, _ = g.nodes[place]
-        if not arguments or operation in _STEPS:
+        if not arguments or operation in STEPS:
             found[place] = seeds.get(place, {})
             continue
         first, last = found[arguments[0]], found[arguments[-1]]

@@ -21,10 +21,14 @@ class Node(NamedTuple):
 
 
 class Graph:
-    """A growing list of nodes, which are referred to by their place in it."""
+    """A growing list of nodes, which are referred to by their place in it.
+
+    `seams` are the comparisons that only choose between two forms of one smooth function.
+    """
 
     def __init__(self) -> None:
         self.nodes: list[Node] = []
+        self.seams: set[int] = set()
         self._places: dict[Node, int] = {}
         for value in (0.0, 1.0, -1.0):
             self.constant(value)

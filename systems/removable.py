@@ -78,6 +78,7 @@ def _bernoulli(g: Graph, w: int) -> int:
         series = g("add", g("mul", series, square), g.constant(coefficient))
     series = g("sub", series, g("mul", g.constant(0.5), w))
     near = g("less", square, g.constant(SERIES_RADIUS**2))
+    g.seams.add(near)
     # Moving the quotient's argument off zero keeps JAX's own derivatives of it finite too.
     away = g("add", w, near)
     return g.choose(near, series, g("div", away, g("expm1", away)))

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax.extend import core
 
 from systems.arrays import Value
+from systems.derivatives import STEPS
 from systems.graph import Graph
 
 # For each of JAX's primitives that switches, its switching functions from its arguments.
@@ -30,21 +31,22 @@ def in_graph(graph: Graph, rates: Sequence[int], states: Sequence[int]) -> list[
 
     A switch that only feeds another one's function, as in `abs(x) < 1`, is none of the field's.
     """
-    moving, feeding, found = set(states), set(rates), set()
+    sloped, feeding, found = set(states), set(rates), set()
     places = graph.needed(rates)
     for place in places:
-        if not moving.isdisjoint(graph.nodes[place].arguments):
-            moving.add(place)
+        operation, arguments, _ = graph.nodes[place]
+        if operation not in STEPS and not sloped.isdisjoint(arguments):
+            sloped.add(place)
     for place in reversed(places):
         operation, arguments, _ = graph.nodes[place]
-        if place not in feeding or place not in moving:
+        if place not in feeding or place in graph.seams:
             continue
-        if operation == "less":
-            found.add(graph("sub", *sorted(arguments, reverse=True)))
-        elif operation == "floor":
-            found.add(graph("sin", graph("mul", graph.constant(math.pi), arguments[0])))
-        else:
+        if operation not in ("less", "floor") or sloped.isdisjoint(arguments):
             feeding.update(arguments)
+        elif operation == "less":
+            found.add(graph("sub", *sorted(arguments, reverse=True)))
+        else:
+            found.add(graph("sin", graph("mul", graph.constant(math.pi), arguments[0])))
     return sorted(found)
 
 
@@ -63,6 +65,8 @@ def in_program(program: core.ClosedJaxpr, *inputs: Value) -> Iterator[Value]:
 
 def survey(program: core.Jaxpr) -> set[bool]:
     """Holds True if `in_program` finds a switch, and False if there is one that it cannot find."""
+    if program.debug_info.func_name in _SMOOTH:
+        return set()
     found = {seen for step in program.eqns for seen in _kinds(step)}
     names = {step.primitive.name for step in program.eqns}
     # softmax and logsumexp subtract a maximum that cancels, and tell so by stopping its gradient.
@@ -75,5 +79,5 @@ def _kinds(step: core.JaxprEqn) -> set[bool]:
     if name in _FUNCTIONS or name in _SEARCHES:
         real = jnp.issubdtype(getattr(step.invars[0].aval, "dtype", int), jnp.floating)
         return {name in _FUNCTIONS} if real else set()
-    inner = () if step.params.get("name") in _SMOOTH else core.jaxprs_in_params(step.params)
+    inner = core.jaxprs_in_params(step.params)
     return {seen and name in _CALLS for program in inner for seen in survey(program)}

@@ -45,8 +45,10 @@ def crossings(chart: Chart, nodes: Array, edges: Array, values: Array) -> Array:
         table[:, -1] = table[:, 0]
     signs = np.where(np.isfinite(table), np.where(table < 0, -1, 1), 0)
     changes = signs[:, 1:] * signs[:, :-1] < 0
-    # A function that changes sign more often than a mesh could follow is only rounding noise.
-    followed = MIN_GAP * changes.sum(axis=1, keepdims=True) < len(widths)
+    # A function may vanish all along, as x - y does in synchrony. Its signs are then only noise.
+    errors = COINCIDENT * np.ptp(w, axis=1) * np.cos(np.arange(len(w)))
+    noise = np.abs(heights(w + errors[:, None]) - table[:, :-1])
+    followed = (np.abs(table[:, :-1]) > noise).any(axis=1, keepdims=True)
     found = [
         zero(row, times[k], times[k + 1], table[row, k], table[row, k + 1])
         for row, k in np.argwhere(changes & followed).tolist()

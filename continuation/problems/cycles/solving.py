@@ -103,8 +103,8 @@ def solved(
 ) -> tuple[Orbit, Array, Stage] | None:
     """The solution in a plane with a scaled normal, its scaled tangent, and the stage it lies in.
 
-    Before each iteration the mesh is fitted to the corners. The field is continuous there, so a
-    corner's move changes the solution only in the second order, and Newton's method stays quadratic.
+    Before each iteration the mesh is fitted to the corners. The field is continuous there, or
+    its jump is in the Jacobian. So the move is of the second order, and the method stays quadratic.
     """
     first, borders, last = system.stage, system.borders_at(guess.point), list[Value]()
 

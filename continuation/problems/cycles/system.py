@@ -141,7 +141,7 @@ class Collocation(DefiningSystem):
         )
         links = links + np.eye(k + r + 1)[-1, :, None] * gaps[:, None]
         residual = (stage.phase * (nodes - stage.reference)).sum()[None]
-        traces = sum(by_state[i, i, j] * self.scheme.weights[j] for i, j in np.ndindex(k, m))
+        traces: Value = sum(by_state[i, i, j] * self.scheme.weights[j] for i, j in np.ndindex(k, m))
         if xp is np and (corners := self.sides(point)):
             before, matrices = corners.places - 1, corners.saltations
             links[..., before] = np.einsum("imj,mkj->ikj", matrices[:, :k], links[..., before])
