@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from continuation.engine.corrector import MAX_ITERATIONS
+from continuation.engine.corrector import MAX_ITERATIONS, MAX_NOISE, QUADRATIC
 from continuation.engine.defining_system import Reading
 from continuation.engine.jacobian import Jacobian
 from continuation.problems.cycles.orbit import Orbit, yardsticks
@@ -24,21 +24,22 @@ from continuation.problems.cycles.solving import (
 )
 from continuation.problems.cycles.stages import Heading, heading_in
 from continuation.problems.cycles.system import Collocation
-from systems.arrays import Array, Value
+from systems.arrays import Array, Value, norm
 
 MAX_ATTEMPTS = 4  # on one stage; the leg decides whether a still shorter step is worth its cost
 STEPPING = CORRECTING._replace(iterations=MAX_ITERATIONS, longest=MAX_CORRECTION)
 
 
 class CornerStep(Collocation):
-    """Stands for a `system` in one step from a `start`. `heading` is where that has led."""
+    """Stands for a `plain` system in one step from a `start`. `heading` is where that has led."""
 
     compiled = None
     tolerance = math.inf  # one correction is a whole run of Newton's method
 
     def __init__(self, system: Collocation, start: Heading) -> None:
         super().__init__(system.chart, system.scheme, system.stage)
-        self._system, self.heading, self._attempts, self.record_size = system, start, 0, 0
+        self.plain, self.heading, self._attempts, self.record_size = system, start, 0, 0
+        self._start = start.orbit.point
 
     def linearize(self, point: Array, borders: Array, data: Array) -> tuple[Array, Value]:
         return np.zeros(self.tail - 1), _Correction(self, point)
@@ -51,9 +52,11 @@ class CornerStep(Collocation):
     def correct(self, point: Array, scale: Array, border: Array) -> Array:
         """As `Jacobian.solve`, but all the way to the curve."""
         guess = self.heading.orbit.moved_to(point, self.stage.widths(point[-self.tail :]))
+        length = norm((point - self._start) / scale)
+        rule = STEPPING._replace(noise=min(QUADRATIC, MAX_NOISE * length))
         self._attempts += 1
         if self._attempts > MAX_ATTEMPTS or not (
-            solution := solved(guess, self._system, scale, border, STEPPING)
+            solution := solved(guess, self.plain, scale, border, rule)
         ):
             return np.full((len(scale), 2), np.nan)
         found, tangent, stage = solution

@@ -10,7 +10,7 @@ import numpy as np
 from continuation.engine.kernel import loop_for
 from continuation.engine.leg import Leg
 from continuation.engine.rescue import Restart
-from continuation.engine.state import Limits, State, Status
+from continuation.engine.state import Limits, State, Status, packings
 from continuation.problems.cycles.corner_step import CornerStep, rests_on_corner
 from continuation.problems.cycles.direction import forward_steps
 from continuation.problems.cycles.orbit import Orbit, clearance, even_mesh, interval_errors
@@ -74,7 +74,7 @@ class MeshLeg(Leg):
 
     @property
     def states(self) -> State:
-        packing = loop_for(self.system).states
+        packing = packings(self.system)[0]
         return packing.unpack_rows(packing.pack(self.state)[None])
 
     def _sizes(self, orbit: Orbit) -> Array:
@@ -248,8 +248,10 @@ class MeshLeg(Leg):
         leg = self
         while leg._failures <= MAX_FAILURES:
             yield (leg := leg._solved_anew())
-        if not isinstance(self.system, CornerStep):  # the engine's ways need a true Jacobian
-            yield from super().restarts(status)
+        leg = copy.copy(self)
+        if isinstance(self.system, CornerStep):  # the engine's ways need a true Jacobian
+            leg.system, leg.state = self.system.plain, self.state._replace(record=0.0)
+        yield from Leg.restarts(leg, status)
 
     def _solved_anew(self) -> Self:
         leg, orbit = copy.copy(self), self.heading.orbit
