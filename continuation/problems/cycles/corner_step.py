@@ -61,7 +61,7 @@ class CornerStep(Collocation):
             return np.full((len(scale), 2), np.nan)
         found, tangent, stage = solution
         keep_resting(found.nodes, guess, own_sizes(guess))
-        found.error = error_of(found, tangent, scale)
+        found.error = error_of(found, type(self.plain), tangent, scale)
         self.heading = heading_in(stage, found, tangent * scale)
         view, (change, q) = found.on(self.stage.widths(found.tail)), found.split(tangent)
         tangent = np.append(found.sample(view.times, change).swapaxes(0, 1), q)

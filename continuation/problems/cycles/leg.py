@@ -178,7 +178,7 @@ class MeshLeg(Leg):
         good, self._corner_ahead = min(good, smooth), smooth < len(cycles)
         if hidden:
             for cycle, tangent in zip(cycles[:good], rows.tangent, strict=False):
-                cycle.error = error_of(cycle, tangent, self.state.scale)
+                cycle.error = error_of(cycle, self.task.kind, tangent, self.state.scale)
         return nodes[:good], cycles[:good]
 
     def _extend(self, fresh: list[Orbit], nodes: Array, rows: State) -> None:

@@ -243,7 +243,7 @@ def interval_errors(
     """Relative errors (..., N), from the jumps of the highest derivative between neighbours.
 
     The estimate and `even_mesh` follow Russell and Christiansen, SIAM J. Numer. Anal. 15 (1978).
-    An interval that is not `joined` smoothly to the next goes by its other neighbour alone.
+    Where an interval is not `joined` smoothly to the next, the jump is inferred from its own side.
     """
     degree = nodes.shape[-3] - 1
     scheme, sizes = gauss(degree), yardsticks(chart, nodes)[..., None]
@@ -253,10 +253,20 @@ def interval_errors(
     )
     jumps = np.abs(np.roll(highest, -1, axis=-1) - highest).max(axis=-2)
     jumps /= widths + np.roll(widths, -1, axis=-1)
-    if joined is None:
-        return scheme.error * widths ** (degree + 1) * (jumps + np.roll(jumps, 1, axis=-1))
-    jumps, sides = np.where(joined, jumps, 0), np.maximum(1.0 * joined + np.roll(joined, 1), 1)
-    return scheme.error * widths ** (degree + 1) * (jumps + np.roll(jumps, 1)) * 2 / sides
+    before, after = np.roll(jumps, 1, axis=-1), jumps
+    if joined is not None:
+        after = np.where(joined, jumps, 0)
+        before, earlier, later = (np.roll(after, shift) for shift in (1, 2, -1))
+        after, before = (
+            np.where(joined, after, _extrapolated(before, earlier)),
+            np.where(np.roll(joined, 1), before, _extrapolated(after, later)),
+        )
+    return scheme.error * widths ** (degree + 1) * (after + before)
+
+
+def _extrapolated(near: Array, far: Array) -> Array:
+    """The next of some sizes that may grow geometrically, as toward the start of a fast decay."""
+    return near * np.maximum(near / (np.maximum(far, near / MAX_RATIO) + np.finfo(float).tiny), 1)
 
 
 def even_mesh(orbit: Orbit, count: int) -> tuple[Array, float]:

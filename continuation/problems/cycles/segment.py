@@ -66,12 +66,9 @@ class OrbitSegment(Segment[Orbit]):
         guess = guess.on(np.diff(onto_corners(guess.edges, distinct(corners))))
         points, gain = [], guess.chart.turns[:, None, None]
         for orbit, move in zip(orbits, moves - weights @ moves, strict=True):
-            turns, times = np.divmod(
-                guess.times + np.interp(guess.times, corners, move, period=1), 1
-            )
-            points.append(
-                np.append((orbit.sample(times) + gain * turns).swapaxes(0, 1), orbit.tail)
-            )
+            times = guess.times + np.interp(guess.times, corners, move, period=1)
+            nodes = orbit.sample(times % 1) + gain * (times // 1)
+            points.append(np.append(nodes.swapaxes(0, 1), orbit.tail))
         return guess.moved_to(weights @ points)
 
     def _corrected(self, guess: Orbit, normal: Array | int) -> Orbit | None:

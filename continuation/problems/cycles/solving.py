@@ -94,7 +94,7 @@ def corrected(
     found, tangent, _ = solution
     found = found.placed(np.where(pinned, guess.coordinates, found.coordinates))
     keep_resting(found.nodes, guess, sizes)
-    found.error = error_of(found, tangent if not isinstance(normal, int) else border, scale)
+    found.error = error_of(found, kind, border if isinstance(normal, int) else tangent, scale)
     return found, tangent * scale
 
 
@@ -103,8 +103,8 @@ def solved(
 ) -> tuple[Orbit, Array, Stage] | None:
     """The solution in a plane with a scaled normal, its scaled tangent, and the stage it lies in.
 
-    Before each iteration the mesh is fitted to the corners. The field is continuous there, or
-    its jump is in the Jacobian. So the move is of the second order, and the method stays quadratic.
+    Before each iteration the mesh is fitted to the corners. The Jacobian already holds what a
+    corner's move does in the first order, so the method stays quadratic.
     """
     first, borders, last = system.stage, system.borders_at(guess.point), list[Value]()
 
@@ -132,25 +132,25 @@ def solved(
     return found, tangent, system.stage
 
 
-def error_of(orbit: Orbit, border: Array, scale: Array) -> float:
-    """The estimate for a solution in a plane with a scaled normal.
+def error_of(orbit: Orbit, kind: type[Collocation], border: Array, scale: Array) -> float:
+    """The estimate for a solution of a `kind` of system, in a plane with a scaled normal.
 
     The defect of a corner inside an interval spreads over the whole cycle, and may grow on the way.
     So then the error is measured, by a step of Newton's method on a finer mesh.
     """
-    error, misses = float(orbit.errors.max()), nearest_edges(orbit.edges, orbit.corners)[1]
-    if not orbit.chart.model.field.hides_switches and (misses**2 < CONVERGED).all():
+    error, corners = float(orbit.errors.max()), orbit.corners
+    missed = len(corners) and (nearest_edges(orbit.edges, corners)[1] ** 2 > CONVERGED).any()
+    if not (missed or orbit.chart.model.field.hides_switches):
         return error
     fine, sizes = orbit.divided(FINER * len(orbit.widths)), own_sizes(orbit)
     across, tail = orbit.split(border)
     border = np.append(orbit.sample(fine.times, across).swapaxes(0, 1) / math.sqrt(FINER), tail)
-    system = Collocation(fine.chart, fine.scheme, still_stage(fine, sizes))
-    scale = scale_for(fine, sizes, scale[-1])
-    residual, jacobian = system.linearize(fine.point, 0, system.data)
+    system = kind(fine.chart, fine.scheme, still_stage(fine, sizes))
+    scale = scale_for(fine, sizes, scale[1 - len(tail) :])
+    residual, jacobian = system.linearize(fine.point, system.borders_at(fine.point), system.data)
     change = fine.split(scale * jacobian.solve(residual, scale, border)[:, 0])[0]
-    return max(
-        error, 2 * float(np.abs(change / yardsticks(orbit.chart, orbit.nodes)[:, None]).max())
-    )
+    measured = np.abs(change / yardsticks(orbit.chart, orbit.nodes)[:, None]).max()
+    return max(error, 2 * float(measured))  # doubled, since the finer mesh has a defect too
 
 
 def examined(orbit: Orbit) -> Orbit:
