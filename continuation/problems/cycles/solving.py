@@ -177,7 +177,7 @@ def resolved(guess: Orbit, width: Value, accuracy: Accuracy) -> tuple[Orbit, Arr
         trial = guess.on(even_mesh(guess, counts[0])[0], accuracy.degree)
         if result := corrected(trial, PARAMETER, width):
             found, guess = result, result[0]
-            if guess.error <= accuracy.tolerance:
+            if guess.errors.max() <= accuracy.tolerance:  # the part that a new mesh can mend
                 break
         elif len(counts) > 1 and trial.errors.max() > accuracy.tolerance:
             del counts[0]
