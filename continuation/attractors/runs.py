@@ -20,6 +20,15 @@ CHATTER = 0.1  # of the steps; a state that turns round more often is not being 
 MAX_ANGLE = 1 / 16  # of a turn, in one step. Error control does not see a steady rotation
 
 
+def bounds_of(model: System, states: Array) -> Array:
+    """The extremes (2, n) of the states (k, n) along an orbit. A rotation fills its range."""
+    bounds, periods = np.array([states.min(axis=0), states.max(axis=0)]), periods_of(model)
+    bounds += model.wrap(bounds.mean(axis=0)) - bounds.mean(axis=0)
+    turns = (periods > 0) & (np.ptp(bounds, axis=0) > (1 - 2 * MAX_ANGLE) * periods)
+    lower = np.where(np.isfinite(model.bounds()[0]), model.bounds()[0], -periods / 2)
+    return np.where(turns, [lower, lower + periods], bounds)
+
+
 class Tail:
     """The later half of a run, as one stretch. `sizes` are those that the states had of late."""
 
@@ -76,8 +85,7 @@ class Tail:
     @cached_property
     def bounds(self) -> Array:
         """The least and the largest value (2, n) of each state."""
-        states = self.model.wrap(self.states) * self.alive
-        return np.array([states.min(axis=0), states.max(axis=0)])
+        return bounds_of(self.model, self.states * self.alive)
 
     def chatters(self) -> bool:
         """Whether the orbit is held at a pole or a jump, which it crosses back and forth."""

@@ -9,7 +9,7 @@ import numpy as np
 from continuation.attractors.lyapunov import DECISIVE, Growth, growth_along
 from continuation.attractors.rest import resting_point, unstable_directions
 from continuation.attractors.returns import EXACT, NEAR, Repeat, Section
-from continuation.attractors.runs import FAINT, Run, Tail
+from continuation.attractors.runs import FAINT, Run, Tail, bounds_of
 from continuation.problems.cycles.multipliers import measure
 from continuation.problems.cycles.orbit import Orbit, clearance
 from continuation.problems.cycles.recurrence import cycle_near
@@ -98,14 +98,15 @@ class Settling:
 
     def fate(self, u: Array, patience: Patience) -> Fate:
         """Rounding would take an orbit off a saddle, so it is nudged, but for states that are 0."""
+        peaks = np.abs(u)
         for _ in range(MAX_NUDGES + 1):
             run = Run(self.curve.model, u, self.sizes)
             found = self._followed(run, patience)
-            self.steps += run.steps
+            self.steps, peaks = self.steps + run.steps, np.maximum(peaks, run.peaks)
             if found.kind != "saddles":
                 break
-            if (u := self._nudged(found.u, run.peaks)) is found.u:
-                return found._replace(kind="equilibrium")
+            if (u := self._nudged(found.u, peaks)) is found.u:
+                return found._replace(kind="face")
         if len(found.bounds) and not any(found is other for other in self.known):
             self.known.append(found)
         return found
@@ -186,9 +187,10 @@ class Settling:
         if len(self.curve.laws.kept) == 1:
             return found
         growth = growth_along(self.curve, tail, self.window)
-        if growth.keeps_volume:
-            return Fate("neutral", tail.last) if repeat.miss < EXACT else None
-        return found if growth.logs.sum() < (-1 if repeat.miss < EXACT else -DECISIVE) else None
+        if growth.logs.sum() < -DECISIVE:
+            return found
+        is_neutral = repeat.miss < EXACT and abs(growth.exponent) * repeat.period < NEAR
+        return Fate("neutral", tail.last) if is_neutral else None
 
     def _irregular(self, kind: str, tail: Tail, growth: Growth) -> Fate:
         if growth.keeps_volume and len(tail.model.periodic) < len(self.curve.laws.kept):
@@ -200,8 +202,8 @@ class Settling:
     def _cycle(self, tail: Tail, section: Section, repeat: Repeat) -> Fate | None:
         """A known cycle, or else a stable one that Newton's method finds from the last turns."""
         stop = section.steps[-1] + 1
-        last = tail.model.wrap(tail.states[section.steps[-1 - repeat.turns] : stop]) * tail.alive
-        if known := self._known_cycle(repeat.period, np.array([last.min(0), last.max(0)])):
+        last = tail.states[section.steps[-1 - repeat.turns] : stop] * tail.alive
+        if known := self._known_cycle(repeat.period, bounds_of(tail.model, last)):
             return known
         # The turns of a spiral into a focus come ever nearer too, but its size keeps changing.
         is_drawn = repeat.is_closing and tail.drift() < STEADY
@@ -213,11 +215,10 @@ class Settling:
             orbit = cycle_near(self.curve, times, states, self.window, self.accuracy)
             measure([orbit])
             if (orbit.exponents[1:].real < -orbit.error_bound).all() and clearance(orbit) >= 0:
-                states = tail.model.wrap(orbit.states.T)
-                bounds = np.array([states.min(axis=0), states.max(axis=0)])
+                bounds = bounds_of(tail.model, orbit.states.T)
                 turns = max(1, round(repeat.turns * orbit.period / repeat.period))
                 return self._known_cycle(orbit.period, bounds) or Fate(
-                    "cycle", states[0], bounds, orbit.period, turns, orbit=orbit
+                    "cycle", tail.last, bounds, orbit.period, turns, orbit=orbit
                 )
         return None
 

@@ -69,7 +69,7 @@ def attractor(
         at = named_values(model, None, states[0])
         at["period"] = at.get("period", fate.period)
         return Cycle(at, True, np.vstack([minima, maxima]), fate.orbit, model)
-    if fate.kind == "equilibrium":
+    if fate.kind in ("equilibrium", "face"):
         values = curve.eigenvalues_at(np.append(fate.u, 0))
         return Equilibrium(named_values(model, None, fate.u), values, model)
     if fate.kind not in FATES:

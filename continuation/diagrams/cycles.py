@@ -32,9 +32,10 @@ from systems.errors import ContinuationError, ConvergenceError, warn
 
 MAX_STATES = 30  # with more, one family takes minutes
 MAX_DEPTH = 2  # of period doublings and branch points in a row; a cascade has no end
-# The work so far, in intervals times the square of the states, beyond which no family is started
-# at each depth. Its stable cycles are then listed from simulation.
-AFFORDABLE = (4e7, 2e7, 4e6)
+# Work is the cycles' intervals times the square of their coordinates. A million is a few seconds.
+# Beyond these totals, stable cycles are only listed from simulation.
+SWITCHING = (math.inf, 8e6, 3e6)  # for a family from a special point, by its depth
+PER_RANGE, MOST = 1e8, 3e7  # for one that an orbit has found, by the share of the range it may fill
 SAME_END = 1e-5  # scaled distance of a family's end from the point that it meets
 FAILURES = (ContinuationError, ArithmeticError, MemoryError, RuntimeError, ValueError)
 
@@ -92,10 +93,11 @@ class CycleExplorer(Explorer):
                 self.equilibria = Diagram(explorer.branches, None, Setup.of(self.equilibria))
                 self.search(0)
 
-    def add_cycle(self, orbit: Orbit, turns: int) -> None:
-        """Follow the family through a cycle. If that fails, the cycle is listed all the same."""
+    def add_cycle(self, orbit: Orbit, turns: int, share: float) -> None:
+        """Follow the family through a cycle, found in a regime with that `share` of the axis."""
         depth = min(turns - 1, MAX_DEPTH)
-        if self.has_room and self._work < AFFORDABLE[depth] and not self._is_too_slow(orbit):
+        worth = min(SWITCHING[-1] + PER_RANGE * share / 4 ** (turns > 2), MOST)
+        if self.has_room and self._work < worth and not self._is_too_slow(orbit):
             with suppress(*FAILURES):
                 self._take([family_through(self.curve, orbit, self.task)], depth)
             self.switch_all()
@@ -121,7 +123,7 @@ class CycleExplorer(Explorer):
             else f"the {point.kind} at {self.name} = {point.at[self.name]:.6g}"
         )
         depth = self._depths.get(point, 0)
-        if (not depth or self._work < AFFORDABLE[depth]) and not self._is_taken(point):
+        if self._work < SWITCHING[depth] and not self._is_taken(point):
             self._follow(source, depth, partial(families_from, self.curve, point, self.task))
 
     def _follow(self, source: str, depth: int, starts: Callable[[], list[Family]]) -> None:
@@ -163,7 +165,7 @@ class CycleExplorer(Explorer):
     def is_new(self, branch: Branch) -> bool:
         """One that lay on a known family from its first cycle on is not."""
         cycles = sum(not orbit.critical for orbit in cast(CycleBranch, branch).orbits)
-        return cycles > 1 or all(end.reason != "joined" for end in branch.ends)
+        return cycles > 1 or all(end.reason not in ("joined", "closed") for end in branch.ends)
 
     def junctions(self, branch: Branch) -> list[SpecialPoint]:
         values = branch.samples.points[:, -1]

@@ -12,6 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
+from continuation.attractors.runs import bounds_of
 from continuation.attractors.settling import Fate, Patience, Settling
 from continuation.diagrams.bands import Station, survey_of
 from continuation.diagrams.explorer import GOLDEN, NARROW
@@ -49,7 +50,7 @@ class Branches(Protocol):
 
     def add_equilibrium(self, point: Array) -> None: ...
 
-    def add_cycle(self, orbit: Orbit, turns: int) -> None: ...
+    def add_cycle(self, orbit: Orbit, turns: int, share: float) -> None: ...
 
 
 class Surveyor:
@@ -96,10 +97,14 @@ class Surveyor:
 
     def _clear_of_marks(self, place: float) -> float:
         """A value near a place. Right beside a bifurcation, orbits take too long to settle."""
-        k = np.searchsorted(self.marks[1:-1], self._value(place))
-        lo, hi = map(self._place, self.marks[k : k + 2])
+        lo, hi = self._regime_around(self._value(place))
         room = min(RESOLUTION, hi - lo) / 2
         return self._value(np.clip(place, lo + room, hi - room))
+
+    def _regime_around(self, value: float) -> tuple[float, float]:
+        """The places of its ends."""
+        k = np.searchsorted(self.marks[1:-1], value)
+        return self._place(self.marks[k]), self._place(self.marks[k + 1])
 
     def _count(self, value: float) -> int:
         return int(self.counts[np.searchsorted(self.marks[1:-1], value)])
@@ -162,7 +167,8 @@ class Surveyor:
             self.branches.add_equilibrium(np.append(fate.u, station.value))
         elif len(settling.known) > count:
             if fate.orbit is not None:
-                self.branches.add_cycle(fate.orbit, fate.turns)
+                lo, hi = self._regime_around(station.value)
+                self.branches.add_cycle(fate.orbit, fate.turns, hi - lo)
                 settling.known += (listed := self._stable_cycles(station.value))
                 is_listed = any(cycle.has_cycle(fate.period, fate.bounds) for cycle in listed)
                 fate = fate if is_listed else fate._replace(kind="periodic")
@@ -175,9 +181,10 @@ class Surveyor:
         found = []
         for cycle in self.branches.diagram().attractors(value)[0]:
             if isinstance(cycle, Cycle):
-                states = cycle.source.wrap(cycle.orbit.states.T)
-                bounds = np.array([states.min(axis=0), states.max(axis=0)])
-                found.append(Fate("cycle", states[0], bounds, cycle.period))
+                states = cycle.orbit.states.T
+                found.append(
+                    Fate("cycle", states[0], bounds_of(cycle.source, states), cycle.period)
+                )
         return found
 
     def _prune(self) -> None:

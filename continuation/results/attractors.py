@@ -16,6 +16,7 @@ FATES = {
     "unbounded": "grew without bound",
     "stalled": "ended where the equations have a pole, a jump or no value",
     "neutral": "stayed on solutions that are neutrally stable",
+    "face": "came to rest with a state held at zero",
     "saddles": "kept returning to saddles",
     "undecided": "did not settle",
 }
@@ -127,7 +128,7 @@ class Trial(NamedTuple):
         Of the parameter.
     fate : str
         What it settled on: equilibrium, cycle, periodic, quasiperiodic or chaotic. Or else why it
-        did not: domain, unbounded, stalled, neutral, saddles or undecided.
+        did not: domain, unbounded, stalled, neutral, face, saddles or undecided.
     steps : int
         The work that it took.
     """

@@ -191,7 +191,7 @@ class Diagram(Result):
             steps = branch.stable_steps()
             turning = np.diff(np.sign(np.diff(branch.samples.points[:, -1])), prepend=0) != 0
             stretches = np.cumsum(~steps | turning & ~branch.samples.stable[:-1])
-            if branch.ends[0].reason == "closed" and branch.samples.stable[0]:
+            if branch.ends[0].reason == "closed" and steps[:1].any():
                 stretches[stretches == stretches[-1]] = stretches[0]
             for crossing in branch._crossings(self.parameter, value) if len(steps) else []:
                 step = min(crossing.place, len(steps) - 1)

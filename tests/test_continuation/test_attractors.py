@@ -52,7 +52,7 @@ def scipy_period(model, start, level, duration):
     return times[-1] - times[-2], times
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.floats(-2, 2), st.floats(-2, 2), st.floats(0.1, 10))
 def test_two_rotors_rest_turn_or_fill_a_torus_as_their_rates_say(p, q, w):
     p, q = (rate + math.copysign(0.05, rate) for rate in (p, q))

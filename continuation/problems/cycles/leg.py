@@ -48,7 +48,7 @@ PATIENCE = 2  # of those that only shorten the step, before the leg counts as st
 class MeshLeg(Leg):
     """`orbits` are the cycles so far, and `floors` has the least scale of each coordinate.
 
-    Its own reasons to end are coarse, cornered, effort, shrunk, vanished, outside, joined and
+    Its own reasons to end are coarse, cornered, shrunk, vanished, outside, joined and
     retraced.
     """
 
@@ -67,7 +67,7 @@ class MeshLeg(Leg):
         self._ceiling = ESCAPED * np.maximum(self.floors, own_sizes(first))
         self._widest, self._highest = first.amplitudes, first.nodes.max(axis=(0, 2))
         self._retracing = Retracing(Trace([first], task.kind), task.known)
-        self._mean, self._steps, self._spent, self._failures = first.mean, FIRST_STEPS, 0, 0
+        self._mean, self._steps, self._failures = first.mean, FIRST_STEPS, 0
 
     def __len__(self) -> int:
         return len(self.orbits)
@@ -138,8 +138,6 @@ class MeshLeg(Leg):
             self.step_size /= 8
         if not self.reason and status is Status.BOUND and len(fresh) == len(rows):
             self.reason = "bound"
-        if not self.reason and self._spent > self.task.effort:
-            self.reason = "effort"
         self._failures = 0 if len(self) > before else self._failures + 1
         stalled = self._failures > PATIENCE or self.step_size < MIN_STEP_SIZE
         return Status.STALLED if stalled else Status.RUNNING
@@ -200,7 +198,7 @@ class MeshLeg(Leg):
             if isinstance(self.system, CornerStep)
             else heading_in(self.system.stage, fresh[last], self.state.tangent * self.state.scale)
         )
-        self.orbits, self._spent = self.orbits + fresh[:count], self._spent + nodes[:count, 0].size
+        self.orbits = self.orbits + fresh[:count]
         if count and (ending := self._retracing.ending(fresh[:count], width)):
             self.orbits, self.reason = ending
 

@@ -24,7 +24,6 @@ _ENDINGS = {
         "stalled", "The family came back onto itself, so what lies beyond is not known."
     ),
     "max_points": Ending("max_points", "It has max_points cycles. Raise max_points to go on."),
-    "effort": Ending("max_points", "These cycles take long to compute. Give max_points to go on."),
     "unbounded": Ending("unbounded", "The cycles grow without bound."),
     "coarse": Ending(
         "stalled", f"The error passes {LOST:g} of the amplitude on this mesh. Give more intervals."
@@ -35,8 +34,8 @@ _ENDINGS = {
 }
 _STALLED = Ending(
     "stalled",
-    "No further cycle could be computed. The field may have a corner or a pole on the cycle, or "
-    "its time scales may be too far apart.",
+    "No further cycle could be computed. The cycle may slide along a jump of the field or meet a "
+    "pole, or the time scales may be too far apart.",
 )
 
 

@@ -111,7 +111,7 @@ def cycle_near(
 def _once(orbit: Orbit, width: Value, accuracy: Accuracy) -> Orbit:
     """The cycle itself, if the orbit runs through it several times."""
     for times in range(MAX_RETURNS, 1, -1):
-        if np.abs(orbit.shifted(times)).max() < REPEATS:
+        if np.abs(orbit.shifted(times)).max() < REPEATS + orbit.error:
             found = resolved(part_of(orbit, times), width, accuracy)
             return found[0] if found else orbit
     return orbit

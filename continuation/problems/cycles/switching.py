@@ -51,7 +51,7 @@ def family_through(curve: EquilibriumSystem, orbit: Orbit, task: Task) -> Family
 def _from_hopf(curve: EquilibriumSystem, point: SpecialPoint, task: Task) -> Family:
     name, omega = curve.parameter or "", point.info["omega"]
     vector = np.array([point.at[key] for key in (*curve.model.states, name)])
-    task = task.starting(2 * math.pi / omega, vector[-1:])
+    task = task.starting(2 * math.pi / omega, vector[-1:], blur=0.0)
     if (seed := starts.from_hopf(curve, vector, omega, task)) is None:
         raise ConvergenceError(
             f"No cycle was found beside {point.label} at {name} = {vector[-1]:.6g}, inside the "

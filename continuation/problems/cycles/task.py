@@ -16,6 +16,7 @@ from systems.arrays import Array
 from systems.errors import ModelError
 
 MAX_POINTS = 1500  # each way; most families have under 300, and each holds a whole orbit
+BLUR = 1e-8  # of the range: the error in the parameter of a point that was found on cycles
 PERIOD_RATIO = 100.0  # the default max_period, over the first period
 # Three meshes serve all, since each number of intervals is compiled anew.
 ACCURACY = Accuracy(counts=(120, 360, 1080), degree=4, tolerance=1e-6)
@@ -53,7 +54,6 @@ class Task(NamedTuple):
     ranges: dict[str, Window]
     max_period: float = math.inf
     accuracy: Accuracy = ACCURACY
-    effort: float = math.inf  # the most intervals times coordinates, summed over one way's cycles
     least: tuple[float, ...] = (0.0,)  # of the parameters' scales, which must not vanish at zero
     known: tuple[Trace, ...] = ()  # the curve ends where it comes onto one of these
     kind: type[Collocation] = Collocation
@@ -80,13 +80,17 @@ class Task(NamedTuple):
             all(lo <= value <= hi for value, (lo, hi) in pairs) and orbit.period <= self.max_period
         )
 
-    def starting(self, period: float, values: Array) -> "Task":
-        """For a curve that starts so. It gets the default bound on the period if need be."""
+    def starting(self, period: float, values: Array, blur: float = BLUR) -> "Task":
+        """For a curve that starts so. It gets the default bound on the period if need be.
+
+        A tiny value sets the scale of its parameter, unless it is 0 within a `blur` of the range.
+        """
         if period >= self.max_period:
             raise ModelError(
                 f"max_period is {self.max_period:g}, but the first period is {period:g}."
             )
         most = self.max_period if self.max_period < math.inf else PERIOD_RATIO * period
+        values = values * (np.abs(values) > blur * np.ptp(list(self.ranges.values()), axis=1))
         pairs = zip(values.tolist(), self.ranges.values(), strict=True)
         least = tuple(parameter_scale(v, (lo, hi)) * (lo * hi <= 0) for v, (lo, hi) in pairs)
         return self._replace(max_period=most, least=least)
