@@ -6,13 +6,14 @@ import numpy as np
 
 from continuation.problems.scales import UNDERFLOW, periods_of
 from continuation.simulation.integration import FOREVER, STRETCH, Stretch, stretch_from
-from systems.arrays import Array
+from systems.arrays import EPS, Array
 from systems.system import System
 
 TOLERANCE = 1e-7  # of one step
 FIRST_STEPS = 2 * STRETCH
 HUGE = 1e50  # a state beyond this has escaped
 GONE = 1e-280  # a state that falls below this is about to lose its digits, and its sign
+NOISE = 100 * EPS  # of the fastest rate
 FADING = 0.1  # of a state's size: what is remembered of it as the run doubles
 FAINT = 1e-3  # of a state's size; a swing counts as at least this
 DYING = 1e-4  # of a state's size; below it, one that keeps falling is taken to be zero
@@ -67,8 +68,11 @@ class Tail:
 
     @cached_property
     def magnitudes(self) -> Array:
-        """The features' sizes."""
-        plain = self.sizes[periods_of(self.model) == 0]
+        return self.feature_sizes(self.sizes)
+
+    def feature_sizes(self, sizes: Array) -> Array:
+        """From those of the states."""
+        plain = sizes[periods_of(self.model) == 0]
         return np.append(plain, np.ones(self.points.shape[1] - len(plain)))
 
     @cached_property
@@ -87,6 +91,15 @@ class Tail:
         """The least and the largest value (2, n) of each state."""
         return bounds_of(self.model, self.states * self.alive)
 
+    def is_invaded(self) -> bool:
+        """Whether a state that is too small to show is on its way up."""
+        first, *_, last = (np.abs(part).max(axis=0) for part in self.quarters)
+        return bool((self._is_signed & (last < FAINT * self.sizes) & (last > 2 * first)).any())
+
+    @cached_property
+    def _is_signed(self) -> Array:
+        return (self.states > 0).all(axis=0) | (self.states < 0).all(axis=0)
+
     def chatters(self) -> bool:
         """Whether the orbit is held at a pole or a jump, which it crosses back and forth."""
         changes = self.pieces[:, 1] * (np.abs(self.pieces[:, 1]) > TOLERANCE / 100 * self.sizes)
@@ -96,12 +109,18 @@ class Tail:
         )
 
     def drift(self) -> float:
-        """How much the extremes of its two halves differ, as a share of the swings."""
+        """How much the extremes of its two halves differ, as a share of the swings.
+
+        A state that is too small to show has drifted by the share that its own peaks have.
+        """
         first, last = (
             np.array([half.min(axis=0), half.max(axis=0)])
             for half in np.array_split(self.points, 2)
         )
-        return float((np.abs(last - first) / self.scale).max())
+        early, late = (np.abs(half).max(axis=0) for half in np.array_split(self.states, 2))
+        small = self._is_signed & self.alive & (late < FAINT * self.sizes)
+        own = np.abs(late - early)[small] / late[small]
+        return float(np.append(np.abs(last - first) / self.scale, own).max())
 
 
 class Run:
@@ -138,7 +157,7 @@ class Run:
             if not len(part.pieces) or (part.stuck and (part.states[-1] == self.u).all()):
                 self.end = "stuck"
                 break
-            part = _without_underflow(part)
+            part = self._until_still(_without_underflow(part))
             # Angles are taken back between stretches, so that they keep their digits.
             last = part.states[-1]
             if self._parts and self._periods.any():
@@ -157,6 +176,22 @@ class Run:
                 self.end = "stuck"
                 break
         return self._parts
+
+    def _until_still(self, part: Stretch) -> Stretch:
+        """The stretch as far as all rates are rounding errors, and then with all time used up.
+
+        Longer steps would only add those errors up, in a conserved total for one.
+        """
+        p = np.array(list(self.model.parameters.values()), float)
+        fastest = np.abs(self.model.field.linear(part.states[-1], p, 0 * p)[1].diagonal()).max()
+        noise = NOISE * np.nan_to_num(fastest, posinf=0) * np.diff(part.times)[:, None]
+        still = (np.abs(part.pieces[:, 1]) <= noise * np.abs(part.states)).all(axis=1)
+        if not (
+            still := np.logical_and.accumulate(still[::-1])[::-1] & (noise[:, 0] > NOISE)
+        ).any():
+            return part
+        count = min(int(still.argmax()) + 2, len(still))
+        return Stretch(np.append(part.times[:count], FOREVER), part.pieces[:count], False)
 
     def _longest(self) -> float:
         if not (angles := self._periods > 0).any():

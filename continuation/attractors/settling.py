@@ -24,7 +24,7 @@ MAX_TURNS = 8  # of a cycle that is solved for; longer ones are taken from the s
 STEADY = 0.03  # the drift of an orbit that fills its attractor
 MIN_CROSSINGS = 16  # of an orbit that is called chaotic or quasiperiodic
 SAME = 2e-3  # of the period and of the swings, for two cycles that are one
-ALIKE = 0.1  # of the swings, for the means of two orbits on one irregular attractor
+ALIKE = 0.25  # of the swings, for the means of two orbits on one irregular attractor
 MAX_NUDGES, NUDGE = 2, 1e-3  # off a saddle, and by what share of the states' sizes
 LEEWAY = 1e-6  # of a state's size, by which it may lie outside the domain
 GROWN = 1e6  # times its first size: a state that gets stuck there is blowing up
@@ -60,15 +60,18 @@ class Fate(NamedTuple):
             (np.abs(bounds - self.bounds) <= NEAR * sizes + SAME * EXACT * sizes.max()).all()
         )
 
-    def is_filled_by(self, tail: Tail) -> bool:
-        """Whether it is irregular, and an orbit has its place and its size."""
+    def is_filled_by(self, tail: Tail, sizes: Array) -> bool:
+        """Whether it is irregular, and an orbit has its place and its size.
+
+        A slow state roams too little in one run to be compared by its own swing. So none counts
+        for less than a share of the largest, relative to the states' usual `sizes`.
+        """
         if not len(self.mean):
             return False
-        ratios, offsets = (
-            tail.scale / self.swing,
-            (tail.points.mean(axis=0) - self.mean) / self.swing,
-        )
-        return bool(np.abs(offsets).max() < ALIKE and np.abs(np.log(ratios)).max() < 4 * ALIKE)
+        units, sizes = np.maximum(tail.scale, self.swing), tail.feature_sizes(sizes)
+        units = np.maximum(units, ALIKE * sizes * min(1, (units / sizes).max()))
+        offsets = np.abs([tail.points.mean(axis=0) - self.mean, (tail.scale - self.swing) / 2])
+        return bool((offsets < ALIKE * units).all())
 
 
 class Patience(NamedTuple):
@@ -153,6 +156,9 @@ class Settling:
         return Fate("equilibrium" if stable else "neutral", point[:-1])
 
     def _oscillation(self, tail: Tail, steps: int, patience: Patience) -> Fate | None:
+        swings = np.ptp(tail.points, axis=0) / tail.magnitudes
+        if tail.is_invaded() or swings.max() < EXACT:
+            return None
         section, is_last = Section(tail), steps >= patience.most
         if (repeat := section.repeat()) and (cycle := self._cycle(tail, section, repeat)):
             return cycle
@@ -165,7 +171,9 @@ class Settling:
         if not is_long or (repeat and repeat.miss < EXACT) or len(self.curve.laws.kept) == 1:
             return None
         for other in self.known:
-            if other.is_filled_by(tail) and (not repeat or repeat.turns > MAX_TURNS or is_last):
+            if other.is_filled_by(tail, self.sizes) and (
+                not repeat or repeat.turns > MAX_TURNS or is_last
+            ):
                 return other
         if steps < patience.least:
             return None

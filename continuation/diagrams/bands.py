@@ -11,6 +11,7 @@ from continuation.results.attractors import Attractor, Band, Survey, Trial
 from systems.arrays import Array
 from systems.system import System
 
+FILLED = 1 / 48  # of the axis, between stations in a band, and at the end of an unknown interval
 DOUBTS = ("undecided", "saddles")  # fates that may hide an attractor
 
 
@@ -62,6 +63,12 @@ def survey_of(
         ]
         bands.append(Band(float(edges[first]), float(edges[first + len(chain)]), values, seen))
     unknown = [(edges[k], edges[k + 1]) for k, at in enumerate(stations) if at.is_doubtful]
+    # The work may have run out before the end of a band was narrowed down.
+    unknown += [
+        (a.value, b.value)
+        for a, b in itertools.pairwise(stations)
+        if bool(a.found) != bool(b.found) and b.place - a.place > FILLED
+    ]
     trials = [trial for station in stations for trial in station.trials]
     # Where nothing is known to be stable, it takes an orbit to say that there is nothing.
     cuts = np.unique([*marks, *(end for band in bands for end in band[:2])])

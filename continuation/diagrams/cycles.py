@@ -50,6 +50,7 @@ class CycleExplorer(Explorer):
         self.equilibria, self.name, self.task = equilibria, equilibria.parameter, task
         self.curve = curve_for(equilibria.model, self.name, task.window)
         self._tried: list[SpecialPoint] = []
+        self._lacking: dict[SpecialPoint, str] = {}
         self._depths: dict[SpecialPoint, int] = {}  # how many switches led to a waiting point
         self._depth, self._work = 0, 0
         self._diagram: Diagram | None = None
@@ -99,7 +100,7 @@ class CycleExplorer(Explorer):
         worth = min(SWITCHING[-1] + PER_RANGE * share / 4 ** (turns > 2), MOST)
         if self.has_room and self._work < worth and not self._is_too_slow(orbit):
             with suppress(*FAILURES):
-                self._take([family_through(self.curve, orbit, self.task)], depth)
+                self._take(self._through(orbit), depth)
             self.switch_all()
 
     def _is_too_slow(self, orbit: Orbit) -> bool:
@@ -123,17 +124,35 @@ class CycleExplorer(Explorer):
             else f"the {point.kind} at {self.name} = {point.at[self.name]:.6g}"
         )
         depth = self._depths.get(point, 0)
-        if self._work < SWITCHING[depth] and not self._is_taken(point):
-            self._follow(source, depth, partial(families_from, self.curve, point, self.task))
-
-    def _follow(self, source: str, depth: int, starts: Callable[[], list[Family]]) -> None:
-        if not self.has_room:
-            warn(f"With {self.max_branches} families, the diagram lacks the cycles from {source}.")
+        # The last step of a cascade shows too little to be worth a finer mesh.
+        is_fine = (
+            depth == MAX_DEPTH
+            and len(cast(CyclePoint, point).orbit.widths) > self.task.accuracy.counts[0]
+        )
+        if self._work >= SWITCHING[depth] or is_fine or self._is_taken(point):
             return
+        if lack := self._follow(
+            source, depth, partial(families_from, self.curve, point, self.task)
+        ):
+            self._lacking[point] = lack
+
+    def _follow(self, source: str, depth: int, starts: Callable[[], list[Family]]) -> str:
+        """Returns the warning, if that fails."""
+        if not self.has_room:
+            return f"With {self.max_branches} families, the diagram lacks the cycles from {source}."
         try:
             self._take(starts(), depth)
         except FAILURES as error:
-            warn(f"The diagram lacks the cycles from {source}: {error}")
+            return f"The diagram lacks the cycles from {source}: {error}"
+        return ""
+
+    def announce(self) -> None:
+        """Warn of what is incomplete. A family that failed to start may have been found since."""
+        for point, message in self._lacking.items():
+            if not self._is_taken(point):
+                warn(message)
+        for family in self.families:
+            announce(family)
 
     def _take(self, starts: list[Family], depth: int) -> None:
         for problem, seeds in starts:
@@ -152,15 +171,16 @@ class CycleExplorer(Explorer):
     def _lead_on(self, family: CycleBranch, depth: int) -> None:
         """Follow the families that one ends on, unless they are known."""
         for end, k in zip(family.ends, (0, -1), strict=True):
-            if (orbit := met_at(family.orbits[k], end.reason, self.task)) and self.has_room:
-                width = self.task.width(orbit)
-                traces = self.task.known
-                if not any(t.locate(orbit, t.candidates([orbit], width)[0], width) for t in traces):
-                    self._follow(
-                        f"the end of a family at {self.name} = {orbit.value:.6g}",
-                        max(depth - 1, 0),
-                        lambda orbit=orbit: [family_through(self.curve, orbit, self.task)],
-                    )
+            if not (orbit := met_at(family.orbits[k], end.reason, self.task)):
+                continue
+            width, known = self.task.width(orbit), self.task.known
+            if not any(t.locate(orbit, t.candidates([orbit], width)[0], width) for t in known):
+                source = f"the end of a family at {self.name} = {orbit.value:.6g}"
+                if lack := self._follow(source, max(depth - 1, 0), partial(self._through, orbit)):
+                    warn(lack)
+
+    def _through(self, orbit: Orbit) -> list[Family]:
+        return [family_through(self.curve, orbit, self.task)]
 
     def is_new(self, branch: Branch) -> bool:
         """One that lay on a known family from its first cycle on is not."""
@@ -245,6 +265,5 @@ def with_cycles(
     if can_oscillate := count > 1 or bool(equilibria.model.periodic):
         explorer.explore()
     survey = Surveyor(explorer).run(everywhere=can_oscillate)
-    for family in explorer.families:
-        announce(family)
+    explorer.announce()
     return Diagram(explorer.diagram().branches, survey, Setup.of(equilibria))

@@ -14,7 +14,7 @@ import numpy as np
 
 from continuation.attractors.runs import bounds_of
 from continuation.attractors.settling import Fate, Patience, Settling
-from continuation.diagrams.bands import Station, survey_of
+from continuation.diagrams.bands import FILLED, Station, survey_of
 from continuation.diagrams.explorer import GOLDEN, NARROW
 from continuation.diagrams.seeds import Seeding
 from continuation.problems.cycles.orbit import Orbit
@@ -29,7 +29,6 @@ from systems.arrays import Array
 # These are shares of the axis.
 STATIONS = 16  # that are spread over it first
 WIDE = 0.01  # a regime that gets a station of its own, whatever is stable in it
-FILLED = 1 / 48  # between stations in a band, and at the end of an unknown interval
 RESOLUTION = 1 / 512  # between the two stations at the end of a band
 BUDGET = 2e7  # steps times states, beyond which no further station is added
 LONGEST = 2e6  # the same for one orbit

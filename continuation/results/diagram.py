@@ -214,6 +214,17 @@ class Diagram(Result):
         branches : list of int
             The index of each one's branch.
         """
+        if value not in self._solved:
+            self._solved[value] = self._attractors(value)
+        attractors, numbers = self._solved[value]
+        return list(attractors), list(numbers)
+
+    @cached_property
+    def _solved(self) -> dict[float, tuple[list[Any], list[int]]]:
+        """A table and a picture ask for the same values, and a cycle takes long to solve for."""
+        return {}
+
+    def _attractors(self, value: float) -> tuple[list[Any], list[int]]:
         attractors, numbers = [], []
         for (number, _), crossing in self._stable(value):
             branch, exact = self.branches[number], None

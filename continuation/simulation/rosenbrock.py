@@ -138,19 +138,23 @@ class Rodas(diffrax.AbstractAdaptiveSolver):
         h = t1 - t0
         rates, jacobian = self.linear(y0, args.parameters)
         jacobian = jnp.where(jnp.isfinite(jacobian), jacobian, 0.0)  # as for sqrt(x) at 0
-        solve = _solver(np.eye(len(y0)) / GAMMA - h * args.sign * jacobian)
+        # A population that falls to 1e-40 and recovers needs its digits all the way down. So it is
+        # solved for in units of itself, which keeps the rounding errors of the others out of it.
+        proportional = jnp.abs(rates - jacobian.diagonal() * y0) < PROPORTIONAL * jnp.abs(rates)
+        units = jnp.abs(y0) + jnp.where(proportional, UNDERFLOW, args.sizes)
+        scaled = h * args.sign * jacobian * units / units[:, None]
+        solve = _solver(np.eye(len(y0)) / GAMMA - scaled)
 
         def stage(i: Value, stages: Value) -> Value:
             shift, earlier = (jnp.stack([A, C], axis=1)[i][:, :, None] * stages).sum(axis=1)
-            return stages.at[i].set(solve(h * terms.vf(t0, y0 + shift, args) + earlier))
+            side = h * terms.vf(t0, y0 + shift, args) + earlier
+            return stages.at[i].set(units * solve(side / units))
 
         stages = lax.fori_loop(0, len(A), stage, jnp.zeros((len(A), len(y0))))
         piece = jnp.concatenate([y0[None], (DENSE[:, :, None] * stages).sum(axis=1)])
         y1 = y0 + piece[1]
 
         size = jnp.maximum(jnp.abs(y0), jnp.abs(y1))
-        # A population that falls to 1e-40 and recovers needs its digits all the way down.
-        proportional = jnp.abs(rates - jacobian.diagonal() * y0) < PROPORTIONAL * jnp.abs(rates)
         floor = jnp.where(proportional, UNDERFLOW, FLOOR * args.sizes)
         blur = jnp.minimum(BLUR * t1 * jnp.abs(piece[1]) / h, MAX_BLUR * (size + args.sizes))
         error = jnp.abs(stages[-1]) / (args.tolerance * (size + floor) + blur)

@@ -9,7 +9,7 @@ from continuation.engine.leg import Leg
 from continuation.engine.path import Ending, Path
 from continuation.engine.problem import Problem
 from continuation.engine.state import Limits, Settings
-from continuation.problems.cycles.leg import LOST, MeshLeg
+from continuation.problems.cycles.leg import ESCAPED, LOST, MeshLeg
 from continuation.problems.cycles.multipliers import measure
 from continuation.problems.cycles.orbit import PERIOD, Orbit
 from continuation.problems.cycles.segment import OrbitSegment
@@ -87,6 +87,15 @@ class OrbitProblem(Problem[Seeds]):
         return Ending("range")
 
     def ending(self, path: Path, reason: str) -> Ending:
+        if reason == "stalled":
+            # A state that has run far out no longer moves the rates, and cannot be solved for.
+            first, last = (
+                np.abs(orbit.states).max(axis=1) for orbit in path.records[[path.origin, -1]]
+            )
+            if (grown := (last > ESCAPED * first) & (last > first.max())).any():
+                return Ending(
+                    "unbounded", f"{self.model.states[grown.argmax()]} grows without bound."
+                )
         if reason != "vanished":
             return _ENDINGS.get(reason, _STALLED)
         first, last = (orbit.nodes.max(axis=(0, 2)) for orbit in path.records[[path.origin, -1]])

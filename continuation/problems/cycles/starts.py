@@ -17,6 +17,7 @@ from continuation.problems.cycles.orbit import PARAMETER, Orbit, clearance, even
 from continuation.problems.cycles.solving import (
     AMPLITUDE_RATIO,
     corrected,
+    keep_resting,
     own_sizes,
     roomy_sizes,
     scale_for,
@@ -25,7 +26,7 @@ from continuation.problems.cycles.solving import (
 from continuation.problems.cycles.system import Collocation
 from continuation.problems.cycles.task import Seed, Seeds, Task
 from continuation.problems.equilibria.system import EquilibriumSystem
-from continuation.problems.scales import Window
+from continuation.problems.scales import NOISY, VANISHING, Window
 from systems.arrays import Array, norm, unit
 from systems.system import System
 
@@ -38,6 +39,7 @@ INVADER_SCALE = 12.0  # of the logarithm of a state that grows from zero
 
 def from_hopf(curve: EquilibriumSystem, point: Array, omega: float, task: Task) -> Seed | None:
     """From the normal form, at an amplitude so small that no fold of cycles lies before it."""
+    point = _on_faces(curve, point)
     form, accuracy = HopfForm(curve, point, omega, task.window), task.accuracy
     chart = chart_for(curve.model, task.ranges, curve.laws, point[:-1, None], point[-1:])
     chart = replace(chart, sizes=np.maximum(chart.sizes, form.sizes[curve.laws.kept]))
@@ -54,6 +56,9 @@ def from_hopf(curve: EquilibriumSystem, point: Array, omega: float, task: Task) 
         guess = form.cycle(
             chart, widths, accuracy.degree, FIRST_AMPLITUDE * reach / RETREAT**attempt
         )
+        keep_resting(
+            guess.nodes, origin, FIRST_AMPLITUDE / RETREAT**ATTEMPTS * form.sizes[curve.laws.kept]
+        )
         swing = np.append(guess.nodes - guess.mean[:, None], [0, 0])
         if result := corrected(guess, swing, task.width(guess), floors):
             orbit = result[0]
@@ -62,6 +67,14 @@ def from_hopf(curve: EquilibriumSystem, point: Array, omega: float, task: Task) 
                 if form.describes(orbit):
                     return Seed(*result, floors, origin)
     return found
+
+
+def _on_faces(curve: EquilibriumSystem, point: Array) -> Array:
+    """With 0 for each absent species. Its rate is then its slope times the rounding error left."""
+    u, p = point[:-1], curve.values + (point[-1] - curve.values @ curve.free) * curve.free
+    rates, jacobian = curve.model.field.linear(u, p, curve.free)
+    absent = np.abs(rates - jacobian.diagonal() * u) < NOISY * np.abs(rates)
+    return np.append(np.where(absent & (np.abs(u) < VANISHING * np.abs(u).max()), 0, u), point[-1])
 
 
 def from_doubling(orbit: Orbit, task: Task) -> Seed | None:
