@@ -89,6 +89,8 @@ def _growth(curve: EquilibriumSystem, tail: Tail, steps: slice, window: Window) 
     )
     flows = slopes / (np.abs(slopes).max(axis=1, keepdims=True) + UNDERFLOW)
 
+    # A state that is zero throughout is no part of the attractor, so its disturbance is damped.
+    absent = np.flatnonzero(~flat[kept].any(axis=1))
     vector, volume = unit(np.random.default_rng(0).normal(size=k - 1)), 0.0
     edges, logs = np.linspace(0, len(durations) - 1, BLOCKS + 1).astype(int), np.zeros(BLOCKS)
     for block in range(BLOCKS):
@@ -99,6 +101,7 @@ def _growth(curve: EquilibriumSystem, tail: Tail, steps: slice, window: Window) 
             )
             jacobians *= (sizes / sizes[:, None])[..., None, None] * durations[some]
             jacobians[~np.isfinite(jacobians)] = 0
+            jacobians[absent], jacobians[absent, absent] = 0, -1
             volume += np.einsum("iilj,l->", jacobians[..., :-1], scheme.weights)
             sides = np.tile(np.eye(k)[..., None], (DEGREE, 1, jacobians.shape[-1]))
             factors = interiors(interval_matrices(scheme, jacobians), sides)[-k:].transpose(2, 0, 1)

@@ -108,15 +108,22 @@ class Settling:
             self.steps, peaks = self.steps + run.steps, np.maximum(peaks, run.peaks)
             if found.kind != "saddles":
                 break
-            if (u := self._nudged(found.u, peaks)) is found.u:
-                return found._replace(kind="face")
+            if (u := self._nudged(found, peaks)) is found.u:
+                break
+        if found.kind == "saddles" and not peaks.all():
+            return found._replace(kind="face")
         if len(found.bounds) and not any(found is other for other in self.known):
             self.known.append(found)
         return found
 
-    def _nudged(self, u: Array, peaks: Array) -> Array:
-        lower, upper = self.curve.model.bounds()
-        for way in unstable_directions(self.curve, self._point(u)):
+    def _nudged(self, saddle: Fate, peaks: Array) -> Array:
+        u, (lower, upper), laws = saddle.u, self.curve.model.bounds(), self.curve.laws
+        if saddle.orbit is None:
+            ways = unstable_directions(self.curve, self._point(u))
+        else:
+            shares = np.random.default_rng(0).uniform(0.5, 1, len(u)) * (peaks > 0)
+            ways = [laws.lift @ (shares * np.where(u != 0, -u, self.sizes))[laws.kept]]
+        for way in ways:
             length = np.abs(way / np.maximum(peaks, self.sizes))
             if length[peaks == 0].max(initial=0) < EXACT * length.max():
                 moved = u + NUDGE * way / length.max() * (peaks > 0)
@@ -222,7 +229,11 @@ class Settling:
         with suppress(ConvergenceError, ValueError):
             orbit = cycle_near(self.curve, times, states, self.window, self.accuracy)
             measure([orbit])
-            if (orbit.exponents[1:].real < -orbit.error_bound).all() and clearance(orbit) >= 0:
+            rates = orbit.exponents[1:].real
+            is_there = repeat.miss < EXACT and abs(orbit.period / repeat.period - 1) < EXACT
+            if is_there and (rates > orbit.error_bound).any():
+                return Fate("saddles", tail.last, period=orbit.period, orbit=orbit)
+            if (rates < -orbit.error_bound).all() and clearance(orbit) >= 0:
                 bounds = bounds_of(tail.model, orbit.states.T)
                 turns = max(1, round(repeat.turns * orbit.period / repeat.period))
                 return self._known_cycle(orbit.period, bounds) or Fate(

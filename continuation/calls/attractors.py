@@ -44,7 +44,7 @@ def attractor(
     -------
     Equilibrium, Cycle or Attractor
         The last for chaos, a torus, or a periodic orbit that was not solved for, such as a burst.
-        An equilibrium is unstable only if the orbit cannot leave it, as when a species is absent.
+        A solution is unstable only if the orbit cannot leave it, as when a species is absent.
 
     References
     ----------
@@ -64,11 +64,11 @@ def attractor(
     curve = curve_for(model, None, (0.0, 0.0))
     settling = Settling(curve, (0.0, 1.0), ACCURACY, usual_sizes(curve, u[None]))
     fate = settling.fate(u, Patience(most // 4, most, PRECISION))
-    if fate.orbit is not None:
+    if fate.kind in ("cycle", "face") and fate.orbit is not None:
         minima, maxima, states = extremes([fate.orbit])
         at = named_values(model, None, states[0])
         at["period"] = at.get("period", fate.period)
-        return Cycle(at, True, np.vstack([minima, maxima]), fate.orbit, model)
+        return Cycle(at, fate.kind == "cycle", np.vstack([minima, maxima]), fate.orbit, model)
     if fate.kind in ("equilibrium", "face"):
         values = curve.eigenvalues_at(np.append(fate.u, 0))
         return Equilibrium(named_values(model, None, fate.u), values, model)

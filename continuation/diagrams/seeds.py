@@ -7,7 +7,7 @@ import numpy as np
 from continuation.attractors.rest import unstable_directions
 from continuation.problems.equilibria.conserved import rough_state
 from continuation.problems.equilibria.system import EquilibriumSystem
-from continuation.problems.scales import natural_sizes, periods_of
+from continuation.problems.scales import VANISHING, natural_sizes, periods_of
 from continuation.results.crossings import interpolated
 from continuation.results.cycles import CycleBranch
 from continuation.results.diagram import Diagram
@@ -62,7 +62,9 @@ class Seeding:
         laws, (lower, upper) = self.curve.laws, self.box
         u = laws.states(np.clip(u, lower, upper)[laws.kept], self.curve.values)
         inward = np.where(u + NUDGE * self.sizes < upper, 1, -1)
-        size = np.where(u != 0, np.minimum(np.abs(u), self.sizes), self.sizes)
+        size = np.where(
+            np.abs(u) > VANISHING * self.sizes, np.minimum(np.abs(u), self.sizes), self.sizes
+        )
         change = change + NUDGE**1.5 * size * inward * self.rng.uniform(0.5, 1, len(u))
         for halving in range(HALVINGS):
             goal = u + change / 2**halving

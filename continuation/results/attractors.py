@@ -16,7 +16,7 @@ FATES = {
     "unbounded": "grew without bound",
     "stalled": "ended where the equations have a pole, a jump or no value",
     "neutral": "stayed on solutions that are neutrally stable",
-    "face": "came to rest with a state held at zero",
+    "face": "stayed on an unstable solution, with a state held at zero",
     "saddles": "kept returning to saddles",
     "undecided": "did not settle",
 }

@@ -99,6 +99,8 @@ def test_a_species_that_dies_out_is_zero_on_the_cycle():
 def test_an_orbit_leaves_a_saddle_unless_a_species_is_absent():
     absent = ct.attractor(WEB, start=[1, 0, 0])
     assert (absent.kind, absent.at["x"]) == ("saddle", pytest.approx(4))
+    invadable = ct.attractor(WEB.with_parameters(p=0.1), start=[0.5, 0.5, 0])
+    assert (invadable.kind, invadable.maximum["z"]) == ("saddle cycle", 0)
     assert isinstance(ct.attractor(WEB, start=[2 / 3, 25 / 18, 0]), ct.Cycle)
 
 
@@ -137,3 +139,9 @@ def test_bad_input_is_refused():
         ct.attractor(LORENZ, start={"q": 1})
     with pytest.raises(ct.ModelError, match="max_points"):
         ct.attractor(LORENZ, max_points=0)
+
+
+def test_an_invader_is_waited_for_however_rare():
+    """The cycle of x and y repeats to all digits, long before z shows and drives y out."""
+    found = ct.attractor(WEB.with_parameters(p=0.35), start=[0.5, 0.5, 1e-100])
+    assert found.stable and found.maximum["y"] == 0 < found.minimum["z"]

@@ -93,8 +93,9 @@ def test_the_allee_periods_and_no_homoclinic_orbit(allee):
         assert [cycle.period for cycle in family.at(d=d)] == [pytest.approx(period, rel=1e-6)]
     assert not family.special and family.ends[1].info["type"] == "no limit"
     assert family.cycle(-1).period == pytest.approx(100 * 28.303595003258)
-    first, second, *_ = allee.regimes()
-    assert not first.known and second.known and second.attractors[0].period > 28
+    first, slow, third, *_ = allee.regimes()
+    assert not first.known and third.known and third.attractors[0].period > 28
+    assert slow.irregular[0].period > family.cycle(-1).period and slow.hi == family.ends[1].at["d"]
 
 
 def test_a_period_doubling_leads_to_the_cycles_of_twice_the_period_and_back():

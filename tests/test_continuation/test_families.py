@@ -10,7 +10,6 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import continuation as ct
-from continuation.diagrams import cycles as explorer
 from continuation.problems.cycles import direction, leg, solving, special, stages
 from continuation.problems.cycles.retracing import are_same
 from continuation.problems.cycles.task import Task
@@ -150,11 +149,10 @@ def test_a_family_that_runs_back_ends_there_and_says_so(folding_phase, monkeypat
     assert len(family.at(I=50)) == 1
 
 
-def test_a_family_ends_where_it_meets_a_known_one(tmp_path, monkeypatch):
+def test_a_family_ends_where_it_meets_a_known_one(tmp_path):
     """Neither may work for long enough to reach the far Hopf point, but together they do."""
     (whole,) = cycles_of(ct.diagram(CIRCLES, P))
-    monkeypatch.setattr(explorer, "EFFORT", 0.6 * 3 * whole["intervals"].values.sum())
-    ct.diagram(CIRCLES, P).save(tmp_path / "joined.nc")
+    ct.diagram(CIRCLES, P, max_points=round(0.6 * len(whole))).save(tmp_path / "joined.nc")
     result = ct.load(tmp_path / "joined.nc")
     first, second = cycles_of(result)
     assert reasons(first) == reasons(second) == ["hopf", "joined"]
