@@ -66,11 +66,12 @@ class Section:
         """
         most, gaps, misses = (len(self) - 1) // (PERIODS + 1), np.diff(self.times), {}
         earlier = self.points[-2 : -most - 2 : -1] if most > 0 else self.points[:0]
-        for turns in np.flatnonzero(np.abs(earlier - self.points[-1:]).max(axis=1) < NEAR) + 1:
+        near = np.abs(earlier - self.points[-1:]).max(axis=1) < NEAR
+        for turns in (np.flatnonzero(near) + 1).tolist():
             count = PERIODS * turns
             now, then = slice(-count, None), slice(-count - turns, -turns)
             late = np.abs(gaps[now] - gaps[then]).max() / gaps[now].max()
-            misses[int(turns)] = max(np.abs(self.points[now] - self.points[then]).max(), late)
+            misses[turns] = max(np.abs(self.points[now] - self.points[then]).max(), late)
             if misses[turns] < EXACT:
                 break
         if not (best := min(misses.values(), default=np.inf)) < NEAR:

@@ -98,7 +98,7 @@ class Tail:
 
     @cached_property
     def _is_signed(self) -> Array:
-        return (self.states > 0).all(axis=0) | (self.states < 0).all(axis=0)
+        return np.asarray((self.states > 0).all(axis=0) | (self.states < 0).all(axis=0))
 
     def chatters(self) -> bool:
         """Whether the orbit is held at a pole or a jump, which it crosses back and forth."""

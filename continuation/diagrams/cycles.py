@@ -195,7 +195,7 @@ class CycleExplorer(Explorer):
                 stable[lo:hi] = False
         found = (point for point in branch.special if KINDS[point.kind].switch == "cycles")
         # Where the parameter stands still, it does so on the cycles that grow there too.
-        points = [
+        points: list[SpecialPoint] = [
             point
             for point in cast(Iterator[CyclePoint], found)
             if stable[max(point.index - 1, 0) : point.index + 1].any()

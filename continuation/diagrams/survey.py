@@ -60,7 +60,8 @@ class Surveyor:
         self.name, self.window = branches.curve.parameter or "", branches.task.window
         values = (np.geomspace if is_logarithmic(self.window) else np.linspace)(*self.window, 1025)
         self._axis = list(map(self._place, values)), values
-        self._rng, self._seen = np.random.default_rng(0), None
+        self._rng = np.random.default_rng(0)
+        self._seen: Diagram | None = None
         self._refresh()
 
     def _refresh(self) -> None:
@@ -151,11 +152,14 @@ class Surveyor:
         brought = [fate for other in neighbours for fate in other.found]
         station.carried |= {fate.kind for fate in brought}
         starts = [seeding.moved(fate.u) for fate in brought]
-        for u in itertools.chain(starts, seeding.starts() if afresh else ()):
+        for u in starts:
             self._try(station, settling, u)
-        if not afresh and not station.found and not self._count(value) and not station.is_doubtful:
+        if afresh or not (station.found or self._count(value) or station.is_doubtful):
             for u in seeding.starts():
                 self._try(station, settling, u)
+                steps = [trial.steps for trial in station.trials]
+                if (sum(steps) - max(steps)) * len(u) > BUDGET / (2 * STATIONS):
+                    break
 
     def _try(self, station: Station, settling: Settling, u: Array) -> None:
         before, count = settling.steps, len(settling.known)
