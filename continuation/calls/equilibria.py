@@ -235,6 +235,8 @@ def diagram(
     patient = any(option is not None for option in (max_points, max_step, intervals))
     settings = cycle_settings(settings, max_points is not None)
     result = with_cycles(equilibria, settings, patient, longest, count)
+    if not result.branches and not result.trials:
+        raise ConvergenceError(lack)
     if not result.branches and not result.bands:
         warn(f"{lack} No orbit found an attractor either; the table says what they did.")
     return result

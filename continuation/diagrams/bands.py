@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from continuation.attractors.settling import Fate
+from continuation.attractors.fates import Fate
 from continuation.problems.points import named_values
 from continuation.results.attractors import Attractor, Band, Survey, Trial
 from systems.arrays import Array
 from systems.system import System
 
 FILLED = 1 / 48  # of the axis, between stations in a band, and at the end of an unknown interval
-DOUBTS = ("undecided", "saddles")  # fates that may hide an attractor
+DOUBTS = ("undecided", "saddles", "unlisted")  # fates that may hide an attractor
 
 
 @dataclass

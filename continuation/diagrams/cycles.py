@@ -10,7 +10,7 @@ from typing import cast
 import numpy as np
 
 from continuation.diagrams.equilibria import EquilibriumExplorer
-from continuation.diagrams.explorer import NARROW, Explorer
+from continuation.diagrams.explorer import FAILURES, NARROW, Explorer
 from continuation.engine.state import Settings
 from continuation.problems.cycles.canards import HOPELESS, leading, stands_still
 from continuation.problems.cycles.orbit import Orbit
@@ -23,12 +23,11 @@ from continuation.problems.points import SpecialPoint
 from continuation.results.attractors import Survey
 from continuation.results.branch import Branch
 from continuation.results.building import announce, follow_branch
-from continuation.results.crossings import lies_on
 from continuation.results.cycle import CyclePoint
 from continuation.results.cycles import CycleBranch
 from continuation.results.diagram import Diagram, Setup
 from systems.arrays import Array, true_runs
-from systems.errors import ContinuationError, ConvergenceError, warn
+from systems.errors import ConvergenceError, warn
 
 MAX_STATES = 30  # with more, one family takes minutes
 MAX_DEPTH = 2  # of period doublings and branch points in a row; a cascade has no end
@@ -37,7 +36,6 @@ MAX_DEPTH = 2  # of period doublings and branch points in a row; a cascade has n
 SWITCHING = (math.inf, 8e6, 3e6)  # for a family from a special point, by its depth
 PER_RANGE, MOST = 1e8, 3e7  # for one that an orbit has found, by the share of the range it may fill
 SAME_END = 1e-5  # scaled distance of a family's end from the point that it meets
-FAILURES = (ContinuationError, ArithmeticError, MemoryError, RuntimeError, ValueError)
 
 
 class CycleExplorer(Explorer):
@@ -79,13 +77,12 @@ class CycleExplorer(Explorer):
                 self._tried.append(point)
         self.switch_all()
 
-    def add_equilibrium(self, point: Array) -> None:
-        """Follow the branch through an equilibrium, if the search has missed it."""
-        known = self.equilibria.branches
-        if any(lies_on(branch, self.curve, point) for branch in known):
-            return
+    def add_equilibrium(self, point: Array) -> bool:
+        """Follow the branch through an equilibrium if that is new. Returns whether it is on one."""
         explorer = EquilibriumExplorer(self.curve, self.task.window, self.settings)
-        explorer.branches = list(known)
+        explorer.branches = list(known := self.equilibria.branches)
+        if explorer.is_known(point):
+            return True
         with suppress(ConvergenceError):
             if explorer.add_point(point):
                 for branch in explorer.branches:
@@ -93,6 +90,8 @@ class CycleExplorer(Explorer):
                         announce(branch)
                 self.equilibria = Diagram(explorer.branches, None, Setup.of(self.equilibria))
                 self.search(0)
+                return True
+        return False
 
     def add_cycle(self, orbit: Orbit, turns: int, share: float) -> None:
         """Follow the family through a cycle, found in a regime with that `share` of the axis."""
@@ -107,11 +106,13 @@ class CycleExplorer(Explorer):
         """Whether a cycle lies ahead of a stable family that reached its bound on the period."""
         for family in self.families:
             for end, (k, before) in zip(family.ends, ((0, 1), (-1, -2)), strict=True):
-                if end.info.get("type") == "no limit" and family.samples.stable[k]:
-                    last, way = (
-                        family.orbits[k],
-                        family.orbits[k].value - family.orbits[before].value,
-                    )
+                if (
+                    end.info.get("type") == "no limit"
+                    and len(family) > 1
+                    and family.samples.stable[k]
+                ):
+                    last = family.orbits[k]
+                    way = last.value - family.orbits[before].value
                     is_ahead = orbit.period > last.period and (orbit.value - last.value) * way > 0
                     if is_ahead and not stands_still(last):
                         return True
@@ -131,9 +132,8 @@ class CycleExplorer(Explorer):
         )
         if self._work >= SWITCHING[depth] or is_fine or self._is_taken(point):
             return
-        if lack := self._follow(
-            source, depth, partial(families_from, self.curve, point, self.task)
-        ):
+        starts = partial(families_from, self.curve, point, self.task)
+        if lack := self._follow(source, depth, starts):
             self._lacking[point] = lack
 
     def _follow(self, source: str, depth: int, starts: Callable[[], list[Family]]) -> str:
@@ -158,10 +158,8 @@ class CycleExplorer(Explorer):
         for problem, seeds in starts:
             if problem.task.patience == BRISK and (depth or leading(seeds.ahead.orbit) > HOPELESS):
                 problem.task = problem.task._replace(patience=HASTY)
-            family, self._depth = (
-                cast(CycleBranch, follow_branch(problem, seeds, self.settings)),
-                depth,
-            )
+            family = cast(CycleBranch, follow_branch(problem, seeds, self.settings))
+            self._depth = depth
             self._work += sum(o.widths.size * o.nodes.shape[1] ** 2 for o in family.orbits)
             if self.add(family):
                 self._join(family)

@@ -10,10 +10,12 @@ from continuation.engine.state import Settings
 from continuation.problems.points import SpecialPoint
 from continuation.results.branch import Branch
 from systems.arrays import Array
-from systems.errors import warn
+from systems.errors import ContinuationError, warn
 
 STUB = 1e-7  # scaled length of a branch that is no more than its start
 NARROW = 1e-4  # of the range; no diagram shows so short a regime, or what grows from it
+# Where one part of a diagram fails so, the rest stands.
+FAILURES = (ContinuationError, ArithmeticError, MemoryError, RuntimeError, ValueError)
 GOLDEN = (5**0.5 - 1) / 2  # its multiples fill a range evenly, and miss round numbers
 
 

@@ -12,10 +12,11 @@ from typing import Protocol
 
 import numpy as np
 
+from continuation.attractors.fates import Fate
 from continuation.attractors.runs import bounds_of
-from continuation.attractors.settling import Fate, Patience, Settling
+from continuation.attractors.settling import Patience, Settling
 from continuation.diagrams.bands import FILLED, Station, survey_of
-from continuation.diagrams.explorer import GOLDEN, NARROW
+from continuation.diagrams.explorer import FAILURES, GOLDEN, NARROW
 from continuation.diagrams.seeds import Seeding
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.task import Task
@@ -25,6 +26,7 @@ from continuation.results.cycle import Cycle
 from continuation.results.diagram import Diagram
 from continuation.results.regimes import is_logarithmic
 from systems.arrays import Array
+from systems.errors import ModelError
 
 # These are shares of the axis.
 STATIONS = 16  # that are spread over it first
@@ -47,7 +49,7 @@ class Branches(Protocol):
     def diagram(self) -> Diagram:
         """It is the same object until a branch is added."""
 
-    def add_equilibrium(self, point: Array) -> None: ...
+    def add_equilibrium(self, point: Array) -> bool: ...
 
     def add_cycle(self, orbit: Orbit, turns: int, share: float) -> None: ...
 
@@ -144,14 +146,16 @@ class Surveyor:
         if k == len(self.stations) or self.stations[k].value != value:
             self.stations.insert(k, Station(value, self._place(value)))
         station, curve, task = self.stations[k], self.branches.curve, self.branches.task
-        model = curve.model.with_parameters(**{self.name: value})
+        station.carried |= {fate.kind for other in neighbours for fate in other.found}
+        try:
+            model = curve.model.with_parameters(**{self.name: value})
+        except ModelError:  # no start has the total that the value stands for
+            return
         curve = EquilibriumSystem(model, self.name, curve.laws)
         seeding = Seeding(curve, self.branches.diagram(), self.branches.box, self._rng)
         settling = Settling(curve, self.window, task.accuracy, seeding.sizes)
         settling.known = [*self._stable_cycles(value), *station.found]
-        brought = [fate for other in neighbours for fate in other.found]
-        station.carried |= {fate.kind for fate in brought}
-        starts = [seeding.moved(fate.u) for fate in brought]
+        starts = [seeding.moved(fate.u) for other in neighbours for fate in other.found]
         for u in starts:
             self._try(station, settling, u)
         if afresh or not (station.found or self._count(value) or station.is_doubtful):
@@ -165,9 +169,13 @@ class Surveyor:
         before, count = settling.steps, len(settling.known)
         most = BRIEF if station.is_doubtful else max(4 * USUAL, 2 ** int(np.log2(LONGEST / len(u))))
         least = BESIDE_STABLE if self._count(station.value) else USUAL
-        fate = settling.fate(u, Patience(min(least, most), most))
+        try:
+            fate = settling.fate(u, Patience(min(least, most), most))
+        except FAILURES:
+            fate = Fate("undecided", u)
         if fate.kind == "equilibrium":
-            self.branches.add_equilibrium(np.append(fate.u, station.value))
+            if not self.branches.add_equilibrium(np.append(fate.u, station.value)):
+                fate = fate._replace(kind="unlisted")
         elif len(settling.known) > count:
             if fate.orbit is not None:
                 lo, hi = self._regime_around(station.value)

@@ -18,6 +18,7 @@ FATES = {
     "neutral": "stayed on solutions that are neutrally stable",
     "face": "stayed on an unstable solution, with a state held at zero",
     "saddles": "kept returning to saddles",
+    "unlisted": "came to an equilibrium that no branch was followed from",
     "undecided": "did not settle",
 }
 
@@ -128,7 +129,7 @@ class Trial(NamedTuple):
         Of the parameter.
     fate : str
         What it settled on: equilibrium, cycle, periodic, quasiperiodic or chaotic. Or else why it
-        did not: domain, unbounded, stalled, neutral, face, saddles or undecided.
+        did not: domain, unbounded, stalled, neutral, face, saddles, unlisted or undecided.
     steps : int
         The work that it took.
     """
