@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.attractors.returns import EXACT, NEAR
-from continuation.attractors.runs import FAINT, Tail
+from continuation.attractors.runs import FAINT, LateHalf
 from continuation.problems.cycles.orbit import Orbit
 from systems.arrays import Array
 
@@ -44,7 +44,7 @@ class Fate(NamedTuple):
             (np.abs(bounds - self.bounds) <= NEAR * sizes + SAME * EXACT * sizes.max()).all()
         )
 
-    def is_filled_by(self, tail: Tail, sizes: Array) -> bool:
+    def is_filled_by(self, tail: LateHalf, sizes: Array) -> bool:
         """Whether it is irregular, and an orbit has its place and its size.
 
         A slow state roams too little in one run to be compared by its own swing. So none counts

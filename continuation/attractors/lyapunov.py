@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.attractors.runs import Tail
+from continuation.attractors.runs import LateHalf
 from continuation.jacobians.collocation import interiors
 from continuation.problems.cycles.chart import chart_for
 from continuation.problems.cycles.system import interval_matrices
@@ -62,7 +62,7 @@ class Growth(NamedTuple):
 
 
 def growth_along(
-    curve: EquilibriumSystem, tail: Tail, window: Window, precision: float = math.inf
+    curve: EquilibriumSystem, tail: LateHalf, window: Window, precision: float = math.inf
 ) -> Growth:
     """Along the last steps alone, if those show decay, or growth to a relative `precision`."""
     if len(tail) > FIRST_STEPS:
@@ -73,7 +73,7 @@ def growth_along(
     return _growth(curve, tail, slice(None), window)
 
 
-def _growth(curve: EquilibriumSystem, tail: Tail, steps: slice, window: Window) -> Growth:
+def _growth(curve: EquilibriumSystem, tail: LateHalf, steps: slice, window: Window) -> Growth:
     """In the coordinates of cycles, which leave out conserved sums and keep a deep dip's digits."""
     scheme, kept, k = radau(DEGREE), curve.laws.kept, len(curve.laws.kept)
     value = np.array([curve.values @ curve.free])

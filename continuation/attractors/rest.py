@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from continuation.attractors.runs import Tail
+from continuation.attractors.runs import LateHalf
 from continuation.problems.equilibria.solving import settle
 from continuation.problems.equilibria.system import EquilibriumSystem
 from diagnostics.spectrum import is_stable
@@ -14,7 +14,7 @@ LINEAR = 0.25  # of the slowest rate; an approach that is this near to it follow
 
 
 def resting_point(
-    curve: EquilibriumSystem, tail: Tail, is_over: bool, is_last: bool
+    curve: EquilibriumSystem, tail: LateHalf, is_over: bool, is_last: bool
 ) -> Array | None:
     """The equilibrium, with the parameter, that the orbit stands at or is bound for.
 
@@ -41,7 +41,7 @@ def resting_point(
     return point if arrived or _decays_at(values[0].real, tail.times, distances) else None
 
 
-def _is_shrinking(tail: Tail) -> bool:
+def _is_shrinking(tail: LateHalf) -> bool:
     swings = np.array([(np.ptp(part, axis=0) / tail.sizes).max() for part in tail.quarters])
     return bool(swings[-1] < ARRIVED or (np.diff(swings) < -ARRIVED * swings[1:]).all())
 

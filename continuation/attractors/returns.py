@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.attractors.runs import Tail
+from continuation.attractors.runs import LateHalf
 from continuation.simulation.rosenbrock import between
 from systems.arrays import Array
 
@@ -31,7 +31,7 @@ class Repeat(NamedTuple):
     is_closing: bool
 
 
-class Section:
+class PoincareSection:
     """The places at which the state with the largest relative swing rises through its middle.
 
     Attributes
@@ -41,7 +41,7 @@ class Section:
         In units of the swings.
     """
 
-    def __init__(self, tail: Tail) -> None:
+    def __init__(self, tail: LateHalf) -> None:
         points = tail.points
         lead = int((np.ptp(points, axis=0) / tail.magnitudes).argmax())
         late = points[len(points) // 2 :, lead]

@@ -30,7 +30,7 @@ def bounds_of(model: System, states: Array) -> Array:
     return np.where(turns, [lower, lower + periods], bounds)
 
 
-class Tail:
+class LateHalf:
     """The later half of a run, as one stretch. `sizes` are those that the states had of late."""
 
     def __init__(self, model: System, parts: list[Stretch], sizes: Array) -> None:
@@ -135,14 +135,14 @@ class Run:
         self._sizes, self._step = np.maximum(sizes, self.peaks), 0.0
         self._periods = periods_of(model)
 
-    def doubled(self) -> Tail | None:
+    def doubled(self) -> LateHalf | None:
         """Go on for as many steps again. It gives None if no step could be taken."""
         if not self.steps:
             self._advance(FIRST_STEPS // 2)
         parts = self._parts if self.end else self._advance(self.steps)
         if not parts:
             return None
-        tail = Tail(self.model, parts, self._sizes)
+        tail = LateHalf(self.model, parts, self._sizes)
         self._sizes = tail.sizes
         return tail
 

@@ -8,8 +8,8 @@ import numpy as np
 from continuation.attractors.fates import Fate
 from continuation.attractors.lyapunov import DECISIVE, Growth, growth_along
 from continuation.attractors.rest import resting_point, unstable_directions
-from continuation.attractors.returns import EXACT, NEAR, Repeat, Section
-from continuation.attractors.runs import Run, Tail, bounds_of
+from continuation.attractors.returns import EXACT, NEAR, PoincareSection, Repeat
+from continuation.attractors.runs import LateHalf, Run, bounds_of
 from continuation.problems.cycles.multipliers import measure
 from continuation.problems.cycles.orbit import clearance
 from continuation.problems.cycles.recurrence import cycle_near
@@ -60,6 +60,9 @@ class Settling:
             run = Run(self.curve.model, u, self.sizes)
             found = self._followed(run, patience)
             self.steps, peaks = self.steps + run.steps, np.maximum(peaks, run.peaks)
+            if found.kind == "neutral" and self._repels(found.u, peaks, patience):
+                found = found._replace(kind="saddles")
+                break
             if found.kind != "saddles":
                 break
             if (u := self._nudged(found, peaks)) is found.u:
@@ -69,6 +72,16 @@ class Settling:
         if len(found.bounds) and not any(found is other for other in self.known):
             self.known.append(found)
         return found
+
+    def _repels(self, u: Array, peaks: Array, patience: Patience) -> bool:
+        """Whether the states that have underflowed at a degenerate equilibrium would grow again."""
+        gone, laws = (u == 0) & (peaks > 0), self.curve.laws
+        if not gone.any():
+            return False
+        start = u + laws.lift @ (NUDGE**2 * peaks * gone)[laws.kept]
+        self._followed(run := Run(self.curve.model, start, self.sizes), patience)
+        self.steps += run.steps
+        return bool((run.peaks > NUDGE * peaks)[gone].any())
 
     def _nudged(self, saddle: Fate, peaks: Array) -> Array:
         u, (lower, upper), laws = saddle.u, self.curve.model.bounds(), self.curve.laws
@@ -116,11 +129,11 @@ class Settling:
         stable = is_stable(self.curve.eigenvalues_at(point).tolist())
         return Fate("equilibrium" if stable else "neutral", point[:-1])
 
-    def _oscillation(self, tail: Tail, steps: int, patience: Patience) -> Fate | None:
+    def _oscillation(self, tail: LateHalf, steps: int, patience: Patience) -> Fate | None:
         swings = np.ptp(tail.points, axis=0) / tail.magnitudes
         if tail.is_invaded() or swings.max() < EXACT:
             return None
-        section, is_last = Section(tail), steps >= patience.most
+        section, is_last = PoincareSection(tail), steps >= patience.most
         if (repeat := section.repeat()) and (cycle := self._cycle(tail, section, repeat)):
             return cycle
         is_long = len(section) >= MIN_CROSSINGS
@@ -148,7 +161,7 @@ class Settling:
             return self._irregular("quasiperiodic", tail, growth)
         return None
 
-    def _periodic(self, tail: Tail, repeat: Repeat) -> Fate | None:
+    def _periodic(self, tail: LateHalf, repeat: Repeat) -> Fate | None:
         """An orbit that repeats, though no cycle was solved for. A torus can nearly do so too."""
         found = Fate("periodic", tail.last, tail.bounds, repeat.period, repeat.turns)
         if tail.drift() > STEADY:
@@ -158,17 +171,17 @@ class Settling:
         growth = growth_along(self.curve, tail, self.window)
         if growth.logs.sum() < -DECISIVE:
             return found
-        is_neutral = repeat.miss < EXACT and abs(growth.exponent) * repeat.period < NEAR
-        return Fate("neutral", tail.last) if is_neutral else None
+        is_neutral = growth.keeps_volume or abs(growth.exponent) * repeat.period < NEAR
+        return Fate("neutral", tail.last) if is_neutral and repeat.miss < EXACT else None
 
-    def _irregular(self, kind: str, tail: Tail, growth: Growth) -> Fate:
+    def _irregular(self, kind: str, tail: LateHalf, growth: Growth) -> Fate:
         if growth.keeps_volume and len(tail.model.periodic) < len(self.curve.laws.kept):
             return Fate("neutral", tail.last)
         exponent, mean = growth.exponent if kind == "chaotic" else 0.0, tail.points.mean(axis=0)
         found = Fate(kind, tail.last, tail.bounds, lyapunov=exponent, error=growth.error)
         return found._replace(mean=mean, swing=tail.scale)
 
-    def _cycle(self, tail: Tail, section: Section, repeat: Repeat) -> Fate | None:
+    def _cycle(self, tail: LateHalf, section: PoincareSection, repeat: Repeat) -> Fate | None:
         """A known cycle, or else a stable one that Newton's method finds from the last turns."""
         stop = section.steps[-1] + 1
         last = tail.states[section.steps[-1 - repeat.turns] : stop] * tail.alive
@@ -199,7 +212,7 @@ class Settling:
         return next((other for other in self.known if other.has_cycle(period, bounds)), None)
 
 
-def _keeps_growing(tail: Tail, records: Array | float) -> bool:
+def _keeps_growing(tail: LateHalf, records: Array | float) -> bool:
     """Whether a state's peaks pass its `records`, and rise like the time's square root at least."""
     peaks = np.array([np.abs(part).max(axis=0) for part in np.array_split(tail.states, 8)])
     rising = (np.diff(peaks, axis=0) > 0).all(axis=0) & (peaks[-1] > 1.3 * peaks[0])

@@ -39,7 +39,7 @@ LONGEST = 2e6  # the same for one orbit
 USUAL, BESIDE_STABLE, BRIEF = 2**15, 2**18, 2**14
 
 
-class Branches(Protocol):
+class Surveyed(Protocol):
     """The branches that are being checked, to which findings are handed."""
 
     curve: EquilibriumSystem
@@ -57,7 +57,7 @@ class Branches(Protocol):
 class Surveyor:
     """`marks` bound the regimes of the branches, which have `counts` of stable solutions."""
 
-    def __init__(self, branches: Branches) -> None:
+    def __init__(self, branches: Surveyed) -> None:
         self.branches, self.stations, self.work = branches, list[Station](), 0
         self.name, self.window = branches.curve.parameter or "", branches.task.window
         values = (np.geomspace if is_logarithmic(self.window) else np.linspace)(*self.window, 1025)

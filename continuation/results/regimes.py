@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,9 +46,13 @@ class Regime(_Interval):
     """
 
     known = True
-    outside: Sequence[bool] = ()
     irregular: Sequence[Attractor] = ()
     trials: Sequence[Trial] = ()
+
+    @cached_property
+    def outside(self) -> Sequence[bool]:
+        """None of them, unless the diagram says so."""
+        return [False] * len(self.attractors)
 
     def __repr__(self) -> str:
         irregular = f", irregular={self.irregular}" * bool(self.irregular)

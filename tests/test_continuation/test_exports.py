@@ -167,6 +167,7 @@ def test_the_page_works_in_a_browser_with_no_network(titled, tmp_path):
     report = json.loads(html.unescape(re.search("<body>REPORT(.*)END", done.stdout)[1]))
     assert not report["errors"] and not report["requests"]
     assert report["labels"] == ["HB1", "BP1"] and report["heading"].startswith(TITLE)
-    assert "d = 0.35" in report["hover"] and "-0.7692308" in report["point"]
+    hovered = float(re.search(r"d = ([\d.]+)", report["hover"])[1])  # a pixel is 0.0005 wide
+    assert hovered == pytest.approx(0.35, abs=5e-4) and "-0.7692308" in report["point"]
     assert report["zoomed"] == pytest.approx([0.1, 0.3], abs=0.005)
     assert (report["axis"], report["least"]) == ("period", pytest.approx(28.303595))

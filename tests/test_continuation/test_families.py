@@ -10,6 +10,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import continuation as ct
+from continuation.calls import equilibria
 from continuation.problems.cycles import direction, leg, solving, special, stages
 from continuation.problems.cycles.retracing import are_same
 from continuation.problems.cycles.task import Task
@@ -149,10 +150,12 @@ def test_a_family_that_runs_back_ends_there_and_says_so(folding_phase, monkeypat
     assert len(family.at(I=50)) == 1
 
 
-def test_a_family_ends_where_it_meets_a_known_one(tmp_path):
+def test_a_family_ends_where_it_meets_a_known_one(tmp_path, monkeypatch):
     """Neither may work for long enough to reach the far Hopf point, but together they do."""
     (whole,) = cycles_of(ct.diagram(CIRCLES, P))
-    ct.diagram(CIRCLES, P, max_points=round(0.6 * len(whole))).save(tmp_path / "joined.nc")
+    brief = whole.settings._replace(max_points=round(0.6 * len(whole)))
+    monkeypatch.setattr(equilibria, "cycle_settings", lambda *_: brief)
+    ct.diagram(CIRCLES, P).save(tmp_path / "joined.nc")
     result = ct.load(tmp_path / "joined.nc")
     first, second = cycles_of(result)
     assert reasons(first) == reasons(second) == ["hopf", "joined"]
@@ -235,23 +238,24 @@ def test_cycles_start_where_a_velocity_or_its_damping_is_a_rounding_error(noise,
 
 
 @given(st.integers(0, 10**6))
-def test_noise_in_a_huge_multiplier_repeats_no_point(lopsided, seed):
-    """It falls from 1e10 to -1e10 in one step, so it passes 1 and -1 once each."""
+def test_a_huge_multiplier_labels_its_points_only_if_they_can_be_located(lopsided, seed):
+    """It changes its sign in one step, so it passes 1 and -1 once each. Noise may hide where."""
     rng = np.random.default_rng(seed)
     zero = rng.uniform(0.2, 0.8)
 
     def at(between, fraction):
-        multiplier = 2e10 * (zero - fraction) + rng.normal(0, 10)
+        multiplier = size * (zero - fraction) + rng.normal(0, noise)
         exponents = np.log([1, multiplier + 0j])
         return replace(
             lopsided, exponents=exponents, error_bound=1e-6, tangent=np.array([0, zero - fraction])
         )
 
     task = Task(P)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(special.MeasuredSegment, "solve", at)
-        finder = numerics(special.CrossingSearch)([at(None, 0), at(None, 1)], task)
-    assert sorted(event.kind for event in finder.found) == ["LPC", "PD"]
+    for size, noise, kinds in ((2e4, 0, ["LPC", "PD"]), (2e10, 10, [])):  # noqa: B007
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(special.MeasuredSegment, "solve", at)
+            finder = numerics(special.CrossingSearch)([at(None, 0), at(None, 1)], task)
+        assert sorted(event.kind for event in finder.found) == kinds
 
 
 def test_a_cycle_goes_on_in_another_parameter_whichever_state_a_law_ties():

@@ -164,3 +164,14 @@ def test_the_oregonator_ends_in_its_canard_and_is_picked_up_beyond():
     assert [len(regime.attractors) for regime in result.regimes()] == [1, 2, 1]
     for point in (point for family in (small, large) for point in family.special):
         assert np.abs(np.abs(point.multipliers[1:]) - 1).min() < 0.1
+
+
+def test_two_phases_lock_at_a_fold_of_cycles_and_drift_on_a_torus_below_it():
+    """Their difference obeys Adler's equation, and their sum grows steadily."""
+    rates = {"a": "1 + p*sin(b - a)", "b": "sqrt(2) + p*sin(a - b)"}
+    model = system(rates, 0.1, 0, periodic=dict.fromkeys("ab", 2 * math.pi))
+    result, locking = ct.diagram(model, {"p": (0.15, 0.5)}), (2**0.5 - 1) / 2
+    (family,), (band,) = result.branches, result.bands
+    assert_points(result, [("LPC", locking)], 1e-8)
+    assert family.periods == pytest.approx(4 * math.pi / (1 + 2**0.5))
+    assert (band.kind, band.lo, band.hi) == ("quasiperiodic", 0.15, pytest.approx(locking))

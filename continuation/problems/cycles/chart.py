@@ -91,6 +91,14 @@ class Chart:
         v = np.where(signs == 0, w, signs * np.exp(w * signs * signs)) if signs.any() else w
         return self.numbers.lifted(self.laws, v, values)
 
+    def shortest(self, offsets: Array) -> Array:
+        """Differences (..., k) of the coordinates, less any whole turns of angles."""
+        if not self.model.periodic:
+            return offsets
+        full = np.zeros((*offsets.shape[:-1], len(self.model.states)))
+        full[..., self.laws.kept] = offsets
+        return self.model.shortest(full)[..., self.laws.kept]
+
     def coordinates(self, u: Array) -> Array:
         v = u[self.laws.kept]
         logs = np.maximum(np.log(np.abs(v)), self.numbers.floors[:, None] - DEPTH)

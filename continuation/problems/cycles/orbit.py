@@ -166,7 +166,9 @@ class Orbit:
         """The relative change (k, times) over 1 / `parts` of the period."""
         times = self.edges[:-1] if times is None else times
         turns, later = np.divmod(times + 1 / parts, 1)
-        gained = self.chart.turns[:, None] * (turns - 1 / parts)
+        # A part of the period repeats only if each angle gains whole turns in it.
+        whole = self.chart.turns / parts - self.chart.shortest(self.chart.turns / parts)
+        gained = self.chart.turns[:, None] * turns - whole[:, None]
         if sizes is None:
             sizes = np.maximum(self.amplitudes, yardsticks(self.chart, self.nodes))
         return (self.sample(later) + gained - self.sample(times)) / sizes[:, None]

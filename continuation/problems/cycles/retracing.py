@@ -26,9 +26,11 @@ def offsets(orbits: Sequence[Orbit], target: Orbit, width: Value) -> Array:
     # A shift in time turns each harmonic as a whole, so turn it to where it differs least.
     turned = np.exp(-1j * np.angle((theirs[:, 1:] * own[1:].conj()).sum(axis=2, keepdims=True)))
     swings = (theirs[:, 1:] * turned - own[1:]).reshape(len(orbits), -1)
-    means = np.zeros((len(orbits), len(chart.model.states)))
-    means[:, chart.laws.kept] = (theirs[:, 0] - own[0]).real * sizes * (chart.turns == 0)
-    means = chart.model.shortest(means)[:, chart.laws.kept] / sizes
+    means = (theirs[:, 0] - own[0]).real * sizes
+    if chart.turns.any():  # it also moves all angles that go round, but not one against another
+        lead = np.where(chart.turns != 0, np.abs(chart.turns), np.inf).argmin()
+        means -= means[:, lead, None] * chart.turns / chart.turns[lead]
+    means = chart.shortest(means) / sizes
     places = (_places(orbits) - _places([target])) / np.append(PERIOD_SCALE, width)
     return np.hstack([places, means, swings.real, swings.imag])
 
