@@ -34,6 +34,7 @@ class Fate(NamedTuple):
     orbit: Orbit | None = None
     mean: Array = _NOTHING
     swing: Array = _NOTHING
+    is_burst: bool = False
 
     def has_cycle(self, period: float, bounds: Array) -> bool:
         """Whether it is periodic with this period and these extremes."""

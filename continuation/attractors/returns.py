@@ -14,7 +14,7 @@ NEAR = 1e-2  # the same for an orbit that may be on its way to a cycle
 AS_NEAR = 5.0  # a return that misses by less than this times the best one is as good
 PERIODS = 2  # in a row that must repeat the one before
 CLOSING = 0.7  # of its first miss, for an orbit that is drawn to a cycle
-ALMOST, SHIFTS = 0.15, 16  # of the points' spread, for the best of so many shifts
+ALMOST, SHIFTS = 0.1, 16  # of the points' spread, for the best of so many shifts
 PAUSE = 2.0  # times the shortest gap between spikes: the least pause between bursts
 
 

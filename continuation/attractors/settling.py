@@ -22,9 +22,11 @@ from systems.errors import ConvergenceError
 
 MAX_TURNS = 8  # of a cycle that is solved for; longer ones are taken from the simulation
 STEADY = 0.03  # the drift of an orbit that fills its attractor
-MIN_CROSSINGS = 16  # of an orbit that is called chaotic or quasiperiodic
+MIN_CROSSINGS = 16  # of an orbit that is called chaotic
+TORUS_CROSSINGS = 256  # in fewer, the weak chaos at the end of a cascade does not show
 MAX_NUDGES, NUDGE = 2, 1e-3  # off a saddle, and by what share of the states' sizes
 LEEWAY = 1e-6  # of a state's size, by which it may lie outside the domain
+FAR = 1e3  # times the largest first size: one that still grows there is escaping
 GROWN = 1e6  # times its first size: a state that gets stuck there is blowing up
 
 
@@ -111,15 +113,19 @@ class Settling:
                     return Fate("domain", run.u)
             if tail is None or run.end in ("huge", "stuck"):
                 return Fate("unbounded" if (run.peaks > GROWN * first).any() else "stalled", run.u)
-            is_last = run.steps >= patience.most
+            is_last, is_far = run.steps >= patience.most, (run.peaks > FAR * first.max()).any()
             if (point := resting_point(self.curve, tail, bool(run.end), is_last)) is not None:
-                return self._at_rest(point)
+                found = self._at_rest(point)
+                is_lost = found.kind == "neutral" and (np.abs(found.u) > GROWN * first).any()
+                return Fate("unbounded", run.u) if is_lost else found
+            if is_far and _keeps_growing(tail, run.peaks):
+                return Fate("unbounded", run.u)
             if tail.chatters():
                 return Fate("stalled", run.u)
             if run.end:
                 return Fate("unbounded" if (np.abs(run.u) > first).any() else "neutral", run.u)
-            if found := self._oscillation(tail, run.steps, patience):
-                return found
+            if settled := self._oscillation(tail, run.steps, patience):
+                return settled
             if is_last:
                 return Fate("unbounded" if _keeps_growing(tail, run.peaks) else "undecided", run.u)
 
@@ -140,6 +146,7 @@ class Settling:
         # A slow approach to a cycle can pass for a torus, but not twice running.
         is_steady = is_long and max(tail.drift(), section.drift()) < STEADY
         may_be_torus, self._was_steady = is_steady and self._was_steady, is_steady
+        may_be_torus &= len(section) >= (4 * MIN_CROSSINGS if is_last else TORUS_CROSSINGS)
         if repeat and (repeat.miss < EXACT or is_last) and (found := self._periodic(tail, repeat)):
             return found
         if not is_long or (repeat and repeat.miss < EXACT) or len(self.curve.laws.kept) == 1:
@@ -157,13 +164,15 @@ class Settling:
             return self._irregular("chaotic", tail, growth) if is_precise or is_last else None
         if repeat and growth.logs.sum() < -DECISIVE and tail.drift() < STEADY:
             return self._periodic(tail, repeat)
-        if may_be_torus and np.abs(growth.halves).max() < DECISIVE and section.is_almost_periodic():
+        is_flat = np.abs(growth.halves).max() < DECISIVE / 2
+        if may_be_torus and is_flat and section.is_almost_periodic():
             return self._irregular("quasiperiodic", tail, growth)
         return None
 
     def _periodic(self, tail: LateHalf, repeat: Repeat) -> Fate | None:
         """An orbit that repeats, though no cycle was solved for. A torus can nearly do so too."""
         found = Fate("periodic", tail.last, tail.bounds, repeat.period, repeat.turns)
+        found = found._replace(is_burst=repeat.is_burst)
         if tail.drift() > STEADY:
             return None
         if len(self.curve.laws.kept) == 1:

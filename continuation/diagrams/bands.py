@@ -44,8 +44,9 @@ class Station:
 
 def attractor_of(fate: Fate, model: System, name: str | None, value: float) -> Attractor:
     at = named_values(model, name, np.append(fate.u, value))
+    spikes = fate.turns * fate.is_burst
     return Attractor(
-        fate.kind, fate.lyapunov, fate.bounds, at, model, fate.period, fate.turns, fate.error
+        fate.kind, fate.lyapunov, fate.bounds, at, model, fate.period, spikes, fate.error
     )
 
 

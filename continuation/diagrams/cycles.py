@@ -169,21 +169,25 @@ class CycleExplorer(Explorer):
     def _lead_on(self, family: CycleBranch, depth: int) -> None:
         """Follow the families that one ends on, unless they are known."""
         for end, k in zip(family.ends, (0, -1), strict=True):
-            if not (orbit := met_at(family.orbits[k], end.reason, self.task)):
-                continue
-            width, known = self.task.width(orbit), self.task.known
-            if not any(t.locate(orbit, t.candidates([orbit], width)[0], width) for t in known):
+            orbit = met_at(family.orbits[k], end.reason, self.task)
+            if orbit and not self._is_known(orbit):
                 source = f"the end of a family at {self.name} = {orbit.value:.6g}"
                 if lack := self._follow(source, max(depth - 1, 0), partial(self._through, orbit)):
                     warn(lack)
+
+    def _is_known(self, orbit: Orbit) -> bool:
+        width, known = self.task.width(orbit), self.task.known
+        return any(t.locate(orbit, t.candidates([orbit], width)[0], width) for t in known)
 
     def _through(self, orbit: Orbit) -> list[Family]:
         return [family_through(self.curve, orbit, self.task)]
 
     def is_new(self, branch: Branch) -> bool:
         """One that lay on a known family from its first cycle on is not."""
-        cycles = sum(not orbit.critical for orbit in cast(CycleBranch, branch).orbits)
-        return cycles > 1 or all(end.reason not in ("joined", "closed") for end in branch.ends)
+        cycles = [orbit for orbit in cast(CycleBranch, branch).orbits if not orbit.critical]
+        if all(end.reason not in ("joined", "closed") for end in branch.ends):
+            return True
+        return len(cycles) > 1 and not self._is_known(cycles[len(cycles) // 2])
 
     def junctions(self, branch: Branch) -> list[SpecialPoint]:
         values = branch.samples.points[:, -1]
@@ -225,12 +229,12 @@ class CycleExplorer(Explorer):
     def _is_reached(self, point: SpecialPoint, reason: str, period: float) -> bool:
         """Whether a known family ends at a point. Mirror images differ in their extremes."""
         if isinstance(point, CyclePoint):
-            bounds, sizes = point.cycle.bounds, 100 * np.ptp(point.cycle.bounds, axis=0) + 1e-150
+            bounds, sizes = point.cycle._extent, 100 * np.ptp(point.cycle._extent, axis=0) + 1e-150
         else:
             bounds, sizes = point.vector[:-1], point.scale[:-1]
         for family in self.families:
             for end, k in zip(family.ends, (0, -1), strict=True):
-                offsets = family.model.shortest(family.cycle(k).bounds - bounds) / sizes
+                offsets = family.model.shortest(family.cycle(k)._extent - bounds) / sizes
                 shift = (family.orbits[k].value - point.vector[-1]) / point.scale[-1]
                 gaps = np.abs(offsets).max(), abs(shift), abs(family.orbits[k].period / period - 1)
                 if end.reason == reason and max(gaps) < SAME_END:

@@ -40,7 +40,7 @@ class Attractor:
     period : float
         It is NaN unless the attractor is periodic.
     spikes : int
-        How often the liveliest state peaks in one period, which is several times in a burst.
+        The number in one period, if it bursts, and otherwise 0.
     error : float
         The standard error of `lyapunov`.
     """
@@ -73,7 +73,7 @@ class Attractor:
     def description(self) -> str:
         """Such as "chaos with the exponent 0.91"."""
         if self.kind == "periodic":
-            what = f"bursts of {self.spikes} spikes" if self.spikes > 2 else "cycle"
+            what = f"bursts of {self.spikes} spikes" if self.spikes else "cycle"
             return f"{what} of period {self.period:.6g}"
         return f"chaos with the exponent {self.lyapunov:.2g}" if self.kind == "chaotic" else "torus"
 

@@ -63,6 +63,13 @@ class Cycle:
         return dict(zip(self.source.states, self.bounds[1].tolist(), strict=True))
 
     @property
+    def _extent(self) -> Array:
+        """The bounds, less those of an angle that goes round, which only show the phase."""
+        chart, bounds = self.orbit.chart, self.bounds.copy()
+        bounds[:, chart.laws.kept[chart.turns != 0]] = [[0.0], [1.0]]
+        return bounds
+
+    @property
     def eigenvalues(self) -> Array:
         """The Floquet exponents, log(multipliers) / period. They neither overflow nor underflow."""
         return self.orbit.exponents / self.period
@@ -224,7 +231,7 @@ class CyclePoint(OrbitPoint):
         """
         if not isinstance(other, CyclePoint) or self.kind != other.kind:
             return False
-        mine, its = self.cycle.bounds, other.cycle.bounds
+        mine, its = self.cycle._extent, other.cycle._extent
         sizes = np.maximum(np.ptp(mine, axis=0), SAME_SHAPE * np.ptp(mine, axis=0).max())
         return bool(
             abs(self.vector[-1] - other.vector[-1]) < SAME_VALUE * self.scale[-1]

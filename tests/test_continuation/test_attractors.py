@@ -88,6 +88,14 @@ def test_transient_chaos_is_waited_out_and_a_window_is_a_cycle():
     assert ct.attractor(window).period == pytest.approx(period, rel=1e-6)
 
 
+def test_the_banded_chaos_that_ends_a_cascade_is_no_torus():
+    """Rössler's doublings accumulate at 4.2. At 5.7, Sprott gives the exponent 0.0714."""
+    model = system({"x": "-y - z", "y": "x + 0.2*y", "z": "0.2 + z*(x - p)"}, 5.7, [1, 1, 0])
+    assert ct.attractor(model).lyapunov == pytest.approx(0.0714, rel=0.08)
+    for value in (4.25, 4.3, 4.4):
+        assert ct.attractor(model.with_parameters(p=value), max_points=2**17).kind == "chaotic"
+
+
 def test_a_species_that_dies_out_is_zero_on_the_cycle():
     cycle = ct.attractor(WEB)
     assert cycle.stable and cycle.maximum["z"] == 0

@@ -38,6 +38,7 @@ from systems.errors import warn
 STALLS = ("stalled", "edge", "coarse", "retraced")
 MAX_SHRINKS = 3  # times that a cycle may shrink by `SMALLEST` without meeting a Hopf point
 MAX_RESCUES = 4  # failures in a row among sensitive cycles that are not stable
+STABLE_SHARE = 1 / 3  # of their work that stable canards are charged; they lead to stable cycles
 DECIDED = 10.0  # times its error bound: an exponent beside a doubling whose sign gives the type
 
 
@@ -70,6 +71,9 @@ class FamilyLeg(MeshLeg):
         elif patience.sensitive < math.inf:
             measure(list(filter(stands_still, fresh)))
             costs[:, 0] = list(map(is_canard, fresh))
+        costs[:, 0] *= [
+            STABLE_SHARE if orbit.exponents[1:].real.max(initial=-1) < 0 else 1 for orbit in fresh
+        ]
         spent = self._effort + np.cumsum(costs, axis=0) * fresh[0].nodes[0].size
         self._effort = tuple(spent[-1])
         return np.asarray(((spent > patience) & (costs > 0)).any(axis=1))
@@ -175,7 +179,8 @@ class FamilyProblem(OrbitProblem):
         if reason == "halved":
             return Ending("branch_point", "The cycles meet those of half the period.")
         last = path.records[-1]
-        if reason == "unseen" or (reason in STALLS and not last.critical and is_sensitive(last)):
+        stops = STALLS + ("max_points",) * (self.task.patience.sensitive < math.inf)
+        if reason == "unseen" or (reason in stops and not last.critical and is_sensitive(last)):
             # The parameter also stands still beside a homoclinic orbit.
             if (limit := self._limit(path)).info.get("equilibria"):
                 return limit
