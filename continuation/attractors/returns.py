@@ -15,6 +15,7 @@ AS_NEAR = 5.0  # a return that misses by less than this times the best one is as
 PERIODS = 2  # in a row that must repeat the one before
 CLOSING = 0.7  # of its first miss, for an orbit that is drawn to a cycle
 ALMOST, SHIFTS = 0.1, 16  # of the points' spread, for the best of so many shifts
+ROTATING = 1.5  # twice the shift misses by twice as much, as far as the section is straight
 PAUSE = 2.0  # times the shortest gap between spikes: the least pause between bursts
 
 
@@ -90,11 +91,15 @@ class PoincareSection:
         """Whether some shift takes all points near to themselves, though none does so exactly.
 
         That is Bohr's definition, and it holds on a torus. In chaos no two orbits stay together.
+        It also holds where doublings accumulate, but only a rotation's miss grows with the shift.
         """
         spread = np.ptp(self.points, axis=0).max()
-        firsts = np.abs(self.points[1 : len(self) // 2] - self.points[0]).max(axis=1)
-        best = min(self._misses(k + 1).max() for k in firsts.argsort()[:SHIFTS].tolist())
-        return bool(spread > NEAR and AS_NEAR * EXACT < best < ALMOST * spread)
+        firsts = np.abs(self.points[1 : len(self) // 3] - self.points[0]).max(axis=1)
+        best, shift = min(
+            (self._misses(k).max(), k) for k in (firsts.argsort()[:SHIFTS] + 1).tolist()
+        )
+        rotates = self._misses(2 * shift).max() > ROTATING * best
+        return bool(spread > NEAR and AS_NEAR * EXACT < best < ALMOST * spread and rotates)
 
     def drift(self) -> float:
         """How much the spreads of its earlier and its later points differ, as a share of those."""
