@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.problems.points import moved_to
+from continuation.results.cycle import Oscillation
 from systems.arrays import Array
 from systems.system import System
 
@@ -24,7 +24,7 @@ FATES = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Attractor:
+class Attractor(Oscillation):
     """An attractor that is known by an orbit on it, and not by a branch.
 
     Attributes
@@ -53,21 +53,6 @@ class Attractor:
     period: float = math.nan
     spikes: int = 0
     error: float = 0.0
-
-    @property
-    def minimum(self) -> dict[str, float]:
-        """The least value of each state."""
-        return dict(zip(self.source.states, self.bounds[0].tolist(), strict=True))
-
-    @property
-    def maximum(self) -> dict[str, float]:
-        """The largest value of each state."""
-        return dict(zip(self.source.states, self.bounds[1].tolist(), strict=True))
-
-    @property
-    def model(self) -> System:
-        """The model with this attractor's parameters, and with a point of it as the start."""
-        return moved_to(self.source, self.at)
 
     @property
     def description(self) -> str:

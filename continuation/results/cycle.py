@@ -22,8 +22,31 @@ if TYPE_CHECKING:
 SAME_VALUE, SAME_SHAPE = 1e-6, 1e-3  # of the parameter's scale, and of the period and amplitudes
 
 
+class Oscillation:
+    """What moves within `bounds` (2, n), and passes through the point `at`."""
+
+    at: dict[str, float]
+    bounds: Array
+    source: System
+
+    @property
+    def minimum(self) -> dict[str, float]:
+        """The least value of each state."""
+        return dict(zip(self.source.states, self.bounds[0].tolist(), strict=True))
+
+    @property
+    def maximum(self) -> dict[str, float]:
+        """The largest value of each state."""
+        return dict(zip(self.source.states, self.bounds[1].tolist(), strict=True))
+
+    @property
+    def model(self) -> System:
+        """The model with these parameters, and with a point of the orbit as the start."""
+        return moved_to(self.source, self.at)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Cycle:
+class Cycle(Oscillation):
     """A periodic orbit, as `at` and `cycle` of a family give it.
 
     Attributes
@@ -51,16 +74,6 @@ class Cycle:
     def error(self) -> float:
         """An estimate of the largest error of any state, relative to its amplitude."""
         return self.orbit.error
-
-    @property
-    def minimum(self) -> dict[str, float]:
-        """The least value of each state."""
-        return dict(zip(self.source.states, self.bounds[0].tolist(), strict=True))
-
-    @property
-    def maximum(self) -> dict[str, float]:
-        """The largest value of each state."""
-        return dict(zip(self.source.states, self.bounds[1].tolist(), strict=True))
 
     @property
     def _extent(self) -> Array:
@@ -94,11 +107,6 @@ class Cycle:
         """`type`, `period`, `error` and the number of `intervals`."""
         count = len(self.orbit.widths)
         return {"type": self.kind, "period": self.period, "error": self.error, "intervals": count}
-
-    @property
-    def model(self) -> System:
-        """The model with this cycle's parameters, and with a point of it as the start."""
-        return moved_to(self.source, self.at)
 
     @numerics
     def sample(self, times: Any) -> "xr.Dataset":

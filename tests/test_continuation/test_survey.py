@@ -49,7 +49,9 @@ def test_an_equilibrium_that_the_search_has_missed_is_followed(monkeypatch):
 def rotors():
     """A torus for p from 0.2 to 0.8, where the second rotor is on as well."""
     model = system(oscillators(("p + 0.5", 1), ("4*(p - 0.2)*(0.8 - p)", 2**0.5)), 0, 0.3)
-    return ct.diagram(model, P)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(survey, "FILLED", 0.1)
+        return ct.diagram(model, P)
 
 
 def test_a_torus_is_a_band_between_its_bifurcations(rotors):
@@ -113,10 +115,11 @@ def test_none_found_is_said_only_where_orbits_were_run():
     assert len(above.attractors) == 1
 
 
-def test_a_regime_is_unknown_where_orbits_only_pass_from_saddle_to_saddle():
+def test_a_regime_is_unknown_where_orbits_only_pass_from_saddle_to_saddle(monkeypatch):
     """May and Leonard's three species have an attracting heteroclinic cycle for p above 1.5."""
     rates = {a: f"{a}*(1 - {a} - 0.5*{b} - p*{c})" for a, b, c in ("xyz", "yzx", "zxy")}
     model = system(rates, 1, [0.2, 0.3, 0.4], domain=dict.fromkeys("xyz", POSITIVE))
+    monkeypatch.setattr(survey, "STATIONS", 3)
     result = ct.diagram(model, {"p": (1.6, 2.4)})
     (regime,) = result.regimes()
     assert not (regime.known or regime.attractors or regime.irregular)
