@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from continuation.attractors.fates import Fate
 from continuation.attractors.runs import LateHalf
 from continuation.problems.equilibria.solving import settle
 from continuation.problems.equilibria.system import EquilibriumSystem
+from continuation.problems.scales import NOISY
 from diagnostics.spectrum import is_stable
 from systems.arrays import Array
 
@@ -13,12 +15,12 @@ STILL = 1e-7  # the same for the motion of an orbit that stands anywhere
 LINEAR = 0.25  # of the slowest rate; an approach that is this near to it follows the linear law
 
 
-def resting_point(
+def resting_fate(
     curve: EquilibriumSystem, tail: LateHalf, is_over: bool, is_last: bool
-) -> Array | None:
-    """The equilibrium, with the parameter, that the orbit stands at or is bound for.
+) -> Fate | None:
+    """The fate of an orbit that stands still, or is bound for a stable equilibrium.
 
-    Only one at which it stands may be unstable, or not isolated. A run that `is_over` has used up
+    It is neutral where no isolated equilibrium explains that. A run that `is_over` has used up
     all time. Unless this `is_last` chance, a tiny state that still grows keeps the orbit going.
     """
     last, (lower, upper) = tail.states[-1], curve.model.bounds()
@@ -30,15 +32,17 @@ def resting_point(
         return None
     guess = np.append(np.clip(curve.model.wrap(last), lower, upper), curve.values @ curve.free)
     if (point := settle(curve, guess, lower, upper)) is None:
-        return guess if stands else None
+        return Fate("neutral", guess[:-1]) if stands else None
     distances = np.abs(curve.model.shortest(tail.states - point[:-1]) / tail.sizes).max(axis=1)
-    if stands:
-        return point if distances[-1] < ARRIVED else guess
     values = curve.eigenvalues_at(point)
+    if stands and distances[-1] >= ARRIVED:
+        return Fate("neutral", guess[:-1])
     if not is_stable(values.tolist()):
-        return None
-    arrived = distances[-len(late) :].max() < ARRIVED
-    return point if arrived or _decays_at(values[0].real, tail.times, distances) else None
+        kind = "saddles" if unstable_directions(curve, point) else "neutral"
+        return Fate(kind, point[:-1]) if stands else None
+    arrived = stands or distances[-len(late) :].max() < ARRIVED
+    is_bound = arrived or _decays_at(values[0].real, tail.times, distances)
+    return Fate("equilibrium", point[:-1]) if is_bound else None
 
 
 def _is_shrinking(tail: LateHalf) -> bool:
@@ -65,7 +69,7 @@ def unstable_directions(curve: EquilibriumSystem, point: Array) -> list[Array]:
     values, vectors = np.linalg.eig(matrix)
     found = []
     for k in np.argsort(-values.real):
-        if values[k].real > STILL**2 * np.abs(values).max() and values[k].imag >= 0:
+        if values[k].real > NOISY * np.abs(values).max() and values[k].imag >= 0:
             way = curve.laws.lift @ vectors[:, k].real
             found += [way] if values[k].imag else [way, -way]
     return found

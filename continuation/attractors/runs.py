@@ -14,6 +14,7 @@ FIRST_STEPS = 2 * STRETCH
 HUGE = 1e50  # a state beyond this has escaped
 GONE = 1e-280  # a state that falls below this is about to lose its digits, and its sign
 NOISE = 100 * EPS  # of the fastest rate
+FROZEN = 1e-9  # of the time so far; if as many steps again add less, they are creeping to a pole
 FADING = 0.1  # of a state's size: what is remembered of it as the run doubles
 FAINT = 1e-3  # of a state's size; a swing counts as at least this
 DYING = 1e-4  # of a state's size; below it, one that keeps falling is taken to be zero
@@ -133,17 +134,19 @@ class Run:
         self.model, self.u, self.steps, self.end = model, u, 0, ""
         self.peaks, self._usual = np.abs(u), sizes
         self._sizes, self._step = np.maximum(sizes, self.peaks), 0.0
-        self._periods = periods_of(model)
+        self._periods, self._time = periods_of(model), 0.0
 
     def doubled(self) -> LateHalf | None:
         """Go on for as many steps again. It gives None if no step could be taken."""
         if not self.steps:
-            self._advance(FIRST_STEPS // 2)
+            self._time = sum(part.times[-1] for part in self._advance(FIRST_STEPS // 2))
         parts = self._parts if self.end else self._advance(self.steps)
         if not parts:
             return None
         tail = LateHalf(self.model, parts, self._sizes)
-        self._sizes = tail.sizes
+        self._sizes, self._time = tail.sizes, self._time + tail.times[-1]
+        if len(tail) > 8 * FIRST_STEPS and tail.times[-1] < FROZEN * self._time and not self.end:
+            self.end = "stuck"
         return tail
 
     def _advance(self, steps: int) -> list[Stretch]:

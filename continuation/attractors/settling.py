@@ -7,7 +7,7 @@ import numpy as np
 
 from continuation.attractors.fates import Fate
 from continuation.attractors.lyapunov import DECISIVE, Growth, growth_along
-from continuation.attractors.rest import resting_point, unstable_directions
+from continuation.attractors.rest import resting_fate, unstable_directions
 from continuation.attractors.returns import EXACT, NEAR, PoincareSection, Repeat
 from continuation.attractors.runs import LateHalf, Run, bounds_of
 from continuation.problems.cycles.multipliers import measure
@@ -16,7 +16,6 @@ from continuation.problems.cycles.recurrence import cycle_near
 from continuation.problems.cycles.solving import Accuracy
 from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.scales import Window, periods_of
-from diagnostics.spectrum import is_stable
 from systems.arrays import Array
 from systems.errors import ConvergenceError
 
@@ -113,11 +112,9 @@ class Settling:
                     return Fate("domain", run.u)
             if tail is None or run.end in ("huge", "stuck"):
                 return Fate("unbounded" if (run.peaks > GROWN * first).any() else "stalled", run.u)
-            is_last, is_far = run.steps >= patience.most, (run.peaks > FAR * first.max()).any()
-            if (point := resting_point(self.curve, tail, bool(run.end), is_last)) is not None:
-                found = self._at_rest(point)
-                is_lost = found.kind == "neutral" and (np.abs(found.u) > GROWN * first).any()
-                return Fate("unbounded", run.u) if is_lost else found
+            is_last, is_far = run.steps >= patience.most, (np.abs(run.u) > FAR * first.max()).any()
+            if found := resting_fate(self.curve, tail, bool(run.end), is_last):
+                return Fate("unbounded", run.u) if found.kind == "neutral" and is_far else found
             if is_far and _keeps_growing(tail, run.peaks):
                 return Fate("unbounded", run.u)
             if tail.chatters():
@@ -128,12 +125,6 @@ class Settling:
                 return settled
             if is_last:
                 return Fate("unbounded" if _keeps_growing(tail, run.peaks) else "undecided", run.u)
-
-    def _at_rest(self, point: Array) -> Fate:
-        if unstable_directions(self.curve, point):
-            return Fate("saddles", point[:-1])
-        stable = is_stable(self.curve.eigenvalues_at(point).tolist())
-        return Fate("equilibrium" if stable else "neutral", point[:-1])
 
     def _oscillation(self, tail: LateHalf, steps: int, patience: Patience) -> Fate | None:
         swings = np.ptp(tail.points, axis=0) / tail.magnitudes
@@ -223,6 +214,7 @@ class Settling:
 
 def _keeps_growing(tail: LateHalf, records: Array | float) -> bool:
     """Whether a state's peaks pass its `records`, and rise like the time's square root at least."""
-    peaks = np.array([np.abs(part).max(axis=0) for part in np.array_split(tail.states, 8)])
+    parts = np.array_split(tail.states, 8)
+    peaks = np.array([np.abs(part).max(axis=0, initial=0) for part in parts])
     rising = (np.diff(peaks, axis=0) > 0).all(axis=0) & (peaks[-1] > 1.3 * peaks[0])
     return bool((rising & (peaks[-1] >= records) & (periods_of(tail.model) == 0)).any())

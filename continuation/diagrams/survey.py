@@ -26,7 +26,7 @@ from continuation.results.cycle import Cycle
 from continuation.results.diagram import Diagram
 from continuation.results.regimes import is_logarithmic
 from systems.arrays import Array
-from systems.errors import ModelError
+from systems.errors import ModelError, warn
 
 # These are shares of the axis.
 STATIONS = 16  # that are spread over it first
@@ -171,7 +171,8 @@ class Surveyor:
         least = BESIDE_STABLE if self._count(station.value) else USUAL
         try:
             fate = settling.fate(u, Patience(min(least, most), most))
-        except FAILURES:
+        except FAILURES as error:
+            warn(f"An orbit at {self.name} = {station.value:.6g} could not be judged: {error}")
             fate = Fate("undecided", u)
         if fate.kind == "equilibrium":
             if not self.branches.add_equilibrium(np.append(fate.u, station.value)):

@@ -178,3 +178,11 @@ def test_two_phases_lock_at_a_fold_of_cycles_and_drift_on_a_torus_below_it():
     assert_points(result, [("LPC", locking)], 1e-8)
     assert family.periods == pytest.approx(4 * math.pi / (1 + 2**0.5))
     assert (band.kind, band.lo, band.hi) == ("quasiperiodic", 0.15, pytest.approx(locking))
+
+
+def test_a_state_that_only_accumulates_leaves_a_diagram_that_says_so():
+    model = system(radial("p - R") | {"w": "1 + x^2"}, 0.5, [1, 0, 0])
+    with pytest.warns(ct.ContinuationWarning, match="No equilibrium"):
+        result = ct.diagram(model, P)
+    assert {trial.fate for trial in result.trials} == {"unbounded"}
+    assert "none found" in str(result.table()) and result.plot().get_xlabel() == "p"
