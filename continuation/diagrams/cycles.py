@@ -33,8 +33,8 @@ MAX_STATES = 30  # with more, one family takes minutes
 MAX_DEPTH = 2  # of period doublings and branch points in a row; a cascade has no end
 # Work is the cycles' intervals times the square of their coordinates. A million is a few seconds.
 # Beyond these totals, stable cycles are only listed from simulation.
-SWITCHING = (math.inf, 8e6, 3e6)  # for a family from a special point, by its depth
-PER_RANGE, MOST = 1e8, 3e7  # for one that an orbit has found, by the share of the range it may fill
+SWITCHING = (math.inf, 6e6, 3e6)  # for a family from a special point, by its depth
+PER_RANGE, MOST = 1e8, 2e7  # for one that an orbit has found, by the share of the range it may fill
 SAME_END = 1e-5  # scaled distance of a family's end from the point that it meets
 
 
@@ -50,7 +50,7 @@ class CycleExplorer(Explorer):
         self._tried: list[SpecialPoint] = []
         self._lacking: dict[SpecialPoint, str] = {}
         self._depths: dict[SpecialPoint, int] = {}  # how many switches led to a waiting point
-        self._depth, self._work = 0, 0
+        self._depth, self.work = 0, 0
         self._diagram: Diagram | None = None
         self.box = np.array(self.curve.model.kept_bounds(task.ranges))
 
@@ -97,7 +97,7 @@ class CycleExplorer(Explorer):
         """Follow the family through a cycle, found in a regime with that `share` of the axis."""
         depth = min(turns - 1, MAX_DEPTH)
         worth = min(SWITCHING[-1] + PER_RANGE * share / 4 ** (turns > 2), MOST)
-        if self.has_room and self._work < worth and not self._is_too_slow(orbit):
+        if self.has_room and self.work < worth and not self._is_too_slow(orbit):
             with suppress(*FAILURES):
                 self._take(self._through(orbit), depth)
             self.switch_all()
@@ -130,7 +130,7 @@ class CycleExplorer(Explorer):
             depth == MAX_DEPTH
             and len(cast(CyclePoint, point).orbit.widths) > self.task.accuracy.counts[0]
         )
-        if self._work >= SWITCHING[depth] or is_fine or self._is_taken(point):
+        if self.work >= SWITCHING[depth] or is_fine or self._is_taken(point):
             return
         starts = partial(families_from, self.curve, point, self.task)
         if lack := self._follow(source, depth, starts):
@@ -160,7 +160,7 @@ class CycleExplorer(Explorer):
                 problem.task = problem.task._replace(patience=HASTY)
             family = cast(CycleBranch, follow_branch(problem, seeds, self.settings))
             self._depth = depth
-            self._work += sum(o.widths.size * o.nodes.shape[1] ** 2 for o in family.orbits)
+            self.work += sum(o.widths.size * o.nodes.shape[1] ** 2 for o in family.orbits)
             if self.add(family):
                 self._join(family)
                 self.task = self.task.beside(family.orbits)

@@ -39,12 +39,13 @@ LONGEST = 2e6  # the same for one orbit
 USUAL, BESIDE_STABLE, BRIEF = 2**15, 2**18, 2**14
 
 
-class Surveyed(Protocol):
+class BranchKeeper(Protocol):
     """The branches that are being checked, to which findings are handed."""
 
     curve: EquilibriumSystem
     task: Task
     box: Array
+    work: int
 
     def diagram(self) -> Diagram:
         """It is the same object until a branch is added."""
@@ -57,7 +58,7 @@ class Surveyed(Protocol):
 class Surveyor:
     """`marks` bound the regimes of the branches, which have `counts` of stable solutions."""
 
-    def __init__(self, branches: Surveyed) -> None:
+    def __init__(self, branches: BranchKeeper) -> None:
         self.branches, self.stations, self.work = branches, list[Station](), 0
         self.name, self.window = branches.curve.parameter or "", branches.task.window
         values = (np.geomspace if is_logarithmic(self.window) else np.linspace)(*self.window, 1025)
@@ -89,7 +90,8 @@ class Surveyor:
             value = self._clear_of_marks(place)
             if everywhere or not self._count(value):
                 self._visit(value)
-        while self.work < BUDGET:
+        # Costly families leave less for narrowing down, but never less than a third.
+        while self.work < max(BUDGET - 2 * self.branches.work, BUDGET / 3):
             if not (jobs := [*self._gaps(everywhere), *self._differences()]):
                 break
             max(jobs, key=lambda job: job[0])[1]()

@@ -247,7 +247,10 @@ def test_a_huge_multiplier_labels_its_points_only_if_they_can_be_located(lopside
         multiplier = size * (zero - fraction) + rng.normal(0, noise)
         exponents = np.log([1, multiplier + 0j])
         return replace(
-            lopsided, exponents=exponents, error_bound=1e-6, tangent=np.array([0, zero - fraction])
+            lopsided,
+            exponents=exponents,
+            error_bound=1e-6,
+            tangent=np.array([0, multiplier - 1]) / size,
         )
 
     task = Task(P)

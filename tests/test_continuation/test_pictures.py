@@ -97,8 +97,8 @@ def wells(computed):
 def band(result, kind, lo, hi, sizes):
     period = 7.0 if kind == "periodic" else math.nan
     seen = [
-        Attractor(kind, 0.0, np.array([[-size, -1], [size, 1]]), {}, result.model, period)
-        for size in sizes.values()
+        Attractor(kind, 0.0, np.array([[-size, -1], [size, 1]]), {"p": p}, result.model, period)
+        for p, size in sizes.items()
     ]
     return Band(lo, hi, np.array(list(sizes)), seen)
 
