@@ -1,6 +1,9 @@
 """Short ways to write the small models of the tests. Their free parameter is always p."""
 
+import html
+import json
 import re
+import subprocess
 
 import numpy as np
 import pytest
@@ -99,3 +102,14 @@ def allee_hopf(m, k, b=0.7):
         rising = 1 / x + 1 / (1 + x) - 1 / (m + x) - 1 / (k - x) > 0
         lo, hi = np.where(rising, x, lo), np.where(rising, hi, x)
     return b * x / (1 + x)
+
+
+def browser_report(page, reader):
+    """What a script reports of a page, in Chromium with no network."""
+    head, _, tail = page.read_text("utf-8").rpartition("</body>")
+    page.write_text(head + reader + tail, "utf-8")
+    command = ["chromium", "--headless", "--no-sandbox", "--disable-gpu", "--window-size=1300,900"]
+    command += ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    command += [f"--user-data-dir={page.parent}", "--virtual-time-budget=20000", "--dump-dom"]
+    done = subprocess.run([*command, page.as_uri()], capture_output=True, text=True, timeout=120)
+    return json.loads(html.unescape(re.search("<body>REPORT(.*)END", done.stdout)[1]))

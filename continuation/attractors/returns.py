@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.attractors.runs import LateHalf
+from continuation.problems.cycles.recurrence import AS_NEAR
 from continuation.simulation.rosenbrock import between
 from systems.arrays import Array
 
 PARTS = 64  # of a step, between which a crossing is interpolated to about 1e-6 of the swing
 EXACT = 1e-5  # of the swings; a smaller miss may be the error of the steps
 NEAR = 1e-2  # the same for an orbit that may be on its way to a cycle
-AS_NEAR = 5.0  # a return that misses by less than this times the best one is as good
 PERIODS = 2  # in a row that must repeat the one before
 CLOSING = 0.7  # of its first miss, for an orbit that is drawn to a cycle
 ALMOST, SHIFTS = 0.1, 16  # of the points' spread, for the best of so many shifts

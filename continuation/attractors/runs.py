@@ -50,6 +50,11 @@ class LateHalf:
         """The states, in four parts of equal numbers of steps."""
         return np.array_split(np.repeat(self.states, 1 + 3 * (len(self) < 4), axis=0), 4)
 
+    @cached_property
+    def _peaks(self) -> list[Array]:
+        """Of each quarter."""
+        return [np.abs(part).max(axis=0) for part in self.quarters]
+
     @property
     def last(self) -> Array:
         return self.model.wrap(self.states[-1])
@@ -84,7 +89,7 @@ class LateHalf:
     @cached_property
     def alive(self) -> Array:
         """Which states are not on their way to zero, as a species is that dies out."""
-        first, *_, last = (np.abs(part).max(axis=0) for part in self.quarters)
+        first, *_, last = self._peaks
         return (last > DYING * self.sizes) | (last > first / 2 + UNDERFLOW)
 
     @cached_property
@@ -94,7 +99,7 @@ class LateHalf:
 
     def is_invaded(self) -> bool:
         """Whether a state that is too small to show is on its way up."""
-        first, *_, last = (np.abs(part).max(axis=0) for part in self.quarters)
+        first, *_, last = self._peaks
         return bool((self._is_signed & (last < FAINT * self.sizes) & (last > 2 * first)).any())
 
     @cached_property

@@ -1,17 +1,14 @@
 """Studies, CSV files and the HTML page."""
 
 import csv
-import html
-import json
 import re
 import shutil
-import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import allee_hopf
+from helpers import allee_hopf, browser_report
 from matplotlib.figure import Figure
 from typer.testing import CliRunner
 
@@ -158,13 +155,7 @@ def test_names_and_titles_stay_text(titled, tmp_path):
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs Chromium")
 def test_the_page_works_in_a_browser_with_no_network(titled, tmp_path):
     run("plot", titled, "--out", page := tmp_path / "page.html")
-    head, _, tail = page.read_text("utf-8").rpartition("</body>")
-    page.write_text(head + READER + tail, "utf-8")
-    command = ["chromium", "--headless", "--no-sandbox", "--disable-gpu", "--window-size=1300,900"]
-    command += ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    command += [f"--user-data-dir={tmp_path}", "--virtual-time-budget=20000", "--dump-dom"]
-    done = subprocess.run([*command, page.as_uri()], capture_output=True, text=True, timeout=120)
-    report = json.loads(html.unescape(re.search("<body>REPORT(.*)END", done.stdout)[1]))
+    report = browser_report(page, READER)
     assert not report["errors"] and not report["requests"]
     assert report["labels"] == ["HB1", "BP1"] and report["heading"].startswith(TITLE)
     hovered = float(re.search(r"d = ([\d.]+)", report["hover"])[1])  # a pixel is 0.0005 wide

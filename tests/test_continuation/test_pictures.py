@@ -1,18 +1,16 @@
 """Pictures, pages and tables show connections, bands, regimes and what lies outside the bounds."""
 
 import copy
-import html
 import itertools
 import json
 import math
 import re
 import shutil
-import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import system
+from helpers import browser_report, system
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 from typer.testing import CliRunner
@@ -302,13 +300,7 @@ def test_the_page_shows_the_same_and_keeps_its_labels_clear(wells, tmp_path):
     wells.bands = [band(wells, "chaotic", 0.1, 0.15, {0.12: 2})]
     wells.branches[0].outside = wells.branches[0].samples.points[:, -1] > 0
     wells.to_html(page := tmp_path / "page.html", strip=True)
-    head, _, tail = page.read_text("utf-8").rpartition("</body>")
-    page.write_text(head + READER + tail, "utf-8")
-    command = ["chromium", "--headless", "--no-sandbox", "--disable-gpu", "--window-size=1300,900"]
-    command += ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
-    command += [f"--user-data-dir={tmp_path}", "--virtual-time-budget=20000", "--dump-dom"]
-    done = subprocess.run([*command, page.as_uri()], capture_output=True, text=True, timeout=120)
-    report = json.loads(html.unescape(re.search("<body>REPORT(.*)END", done.stdout)[1]))
+    report = browser_report(page, READER)
     assert not report["errors"]
     first, _, states = report["views"]
     assert {"chaos", "attractors unknown", "outside the bounds"} < set(first["legend"])
