@@ -8,18 +8,16 @@ See Higham, Accuracy and Stability of Numerical Algorithms, section 14.4.
 
 from enum import Enum, auto
 
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from systems.arrays import Value, namespace, stacked_like
+from systems.arrays import Value, is_jax, namespace
+from systems.native.algebra import TINY_PIVOT
 
 MAX_UNROLLED = 9  # unknowns; the code grows as their square
-TINY_PIVOT = 1e-100  # stands for an exact zero, so that a consistent singular system is solved
 
 
 class Method(Enum):
-    """How compiled code solves. Only LAPACK keeps a loop from being one kernel."""
+    """How compiled code solves. LAPACK is for JAX alone, and keeps a loop from being one kernel."""
 
     UNROLLED = auto()  # the fastest for a few unknowns
     LOOP = auto()  # slower, but it compiles as fast at any size
@@ -28,11 +26,14 @@ class Method(Enum):
 
 def solve_traced(matrix: Value, sides: Value, method: Method) -> Value:
     """Solve for the columns of `sides` (n, k)."""
+    xp = namespace(matrix)
+    if method is not Method.UNROLLED and not is_jax(xp):
+        return xp.linalg.solve(matrix, sides)
     size = _size(matrix).max(axis=1, keepdims=True) + TINY_PIVOT
-    system = jnp.concatenate([matrix, sides], axis=1)
-    if method is Method.LOOP:
-        return in_loop(system * (1 / size))
-    return (by_lapack if method is Method.LAPACK else unrolled)(system / size)[0]
+    system = xp.concatenate([matrix, sides], axis=1) * (1 / size)
+    if method is Method.UNROLLED:
+        return unrolled(system)[0]
+    return _in_loop(system) if method is Method.LOOP else by_lapack(system)[0]
 
 
 def unrolled(system: Value) -> tuple[Value, Value]:
@@ -40,35 +41,36 @@ def unrolled(system: Value) -> tuple[Value, Value]:
     xp = namespace(system)
     rows = list(xp.unstack(system))
     sign: Value = 1.0
-    select, size = (lax.select, lax.abs) if xp is jnp else (np.where, np.abs)
+    select = xp.where
+    if is_jax(xp):
+        from jax import lax
+
+        select = lax.select  # it traces sooner
     for k in range(len(rows)):
         for i in range(k + 1, len(rows)):
-            swap = size(rows[i][k]) > size(rows[k][k])
-            if xp is jnp or swap.any():
+            swap = abs(rows[i][k]) > abs(rows[k][k])
+            if xp is not np or swap.any():
                 rows[k], rows[i] = select(swap, rows[i], rows[k]), select(swap, rows[k], rows[i])
-                sign = sign if xp is jnp else select(swap, -sign, sign)
+                sign = select(swap, -sign, sign) if xp is np else sign
         pivot = rows[k][k]
-        if xp is jnp:
-            rows[k] /= jnp.where(pivot == 0, TINY_PIVOT, pivot)
-        else:
+        if xp is np:
             rows[k], sign = rows[k] * (1 / pivot), sign * np.sign(pivot)
+        else:
+            rows[k] *= 1 / xp.where(pivot == 0, TINY_PIVOT, pivot)
         rows = [row if i == k else row - row[k] * rows[k] for i, row in enumerate(rows)]
     return xp.stack(rows)[:, len(rows) :], sign
 
 
-def entry(array: Value, index: Value, axis: int) -> Value:
-    """The slice of length 1 at a traced index."""
-    return lax.dynamic_index_in_dim(array, index, axis, allow_negative_indices=False)
+def _in_loop(system: Value) -> Value:
+    import jax.numpy as jnp
+    from jax import lax
 
+    rows = np.arange(len(system))[:, None]
 
-def in_loop(system: Value, *, pivoting: bool = True) -> Value:
-    """The solution, by a traced loop. A stack must do without `pivoting`."""
-    rows = stacked_like(np.arange(len(system)), system)
+    def entry(array: Value, index: Value, axis: int) -> Value:
+        return lax.dynamic_index_in_dim(array, index, axis, allow_negative_indices=False)
 
     def eliminate(k: Value, system: Value) -> Value:
-        if not pivoting:
-            row = entry(system, k, 0)
-            return system - (entry(system, k, 1) - (rows == k)) / entry(row, k, 1) * row
         best = jnp.where(rows >= k, _size(entry(system, k, 1)), -1).argmax()
         row = entry(system, best, 0)
         pivot = entry(row, k, 1)
@@ -80,11 +82,15 @@ def in_loop(system: Value, *, pivoting: bool = True) -> Value:
 
 
 def _size(values: Value) -> Value:
-    return jnp.abs(values.real) + jnp.abs(values.imag) if jnp.iscomplexobj(values) else abs(values)
+    is_complex = namespace(values).iscomplexobj(values)
+    return abs(values.real) + abs(values.imag) if is_complex else abs(values)
 
 
 def by_lapack(system: Value) -> tuple[Value, Value]:
-    """The solution in traced code, and the sign of a real determinant."""
+    """The solution in JAX, and the sign of a real determinant."""
+    import jax.numpy as jnp
+    from jax import lax
+
     n = len(system)
     factors, pivots, order = lax.linalg.lu(system[:, :n])
     flips = (pivots != np.arange(n)).sum() + (factors.diagonal().real < 0).sum()

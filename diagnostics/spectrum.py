@@ -3,10 +3,9 @@
 import math
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
+from systems import control
 from systems.arrays import Array, Value, namespace
 
 NOISE = 2e-14  # of the largest eigenvalue; a smaller real part has no trustworthy sign
@@ -16,14 +15,14 @@ STIFF = 1e7  # beyond this ratio of eigenvalues, the small ones are taken from t
 def _refined(xp: Any, matrix: Value, values: Value, inverse: Value) -> tuple[Value, Value]:
     """Take the slow eigenvalues from the inverse, where they are the large, accurate ones.
 
-    Returns the eigenvalues and their rounding errors. `xp` is NumPy or its JAX twin.
+    Returns the eigenvalues and their rounding errors. `xp` is their `namespace`.
     """
-    values = values[xp.argsort(xp.abs(values))]
+    values = xp.take(values, xp.argsort(xp.abs(values)))
     largest = xp.abs(values[-1])
     # The determinant's sensitivity to rounding of the entries, which no choice of units changes.
     regular = NOISE * xp.abs(matrix * inverse.T).sum() < 1
     slow = 1 / xp.linalg.eigvals(xp.where(regular, inverse, xp.eye(len(matrix))))
-    slow = slow[xp.argsort(xp.abs(slow))]
+    slow = xp.take(slow, xp.argsort(xp.abs(slow)))
     errors = xp.abs(slow) ** 2 / xp.abs(slow[0])
     better = regular & (errors < largest)
     return xp.where(better, slow, values), NOISE * xp.where(better, errors, largest)
@@ -31,19 +30,20 @@ def _refined(xp: Any, matrix: Value, values: Value, inverse: Value) -> tuple[Val
 
 def sorted_parts(matrix: Value) -> tuple[Value, Value]:
     """Real and imaginary parts by falling real part. Real parts within rounding are 0."""
-    if namespace(matrix) is np:
+    if (xp := namespace(matrix)) is np:
         found = np.array(eigenvalues(matrix))
         return found.real, found.imag
-    values = jnp.linalg.eigvals(matrix)
-    sizes = jnp.abs(values)
-    values, noise = lax.cond(
+    values = xp.linalg.eigvals(matrix)
+    sizes = xp.abs(values)
+    values, noise = control.cond(
+        xp,
         sizes.max() > STIFF * sizes.min(),
-        lambda: _refined(jnp, matrix, values, jnp.linalg.inv(matrix)),
-        lambda: (values, jnp.full(len(matrix), NOISE * sizes.max())),
+        lambda: _refined(xp, matrix, values, xp.linalg.inv(matrix)),
+        lambda: (values, np.full(len(matrix), NOISE) * sizes.max()),
     )
-    real = jnp.where(jnp.abs(values.real) <= noise, 0.0, values.real)
-    falling, imaginary = lax.sort((-real, -values.imag), num_keys=2)
-    return -falling, -imaginary
+    real = xp.where(xp.abs(values.real) <= noise, 0.0, values.real)
+    order = xp.lexsort((-values.imag, -real))
+    return xp.take(real, order), xp.take(values.imag, order)
 
 
 def eigenvalues(matrix: Array, *, raw: bool = False) -> list[complex]:

@@ -1,25 +1,28 @@
 """Array types, products for every kind of array, and the scope in which all numerics run.
 
-Most formulas are written once, for one point in NumPy, for a stack of points along a last axis, and
-for JAX's tracers.
+Most formulas are written once, for one point in NumPy, for a stack of points along a last axis, for
+the staged arrays of `native`, and for JAX's tracers. JAX is slow to import, so only what needs it
+does so.
 """
 
 import functools
 import itertools
 import math
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any, ParamSpec, TypeVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
 from systems.errors import OutOfMemoryError
+from systems.native import twin
+from systems.native.memory import Memory
+from systems.native.staged import Staged
 
 Array = NDArray[Any]
-# A JAX tracer inside compiled code, a NumPy array or a float outside it.
+# A staged array or a JAX tracer inside compiled code, a NumPy array or a float outside it.
 Value = Any
 
 EPS = float(np.finfo(float).eps)
@@ -37,13 +40,27 @@ _SWITCHES = {
     "transfer_guard_device_to_host": "allow",
 }
 
+_PLAIN = (np.ndarray, np.generic, float)
+
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 
 
 def namespace(value: Value) -> Any:
-    """NumPy for its own arrays and for numbers, and otherwise its twin in JAX."""
-    return np if isinstance(value, np.ndarray | np.generic | float) else jnp
+    """NumPy for its own arrays and for numbers, and otherwise its twin in `native` or in JAX."""
+    if isinstance(value, _PLAIN):
+        return np
+    return twin if isinstance(value, Staged | Memory) else sys.modules["jax.numpy"]
+
+
+def is_jax(xp: Any) -> bool:
+    """Whether a `namespace` is JAX's."""
+    return xp is not np and xp is not twin
+
+
+def indices(vector: Value) -> Value:
+    """Those of a vector's entries."""
+    return vector.indices() if isinstance(vector, Staged) else np.arange(len(vector))
 
 
 def times(matrix: Value, vector: Value) -> Value:
@@ -102,6 +119,8 @@ def true_runs(flags: Array) -> list[tuple[int, int]]:
 @contextmanager
 def without_debugging() -> Iterator[None]:
     """Turn off JAX's debugging switches, for this block and this thread alone."""
+    import jax
+
     with ExitStack() as stack:
         for name, plain in _SWITCHES.items():
             if getattr(jax.config, f"jax_{name}") not in (plain, None):
@@ -110,14 +129,22 @@ def without_debugging() -> Iterator[None]:
 
 
 def numerics(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Run in float64, with NaN and infinity as ordinary values. No global setting changes."""
+    """Run in float64, with NaN and infinity as ordinary values. No global setting changes.
+
+    JAX is left alone until it has been imported. So code that imports it late needs its own scope.
+    """
 
     @functools.wraps(function)
     def scoped(*args: _P.args, **kwargs: _P.kwargs) -> _R:
         try:
-            with jax.enable_x64(True), without_debugging(), np.errstate(all="ignore"):
-                return function(*args, **kwargs)
-        except (MemoryError, jax.errors.JaxRuntimeError) as error:
+            with np.errstate(all="ignore"):
+                if "jax" not in sys.modules:
+                    return function(*args, **kwargs)
+                import jax
+
+                with jax.enable_x64(True), without_debugging():
+                    return function(*args, **kwargs)
+        except (MemoryError, RuntimeError) as error:
             exhausted = isinstance(error, MemoryError) or "Out of memory" in str(error)
             if isinstance(error, OutOfMemoryError) or not exhausted:
                 raise

@@ -41,6 +41,20 @@ class Laws(NamedTuple):
     def none(n: int) -> "Laws":
         return Laws(np.zeros((0, n)), np.zeros(0), np.arange(n), np.eye(n), np.zeros((0, 0)))
 
+    def pattern(self) -> tuple[bytes, ...]:
+        """What compiled code fixes: the independent states, and which numbers are zero."""
+        return self.kept.tobytes(), (self.weights != 0).tobytes(), (self.sources != 0).tobytes()
+
+    def numbers(self) -> list[Array]:
+        """What compiled code takes as data."""
+        return [self.weights, self.totals, self.lift, self.sources] if len(self.totals) else []
+
+    def with_numbers(self, weights: Value, totals: Value, lift: Value, sources: Value) -> "Laws":
+        """Laws of this `pattern`."""
+        pairs = (weights, self.weights), (lift, self.lift), (sources, self.sources)
+        weights, lift, sources = (new * (old != 0) for new, old in pairs)
+        return Laws(weights, totals, self.kept, lift, sources)
+
     @property
     def ties(self) -> Value:
         """The change (n, r) of the states as each total grows by 1."""

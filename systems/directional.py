@@ -2,8 +2,6 @@
 
 from functools import partial
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from systems.arrays import Value, namespace
@@ -18,11 +16,15 @@ def _traced(field: Field, order: int, u: Value, p: Value, free: Value, v: Value)
     if isinstance(field, TypedField):
         tape = _tape(field, order, len(free), len(v))
         return tape.traced([u, p, free.ravel(), v]).reshape(len(u), -1)
+    import jax
+
     if order:
         way = v[: len(u)], (v[len(u) :, None] * free[: len(v) - len(u)]).sum(axis=0)
         return jax.jvp(lambda u, p: _traced(field, order - 1, u, p, free, v), (u, p), way)[1]
     rates, jacobians = jax.vmap(field.traced_linear, (None, None, 0))(u, p, free)
-    return jnp.concatenate([rates[0, :, None], jacobians[0, :, :-1], jacobians[..., -1].T], axis=1)
+    return jax.numpy.concatenate(
+        [rates[0, :, None], jacobians[0, :, :-1], jacobians[..., -1].T], axis=1
+    )
 
 
 def directional(field: Field, order: int, u: Value, p: Value, free: Value, v: Value) -> Value:
@@ -37,7 +39,9 @@ def directional(field: Field, order: int, u: Value, p: Value, free: Value, v: Va
         inputs = np.concatenate([u, p, free.ravel(), v]).tolist()
         return np.reshape(_tape(field, order, len(free), len(v)).at(inputs), (len(u), -1))
     if ("directional", order) not in field.compiled:
-        field.compiled["directional", order] = jax.jit(partial(_traced, field, order))
+        from systems.jitting import host_jit
+
+        field.compiled["directional", order] = host_jit(partial(_traced, field, order))
     return np.asarray(field.compiled["directional", order](u, p, free, v))
 
 

@@ -21,11 +21,13 @@ class Field(ABC):
         Code compiled for this field, kept by whoever compiled it. It lives as long as the field.
     elementary
         Whether the traced code needs no library call, so that it can be part of one kernel.
+    is_typed
+        Whether the traced methods also take the staged arrays of `native`.
     has_switches, hides_switches
         Whether `switches` gives any function, and whether the field may have corners beside those.
     """
 
-    has_switches = hides_switches = False
+    is_typed = has_switches = hides_switches = False
 
     def __init__(self, elementary: bool) -> None:
         self.elementary = elementary

@@ -9,10 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend import core
 
-from systems import checks, switches
+from systems import checks, function_switches
 from systems.arrays import Array, Value, numerics
 from systems.errors import ModelError, warn
 from systems.field import Field
+from systems.jitting import host_jit
 from systems.operations import OPERATIONS
 
 DIFFERENCE = 2e-3  # relative step of five-point differences, which then keep about 9 digits
@@ -65,7 +66,7 @@ class FunctionField(Field):
         super().__init__(elementary=used <= _ELEMENTARY and max(sizes, default=0) <= MAX_ELEMENTARY)
         # In reverse mode an infinite slope spoils its own column only, but loops have no such mode.
         self._differentiate = jax.jacfwd if "while" in used else jax.jacrev
-        seen = switches.survey(programs[0])
+        seen = function_switches.survey(programs[0])
         self.has_switches, self.hides_switches = True in seen, False in seen
 
     @numerics
@@ -130,7 +131,7 @@ class FunctionField(Field):
 
     def _traced_switches(self, u: Value, p: Value, free: Value) -> tuple[Value, Value]:
         program = jax.make_jaxpr(lambda u, p: self.traced_value(u, p))(u, p)
-        return jnp.concatenate(list(switches.in_program(program, u, p))), free
+        return jnp.concatenate(list(function_switches.in_program(program, u, p))), free
 
     def _differenced_derivatives(
         self, u: Array, p: Array, free: Array, v: Array
@@ -144,10 +145,9 @@ class FunctionField(Field):
         )
         return (a - e + 8 * (d - b)) / (12 * step), (16 * (b + d) - 30 * c - a - e) / (12 * step**2)
 
-    @numerics
     def _call(self, name: str, function: Callable[..., Any], *args: Array) -> tuple[Array, Array]:
         if name not in self.compiled:
-            self.compiled[name] = jax.jit(function)
+            self.compiled[name] = host_jit(function)
         first, second = self.compiled[name](*args)
         return np.array(first), np.array(second)
 

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Callable
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from systems import taylor
@@ -13,7 +11,7 @@ from systems.errors import ModelError
 from systems.field import Field
 from systems.monomials import Monomials
 from systems.operations import OPERATIONS
-from systems.unrolling import Program, program_of
+from systems.programs import Program, program_of
 
 __all__ = ["Monomials", "compose"]
 
@@ -102,7 +100,9 @@ def _by_nesting(field: Field, monomials: Monomials, inputs: Array, n: int) -> Ar
         )
     key = ("series", monomials.variables, order)
     if key not in field.compiled:
-        field.compiled[key] = jax.jit(_coefficients(field, monomials, n))
+        from systems.jitting import host_jit
+
+        field.compiled[key] = host_jit(_coefficients(field, monomials, n))
     if not np.iscomplexobj(inputs):
         return np.array(field.compiled[key](inputs))
     # For the inputs real + s * imaginary, the result is a polynomial in s. It is wanted at s = i.
@@ -117,6 +117,9 @@ def _coefficients(field: Field, monomials: Monomials, n: int) -> Callable[[Value
 
     A monomial of lower degree fills its spare places with a variable on which nothing depends.
     """
+    import jax
+    import jax.numpy as jnp
+
     k, order = monomials.variables, monomials.order
     counts = np.column_stack([monomials.exponents, order - monomials.degrees])
     directions = np.eye(k + 1)[[np.repeat(np.arange(k + 1), row) for row in counts]]

@@ -4,11 +4,10 @@ import copy
 import itertools
 import math
 import os
+import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Self
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from systems import checks
@@ -17,7 +16,6 @@ from systems.confinement import confining_box
 from systems.equations import Equations, texts
 from systems.errors import ModelError, warn
 from systems.field import Field
-from systems.function_field import FunctionField
 from systems.invariance import InvariantBox
 from systems.quantities import quantities
 from systems.readers import read_recipe
@@ -90,7 +88,12 @@ class System:
         self._inferred: InvariantBox | None = None
         self._periodic = self._checked_periods(periodic)
         self._start = self._checked_start(start)
-        self.field = f if isinstance(f, Field) else FunctionField(f, self._states, self._parameters)
+        if isinstance(f, Field):
+            self.field = f
+        else:
+            from systems.function_field import FunctionField
+
+            self.field = FunctionField(f, self._states, self._parameters)
         definitions = self.text.definitions if self.text else ()
         self._totals, self._auxiliary = (
             quantities(Equations(texts(table), definitions, tuple(parameters)), self._states)
@@ -406,9 +409,9 @@ class System:
             u = [given[state] for state in self._states]
         if np.shape(u) != (len(self._states),):
             raise ModelError(f"Expected {len(self._states)} states, not the shape {np.shape(u)}.")
-        if isinstance(u, jax.core.Tracer):
+        if (jax := sys.modules.get("jax")) and isinstance(u, jax.core.Tracer):
             with without_debugging():
-                return self.field.traced_value(u, jnp.asarray(values, u.dtype))
+                return self.field.traced_value(u, jax.numpy.asarray(values, u.dtype))
         return numerics(self.field.linear)(np.array(u, float), values, 0 * values)[0]
 
     def __repr__(self) -> str:

@@ -1,17 +1,16 @@
-"""Evaluation of a graph: one point in Python floats, many in NumPy, or traced for JAX."""
+"""Evaluation of a graph: one point in Python floats, many in NumPy, or traced."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from systems.arrays import Array, Value
 from systems.graph import Graph
-from systems.operations import OPERATIONS
+from systems.native.staged import Staged, items_of
+from systems.operations import OPERATIONS, form_of
 
 # Longer tapes are evaluated a layer at a time: XLA takes about a millisecond to compile each
 # operation, whether it acts on a scalar or on a vector.
@@ -62,8 +61,9 @@ class Tape:
 
     def _run(self, form: str, slots: list[Value]) -> list[Value]:
         if form not in self._programs:
+            functions = {name: form_of(name, form) for name, _ in self._groups}
             self._programs[form] = [
-                (_binary(getattr(OPERATIONS[name], form), len(args)), args[0], args[-1])
+                (_binary(functions[name], len(args)), args[0], args[-1])
                 for name, args in self._steps
             ]
         for function, a, b in self._programs[form]:
@@ -116,7 +116,13 @@ class Tape:
         return slots[self._outputs]
 
     def traced(self, vectors: Sequence[Value]) -> Value:
-        """The outputs as one JAX vector. `vectors` hold the inputs, in order."""
+        """The outputs as one vector, staged or of JAX. `vectors` hold the inputs, in order."""
+        if any(isinstance(vector, Staged) for vector in vectors):
+            inputs = [entry for vector in vectors for entry in items_of(vector)]
+            return Staged(self._run("staged", inputs + self._constants))
+        import jax.numpy as jnp
+        from jax import lax
+
         dtype = vectors[0].dtype
         constants = np.array(self._constants, dtype)
         if len(self._steps) <= max(MAX_UNROLLED, LAYER_COST * len(self._groups)):
@@ -124,6 +130,6 @@ class Tape:
             return jnp.stack(self._run("traced", [*scalars, *constants]))
         slots = jnp.concatenate([*vectors, constants, jnp.zeros(len(self._steps), dtype)])
         for operation, arguments, begin, _ in self._layers:
-            layer = OPERATIONS[operation].traced(*(slots[a] for a in arguments))
+            layer = form_of(operation, "traced")(*(slots[a] for a in arguments))
             slots = lax.dynamic_update_slice(slots, layer, (begin,))
         return slots[np.array(self._outputs)]

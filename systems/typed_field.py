@@ -4,11 +4,10 @@ import functools
 import math
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 from systems import removable, switches
-from systems.arrays import Array, Value
+from systems.arrays import Array, Value, namespace
 from systems.derivatives import along, gradients
 from systems.equations import Equations, Translator
 from systems.field import Field
@@ -71,6 +70,8 @@ class TypedField(Field):
 
     `state_nodes`, `parameter_nodes` and `rate_nodes` are places in `graph`.
     """
+
+    is_typed = True
 
     def __init__(self, equations: Equations) -> None:
         super().__init__(elementary=True)
@@ -142,11 +143,12 @@ class TypedField(Field):
         )
 
     def traced_linear(self, u: Value, p: Value, free: Value) -> tuple[Value, Value]:
-        rates, entries = jnp.split(self._linear.traced([u, p, free]), [len(self.state_nodes)])
+        xp = namespace(u)
+        rates, entries = xp.split(self._linear.traced([u, p, free]), [len(self.state_nodes)])
         if not self._dense:
             sources = np.full(math.prod(self._shape), len(entries))
             sources[self._places] = np.arange(len(entries))
-            entries = jnp.append(entries, 0.0)[sources]
+            entries = xp.append(entries, 0.0)[sources]
         return rates, entries.reshape(self._shape)
 
     def linear(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:

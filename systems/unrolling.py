@@ -17,7 +17,6 @@ from systems.field import Field
 from systems.functions import FUNCTIONS, OPERATORS
 from systems.graph import ONE, ZERO, Graph
 from systems.operations import OPERATIONS
-from systems.typed_field import TypedField
 
 MAX_NODES = 100_000  # a larger function is better left as arrays
 
@@ -49,15 +48,6 @@ _SCALAR: dict[str, Callable[..., int]] = {
     "rsqrt": lambda g, a: g("div", ONE, g("sqrt", a)),
     "logistic": lambda g, a: g("div", ONE, g("add", ONE, g("exp", g("neg", a)))),
 }
-
-
-class Program(NamedTuple):
-    """A field as a graph, with the nodes of its states, its parameters and its rates."""
-
-    graph: Graph
-    states: list[int]
-    parameters: list[int]
-    rates: list[int]
 
 
 class _Nodes(NamedTuple):
@@ -151,21 +141,13 @@ class _Unroller:
 
 
 @numerics
-def _unrolled(field: Field, n: int, m: int) -> Program | None:
+def unrolled_graph(field: Field, n: int, m: int) -> tuple[Any, ...] | None:
+    """The graph, and the nodes of the n states, of the m parameters and of the rates."""
     closed = jax.make_jaxpr(lambda u, p: field.traced_value(u, p))(np.ones(n), np.ones(m))
     unroller = _Unroller()
     inputs = unroller.graph.inputs(n), unroller.graph.inputs(m)
     try:
         (rates,) = unroller.run(closed, [_Nodes(np.array(nodes, np.int64)) for nodes in inputs])
-        return Program(unroller.graph, *inputs, unroller.places(rates).tolist())
+        return unroller.graph, *inputs, unroller.places(rates).tolist()
     except _NotElementary:
         return None
-
-
-def program_of(field: Field, n: int, m: int) -> Program | None:
-    """The graph of a field with n states and m parameters, or None if it has none."""
-    if isinstance(field, TypedField):
-        return Program(field.graph, field.state_nodes, field.parameter_nodes, field.rate_nodes)
-    if "program" not in field.compiled:
-        field.compiled["program"] = _unrolled(field, n, m)
-    return field.compiled["program"]

@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.attractors.runs import LateHalf
-from continuation.jacobians.collocation import interiors
+from continuation.jacobians.intervals import radau_transfers
 from continuation.problems.cycles.chart import chart_for
-from continuation.problems.cycles.system import interval_matrices
 from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.scales import UNDERFLOW, Window
 from continuation.simulation.rosenbrock import between
@@ -103,8 +102,7 @@ def _growth(curve: EquilibriumSystem, tail: LateHalf, steps: slice, window: Wind
             jacobians[~np.isfinite(jacobians)] = 0
             jacobians[absent], jacobians[absent, absent] = 0, -1
             volume += np.einsum("iilj,l->", jacobians[..., :-1], scheme.weights)
-            sides = np.tile(np.eye(k)[..., None], (DEGREE, 1, jacobians.shape[-1]))
-            factors = interiors(interval_matrices(scheme, jacobians), sides)[-k:].transpose(2, 0, 1)
+            factors = radau_transfers(jacobians.transpose(2, 0, 1, 3))
             across = floquet.across_flow(factors[None], flows[None, some])[1][:, :-1]
             grown, vector = floquet.growths(across, vector)
             logs[block] += grown.item()

@@ -11,6 +11,7 @@ import numpy as np
 
 from continuation.diagrams.equilibria import EquilibriumExplorer
 from continuation.diagrams.explorer import FAILURES, NARROW, Explorer
+from continuation.diagrams.survey import Surveyor
 from continuation.engine.state import Settings
 from continuation.problems.cycles.canards import HOPELESS, leading, stands_still
 from continuation.problems.cycles.orbit import Orbit
@@ -261,9 +262,6 @@ def with_cycles(
                 "give cycles=False, or --no-cycles on the command line."
             )
         return equilibria
-    # diffrax is slow to import.
-    from continuation.diagrams.survey import Surveyor
-
     if can_oscillate := count > 1 or bool(equilibria.model.periodic):
         explorer.explore()
     survey = Surveyor(explorer).run(everywhere=can_oscillate)

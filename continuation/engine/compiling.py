@@ -13,6 +13,7 @@ from jax import lax
 
 from systems.arrays import Array, Value
 from systems.errors import warn
+from systems.jitting import host_device, on_host
 
 # Left to itself XLA would drop the reduction of `across_lanes`, or hand it to a code generator
 # that repeats shared terms without end. Threads are better spent on whole batches.
@@ -63,9 +64,8 @@ def compile_for_cpu(
     function: Callable[[Value], Value], example: Array, fused: bool, options: Mapping[str, Any]
 ) -> tuple[Any, bool]:
     """One kernel if that is wanted and this XLA takes the hint, and whether it did."""
-    # One curve is a chain of small steps, for which a CPU beats any accelerator.
-    with jax.default_device(jax.devices("cpu")[0]):
-        if fused:
+    with on_host():
+        if fused and host_device().platform == "cpu":
             with suppress(ImportError, TypeError, jax.errors.JaxRuntimeError):
                 program = jax.jit(as_one_kernel(function)).lower(example).compile(dict(options))
                 if _HINT in (program.as_text() or _HINT):

@@ -7,10 +7,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import numpy as np
-from jax import lax
 
+from systems import control, trees
 from systems.arrays import Value, namespace
 
 MAX_ITERATIONS = 8  # a good step needs 3 or 4
@@ -47,10 +46,11 @@ def correct(
     """Subtract scaled corrections from `guess`. One above `longest` is a failure.
 
     With no `tolerance`, the last `extra` belongs to a point that is already exact to rounding, so
-    that tests have no error from the iteration. Traced code needs a `blank` of its shape. With
+    that tests have no error from the iteration. JAX needs a `blank` of its shape. With
     `unrolled`, that many iterations are written out in place of a loop.
     """
     xp = namespace(guess)
+    negligible = xp.maximum(ROUNDING * xp.size(guess), tolerance)
 
     def iterate(last: Iterate) -> Iterate:
         change, extra = correction(last.point)
@@ -58,19 +58,15 @@ def correct(
         spent = xp.equal(last.steps, (unrolled or MAX_ITERATIONS) - 1)
         at_rest = (size < SETTLED) | (size > STAGNANT * last.size) | spent
         small = (last.size < QUADRATIC) & (size < xp.minimum(QUADRATIC, MAX_NOISE * longest))
-        converged = (small & at_rest) | (size < max(ROUNDING * len(guess), tolerance))
+        converged = (small & at_rest) | (size < negligible)
         allowed = xp.minimum(contraction * last.size + QUADRATIC, longest)
         going = ~converged & (size < allowed) & ~spent
         return Iterate(last.point - scale * change, extra, size, last.steps + 1, converged, going)
 
     last = Iterate(guess, blank, np.inf, 0.0, False, True)
-    if xp is np:
-        while last.going:
-            last = iterate(last)
-        return last
     if not unrolled:
-        return lax.while_loop(lambda last: last.going, iterate, last)
+        return control.repeat(xp, iterate, lambda last: last.going, last)
     last = iterate(last)
     for _ in range(unrolled - 1):
-        last = jax.tree.map(partial(xp.where, last.going), iterate(last), last)
+        last = trees.mapped(partial(xp.where, last.going), iterate(last), last)
     return last

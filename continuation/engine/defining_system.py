@@ -5,12 +5,11 @@ from collections.abc import Hashable, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from continuation.engine.jacobian import Jacobian
 from continuation.engine.newton import Convergence, newton
+from systems import trees
 from systems.arrays import Array, Value, norm
 
 # Keeps XLA from handing sums over large arrays to a library, which one kernel cannot call.
@@ -41,8 +40,8 @@ class Reading(NamedTuple):
 class DefiningSystem(ABC):
     """`size - 1` equations in `size` unknowns.
 
-    `linearize`, `read` and `adapt` take NumPy's arrays or JAX's tracers. They are traced once for
-    each `key`, so they may use only what the key fixes, and get every other number through `data`.
+    `linearize`, `read` and `adapt` take every kind of array. They are traced once for each `key`,
+    so they may use only what the key fixes, and get every other number through `data`.
 
     Attributes
     ----------
@@ -54,12 +53,17 @@ class DefiningSystem(ABC):
         The vector of run-time numbers.
     key
         Systems with equal keys share the code that the engine keeps in `compiled`.
+    is_native
+        Whether that code comes from `native`, and not from JAX.
+    is_long
+        Whether `native` takes the vectors as long ones, whose lengths the key need not fix. `data`
+        is then `Memory`.
     elementary
-        True if the traced code calls no library, such as LAPACK. It then runs as one kernel.
+        True if the traced code calls no library, such as LAPACK. JAX then makes it one kernel.
     tolerance
         A scaled correction below this ends Newton's method. At 0 it goes on to rounding.
-    chunk
-        The most points in one call of compiled code. At 0 the engine chooses.
+    attempts
+        The most steps that one call of compiled code tries. Ctrl-C waits for its end.
     options
         For XLA. LLVM's higher levels take longer to compile a small system, and gain nothing.
     """
@@ -68,8 +72,9 @@ class DefiningSystem(ABC):
     parity: Array
     data: Array = np.zeros(0)
     key: Hashable = None
-    record_size = border_size = chunk = 0
-    elementary = False
+    record_size = border_size = 0
+    is_native = is_long = elementary = False
+    attempts = 64
     tolerance = 0.0
     options: Mapping[str, Any] = MappingProxyType({"xla_backend_optimization_level": 1})
 
@@ -95,10 +100,9 @@ class DefiningSystem(ABC):
         return np.zeros(self.border_size)
 
     def blank_jacobian(self) -> Jacobian:
-        """One of zeros, with which a compiled loop begins. An override saves tracing twice."""
-        vectors = (jnp.zeros(size) for size in (self.size, self.border_size, len(self.data)))
-        shapes = jax.eval_shape(self.linearize, *vectors)[1]
-        return jax.tree.map(lambda part: jnp.zeros(part.shape), shapes)
+        """One of zeros, with which JAX's loop begins."""
+        found = self.linearize_at(np.ones(self.size))[1]
+        return trees.mapped(np.zeros_like, found)
 
     def linearize_at(self, point: Array) -> tuple[Array, Jacobian]:
         """`linearize` on the host, for rare work between steps."""

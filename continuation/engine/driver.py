@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from continuation.engine.ends import finish
-from continuation.engine.kernel import loop_for
+from continuation.engine.kernel import run_steps
 from continuation.engine.leg import Leg
 from continuation.engine.path import POLE, Ending, Path, Zero, join
 from continuation.engine.problem import B, Problem
@@ -116,5 +116,5 @@ def _run(leg: Leg, max_points: int) -> Status:
         if (room := max_points + 1 - len(leg)) <= 0:
             leg.reason = "max_points"
         elif most := min(leg.prepare(), room):
-            status = leg.accept(*loop_for(leg.system).run(leg.system, leg.state, leg.limits, most))
+            status = leg.accept(*run_steps(leg.system, leg.state, leg.limits, most))
     return status

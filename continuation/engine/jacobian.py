@@ -12,7 +12,7 @@ from systems.arrays import Array, Value, unit
 class Jacobian(ABC):
     """The derivative J of `size - 1` equations by `size` unknowns, stored in any way.
 
-    A form that is used in compiled code must be a tree of arrays to JAX. Only `solve` is traced.
+    A form that is used in compiled code must be a record of `trees`. Only `solve` is traced.
     """
 
     @abstractmethod

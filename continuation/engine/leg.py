@@ -10,10 +10,9 @@ import numpy as np
 from continuation.engine import rescue
 from continuation.engine.arc import Arc
 from continuation.engine.defining_system import DefiningSystem
-from continuation.engine.kernel import loop_for
 from continuation.engine.metric import share
 from continuation.engine.rescue import Restart
-from continuation.engine.state import Limits, Start, State, Status
+from continuation.engine.state import Limits, Start, State, Status, packings
 from continuation.engine.stepper import BRACKET
 from systems.arrays import Array, Value, norm, unit
 
@@ -47,7 +46,7 @@ class Leg:
         self.system, self.reason = system, ""
         self.limits = limits._replace(home=start.point, heading=start.tangent / start.scale)
         self.state = first_state(start, system.borders_at(start.point), limits.max_step)
-        self._packing = loop_for(system).states
+        self._packing = packings(system)[0]
         self.rows: Array = np.zeros((0, self._packing.width))
 
     def __len__(self) -> int:

@@ -1,18 +1,14 @@
-"""The values that the loop of steps is given and passes on, and their form as flat vectors."""
+"""The values that the loop of steps is given and passes on."""
 
-import itertools
-import math
+import functools
 from enum import IntEnum
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from continuation.engine.defining_system import DefiningSystem
+from continuation.engine.packing import Packing
 from systems.arrays import Array, Value
-
-T = TypeVar("T")
 
 
 class Settings(NamedTuple):
@@ -79,52 +75,13 @@ class Limits(NamedTuple):
     max_step: Value = Settings().max_step
 
 
-class Packing(Generic[T]):
-    """Moves records like the example into one vector and back.
-
-    A call to compiled code pays for each array, and XLA compiles a piece of code for each.
-    """
-
-    def __init__(self, example: T) -> None:
-        leaves = jax.tree.leaves(example)
-        self._tree: Any = jax.tree.structure(example)
-        self._shapes = [np.shape(leaf) for leaf in leaves]
-        self._stops = list(itertools.accumulate(map(math.prod, self._shapes)))
-        spans = zip(self._shapes, itertools.pairwise([0, *self._stops]), strict=True)
-        self._places = [slice(*span) if shape else span[0] for shape, span in spans]
-        self._matrices = [k for k, shape in enumerate(self._shapes) if len(shape) > 1]
-        self.width = self._stops[-1]
-
-    def pack(self, record: T, *stack: int) -> Array:
-        """A vector, or a matrix with a column for each member of a stack. A number is repeated."""
-        vector, leaves = np.empty((self.width, *stack)), self._tree.flatten_up_to(record)
-        for k in self._matrices:
-            leaves[k] = leaves[k].reshape(-1, *stack)
-        for place, leaf in zip(self._places, leaves, strict=True):
-            vector[place] = leaf
-        return vector
-
-    def traced_pack(self, record: T) -> Value:
-        return jnp.concatenate([leaf.reshape(-1) for leaf in jax.tree.leaves(record)])
-
-    def unpack(self, vector: Value) -> T:
-        """Views into a vector, or into the columns of a matrix."""
-        if isinstance(vector, jax.core.Tracer) and vector.ndim == 1:  # one split traces soonest
-            pairs = zip(jnp.split(vector, self._stops[:-1]), self._shapes, strict=True)
-            return self._tree.unflatten([part.reshape(shape) for part, shape in pairs])
-        leaves = list(map(vector.__getitem__, self._places))
-        for k in self._matrices:
-            leaves[k] = leaves[k].reshape(self._shapes[k])
-        return self._tree.unflatten(leaves)
-
-    def unpack_rows(self, rows: Array) -> T:
-        """Views into the rows of a matrix."""
-        return self._tree.unflatten([rows[:, place] for place in self._places])
-
-
 def packings(system: DefiningSystem) -> tuple[Packing[State], Packing[Limits]]:
     """The layouts of the two records for a system."""
-    sizes = system.size, len(system.parity), system.border_size, system.record_size
+    return _packings(system.size, len(system.parity), system.border_size, system.record_size)
+
+
+@functools.lru_cache(maxsize=64)
+def _packings(*sizes: int) -> tuple[Packing[State], Packing[Limits]]:
     point, tests, borders, record = map(np.zeros, sizes)
     state = State(point, point, point, 0.0, borders, point, tests, tests, tests, record)
     return Packing(state), Packing(Limits._make([*[point] * 11, tests, 0.0]))

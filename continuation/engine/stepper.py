@@ -1,8 +1,8 @@
 """One pseudo-arclength step: choose its length, predict, correct, and accept or reject it.
 
 The method is Keller's (in Applications of Bifurcation Theory, 1977), with the step control of
-Allgower and Georg, Introduction to Numerical Continuation Methods, chapter 6. It takes NumPy's
-arrays or JAX's tracers.
+Allgower and Georg, Introduction to Numerical Continuation Methods, chapter 6. It takes every
+kind of array.
 
 Zeros need no mode of their own. A step aims just short of the nearest zero that the tests'
 trends predict, which is the secant method, and only a very short step may cross a zero. Where a
@@ -12,14 +12,14 @@ test dips toward zero, the same rule shortens the steps until it has either cros
 from typing import Any, NamedTuple
 
 import numpy as np
-from jax import lax
 
 from continuation.engine.corrector import Iterate, correct
 from continuation.engine.defining_system import DefiningSystem, Reading
 from continuation.engine.jacobian import Jacobian
 from continuation.engine.metric import rescale, share
 from continuation.engine.state import Limits, State, Status
-from systems.arrays import Value, namespace
+from systems import control
+from systems.arrays import Value, indices, is_jax, namespace
 
 MAX_TURN = 0.25  # radians a step; sharper turns can hide a pair of folds
 AIMED_TURN = 0.12  # radians a step; half the limit, so that few steps are rejected
@@ -87,7 +87,7 @@ def predict(state: State, limits: Limits) -> Predictor:
     # A bound that may hold a special point is stepped over, since landing there is singular.
     landing = (room <= length) & (room > ON_BOUND) & (ahead > 2.5 * room + bracket)
     length = xp.minimum(length, xp.where(landing, room, room + bracket / 2))
-    pinned = landing & (np.arange(len(rooms)) == rooms.argmin())
+    pinned = landing & (indices(rooms) == rooms.argmin())
     border = xp.where(landing, pinned * xp.sign(state.tangent), state.tangent)
     length = xp.where(state.age == 0, 0.0, length)
     parabola = state.point + length * state.scale * (state.tangent + length / 2 * state.curvature)
@@ -109,9 +109,8 @@ def _read(system: DefiningSystem, data: Value, at: Arrival, jacobian: Jacobian) 
         blank = np.zeros(len(system.parity))
         return Reading(blank, blank > 0, np.zeros(system.record_size))
 
-    if namespace(at.point) is np:
-        return read() if at.smooth else skip()
-    return read() if system.elementary else lax.cond(at.smooth, read, skip)
+    xp = namespace(at.point)
+    return read() if system.elementary and xp is not np else control.cond(xp, at.smooth, read, skip)
 
 
 def _status(old: State, point: Value, tangent: Value, step: Predictor, limits: Limits) -> Value:
@@ -214,7 +213,7 @@ def advance(
         change, direction = xp.unstack(jacobian.solve(residual, old.scale, step.border), axis=1)
         return change, (direction, jacobian)
 
-    blank = None if xp is np or unrolled else (step.border, system.blank_jacobian())
+    blank = (step.border, system.blank_jacobian()) if is_jax(xp) and not unrolled else None
     options: dict[str, Any] = {"tolerance": system.tolerance, "unrolled": unrolled}
     found = correct(correction, step.guess, blank, old.scale, step.length, **options)
     at, jacobian = _arrive(old, step, found, limits), found.extra[1]

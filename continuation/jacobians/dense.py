@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Self
 
-import jax
 import numpy as np
 
 from continuation.engine.jacobian import Jacobian
@@ -14,7 +12,6 @@ from diagnostics.linear import row_sizes, solve
 from systems.arrays import Array, Value, namespace
 
 
-@partial(jax.tree_util.register_dataclass, data_fields=["matrix", "extra"], meta_fields=["method"])
 @dataclass
 class DenseJacobian(Jacobian):
     """`method` says how compiled code solves. `extra` is what a system keeps for its tests."""

@@ -20,10 +20,10 @@ from systems import checks
 from systems.arrays import Array
 from systems.equations import Equations
 from systems.errors import ModelError
+from systems.programs import program_of
 from systems.series import MAX_NESTED
 from systems.symbolic import expressions
 from systems.system import System
-from systems.unrolling import program_of
 
 SOLVED = 1e-11  # of a rate's terms; a point with a smaller residual is left where it is
 ROUNDED = 1e-4  # relative error of a point that was copied with five digits

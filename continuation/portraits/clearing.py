@@ -10,8 +10,8 @@ import sympy as sp
 from diagnostics import poincare
 from diagnostics.poincare import Cleared, exact_value
 from systems.errors import ModelError
+from systems.programs import program_of
 from systems.system import System
-from systems.unrolling import program_of
 
 _ARITHMETIC: dict[str, Callable[..., Any]] = {
     "div": operator.truediv,

@@ -20,6 +20,7 @@ from systems.arrays import EPS, Array, Value, namespace
 from systems.conservation import Laws
 from systems.system import System
 
+MAX_NATIVE = 20  # states; with more the code grows as their square, and LAPACK takes most of a step
 FINEST = 1e-100  # of its first scale; a state that fades further is no longer magnified
 FAR = 1e8  # times its first scale; a state must pass this to count as infinite
 ROUNDING = 1e-20  # of its scale; the noise on a state that rests on a bound is far below this
@@ -38,8 +39,17 @@ class SteadySystem(DefiningSystem):
     laws: Laws
 
     @property
+    def is_native(self) -> bool:  # type: ignore[override]
+        return self.model.field.is_typed
+
+    @property
+    def attempts(self) -> int:  # type: ignore[override]
+        return 400 if self.elementary else 64
+
+    @property
     def compiled(self) -> dict[Hashable, Any] | None:
-        return self.model.field.compiled
+        is_large = self.is_native and len(self.model.states) > MAX_NATIVE
+        return None if is_large else self.model.field.compiled
 
     @abstractmethod
     def evaluate(self, point: Array) -> tuple[Array, Array]:

@@ -7,7 +7,6 @@ the old one.
 import json
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
 import numpy as np
 
 from continuation.engine.state import Settings
@@ -76,7 +75,9 @@ def run_attributes(
 ) -> dict[str, Any]:
     """How a result was made."""
     tables = to_tables(model)
-    versions = {FORMAT: __version__, "jax": jax.__version__, "numpy": np.__version__}
+    from importlib.metadata import version
+
+    versions = {FORMAT: __version__, "jax": version("jax"), "numpy": np.__version__}
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,

@@ -1,22 +1,29 @@
-"""Orbits by diffrax, a stretch at a time, from one compiled function for each field."""
+"""Orbits, a stretch at a time, from one compiled loop for each field."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from functools import partial
+from typing import NamedTuple
 
-import diffrax
-import jax.numpy as jnp
 import numpy as np
 
-from continuation.engine.compiling import compile_for_cpu, one_kernel_allowed
 from continuation.engine.defining_system import DefiningSystem
-from continuation.simulation.rosenbrock import MAX_INVERTED, Inputs, Rodas, between
-from systems.arrays import Array, Value
+from continuation.engine.loops import Loop, NativeLoop, Recurrence
+from continuation.engine.packing import Packing
+from continuation.simulation.rosenbrock import (
+    GOING,
+    MAX_INVERTED,
+    STUCK,
+    Inputs,
+    Moment,
+    attempt,
+    between,
+)
+from systems.arrays import Array
 from systems.field import Field
 from systems.system import System
 
 STRETCH = 512  # steps in one compiled call; between calls the host may stop, and Ctrl-C works
 FIRST_STEP = 1e-6  # of the longest; the step can grow tenfold each time
-SAFETY = 0.8  # of the step that would just meet the tolerance; few steps are then rejected
 FOREVER = 1e60  # a time in which even a flow as slow as -x^9 comes to rest
 
 
@@ -42,65 +49,29 @@ class Stretch(NamedTuple):
         return between(self.pieces[step].swapaxes(0, 1), share[:, None])
 
 
-class _Controller(diffrax.PIDController):
-    """Takes the first step from the inputs. Given directly, diffrax checks it by a call back to
-    Python, which keeps the loop from being one kernel, and so makes it ten times as slow."""
-
-    def init(self, terms: Any, t0: Any, t1: Any, y0: Any, dt0: Any, args: Any, *rest: Any) -> Any:  # type: ignore[override]
-        return super().init(terms, t0, t1, y0, args.first_step, args, *rest)
-
-
-def _program(field: Field, n: int) -> Callable[[Value], Value]:
-    """One stretch, from one flat array to another, as `compile_for_cpu` needs it."""
-
-    def rates(t: Value, u: Value, inputs: Inputs) -> Value:
-        return inputs.sign * field.traced_value(u, inputs.parameters)
-
-    def linear(u: Value, p: Value) -> tuple[Value, Value]:
-        values, jacobian = field.traced_linear(u, p, jnp.zeros_like(p))
-        return values, jacobian[:, :-1]
-
-    def run(flat: Value) -> Value:
-        u, sizes, options, parameters = jnp.split(flat, [n, 2 * n, 2 * n + 6])
-        begin, end, first, longest, sign, tolerance = options
-        solution = diffrax.diffeqsolve(
-            diffrax.ODETerm(rates),
-            Rodas(linear),
-            begin,
-            end,
-            None,
-            u,
-            Inputs(parameters, sign, tolerance, sizes, first),
-            saveat=diffrax.SaveAt(dense=True),
-            stepsize_controller=_Controller(
-                rtol=0.0, atol=1.0, norm=jnp.max, dtmax=longest, safety=SAFETY
-            ),
-            adjoint=diffrax.ForwardMode(),  # the plain loop, which is the quickest to trace
-            max_steps=STRETCH,
-            throw=False,
-        )
-        dense: Any = solution.interpolation
-        stuck = solution.result == diffrax.RESULTS.dt_min_reached
-        return jnp.concatenate(
-            [jnp.array([dense.ts_size, stuck]), dense.ts, dense.infos["piece"].ravel()]
-        )
-
-    return run
-
-
-def _run(field: Field, n: int, flat: Array) -> Stretch:
+def _loop(field: Field, n: int, m: int) -> tuple[Loop, Recurrence]:
     if "orbit" not in field.compiled:
-        fused = field.elementary and n <= MAX_INVERTED and one_kernel_allowed()
-        field.compiled["orbit"] = compile_for_cpu(
-            _program(field, n), flat, fused, DefiningSystem.options
-        )[0]
-    (size, stuck), times, pieces = np.split(
-        np.asarray(field.compiled["orbit"](flat)), [2, STRETCH + 3]
-    )
-    count = int(size - 1 - stuck)
-    return Stretch(
-        times[: count + 1], pieces.reshape(STRETCH, -1, n)[:count], bool(stuck or not count)
-    )
+        moments = Packing(Moment(np.zeros((5, n)), 0.0, 0.0, 0.0))
+        inputs = Packing(Inputs(np.zeros(n), 0.0, 0.0, 0.0, 0.0))
+        steps = Recurrence(partial(attempt, field), moments, inputs, m)
+        if field.is_typed and n <= MAX_INVERTED:
+            field.compiled["orbit"] = NativeLoop(steps), steps
+        else:
+            from continuation.engine.jax_loop import JaxLoop
+
+            options = field.elementary and n <= MAX_INVERTED, DefiningSystem.options
+            field.compiled["orbit"] = JaxLoop(steps, STRETCH, *options), steps
+    return field.compiled["orbit"]
+
+
+def _run(model: System, u: Array, time: float, step: float, inputs: Inputs) -> Stretch:
+    p, n = np.array(list(model.parameters.values()), float), len(u)
+    loop, steps = _loop(model.field, n, len(p))
+    last = np.concatenate([u, np.zeros(4 * n), [time, step, GOING]])
+    rows = loop.run(steps, last, steps.limits.pack(inputs), p, STRETCH, STRETCH)
+    moments = steps.states.unpack_rows(rows)
+    stuck = bool(last[-1] == STUCK or not len(rows))
+    return Stretch(np.append(time, moments.time), moments.piece.reshape(-1, 5, n), stuck)
 
 
 def _sizes(peaks: Array) -> Array:
@@ -114,9 +85,8 @@ def stretches(
     """The orbit from `u`, until the `duration` is over or it is stuck. Steps are not empty."""
     time, step, peaks = 0.0, FIRST_STEP * longest, np.abs(u)
     while time < abs(duration):
-        options = time, abs(duration), step, longest, np.sign(duration), tolerance
-        flat = np.concatenate([u, _sizes(peaks), options, list(model.parameters.values())])
-        yield (stretch := _run(model.field, len(u), flat))
+        inputs = Inputs(_sizes(peaks), np.sign(duration), tolerance, abs(duration), longest)
+        yield (stretch := _run(model, u, time, step, inputs))
         if stretch.stuck:
             return
         time, step, u = stretch.times[-1], np.diff(stretch.times)[-1], stretch.states[-1]
@@ -143,5 +113,4 @@ def stretch_from(
             (np.abs(jacobian[:, :-1]) @ sizes + np.abs(rates)) / sizes, posinf=0
         )
         step = FIRST_STEP / (fastest.max() or 1.0)
-    options = 0.0, FOREVER, min(step, longest), longest, sign, tolerance
-    return _run(model.field, len(u), np.concatenate([u, sizes, options, p]))
+    return _run(model, u, 0.0, min(step, longest), Inputs(sizes, sign, tolerance, FOREVER, longest))

@@ -1,22 +1,21 @@
-"""A solver for diffrax that serves stiff and mild models alike: the Rosenbrock method Rodas5P.
+"""A step that serves stiff and mild models alike: the Rosenbrock method Rodas5P.
 
 It has order 5, is L-stable, keeps conserved sums, and needs no Newton iteration. That makes it
-much quicker to compile than diffrax's own implicit solvers. The coefficients are those of
+quick to compile. The coefficients are those of
 Steinebach, BIT Numerical Mathematics 63, 27 (2023), in the form of Hairer and Wanner, Solving
 Ordinary Differential Equations II, equation IV.7.25.
 """
 
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import NamedTuple
 
-import diffrax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from diagnostics.elimination import Method
 from diagnostics.linear import invert
-from systems.arrays import EPS, Array, Value
+from systems import control
+from systems.arrays import EPS, Array, Value, namespace, times
+from systems.field import Field
 
 MAX_INVERTED = 32  # states; for so few, an inverse by plain arithmetic beats eight LAPACK calls
 MAX_STRAIGHT = 6  # the same with no loop, which would take long to compile for more
@@ -26,6 +25,9 @@ UNDERFLOW = 1e-290
 SHORTEST = 4 * EPS  # of the time; a shorter step cannot advance it
 BLUR = 1e3 * EPS  # of the time; a jump of the field need not be located more finely,
 MAX_BLUR = 1e-6  # as long as that changes a state by less than this share of its size
+SAFETY = 0.8  # of the step that would just meet the tolerance; few steps are then rejected
+LEAST, MOST = 0.2, 10.0  # factors on the step
+GOING, DONE, STUCK = 0.0, 1.0, 2.0
 
 
 def _lower(*rows: tuple[float, ...]) -> Array:
@@ -66,16 +68,7 @@ DENSE = np.array([
      -52.072871366152654, -59.78993625266729, -0.15582684282751913, 4.883087185713722),
 ])
 # fmt: on
-
-
-class Inputs(NamedTuple):
-    """A run's data. `sign` is -1 for a run backwards, and `sizes` are typical of the states."""
-
-    parameters: Value
-    sign: Value
-    tolerance: Value
-    sizes: Value
-    first_step: Value
+_STAGES = np.stack([A, C, np.eye(len(A))], axis=1)
 
 
 def between(piece: Value, share: Value) -> Value:
@@ -84,83 +77,74 @@ def between(piece: Value, share: Value) -> Value:
     return start + share * (change + (1 - share) * (first + share * (second + share * third)))
 
 
-class _Piece(diffrax.AbstractLocalInterpolation):
-    t0: Any  # type: ignore[misc]
-    t1: Any  # type: ignore[misc]
-    piece: Any
+class Inputs(NamedTuple):
+    """A run's numbers. `sign` is -1 for a run backwards, and `sizes` are typical of the states."""
 
-    def evaluate(self, t0: Any, t1: Any = None, left: bool = True) -> Value:
-        if t1 is not None:
-            return self.evaluate(t1) - self.evaluate(t0)
-        return between(self.piece, (t0 - self.t0) / (self.t1 - self.t0))
+    sizes: Value
+    sign: Value
+    tolerance: Value
+    end: Value
+    longest: Value
+
+
+class Moment(NamedTuple):
+    """The end of a step: its `piece` (5, n) for `between`, and the length of the next."""
+
+    piece: Value
+    time: Value
+    step: Value
+    status: Value
 
 
 def _solver(matrix: Value) -> Callable[[Value], Value]:
     """Decoupled rows are solved by themselves, so that no rounding leaks off an invariant face."""
-    identity = np.eye(len(matrix))
+    xp, identity = namespace(matrix), np.eye(len(matrix))
     decoupled = (matrix * (1 - identity) == 0).all(axis=1)
     if len(matrix) <= MAX_INVERTED:
         inverse = invert(matrix, Method.UNROLLED if len(matrix) <= MAX_STRAIGHT else Method.LOOP)
-        inverse = jnp.where(decoupled[:, None], inverse * identity, inverse)
-        return lambda side: (inverse * side).sum(axis=1)
+        return lambda side: xp.where(decoupled, inverse.diagonal() * side, times(inverse, side))
     from jax.scipy.linalg import lu_factor, lu_solve
 
     factors = lu_factor(matrix)
-    return lambda side: jnp.where(decoupled, side / matrix.diagonal(), lu_solve(factors, side))
+    return lambda side: xp.where(decoupled, side / matrix.diagonal(), lu_solve(factors, side))
 
 
-class Rodas(diffrax.AbstractAdaptiveSolver):
-    """Steps with `linear(u, p)`, the field and its Jacobian. Its error is 1 at the tolerance."""
+def _step(field: Field, p: Value, inputs: Inputs, y0: Value, h: Value, t1: Value) -> Value:
+    """The piece of a step that ends at t1, and its error, which is 1 at the tolerance."""
+    xp = namespace(y0)
+    rates, jacobian = field.traced_linear(y0, p, 0 * p)
+    jacobian = xp.where(xp.isfinite(jacobian), jacobian, 0.0)[:, :-1]  # as for sqrt(x) at 0
+    # A population that falls to 1e-40 and recovers needs its digits all the way down. So it is
+    # solved for in units of itself, which keeps the rounding errors of the others out of it.
+    proportional = abs(rates - jacobian.diagonal() * y0) < PROPORTIONAL * abs(rates)
+    units, span = abs(y0) + xp.where(proportional, UNDERFLOW, inputs.sizes), h * inputs.sign
+    per_unit = 1 / units
+    solve = _solver(np.eye(len(y0)) / GAMMA - span * jacobian * units * per_unit[:, None])
 
-    linear: Callable[[Value, Value], tuple[Value, Value]]
-    term_structure: ClassVar = diffrax.ODETerm
-    interpolation_cls: ClassVar = _Piece
+    def stage(stages: Value, row: Value) -> Value:
+        shift, earlier = (row[:2, :, None] * stages).sum(axis=1)
+        side = span * field.traced_value(y0 + shift, p) + earlier
+        return xp.where(row[2, :, None] > 0, units * solve(side * per_unit), stages)
 
-    def order(self, terms: Any) -> int:
-        return 5
+    stages = control.fold(xp, stage, np.zeros((len(A), len(y0))), _STAGES)
+    piece = xp.concatenate([y0[None], (DENSE[:, :, None] * stages).sum(axis=1)])
+    y1 = y0 + piece[1]
+    size = xp.maximum(abs(y0), abs(y1))
+    floor = xp.where(proportional, UNDERFLOW, FLOOR * inputs.sizes)
+    blur = xp.minimum(BLUR * t1 * abs(piece[1]) / h, MAX_BLUR * (size + inputs.sizes))
+    error = abs(stages[-1]) / (inputs.tolerance * (size + floor) + blur)
+    return piece, xp.where(xp.isfinite(error + y1), error, np.inf).max()
 
-    def init(self, terms: Any, t0: Value, t1: Value, y0: Value, args: Inputs) -> None:
-        return None
 
-    def func(self, terms: Any, t0: Value, y0: Value, args: Inputs) -> Value:
-        return terms.vf(t0, y0, args)
-
-    def step(
-        self,
-        terms: Any,
-        t0: Value,
-        t1: Value,
-        y0: Value,
-        args: Inputs,
-        solver_state: Any,
-        made_jump: Any,
-    ) -> tuple[Any, ...]:
-        h = t1 - t0
-        rates, jacobian = self.linear(y0, args.parameters)
-        jacobian = jnp.where(jnp.isfinite(jacobian), jacobian, 0.0)  # as for sqrt(x) at 0
-        # A population that falls to 1e-40 and recovers needs its digits all the way down. So it is
-        # solved for in units of itself, which keeps the rounding errors of the others out of it.
-        proportional = jnp.abs(rates - jacobian.diagonal() * y0) < PROPORTIONAL * jnp.abs(rates)
-        units = jnp.abs(y0) + jnp.where(proportional, UNDERFLOW, args.sizes)
-        scaled = h * args.sign * jacobian * units / units[:, None]
-        solve = _solver(np.eye(len(y0)) / GAMMA - scaled)
-
-        def stage(i: Value, stages: Value) -> Value:
-            shift, earlier = (jnp.stack([A, C], axis=1)[i][:, :, None] * stages).sum(axis=1)
-            side = h * terms.vf(t0, y0 + shift, args) + earlier
-            return stages.at[i].set(units * solve(side / units))
-
-        stages = lax.fori_loop(0, len(A), stage, jnp.zeros((len(A), len(y0))))
-        piece = jnp.concatenate([y0[None], (DENSE[:, :, None] * stages).sum(axis=1)])
-        y1 = y0 + piece[1]
-
-        size = jnp.maximum(jnp.abs(y0), jnp.abs(y1))
-        floor = jnp.where(proportional, UNDERFLOW, FLOOR * args.sizes)
-        blur = jnp.minimum(BLUR * t1 * jnp.abs(piece[1]) / h, MAX_BLUR * (size + args.sizes))
-        error = jnp.abs(stages[-1]) / (args.tolerance * (size + floor) + blur)
-        stuck = h <= SHORTEST * t1
-        error = jnp.where(stuck, 0.0, jnp.where(jnp.isfinite(error + y1), error, jnp.inf))
-        piece = jnp.where(stuck & (np.arange(len(piece)) > 0)[:, None], 0.0, piece)
-        results = diffrax.RESULTS
-        result = results.where(stuck, results.dt_min_reached, results.successful)
-        return jnp.where(stuck, y0, y1), error, {"piece": piece}, None, result
+def attempt(field: Field, p: Value, inputs: Inputs, old: Moment) -> tuple[Value, Moment, Moment]:
+    """Try one step: whether it is accepted, the moment if it is, and the moment if it is not."""
+    xp, time = namespace(old.piece), old.time + old.step
+    time = xp.where(time < inputs.end * (1 - 2 * SHORTEST), time, inputs.end)
+    h = time - old.time
+    piece, error = _step(field, p, inputs, old.piece[0] + old.piece[1], h, time)
+    stuck, factor = h <= SHORTEST * time, SAFETY * error ** (-1 / 5)
+    longer = xp.minimum(h * xp.minimum(xp.maximum(factor, 1.0), MOST), inputs.longest)
+    shorter = xp.minimum(h, old.step) * xp.maximum(factor, LEAST)
+    new = Moment(piece, time, longer, xp.where(time < inputs.end, GOING, DONE))
+    retry = old._replace(step=shorter, status=xp.where(stuck, STUCK, GOING))
+    return (error < 1) & ~stuck, new, retry

@@ -15,15 +15,17 @@ import numpy as np
 from jax import lax
 
 from continuation.engine import compiling
+from continuation.engine.packing import Packing
 from continuation.engine.path import TOUCH
 from continuation.engine.scalars import NotUnrollable, Unrolled
-from continuation.engine.state import Limits, Packing, State, Status, packings
+from continuation.engine.state import Limits, State, Status, packings
 from continuation.engine.stepper import advance
 from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.steady import limits_of
 from continuation.sweeps.curve import LaneSystem
 from diagnostics.elimination import Method
 from systems.arrays import Array, Value
+from systems.jitting import host_device
 
 TURNS = 24  # steps in one call, after which the host packs the lanes that still run
 NEWTON_STEPS = 3  # written out in the vector loop; where more are needed, the step is halved
@@ -117,7 +119,7 @@ class Lanes:
             self.count = len(devices) * lanes_on(devices[0], curve.size)
             self._run = self.sharded(devices)
             return
-        with jax.default_device(jax.devices("cpu")[0]):
+        with jax.default_device(host_device()):
             if self.curve.method is Method.UNROLLED and compiling.vectors_allowed():
                 try:
                     self._vectorize()
@@ -126,7 +128,7 @@ class Lanes:
                     if curve.model.text or not isinstance(error, NotUnrollable):
                         compiling.report_slow_path("does not compile a sweep's vector loop")
             if not self.vectorized:
-                self.count = lanes_on(jax.devices("cpu")[0], curve.size)
+                self.count = lanes_on(host_device(), curve.size)
                 self._run = jax.jit(self._batched).lower(*self.shapes()).compile()
 
     def shapes(self) -> list[jax.ShapeDtypeStruct]:
@@ -135,7 +137,7 @@ class Lanes:
 
     def _packed_step(self, lane: Value, course: Value, unrolled: int = 0) -> Value:
         new = _step(self.curve, self.lanes.unpack(lane), self.courses.unpack(course), unrolled)
-        return self.lanes.traced_pack(new)
+        return self.lanes.traced_pack(new, jnp)
 
     def _loop(self, step: Callable[[Any], Any], lanes: Any, join: Any) -> tuple[Value, Value]:
         """Turn until all have halted. A row holds a point, its stability and its age."""

@@ -14,8 +14,9 @@ from continuation.engine.bracket import ArcSegment
 from continuation.engine.defining_system import DefiningSystem, Reading
 from continuation.engine.driver import follow
 from continuation.engine.jacobian import Jacobian
-from continuation.engine.kernel import Kernel, Loop, loop_for
+from continuation.engine.kernel import loop_for
 from continuation.engine.leg import Leg
+from continuation.engine.loops import Loop, NativeLoop
 from continuation.engine.newton import Convergence, newton, newton_stack
 from continuation.engine.path import Ending, Zero
 from continuation.engine.problem import Problem
@@ -162,7 +163,7 @@ def test_the_driver_gives_the_same_curve_in_numpy_as_compiled(what, monkeypatch)
         "cycles": lambda: ct.follow_cycles(branch.point("HB2"), {"d2": (0.3, 0.6)}, intervals=30),
     }[what]
     compiled = work()
-    monkeypatch.setattr(Kernel, "run", Loop.run)
+    monkeypatch.setattr(NativeLoop, "run", Loop.run)
     plain = work()
     assert plain.samples.points.shape == compiled.samples.points.shape
     assert plain.samples.points == pytest.approx(compiled.samples.points, rel=1e-5, abs=1e-9)

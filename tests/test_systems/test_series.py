@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 import continuation as ct
 from systems.monomials import Monomials
+from systems.programs import program_of
 from systems.series import compose
-from systems.unrolling import program_of
 
 ONE_ARGUMENT = (
     "exp expm1 log log1p sqrt cbrt erf erfc sin cos tan asin acos atan sinh cosh tanh asinh atanh"

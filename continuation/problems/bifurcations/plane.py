@@ -3,12 +3,11 @@
 import sys
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from diagnostics.elimination import Method
 from diagnostics.linear import solve
-from systems.arrays import Value, namespace, product, times
+from systems.arrays import Value, is_jax, namespace, product, times
 from systems.conservation import Laws
 from systems.directional import directional
 from systems.system import System
@@ -99,8 +98,10 @@ class Plane:
             both = directional(self.field, order, self.u, self.p, self.setting.free, v)
             return self.laws.independent(both)[:, 1:] / self._rows
 
-        if self.xp is np or len(directions) == 1:
+        if not is_jax(self.xp) or len(directions) == 1:
             return self.xp.stack([along(directions[k]) for k in range(len(directions))])
+        import jax
+
         return jax.vmap(along)(directions)
 
     def solve(self, matrix: Value, sides: Value) -> Value:

@@ -8,11 +8,10 @@ from abc import abstractmethod
 from types import MappingProxyType
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
 from continuation.engine.defining_system import NO_LIBRARIES, DefiningSystem, Reading
-from continuation.engine.state import Packing
+from continuation.engine.packing import Packing
 from continuation.jacobians.dense import DenseJacobian
 from continuation.problems.bifurcations.plane import Plane, Setting, method_for
 from continuation.problems.scales import split_parameters
@@ -117,8 +116,8 @@ class ExtendedSystem(SteadySystem):
         return residual, DenseJacobian(matrix, self._method, bases)
 
     def blank_jacobian(self) -> DenseJacobian:
-        bases = [jnp.zeros((self.critical, self.modes))] * 2
-        return DenseJacobian(jnp.zeros((self.size - 1, self.size)), self._method, bases)
+        bases = [np.zeros((self.critical, self.modes))] * 2
+        return DenseJacobian(np.zeros((self.size - 1, self.size)), self._method, bases)
 
     def evaluate(self, point: Array) -> tuple[Array, Array]:
         residual, jacobian = self.linearize(point, self.borders_at(point), self.data)

@@ -5,18 +5,21 @@ logarithm the dip is a straight line, and every error is a relative one.
 """
 
 import itertools
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
+from continuation.engine.packing import Packing
+from continuation.jacobians.intervals import with_lanes
 from continuation.problems.scales import Window, split_parameters
 from systems.arrays import Array, Value, namespace, product, stacked_like
 from systems.conservation import Laws
 from systems.directional import directional
+from systems.native.memory import Index, Memory, blocks, loop
+from systems.native.routines import Routine
 from systems.system import System
 
 DEPTH = 200.0  # of a logarithm below its usual value; any lower, products of states would underflow
@@ -69,7 +72,7 @@ class ChartNumbers(NamedTuple):
 class Chart:
     """Coordinates for the cycles of a model in its `free` parameters. `sizes` are usual ones.
 
-    The `values` of the free parameters are (q,), or (q, points) if they differ between points.
+    The `values` of the free parameters are (q,).
     """
 
     model: System
@@ -84,6 +87,17 @@ class Chart:
         fixed, free = split_parameters(self.model, self.free)
         floors = np.where(self.signs != 0, np.log(self.sizes) - DEPTH, 0.0)
         return ChartNumbers(fixed, free, self.laws.totals, self.signs, floors, self.turns)
+
+    @cached_property
+    def data(self) -> Array:
+        """The numbers as one vector."""
+        return np.concatenate(self.numbers, axis=None)
+
+    @cached_property
+    def key(self) -> Hashable:
+        """What compiled code fixes."""
+        laws = self.laws
+        return len(self.free), laws.kept.tobytes(), laws.weights.tobytes(), laws.sources.tobytes()
 
     def states(self, w: Array, values: Array) -> Array:
         """The states (n, points) at the coordinates (k, points)."""
@@ -104,33 +118,73 @@ class Chart:
         logs = np.maximum(np.log(np.abs(v)), self.numbers.floors[:, None] - DEPTH)
         return np.where(self.signs[:, None] == 0, v, logs)
 
-    def rates(self, w: Value, values: Value, numbers: ChartNumbers | None = None) -> Value:
-        """The coordinates' rates (k, points), and their derivatives. Traced code gives `numbers`.
+    def rates(self, w: Array, values: Array) -> tuple[Array, Array, Array]:
+        """The coordinates' rates (k, points), and their derivatives.
 
-        The derivatives are by the coordinates (k, k, points) and by the parameters (k, q, points).
+        Those are by the coordinates (k, k, points) and by the parameters (k, q, points).
         """
-        numbers, laws, k = numbers or self.numbers, self.laws, len(w)
-        v, slopes = numbers.independent(w)
-        both = self._linear(numbers.lifted(laws, v, values), values, numbers)
-        both = laws.independent(both) * (1 / slopes[:, None])
-        rates, reduced = both[:, 0], laws.reduced(both[:, 1:], numbers.free)
-        own = np.eye(k)[..., None] * (abs(numbers.signs)[:, None] * rates)
-        return rates, reduced[:, :k] * slopes - own, reduced[:, k:]
+        k, count = w.shape
+        found = self.table(with_lanes(w)[None], values)[0, ..., :count]
+        return found[:, 0], found[:, 1 : k + 1], found[:, k + 1 :]
 
-    def _linear(self, u: Value, values: Value, numbers: ChartNumbers) -> Value:
-        """[f, J] (n, 1 + n + q, points)."""
-        field, (fixed, free, *_) = self.model.field, numbers
-        if namespace(u) is jnp:
-            p = numbers.parameters(values)
-            return jax.vmap(lambda at: directional(field, 0, at, p, free, np.zeros(0)), 1, 2)(u)
-        values = np.broadcast_to(stacked_like(values, u), (len(free), u.shape[1]))
-        if len(free) == 1:  # then all that depends on the fixed parameters is computed once
-            found = [field.linear_along(u.T, fixed, free[0], values[0])]
+    def table(self, w: Value, values: Value, data: Value = None) -> Value:
+        """The same side by side (sets, k, 1 + k + q, N), for coordinates (sets, k, N).
+
+        N is `WIDTH` or more. The `values` may be (sets, q). Staged code gives the `data`.
+        """
+        (sets, k, count), field, q = w.shape, self.model.field, len(self.free)
+        if not field.is_typed:
+            flat = w.swapaxes(0, 1).reshape(k, -1)
+            values = np.repeat(np.broadcast_to(values, (sets, q)).T, count, axis=1)
+            found = self._table(flat, values, self.numbers)
+            return np.moveaxis(found.reshape(k, -1, sets, count), 2, 0)
+        if (key := ("table", self.key)) not in field.compiled:
+            field.compiled[key] = self._tabulator()
+        found, stride = namespace(w).empty((sets, k, 1 + k + q, count)), q * (len(values.shape) - 1)
+        field.compiled[key](
+            w, values, self.data if data is None else data, found, sets, count, stride
+        )
+        return found
+
+    def _tabulator(self) -> Routine:
+        k, q, packing = len(self.signs), len(self.free), Packing(self.numbers)
+
+        @Routine
+        def tabulate(
+            w: Memory,
+            values: Memory,
+            data: Memory,
+            found: Memory,
+            sets: Index,
+            count: Index,
+            stride: Index,
+        ) -> None:
+            w, found = w.reshape(sets, k, count), found.reshape(sets, k, 1 + k + q, count)
+            numbers = packing.loaded(data, {})
+            for row in loop(sets):
+                own = values.after(row * stride)[:q]
+                for block in blocks(count):
+                    found[row, :, :, block] = self._table(w[row, :, block][:, None], own, numbers)[
+                        ..., 0
+                    ]
+
+        return tabulate
+
+    def _table(self, w: Value, values: Value, numbers: ChartNumbers) -> Value:
+        """For coordinates (k, points). Staged ones are a single point, whose entries are wide."""
+        xp, laws, k, field = namespace(w), self.laws, len(w), self.model.field
+        v, slopes = numbers.independent(w)
+        u, p = numbers.lifted(laws, v, values), numbers.parameters(values)
+        if xp is np:
+            (rates, first), *others = (field.linear_many(u.T, p.T, way) for way in numbers.free)
+            parts = rates[..., None], first, *(jacobian[..., -1:] for _, jacobian in others)
+            both = np.concatenate([part.transpose(1, 2, 0) for part in parts], axis=1)
         else:
-            found = [field.linear_many(u.T, numbers.parameters(values).T, way) for way in free]
-        (rates, first), others = found[0], (jacobian[..., -1:] for _, jacobian in found[1:])
-        parts = rates[..., None], first, *others
-        return np.concatenate([part.transpose(1, 2, 0) for part in parts], axis=1)
+            both = directional(field, 0, u[:, 0], p, numbers.free, np.zeros(0))[..., None]
+        both = laws.independent(both) * (1 / slopes[:, None])
+        rates, reduced = both[:, :1], laws.reduced(both[:, 1:], numbers.free)
+        own = np.eye(k)[..., None] * (abs(numbers.signs)[:, None, None] * rates)
+        return xp.concatenate([rates, reduced[:, :k] * slopes - own, reduced[:, k:]], axis=1)
 
 
 def chart_for(

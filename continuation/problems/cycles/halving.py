@@ -15,6 +15,7 @@ from continuation.problems.cycles.multipliers import ON_CIRCLE, measure
 from continuation.problems.cycles.orbit import PARAMETER, PERIOD, Orbit
 from continuation.problems.cycles.solving import PERIOD_SCALE, corrected, examined
 from systems.arrays import Array, Value
+from systems.native.terms import WIDTH
 
 NEARLY_DOUBLE = 0.25  # of its size; a cycle that differs more from its second half is not
 FEW_STEPS = 2.5  # the most that may be left to the period doubling
@@ -38,7 +39,8 @@ def part_of(orbit: Orbit, parts: int) -> Orbit:
     first, last = orbit.sample(edges[[0, -1]]).T
     nodes = orbit.sample(times) - (last - first - chart.turns)[:, None, None] * times * parts
     period = orbit.period / parts
-    return Orbit(chart, nodes.swapaxes(0, 1), np.diff(edges) * parts, period, orbit.values)
+    part = Orbit(chart, nodes.swapaxes(0, 1), np.diff(edges) * parts, period, orbit.values)
+    return part.divided(max(len(part.widths), WIDTH))
 
 
 def may_be_double(orbit: Orbit, sizes: Array) -> bool:

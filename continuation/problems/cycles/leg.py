@@ -7,7 +7,6 @@ from typing import Self
 
 import numpy as np
 
-from continuation.engine.kernel import loop_for
 from continuation.engine.leg import Leg
 from continuation.engine.rescue import Restart
 from continuation.engine.state import Limits, State, Status, packings
@@ -33,7 +32,7 @@ from continuation.problems.cycles.task import Seed, Task
 from systems.arrays import Array, norm
 
 FIRST_STEP_SIZE = 0.1  # of max_step
-FIRST_STEPS = 8  # on the first mesh; the number doubles while the meshes last
+FIRST_STEPS, MAX_STEPS = 8, 48  # on one mesh; the number doubles while the meshes last
 MIN_STEP_SIZE = 1e-7  # a family that needs shorter steps would take millions of them
 MEMORY = 0.25  # of its largest scale so far, below which a coordinate's scale does not fall
 DRIFT_RATIO = 4.0  # scale over the distance that a coordinate's mean has come
@@ -120,13 +119,11 @@ class MeshLeg(Leg):
 
     def accept(self, rows: Array, status: Status) -> Status:
         """Keep the steps that are accurate and lead onward."""
-        states = loop_for(self.system).states.unpack_rows(np.ascontiguousarray(rows))
+        states = packings(self.system)[0].unpack_rows(np.ascontiguousarray(rows))
         nodes, fresh = self._sound(states) if len(rows) else (rows, [])
         if len(rows):
             self._steps = (
-                min(2 * self._steps, self.system.chunk)
-                if len(fresh) == len(rows)
-                else max(len(fresh), 2)
+                min(2 * self._steps, MAX_STEPS) if len(fresh) == len(rows) else max(len(fresh), 2)
             )
         before = len(self)
         if fresh:

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from continuation.jacobians.collocation import interiors
+from continuation.jacobians.intervals import radau_transfers
 from continuation.problems.cycles.corners import COINCIDENT
 from continuation.problems.cycles.orbit import Orbit, yardsticks
 from continuation.problems.cycles.sides import Sides
-from continuation.problems.cycles.system import interval_matrices
 from diagnostics import floquet
 from diagnostics.collocation import radau
 from systems.arrays import Array
@@ -44,10 +43,10 @@ def _measure(orbits: list[Orbit]) -> None:
     # In the plane the Jacobian only tells which intervals are stiff, and their starts will do.
     seen = nodes[:, : None if k > 2 else 1]
     count = seen.shape[1]
-    values = np.repeat(np.array([orbit.values for orbit in orbits]).T, count * intervals, axis=1)
-    rates, jacobians, _ = chart.rates(seen.transpose(2, 0, 1, 3).reshape(k, -1), values)
-    rates = rates.reshape(k, batch, count, intervals)
-    jacobians = jacobians.reshape(k, k, batch, count, intervals)
+    values = np.repeat([orbit.values for orbit in orbits], count, axis=0)
+    table = chart.table(seen.reshape(-1, k, intervals), values)
+    table = table.reshape(batch, count, k, -1, intervals).transpose(2, 3, 0, 1, 4)
+    rates, jacobians = table[:, 0], table[:, 1 : k + 1]
     corners = [orbit.sides for orbit in orbits]
     for row, sides in enumerate(corners):
         if sides:
@@ -123,9 +122,7 @@ def _refined(
     w = orbit.sample(times)
     jacobians = orbit.chart.rates(w.reshape(k, -1), orbit.values)[1].reshape(k, k, RADAU_DEGREE, -1)
     jacobians = jacobians * (sizes / sizes[:, None])[..., None, None] * (widths * orbit.period)
-    sides = np.tile(np.eye(k)[..., None], (RADAU_DEGREE, 1, len(widths)))
-    solved = interiors(interval_matrices(scheme, jacobians), sides)
-    factors[new] = solved[-k:].transpose(2, 0, 1)
+    factors[new] = radau_transfers(jacobians.transpose(2, 0, 1, 3))
     if corners:
         before = corners.places - 1
         last = (np.cumsum(counts) - 1)[before[rough[before]]]

@@ -13,14 +13,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from continuation.jacobians import collocation
-from continuation.jacobians.collocation import CollocationJacobian, interiors
+from continuation.jacobians.collocation import CollocationJacobian
+from continuation.jacobians.periodic import periodic_solver
 from continuation.problems.cycles.chart import Chart
+from continuation.problems.cycles.equations import Stage
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.solving import roomy_sizes
-from continuation.problems.cycles.system import Collocation, Stage, interval_matrices
+from continuation.problems.cycles.system import Collocation
 from continuation.problems.scales import UNDERFLOW
 from diagnostics.collocation import Scheme
+from diagnostics.linear import solve
 from systems.arrays import EPS, Array, unit
 
 DIFFERENCE = EPS ** (1 / 3)  # of the states' sizes; it bears on Newton's speed, and on no result
@@ -93,7 +95,9 @@ class PeriodDoublingSystem(Collocation):
 
         jacobians = slopes(nodes)[:, :k]
         sides = (scheme.end[1:, None, None] * w).reshape(-1, 1, count)
-        adjoint = interiors(interval_matrices(scheme, jacobians).swapaxes(0, 1), sides)
+        coupled = scheme.integrals[:, None, :, None, None] * jacobians.transpose(0, 2, 1, 3)
+        matrices = np.eye(len(sides))[..., None] - coupled.reshape(len(sides), -1, count)
+        adjoint = solve(matrices.swapaxes(0, 1), sides)
         weights = np.einsum("ml,mij->ilj", scheme.integrals, adjoint.reshape(-1, k, count))
         # Second derivatives are symmetric, so one difference along v gives all that are needed.
         step = DIFFERENCE / (np.abs(inside / self._sizes[..., None]).max(axis=0) + UNDERFLOW)
@@ -115,5 +119,6 @@ class PeriodDoublingSystem(Collocation):
 def _bordered(transfers: Array, column: Array, row: Array) -> tuple[Array, float]:
     """The periodic x and the g with x_(j+1) = transfers_j x_j + g column_j, and row . x = 1."""
     links = np.concatenate([transfers, column[:, None], 0 * column[:, None]], axis=1)
-    x, g = collocation.cycle(links, np.pad(row, ((0, 2), (0, 0)))[None])
-    return x[:, 1], g[0, 1]
+    (k, count), found = row.shape, np.empty((2, row.size + 1))
+    periodic_solver(k, 1)(links, np.pad(row, ((0, 2), (0, 0))), found, count, row.size + 1)
+    return found[1, :-1].reshape(k, count), found[1, -1]

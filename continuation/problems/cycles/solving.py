@@ -8,8 +8,9 @@ import numpy as np
 from continuation.engine.newton import Convergence, newton
 from continuation.problems.cycles.corners import nearest_edges
 from continuation.problems.cycles.direction import across_orbit
+from continuation.problems.cycles.equations import Stage
 from continuation.problems.cycles.orbit import PARAMETER, Orbit, even_mesh, yardsticks
-from continuation.problems.cycles.system import Collocation, Stage
+from continuation.problems.cycles.system import Collocation
 from systems.arrays import Array, Value, norm, unit
 
 CONVERGED = 1e-9  # scaled correction

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuation.problems.cycles.equations import Stage
 from continuation.problems.cycles.orbit import Orbit, edges_of
 from continuation.problems.cycles.solving import scale_for, still_stage
-from continuation.problems.cycles.system import Stage
 from systems.arrays import Array, Value, norm
 
 STIFFNESS = 0.02  # the cost of stretching an interval, beside that of changing its scaled nodes

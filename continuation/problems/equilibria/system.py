@@ -2,11 +2,10 @@
 
 import math
 
-import jax.numpy as jnp
 import numpy as np
 
 from continuation.engine.defining_system import Reading
-from continuation.engine.state import Packing
+from continuation.engine.packing import Packing
 from continuation.jacobians.dense import DenseJacobian
 from continuation.problems.scales import split_parameters
 from continuation.problems.steady import SteadySystem
@@ -48,29 +47,28 @@ class EquilibriumSystem(SteadySystem):
         self.parity, self.record_size = np.array([-1.0, -1.0] + [1.0] * others), 1 + record
         self.elementary = self.few and self.size <= MAX_UNROLLED and model.field.elementary
         self.method = Method.UNROLLED if self.elementary else Method.LAPACK
-        self.key = (self.kind, len(laws.totals))
+        self.key = (self.kind, *laws.pattern())
         self._recent: dict[bytes, tuple[Array, Array]] = {}
-        self._numbers = [self._fixed, self.free, *(laws if len(laws.totals) else ())]
+        self._numbers = [self._fixed, self.free, *laws.numbers()]
         self.data = np.concatenate(self._numbers, axis=None)
 
     def _unpack(self, data: Value) -> tuple[Value, Value, Laws]:
         """The fixed parameters, the free one's direction, and the laws."""
         fixed, free, *parts = Packing(self._numbers).unpack(data)
-        laws = Laws(*parts)._replace(kept=parts[2].astype(int)) if parts else self.laws
-        return fixed, free, laws
+        return fixed, free, self.laws.with_numbers(*parts) if parts else self.laws
 
     def linearize(self, point: Value, borders: Value, data: Value) -> tuple[Value, DenseJacobian]:
         if namespace(point) is np:
             residual, matrix = self.evaluate(point)
         else:
-            (fixed, free, laws), (u, value) = self._unpack(data), jnp.split(point, [self.size - 1])
+            (fixed, free, laws), u, value = self._unpack(data), point[:-1], point[-1]
             p = fixed + value * free
             linear = self.model.field.traced_linear(u, p, free)
             residual, matrix = laws.constrain(linear, u, p, free[None])
         return residual, DenseJacobian(matrix, self.method)
 
     def blank_jacobian(self) -> DenseJacobian:
-        return DenseJacobian(jnp.zeros((self.size - 1, self.size)), self.method)
+        return DenseJacobian(np.zeros((self.size - 1, self.size)), self.method)
 
     def _stability(self, matrix: Value) -> stability.Tests:
         return stability.stability_tests(matrix)
