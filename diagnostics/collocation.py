@@ -12,6 +12,8 @@ import numpy as np
 from numpy.polynomial import legendre, polynomial
 
 from systems.arrays import Array
+from systems.native.memory import Index, Memory, loop
+from systems.native.routines import Routine
 
 
 class Scheme(NamedTuple):
@@ -72,3 +74,37 @@ def gauss(degree: int) -> Scheme:
 def radau(degree: int) -> Scheme:
     """Of the order 2 * degree - 1 at the ends. It damps what is too fast to resolve."""
     return _scheme(legendre.legroots([0] * (degree - 1) + [-1, 1]).real)
+
+
+@cache
+def _sampler(degree: int) -> Routine:
+    @Routine
+    def sample(
+        nodes: Memory,
+        edges: Memory,
+        widths: Memory,
+        places: Memory,
+        times: Memory,
+        found: Memory,
+        k: Index,
+        intervals: Index,
+        count: Index,
+    ) -> None:
+        nodes, found = nodes.reshape(degree + 1, k, intervals), found.reshape(k, count)
+        for j in loop(count):
+            place = np.minimum(np.maximum(places[j].astype(int) - 1, 0), intervals - 1)
+            x, basis = 2 * (times[j] - edges[place]) / widths[place] - 1, 0.0
+            for row in gauss(degree).powers[::-1]:
+                basis = basis * x + row
+            for i in loop(k):
+                found[i, j] = (basis * nodes[:, i, place]).sum()
+
+    return sample
+
+
+def sampled(nodes: Array, edges: Array, widths: Array, times: Array) -> Array:
+    """The values (k, ...) of polynomials with Gauss's nodes (degree + 1, k, N) on a mesh."""
+    (size, k, intervals), places = nodes.shape, edges.searchsorted(times.ravel(), "right")
+    found = np.empty((k, *times.shape))
+    _sampler(size - 1)(nodes, edges, widths, places, times, found, k, intervals, times.size)
+    return found

@@ -107,3 +107,14 @@ def eigenvectors(matrix: Array, value: Value, values: Array, lift: Array) -> tup
     first = pick(right, (sizes > 1e-9 * sizes.max(axis=0)).argmax(axis=0))
     right = right * (np.abs(first) / first / norm(np.abs(product(lift, right))))
     return right, left / dot(left, right)
+
+
+def solve_many(matrices: Array, sides: Array) -> Array:
+    """Solve each system. A singular one gets a large or arbitrary step, and no error."""
+    try:
+        return np.linalg.solve(matrices, sides[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        singular = np.linalg.slogdet(matrices).sign == 0
+        matrices[singular] += np.diag(np.linspace(1e-9, 2e-9, matrices.shape[1]))
+        matrices[np.linalg.slogdet(matrices).sign == 0] = np.eye(matrices.shape[1])
+        return np.linalg.solve(matrices, sides[..., None])[..., 0]

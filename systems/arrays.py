@@ -25,6 +25,7 @@ Array = NDArray[Any]
 # A staged array or a JAX tracer inside compiled code, a NumPy array or a float outside it.
 Value = Any
 
+MAX_BLAS = 5000  # entries; for more BLAS wakes its threads, which then spin for far longer
 EPS = float(np.finfo(float).eps)
 
 # JAX's debugging switches, as our code needs them. It takes NaN and infinity for ordinary values,
@@ -101,7 +102,8 @@ def pick(rows: Array, index: Value) -> Array:
 def norm(vector: Value) -> Value:
     """The length of a real vector (j, ...)."""
     if isinstance(vector, np.ndarray) and vector.ndim == 1:
-        return math.sqrt(vector @ vector)
+        is_long = len(vector) > MAX_BLAS
+        return math.sqrt(np.einsum("i,i", vector, vector) if is_long else vector @ vector)
     return namespace(vector).sqrt(dot(vector, vector))
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ import numpy as np
 
 from systems.arrays import Array, Value
 from systems.graph import Graph
+from systems.native.memory import Index, Memory, loop
+from systems.native.routines import Routine
 from systems.native.staged import Staged, items_of
 from systems.operations import OPERATIONS, form_of
 
@@ -16,6 +19,8 @@ from systems.operations import OPERATIONS, form_of
 # operation, whether it acts on a scalar or on a vector.
 MAX_UNROLLED = 400
 MANY = 500  # points, beyond which a call costs less than gathering its arguments
+MAX_COMPILED = 20_000  # operations, which LLVM compiles in about a second
+COMPILING_COST = 500  # evaluations in Python that take as long as compiling does
 LAYER_COST = 25  # operations that compile in the time of one layer, with its gathers and its update
 
 
@@ -57,6 +62,7 @@ class Tape:
             for place in order
         ]
         self._outputs = [slots[place] for place in outputs]
+        self._calls = 0
         self._programs: dict[str, list[tuple[Callable[..., Value], int, int]]] = {}
 
     def _run(self, form: str, slots: list[Value]) -> list[Value]:
@@ -87,6 +93,35 @@ class Tape:
         for slot in last.keys() - self._outputs:
             spent[last[slot]].append(slot)
         return spent
+
+    @cached_property
+    def _routine(self) -> Routine:
+        @Routine
+        def evaluate(inputs: Memory, outputs: Memory, count: Index) -> None:
+            inputs = inputs.reshape(self._first - len(self._constants), count)
+            for j in loop(count):
+                outputs.reshape(len(self._outputs), count)[:, j] = self.traced([inputs[:, j]])
+
+        return evaluate
+
+    def at_real(self, inputs: Array) -> Array:
+        """`at` for real inputs. A tape in much use is compiled, which changes no digit."""
+        if len(self._steps) > MAX_COMPILED:
+            return np.array(self.at(inputs.tolist()))
+        self._calls += 1
+        if self._calls < COMPILING_COST:
+            with suppress(ArithmeticError, ValueError):
+                return np.array(self._run("scalar", inputs.tolist() + self._constants))
+        self._routine(inputs, outputs := np.empty(len(self._outputs)), 1)
+        return outputs
+
+    def at_many(self, inputs: Array) -> Array:
+        """`many`, in machine code."""
+        if len(self._steps) > MAX_COMPILED:
+            return self.many(inputs)
+        self._calls, count = COMPILING_COST, inputs.shape[1]
+        self._routine(inputs, outputs := np.empty((len(self._outputs), count)), count)
+        return outputs
 
     def at(self, inputs: list[Value]) -> list[Value]:
         """The outputs at one point. Inputs on which they depend polynomially may be complex."""

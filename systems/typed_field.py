@@ -66,7 +66,7 @@ class ToGraph(Translator[int]):
 
 
 class TypedField(Field):
-    """Evaluates and differentiates the equations' graph. On the host nothing is compiled.
+    """Evaluates and differentiates the equations' graph.
 
     `state_nodes`, `parameter_nodes` and `rate_nodes` are places in `graph`.
     """
@@ -152,18 +152,11 @@ class TypedField(Field):
         return rates, entries.reshape(self._shape)
 
     def linear(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
-        out = np.array(self._linear.at(u.tolist() + p.tolist() + free.tolist()))
+        out = self._linear.at_real(np.concatenate([u, p, free]))
         return out[: len(u)], self._matrices(out[len(u) :])
 
     def linear_many(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
-        out = self._linear.many(_rows(u, p, free[None])).T
-        return out[:, : u.shape[1]], self._matrices(out[:, u.shape[1] :])
-
-    def linear_along(self, u: Array, p: Array, free: Array, shifts: Array) -> tuple[Array, Array]:
-        values = [
-            fixed + shifts * share if share else fixed for fixed, share in zip(p, free, strict=True)
-        ]
-        out = self._linear.many([*u.T, *values, *free]).T
+        out = self._linear.at_many(_rows(u, p, free[None])).T
         return out[:, : u.shape[1]], self._matrices(out[:, u.shape[1] :])
 
     def switches(self, u: Array, p: Array) -> Array:

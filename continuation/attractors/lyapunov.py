@@ -103,7 +103,7 @@ def _growth(curve: EquilibriumSystem, tail: LateHalf, steps: slice, window: Wind
             jacobians[absent], jacobians[absent, absent] = 0, -1
             volume += np.einsum("iilj,l->", jacobians[..., :-1], scheme.weights)
             factors = radau_transfers(jacobians.transpose(2, 0, 1, 3))
-            across = floquet.across_flow(factors[None], flows[None, some])[1][:, :-1]
-            grown, vector = floquet.growths(across, vector)
-            logs[block] += grown.item()
+            across = floquet.across_flow(factors[None], flows[None, some])[1][0, :-1]
+            grown, vector = floquet.growth(across, vector)
+            logs[block] += grown
     return Growth(logs, np.add.reduceat(durations[:-1], edges[:-1]), float(volume))

@@ -36,19 +36,20 @@ class LateHalf:
 
     def __init__(self, model: System, parts: list[Stretch], sizes: Array) -> None:
         self.model = model
-        self.pieces = np.concatenate([part.pieces for part in parts])
+        # The steps run along the memory, where NumPy sums over them many times as fast.
+        self.pieces = np.concatenate([part.pieces.T for part in parts], axis=2).T
         self.durations = np.concatenate([np.diff(part.times) for part in parts])
         self.times = np.append(0, np.cumsum(self.durations))
-        self.states = np.vstack([self.pieces[:, 0], parts[-1].states[-1]])
+        self.states = np.hstack([self.pieces[:, 0].T, parts[-1].last[:, None]]).T
         self.sizes = np.maximum(FADING * sizes, np.abs(self.states).max(axis=0)) + UNDERFLOW
 
     def __len__(self) -> int:
         return len(self.pieces)
 
-    @property
+    @cached_property
     def quarters(self) -> list[Array]:
         """The states, in four parts of equal numbers of steps."""
-        return np.array_split(np.repeat(self.states, 1 + 3 * (len(self) < 4), axis=0), 4)
+        return np.array_split(self.states if len(self) >= 4 else np.repeat(self.states, 4, 0), 4)
 
     @cached_property
     def _peaks(self) -> list[Array]:
@@ -140,6 +141,7 @@ class Run:
         self.peaks, self._usual = np.abs(u), sizes
         self._sizes, self._step = np.maximum(sizes, self.peaks), 0.0
         self._periods, self._time = periods_of(model), 0.0
+        self._parameters = np.array(list(model.parameters.values()), float)
 
     def doubled(self) -> LateHalf | None:
         """Go on for as many steps again. It gives None if no step could be taken."""
@@ -162,15 +164,15 @@ class Run:
                 self.model, self.u, sizes, 1, TOLERANCE, self._step, self._longest()
             )
             self.steps += STRETCH
-            if not len(part.pieces) or (part.stuck and (part.states[-1] == self.u).all()):
+            if not len(part.pieces) or (part.stuck and (part.last == self.u).all()):
                 self.end = "stuck"
                 break
             part = self._until_still(_without_underflow(part))
             # Angles are taken back between stretches, so that they keep their digits.
-            last = part.states[-1]
+            last = part.last
             if self._parts and self._periods.any():
                 part = part._replace(pieces=part.pieces.copy())
-                part.pieces[:, 0] += self._parts[-1].states[-1] - self.u
+                part.pieces[:, 0] += self._parts[-1].last - self.u
             self._parts.append(part)
             self.u, self.peaks = (
                 self.model.wrap(last),
@@ -190,9 +192,13 @@ class Run:
 
         Longer steps would only add those errors up, in a conserved total for one.
         """
-        p = np.array(list(self.model.parameters.values()), float)
-        fastest = np.abs(self.model.field.linear(part.states[-1], p, 0 * p)[1].diagonal()).max()
-        noise = NOISE * np.nan_to_num(fastest, posinf=0) * np.diff(part.times)[:, None]
+        p = self._parameters
+        fastest = np.abs(self.model.field.linear(part.last, p, 0 * p)[1].diagonal()).max()
+        rate = NOISE * fastest if fastest < np.inf else 0.0
+        last = rate * (part.times[-1] - part.times[-2]) * np.abs(part.last)
+        if not (np.abs(part.pieces[-1, 1]) <= last).all():
+            return part
+        noise = rate * np.diff(part.times)[:, None]
         still = (np.abs(part.pieces[:, 1]) <= noise * np.abs(part.states)).all(axis=1)
         if not (
             still := np.logical_and.accumulate(still[::-1])[::-1] & (noise[:, 0] > NOISE)
@@ -210,8 +216,9 @@ class Run:
 
 def _without_underflow(part: Stretch) -> Stretch:
     """The stretch as far as a state underflows, which is zero from then on."""
-    gone = (np.abs(part.states) < GONE) & (np.abs(part.pieces[:, 0]) >= GONE)
-    if not gone.any():
+    if not (gone := np.abs(part.states) < GONE).any():
+        return part
+    if not (gone := gone & (np.abs(part.pieces[:, 0]) >= GONE)).any():
         return part
     count = int(gone.any(axis=1).argmax()) + 1
     pieces = part.pieces[:count].copy()

@@ -42,6 +42,10 @@ class Stretch(NamedTuple):
         """The states (k, n) at the end of each step."""
         return self.pieces[:, 0] + self.pieces[:, 1]
 
+    @property
+    def last(self) -> Array:
+        return self.pieces[-1, 0] + self.pieces[-1, 1]
+
     def at(self, times: Array) -> Array:
         """The states (len(times), n), as accurate as the steps."""
         step = np.searchsorted(self.times[1:-1], times)

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from continuation.jacobians.intervals import radau_transfers
+from continuation.jacobians.intervals import radau_transfers, with_lanes
 from continuation.problems.cycles.corners import COINCIDENT
 from continuation.problems.cycles.orbit import Orbit, yardsticks
 from continuation.problems.cycles.sides import Sides
 from diagnostics import floquet
 from diagnostics.collocation import radau
+from diagnostics.linear import solve_many
 from systems.arrays import Array
 
 RESOLVED = 0.3  # for each degree: the largest rate times duration that collocation gets to 1e-7
@@ -66,12 +67,11 @@ def _measure(orbits: list[Orbit]) -> None:
     trivial, across = floquet.across_flow(factors, flows / sizes[:, None])
     exponents = np.column_stack([trivial, total - 0j])[:, :k]
     if k > 2:
-        rough = speeds > RESOLVED * scheme.degree
-        if rough.any():
+        if (speeds > RESOLVED * scheme.degree).any():
             middles = (
                 jacobians[:, :, :, count // 2].transpose(2, 3, 0, 1) * durations[..., None, None]
             )
-            parts = zip(orbits, corners, factors, flows, middles, rough, sizes, strict=True)
+            parts = zip(orbits, corners, factors, flows, middles, speeds, sizes, strict=True)
             factors, flows = _padded([_refined(*part) for part in parts])
             trivial, across = floquet.across_flow(factors, flows / sizes[:, None])
         others = floquet.product_logarithms(across)
@@ -95,19 +95,18 @@ def _refined(
     factors: Array,
     flows: Array,
     middles: Array,
-    rough: Array,
+    speeds: Array,
     sizes: Array,
 ) -> tuple[Array, Array]:
     """Cut the rough intervals into parts, and take a disturbance across each by Radau's method.
 
     Gauss collocation follows a slow orbit on long intervals, but it does not damp fast modes there.
     """
-    if not rough.any():
+    if not (rough := speeds > RESOLVED * orbit.scheme.degree).any():
         return factors, flows
     scheme, k = radau(RADAU_DEGREE), len(sizes)
-    values = np.linalg.eigvals(np.nan_to_num(middles[rough]))
-    wanted = np.minimum(np.abs(values).max(axis=1, initial=0), MAX_DECAY * orbit.widths[rough])
-    wanted = np.maximum(wanted, 2 * values.real.max(axis=1, initial=0)) / SUBSTEP
+    radii, growths = _spectral_bounds(np.nan_to_num(middles[rough]), speeds[rough])
+    wanted = np.maximum(np.minimum(radii, MAX_DECAY * orbit.widths[rough]), 2 * growths) / SUBSTEP
     counts = np.ones(len(rough), int)
     counts[rough] = np.ceil(wanted * min(1, MAX_SUBSTEPS / (wanted.sum() + 1)) + 1e-9)
     owner = np.repeat(np.arange(len(rough)), counts)
@@ -119,10 +118,9 @@ def _refined(
     times = starts + scheme.nodes[1:, None] * widths
     if corners:  # Radau's last point must see the field on its own side of a corner
         times[-1] -= np.minimum(10 * COINCIDENT, (times[-1] - times[-2]) / 2)
-    w = orbit.sample(times)
-    jacobians = orbit.chart.rates(w.reshape(k, -1), orbit.values)[1].reshape(k, k, RADAU_DEGREE, -1)
-    jacobians = jacobians * (sizes / sizes[:, None])[..., None, None] * (widths * orbit.period)
-    factors[new] = radau_transfers(jacobians.transpose(2, 0, 1, 3))
+    table = orbit.chart.table(with_lanes(orbit.sample(times).swapaxes(0, 1)), orbit.values)
+    jacobians = table[:, :, 1 : k + 1, : len(widths)] * (widths * orbit.period)
+    factors[new] = radau_transfers(jacobians) * (sizes / sizes[:, None])
     if corners:
         before = corners.places - 1
         last = (np.cumsum(counts) - 1)[before[rough[before]]]
@@ -131,6 +129,21 @@ def _refined(
     inside = new & (order > 0)
     flows[inside] = orbit.sample(starts[order[new] > 0], orbit.slopes).T
     return factors, flows
+
+
+def _spectral_bounds(matrices: Array, speeds: Array) -> tuple[Array, Array]:
+    """The largest eigenvalue's size, and the largest real part if that calls for a second part.
+
+    No real part passes that of the matrix with sizes off its diagonal. That is below c if c minus
+    the matrix has a positive inverse (Berman and Plemmons, Nonnegative Matrices, chapter 6). The
+    `speeds` then stand for the sizes, which saves most of the eigenvalues.
+    """
+    identity, radii, growths = np.eye(matrices.shape[1]), speeds.copy(), np.zeros(len(speeds))
+    gaps = SUBSTEP / 2 * identity - np.where(identity, matrices, np.abs(matrices))
+    unclear = ~(solve_many(gaps, np.ones(matrices.shape[:2])) > 0).all(axis=1)
+    values = np.linalg.eigvals(matrices[unclear])
+    radii[unclear], growths[unclear] = np.abs(values).max(axis=1), values.real.max(axis=1)
+    return radii, growths
 
 
 def _padded(parts: list[tuple[Array, Array]]) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 from continuation.problems.cycles.chart import Chart
 from continuation.problems.cycles.corners import crossings, nearest_edges, onto_corners
 from continuation.problems.cycles.sides import Sides, sides_at
-from diagnostics.collocation import Scheme, gauss
+from diagnostics.collocation import Scheme, gauss, sampled
 from systems.arrays import EPS, Array
 
 FLAT = 1e-5  # of the largest amplitude, or of its own size: a coordinate that varies less is steady
@@ -156,11 +156,7 @@ class Orbit:
 
     def sample(self, times: Array, values: Array | None = None) -> Array:
         """The coordinates (k, ...) at fractions of the period, or other `values` at the nodes."""
-        values, flat = self.nodes if values is None else values, times.ravel()
-        place = np.clip(np.searchsorted(self.edges, flat, "right") - 1, 0, len(self.widths) - 1)
-        basis = self.scheme.basis((flat - self.edges[place]) / self.widths[place])
-        found = (values[:, :, place] * basis.T[:, None]).sum(axis=0)
-        return found.reshape(len(found), *times.shape)
+        return sampled(self.nodes if values is None else values, self.edges, self.widths, times)
 
     def shifted(self, parts: int, times: Array | None = None, sizes: Array | None = None) -> Array:
         """The relative change (k, times) over 1 / `parts` of the period."""

@@ -1,9 +1,11 @@
 """The cycle that a simulated orbit has come near to."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from continuation.engine.roots import find_root
 from continuation.problems.cycles.chart import chart_for
 from continuation.problems.cycles.halving import part_of
 from continuation.problems.cycles.orbit import Orbit
@@ -22,6 +24,16 @@ AS_NEAR = 5.0  # a return that misses by less than this times the best one is as
 REPEATS = 1e-5  # of the amplitudes: a cycle that differs less from its own shift is run repeatedly
 
 
+def _between(knots: Array, values: Array, slopes: Array, x: Array) -> Array:
+    """Hermite's cubics (n, ...) through values (n, knots). SciPy's are slow to import."""
+    j = np.clip(knots.searchsorted(x, "right") - 1, 0, len(knots) - 2)
+    span, chord = knots[j + 1] - knots[j], values[:, j + 1] - values[:, j]
+    s, first, last = (x - knots[j]) / span, slopes[:, j] * span, slopes[:, j + 1] * span
+    return np.asarray(
+        values[:, j] + s * (chord + (1 - s) * ((1 - s) * (first - chord) - s * (last - chord)))
+    )
+
+
 def _last_turn(
     curve: EquilibriumSystem, times: Array, u: Array, rates: Array
 ) -> tuple[int, float, Array, float]:
@@ -29,8 +41,6 @@ def _last_turn(
 
     Also what the angles have gained since, and by how much the orbit missed.
     """
-    from scipy.interpolate import CubicHermiteSpline
-
     model, late = curve.model, u[len(u) // 2 :]
     periods = np.array([model.periodic.get(state, np.inf) for state in model.states])
     floors = AT_REST * np.maximum(np.ptp(u, axis=0), np.abs(late).max(axis=0) * np.isinf(periods))
@@ -46,13 +56,13 @@ def _last_turn(
     crossing = near[:-2] & (heights[:-2] <= 0) & (heights[1:-1] > 0)
     for k in np.flatnonzero(crossing)[::-1][:MAX_RETURNS].tolist():
         span, ends = times[k + 1] - times[k], offsets[k] + u[k : k + 2] - u[k]
-        piece = CubicHermiteSpline([0, 1], ends, rates[k : k + 2] * span)
-        along = CubicHermiteSpline([0, 1], ends @ normal, rates[k : k + 2] @ normal * span)
-        for s in along.roots(extrapolate=False)[:1].tolist():
-            gained = np.where(np.isinf(periods), 0, u[-1] - u[k] + offsets[k])
-            # A spiral into a focus comes near too, but not in terms of its own last turn.
-            own = np.minimum(np.maximum(np.ptp(u[k:], axis=0), 1e-3 * sizes), sizes)
-            returns.append((k, times[k] + s * span, gained, float(np.abs(piece(s) / own).max())))
+        piece = partial(_between, np.array([0.0, 1.0]), ends.T, rates[k : k + 2].T * span)
+        s = find_root(lambda s: normal @ piece(np.array(s)), 1.0, *(ends @ normal))[0]  # noqa: B023
+        gained = np.where(np.isinf(periods), 0, u[-1] - u[k] + offsets[k])
+        # A spiral into a focus comes near too, but not in terms of its own last turn.
+        own = np.minimum(np.maximum(np.ptp(u[k:], axis=0), 1e-3 * sizes), sizes)
+        miss = float(np.abs(piece(np.array(s)) / own).max())
+        returns.append((k, times[k] + s * span, gained, miss))
     best = min((miss for *_, miss in returns), default=np.inf)
     if best > MAX_MISS:
         raise ConvergenceError(
@@ -70,8 +80,6 @@ def cycle_near(
     accuracy: Accuracy,
 ) -> Orbit:
     """From the states u (time, n), at the model's own parameters. Time may run backwards."""
-    from scipy.interpolate import CubicHermiteSpline
-
     model, name = curve.model, curve.parameter or ""
     value, kept = model.parameters.get(name, 0.0), curve.laws.kept
     width = parameter_scale(value, window)
@@ -86,14 +94,14 @@ def cycle_near(
     chart = chart_for(model, {name: window}, curve.laws, u, np.array([value]), way * gained[kept])
     chart = replace(chart, sizes=np.where(chart.sizes > 0, chart.sizes, chart.sizes.max()))
     slopes = period * rates[kept] / np.where(chart.signs[:, None] != 0, u[kept], 1)
-    path = CubicHermiteSpline(phases, chart.coordinates(u), slopes, axis=1)
+    path = partial(_between, phases, chart.coordinates(u), slopes)
     count = next((n for n in accuracy.counts if STEPS * n >= len(phases)), accuracy.counts[-1])
     edges = np.interp(
         np.linspace(0, len(phases) - 1, count + 1), np.arange(len(phases)), phases.clip(0, 1)
     )
     at = edges[:-1] + gauss(accuracy.degree).nodes[:, None] * np.diff(edges)
     # The miss is spread over the whole turn.
-    nodes = path(at) - (path(1.0) - path(0.0) - chart.turns)[:, None, None] * at
+    nodes = path(at) - (path(np.array(1.0)) - path(np.array(0.0)) - chart.turns)[:, None, None] * at
     guess = Orbit(chart, nodes.swapaxes(0, 1), np.diff(edges), period, np.array([value]))
     least = min(count, accuracy.count_for(guess))
     found = resolved(

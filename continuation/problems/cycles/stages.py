@@ -8,6 +8,8 @@ from continuation.problems.cycles.equations import Stage
 from continuation.problems.cycles.orbit import Orbit, edges_of
 from continuation.problems.cycles.solving import scale_for, still_stage
 from systems.arrays import Array, Value, norm
+from systems.native.memory import Index, Memory, loop
+from systems.native.routines import Routine
 
 STIFFNESS = 0.02  # the cost of stretching an interval, beside that of changing its scaled nodes
 STILL = 0.1  # with a smaller share of q in the tangent, q says too little to move the mesh by
@@ -66,15 +68,26 @@ def lay_out(
     return Heading(orbit, tangent / length, drift), stage, scale
 
 
+@Routine
+def _solve_chain(diagonal: Memory, beside: Memory, sides: Memory, count: Index) -> None:
+    """A positive definite tridiagonal system for two sides, in place. SciPy's is slow to import."""
+    sides = sides.reshape(2, count)
+    for j in loop(1, count):
+        factor = beside[j - 1] / diagonal[j - 1]
+        diagonal[j] = diagonal[j] - factor * beside[j - 1]
+        sides[:, j] = sides[:, j] - factor * sides[:, j - 1]
+    sides[:, count - 1] = sides[:, count - 1] / diagonal[count - 1]
+    for j in loop(count - 2, -1, step=-1):
+        sides[:, j] = (sides[:, j] - beside[j] * sides[:, j + 1]) / diagonal[j]
+
+
 def _solve_ring(weights: Array, springs: Array, forces: Array) -> Array:
     """The moves of a ring of points, each tied to its place, and by a spring to the next."""
-    from scipy.linalg.lapack import dptsv
-
     # Without the last spring the system is tridiagonal. Sherman and Morrison's formula adds it.
     diagonal = weights + np.append(springs[:-1], 0) + np.append(0, springs[:-1])
     link = np.zeros(len(weights))
     link[0], link[-1] = 1, -1
-    *_, solved, failed = dptsv(diagonal, -springs[:-1], np.column_stack([forces, link]))
-    free, response = solved.T
+    free, response = sides = np.array([forces, link])
+    _solve_chain(diagonal, -springs, sides, len(link))
     moves = free - response * (link @ free) / (1 / springs[-1] + link @ response)
-    return moves if not failed and np.isfinite(moves.sum()) else 0 * forces
+    return moves if (diagonal > 0).all() and np.isfinite(moves.sum()) else 0 * forces

@@ -6,6 +6,7 @@ import numpy as np
 
 from continuation.engine.newton import Convergence, newton_stack
 from continuation.problems.equilibria.system import EquilibriumSystem
+from diagnostics.linear import solve_many
 from systems.arrays import Array
 
 # A cubic comes in from 1e9 times too far in 50 steps. A seed that is nearly there is a candidate.
@@ -27,17 +28,6 @@ class Batch(NamedTuple):
     usual: Array
     known: Array
     freedom: Array
-
-
-def solve_many(matrices: Array, sides: Array) -> Array:
-    """Solve each system. A singular one gets a large or arbitrary step, and no error."""
-    try:
-        return np.linalg.solve(matrices, sides[..., None])[..., 0]
-    except np.linalg.LinAlgError:
-        singular = np.linalg.slogdet(matrices).sign == 0
-        matrices[singular] += np.diag(np.linspace(1e-9, 2e-9, matrices.shape[1]))
-        matrices[np.linalg.slogdet(matrices).sign == 0] = np.eye(matrices.shape[1])
-        return np.linalg.solve(matrices, sides[..., None])[..., 0]
 
 
 def _newton_steps(residuals: Array, jacobians: Array, scales: Array) -> Array:
