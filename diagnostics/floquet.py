@@ -42,7 +42,7 @@ def _outright(factors: Array) -> Array:
 
 
 def product_logarithms(factors: Array) -> Array:
-    """log(eigenvalues) (k, d) of each product, by falling real part. The first factor acts first."""
+    """log(eigenvalues) (k, d) of each product, by falling real part. Factors act in order."""
     finite = np.isfinite(factors.sum(axis=(1, 2, 3)))
     factors = np.where(finite[:, None, None, None], factors, np.eye(factors.shape[-1]))
     method = {1: _outright, 2: _by_invariants}.get(factors.shape[-1], _by_blocks)

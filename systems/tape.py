@@ -20,7 +20,8 @@ from systems.operations import OPERATIONS, form_of
 MAX_UNROLLED = 400
 MANY = 500  # points, beyond which a call costs less than gathering its arguments
 MAX_COMPILED = 20_000  # operations, which LLVM compiles in about a second
-COMPILING_COST = 500  # evaluations in Python that take as long as compiling does
+# Evaluations that take as long as compiling does: in Python, and in the code that compiles soonest.
+COMPILING_COST, QUICK_POINTS = 150, 100_000
 LAYER_COST = 25  # operations that compile in the time of one layer, with its gathers and its update
 
 
@@ -96,13 +97,12 @@ class Tape:
 
     @cached_property
     def _routine(self) -> Routine:
-        @Routine
         def evaluate(inputs: Memory, outputs: Memory, count: Index) -> None:
             inputs = inputs.reshape(self._first - len(self._constants), count)
             for j in loop(count):
                 outputs.reshape(len(self._outputs), count)[:, j] = self.traced([inputs[:, j]])
 
-        return evaluate
+        return Routine(evaluate, patience=QUICK_POINTS)
 
     def at_real(self, inputs: Array) -> Array:
         """`at` for real inputs. A tape in much use is compiled, which changes no digit."""
@@ -112,7 +112,7 @@ class Tape:
         if self._calls < COMPILING_COST:
             with suppress(ArithmeticError, ValueError):
                 return np.array(self._run("scalar", inputs.tolist() + self._constants))
-        self._routine(inputs, outputs := np.empty(len(self._outputs)), 1)
+        self._routine.charged(1)(inputs, outputs := np.empty(len(self._outputs)), 1)
         return outputs
 
     def at_many(self, inputs: Array) -> Array:
@@ -120,7 +120,8 @@ class Tape:
         if len(self._steps) > MAX_COMPILED:
             return self.many(inputs)
         self._calls, count = COMPILING_COST, inputs.shape[1]
-        self._routine(inputs, outputs := np.empty((len(self._outputs), count)), count)
+        outputs = np.empty((len(self._outputs), count))
+        self._routine.charged(count)(inputs, outputs, count)
         return outputs
 
     def at(self, inputs: list[Value]) -> list[Value]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from continuation.attractors.fates import Fate
 from continuation.attractors.runs import LateHalf
-from continuation.problems.equilibria.solving import settle
+from continuation.problems.equilibria.solving import SETTLING, settle
 from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.scales import NOISY
 from diagnostics.spectrum import is_stable
@@ -13,6 +13,8 @@ from systems.arrays import Array
 ARRIVED = 1e-4  # of the states' sizes, from a stable equilibrium
 STILL = 1e-7  # the same for the motion of an orbit that stands anywhere
 LINEAR = 0.25  # of the slowest rate; an approach that is this near to it follows the linear law
+# Where the linear law holds, Newton's method converges quadratically.
+APPROACHING = SETTLING._replace(iterations=12)
 
 
 def resting_fate(
@@ -31,7 +33,7 @@ def resting_fate(
     if not stands and not _is_shrinking(tail):
         return None
     guess = np.append(np.clip(curve.model.wrap(last), lower, upper), curve.values @ curve.free)
-    if (point := settle(curve, guess, lower, upper)) is None:
+    if (point := settle(curve, guess, lower, upper, SETTLING if stands else APPROACHING)) is None:
         return Fate("neutral", guess[:-1]) if stands else None
     distances = np.abs(curve.model.shortest(tail.states - point[:-1]) / tail.sizes).max(axis=1)
     values = curve.eigenvalues_at(point)

@@ -84,6 +84,10 @@ class PoincareSection:
         is_closing = every[-count:].max() < max(AS_NEAR * EXACT, CLOSING * every[:count].max())
         return Repeat(turns, float(last.sum()), float(misses[turns]), is_burst, bool(is_closing))
 
+    def last_periods(self, most: int) -> Array:
+        """The times that its last 1, 2, ... `most` turns took."""
+        return np.asarray(self.times[-1:] - self.times[-2 : -most - 2 : -1])
+
     def _misses(self, turns: int) -> Array:
         return np.asarray(np.abs(self.points[turns:] - self.points[:-turns]).max(axis=1))
 

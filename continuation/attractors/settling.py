@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.attractors.fates import Fate
+from continuation.attractors.fates import ALIKE, SAME, Fate
 from continuation.attractors.lyapunov import DECISIVE, Growth, growth_along
 from continuation.attractors.rest import resting_fate, unstable_directions
 from continuation.attractors.returns import EXACT, NEAR, PoincareSection, Repeat
@@ -52,11 +52,14 @@ class Settling:
     ) -> None:
         self.curve, self.window, self.accuracy, self.sizes = curve, window, accuracy, sizes
         self.known, self.steps = list[Fate](), 0
-        self._was_steady = False
+        self._was_steady, self._left = False, list[tuple[Array, Fate]]()
 
     def fate(self, u: Array, patience: Patience) -> Fate:
-        """Rounding would take an orbit off a saddle, so it is nudged, but for states that are 0."""
-        peaks = np.abs(u)
+        """Rounding would take an orbit off a saddle, so it is nudged, but for states that are 0.
+
+        What came of leaving an equilibrium once is taken to come of it again.
+        """
+        peaks, saddles = np.abs(u), list[Array]()
         for _ in range(MAX_NUDGES + 1):
             run = Run(self.curve.model, u, self.sizes)
             found = self._followed(run, patience)
@@ -66,13 +69,25 @@ class Settling:
                 break
             if found.kind != "saddles":
                 break
+            place = np.append(found.u, peaks > 0)
+            if earlier := [fate for at, fate in self._left if self._is_same(at, place)]:
+                found = earlier[0]
+                break
+            if any(self._is_same(at, place) for at in saddles):
+                break
             if (u := self._nudged(found, peaks)) is found.u:
                 break
+            saddles += [place] * (found.orbit is None)
+        self._left += [(place, found) for place in saddles]
         if found.kind == "saddles" and not peaks.all():
             return found._replace(kind="face")
         if len(found.bounds) and not any(found is other for other in self.known):
             self.known.append(found)
         return found
+
+    def _is_same(self, place: Array, other: Array) -> bool:
+        """Whether two saddles are one, and were reached with the same states present."""
+        return bool((np.abs(place - other) <= LEEWAY * np.append(self.sizes, 0 * self.sizes)).all())
 
     def _repels(self, u: Array, peaks: Array, patience: Patience) -> bool:
         """Whether the states that have underflowed at a degenerate equilibrium would grow again."""
@@ -131,8 +146,12 @@ class Settling:
         if tail.is_invaded() or swings.max() < EXACT:
             return None
         section, is_last = PoincareSection(tail), steps >= patience.most
+        if known := self._known_turn(tail, section):
+            return known
         if (repeat := section.repeat()) and (cycle := self._cycle(tail, section, repeat)):
             return cycle
+        if repeat and _is_passing(tail, section, repeat):
+            repeat = None
         is_long = len(section) >= MIN_CROSSINGS
         # A slow approach to a cycle can pass for a torus, but not twice running.
         is_steady = is_long and max(tail.drift(), section.drift()) < STEADY
@@ -184,8 +203,7 @@ class Settling:
     def _cycle(self, tail: LateHalf, section: PoincareSection, repeat: Repeat) -> Fate | None:
         """A known cycle, or else a stable one that Newton's method finds from the last turns."""
         stop = section.steps[-1] + 1
-        last = tail.states[section.steps[-1 - repeat.turns] : stop] * tail.alive
-        if known := self._known_cycle(repeat.period, bounds_of(tail.model, last)):
+        if known := self._known_cycle(repeat.period, _last_bounds(tail, section, repeat.turns)):
             return known
         # The turns of a spiral into a focus come ever nearer too, but its size keeps changing.
         is_drawn = repeat.is_closing and tail.drift() < STEADY
@@ -208,8 +226,29 @@ class Settling:
                 )
         return None
 
+    def _known_turn(self, tail: LateHalf, section: PoincareSection) -> Fate | None:
+        """A stable cycle that the last turns have run through. It takes no repeat to tell that."""
+        for turns, period in enumerate(section.last_periods(MAX_TURNS).tolist(), 1):
+            for other in self.known:
+                is_alike = other.kind == "cycle" and abs(period / other.period - 1) < SAME
+                if is_alike and other.has_cycle(period, _last_bounds(tail, section, turns)):
+                    return other
+        return None
+
     def _known_cycle(self, period: float, bounds: Array) -> Fate | None:
         return next((other for other in self.known if other.has_cycle(period, bounds)), None)
+
+
+def _last_bounds(tail: LateHalf, section: PoincareSection, turns: int) -> Array:
+    last = tail.states[section.steps[-1 - turns] : section.steps[-1] + 1]
+    return bounds_of(tail.model, last * tail.alive)
+
+
+def _is_passing(tail: LateHalf, section: PoincareSection, repeat: Repeat) -> bool:
+    """Whether the turns that repeat are a small part of the motion, as in a long burst."""
+    last = tail.points[section.steps[-1 - repeat.turns] : section.steps[-1] + 1]
+    late = tail.points[len(tail) // 2 :]
+    return bool((np.ptp(late, axis=0) - np.ptp(last, axis=0) > ALIKE * tail.scale).any())
 
 
 def _keeps_growing(tail: LateHalf, records: Array | float) -> bool:

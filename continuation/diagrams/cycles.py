@@ -17,7 +17,7 @@ from continuation.problems.cycles.canards import HOPELESS, leading, stands_still
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.retracing import are_same
 from continuation.problems.cycles.switching import Family, families_from, family_through, met_at
-from continuation.problems.cycles.task import BRISK, ENDLESS, HASTY, Task, accuracy_for
+from continuation.problems.cycles.task import BRISK, ENDLESS, HASTY, PER_RANGE, Task, accuracy_for
 from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
@@ -32,10 +32,9 @@ from systems.errors import ConvergenceError, warn
 
 MAX_STATES = 30  # with more, one family takes minutes
 MAX_DEPTH = 2  # of period doublings and branch points in a row; a cascade has no end
-# Work is the cycles' intervals times the square of their coordinates. A million is a few seconds.
-# Beyond these totals, stable cycles are only listed from simulation.
+# Beyond these totals of `Orbit.work`, stable cycles are only listed from simulation.
 SWITCHING = (math.inf, 6e6, 3e6)  # for a family from a special point, by its depth
-PER_RANGE, MOST = 1e8, 2e7  # for one that an orbit has found, by the share of the range it may fill
+MOST = 2e7  # for one that an orbit has found, which gets less where it can fill little of the range
 SAME_END = 1e-5  # scaled distance of a family's end from the point that it meets
 
 
@@ -161,7 +160,7 @@ class CycleExplorer(Explorer):
                 problem.task = problem.task._replace(patience=HASTY)
             family = cast(CycleBranch, follow_branch(problem, seeds, self.settings))
             self._depth = depth
-            self.work += sum(o.widths.size * o.nodes.shape[1] ** 2 for o in family.orbits)
+            self.work += sum(orbit.work for orbit in family.orbits)
             if self.add(family):
                 self._join(family)
                 self.task = self.task.beside(family.orbits)

@@ -10,6 +10,8 @@ from continuation.engine.state import Limits, State, Status, packings
 from continuation.engine.stepper import advance
 from systems.arrays import Array
 
+QUICK_POINTS = 15_000  # of a small system, in which slower code loses what compiling it saves
+
 
 def _recurrence(system: DefiningSystem) -> Recurrence:
     return Recurrence(partial(advance, system), *packings(system), len(system.data), system.is_long)
@@ -21,7 +23,9 @@ def loop_for(system: DefiningSystem) -> Loop:
         return Loop()
     if system.key not in compiled:
         if system.is_native:
-            compiled[system.key] = NativeLoop(_recurrence(system))
+            compiled[system.key] = NativeLoop(
+                _recurrence(system), 0 if system.is_long else QUICK_POINTS
+            )
         else:
             from continuation.engine.jax_loop import JaxLoop
 

@@ -52,8 +52,9 @@ class Loop:
 
 
 class NativeLoop(Loop):
-    def __init__(self, steps: Recurrence) -> None:
-        @Routine
+    """`patience` is that of its `Routine`, in points."""
+
+    def __init__(self, steps: Recurrence, patience: int = 0) -> None:
         def fill(
             limits: Memory,
             data: Memory,
@@ -92,7 +93,7 @@ class NativeLoop(Loop):
             twin.repeat(turn, lambda going: going, None)
             filled[0] = count.get()
 
-        self._fill = fill
+        self._fill = Routine(fill, patience)
 
     def run(
         self, steps: Recurrence, state: Array, limits: Array, data: Array, most: int, attempts: int
@@ -104,4 +105,5 @@ class NativeLoop(Loop):
         self._fill(
             limits, data, [width, *strides, *steps.lengths()], state, rows, filled, most, attempts
         )
-        return (rows if steps.is_long else rows.T)[: int(filled[0])]
+        self._fill.charged(count := int(filled[0]))
+        return (rows if steps.is_long else rows.T)[:count]

@@ -14,6 +14,9 @@ from systems.native.memory import Memory, scalar, stored
 from systems.native.staged import Staged
 from systems.native.terms import INDEX, POINTER, apply, converted
 
+# LLVM's levels. The first compiles in a quarter of the time, and runs a third as fast, to the
+# same digits. Those above the second take longer and gain nothing.
+QUICK, FAST = 0, 1
 _WRITING = threading.RLock()
 _DATA = object.__basicsize__  # where NumPy's C interface has the address of an array's numbers
 
@@ -28,14 +31,13 @@ def _llvm() -> tuple[Any, Any, dict[str, Any]]:
         features = llvm.get_host_cpu_features().flatten()
     except RuntimeError:  # then the processor's name implies them
         features = ""
-    # The higher levels take longer and gain nothing. The lowest gives code a third as fast.
-    options = {"cpu": llvm.get_host_cpu_name(), "features": features, "opt": 1, "jit": True}
+    options = {"cpu": llvm.get_host_cpu_name(), "features": features, "jit": True}
     return llvm, llvm.Target.from_triple(llvm.get_process_triple()), options
 
 
-def _machine_code(text: str) -> Any:
+def _machine_code(text: str, level: int) -> Any:
     llvm, target, options = _llvm()
-    module, machine = llvm.parse_assembly(text), target.create_target_machine(**options)
+    module, machine = llvm.parse_assembly(text), target.create_target_machine(opt=level, **options)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
     passes = llvm.create_new_module_pass_manager()
@@ -64,9 +66,11 @@ class Routine:
 
     It has no result, but writes to arrays that the caller has made with `empty`. Those come after
     the arrays that it reads. It runs with Python's lock released, and Ctrl-C waits for its end.
+    With some `patience` it is compiled the quick way, until so much work has been `charged`.
     """
 
-    def __init__(self, function: Callable[..., None]) -> None:
+    def __init__(self, function: Callable[..., None], patience: int = 0) -> None:
+        self._patience, self._engines = patience, list[Any]()
         self._function: Any = function
         listed = inspect.signature(function).parameters.values()
         self._is_array = [argument.annotation is Memory for argument in listed]
@@ -99,9 +103,22 @@ class Routine:
                 )
             finally:
                 del OPEN[depth:]
-            self._engine = _machine_code(listing.text("body") + _entry(kinds))
-            self._called, self._address = listing.called, self._engine.get_function_address("body")
-            types = [ctypes.py_object if kind == POINTER else ctypes.c_int64 for kind in kinds]
-            entry = self._engine.get_function_address("entry")
-            self._run = ctypes.CFUNCTYPE(ctypes.c_int64, *types)(entry)
+            self._text, self._called = listing.text("body") + _entry(kinds), listing.called
+            self._link(QUICK if self._patience > 0 else FAST)
             self._function = None  # it may hold a whole model
+
+    def _link(self, level: int) -> None:
+        self._engines.append(engine := _machine_code(self._text, level))
+        self._address, self._level = engine.get_function_address("body"), level
+        types = [ctypes.py_object if is_array else ctypes.c_int64 for is_array in self._is_array]
+        self._run = ctypes.CFUNCTYPE(ctypes.c_int64, *types)(engine.get_function_address("entry"))
+        self._text *= level == QUICK
+
+    def charged(self, work: int) -> "Routine":
+        """Itself, once it is ready for so much more work."""
+        self._patience -= work
+        if self._patience <= 0 and self._run is not None and self._level == QUICK:
+            with _WRITING:
+                if self._level == QUICK:
+                    self._link(FAST)
+        return self

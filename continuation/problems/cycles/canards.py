@@ -21,6 +21,7 @@ CANARD = Ending(
     "The parameter stands still while the cycles change, as in a canard explosion or where a burst "
     f"gains a spike. {_GO_ON}",
 )
+CREEPING = CANARD._replace(message=CANARD.message.replace("stands still", "hardly moves"))
 UNSTABLE = Ending(
     "unstable", f"The cycles have long been unstable, and no orbit shows them. {_GO_ON}"
 )

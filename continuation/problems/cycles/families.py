@@ -15,6 +15,7 @@ from continuation.engine.state import Limits, Status
 from continuation.problems.cycles import special, starts
 from continuation.problems.cycles.canards import (
     CANARD,
+    CREEPING,
     UNSTABLE,
     is_canard,
     is_sensitive,
@@ -30,7 +31,7 @@ from continuation.problems.cycles.orbit import PERIOD, Orbit
 from continuation.problems.cycles.problem import OrbitProblem
 from continuation.problems.cycles.solving import AMPLITUDE_RATIO, own_sizes
 from continuation.problems.cycles.special import CrossingSearch, SpecialCycle, neutral_count
-from continuation.problems.cycles.task import Seed, Seeds, Task
+from continuation.problems.cycles.task import PER_RANGE, Seed, Seeds, Task
 from continuation.problems.equilibria.system import EquilibriumSystem
 from systems.arrays import Array
 from systems.errors import warn
@@ -50,7 +51,7 @@ class FamilyLeg(MeshLeg):
 
     equilibria: EquilibriumSystem
     returning = False  # whether it leads back to the family that this one grew from
-    _shrinks, _effort = 0, (0, 0)
+    _shrinks, _effort, _creep = 0, (0, 0), 0.0
 
     def _flags(self, fresh: list[Orbit], nodes: Array) -> dict[str, Array]:
         chain, halved = [self.orbits[-1], *fresh], np.zeros(len(fresh), bool)
@@ -60,7 +61,20 @@ class FamilyLeg(MeshLeg):
                 if found := doubling_ahead(before, after, sizes, self.task.width(after)):
                     halved[k], self._doubling = True, found
                     break
-        return super()._flags(fresh, nodes) | {"halved": halved, "unseen": self._exhausted(fresh)}
+        return super()._flags(fresh, nodes) | {
+            "halved": halved,
+            "unseen": self._exhausted(fresh),
+            "creeping": self._creeping(chain),
+        }
+
+    def _creeping(self, chain: list[Orbit]) -> Array:
+        """At which of the cycles after the first the work has outrun the parameter for too long."""
+        found, width = [], self.task.width(chain[0]).item()
+        for before, after in itertools.pairwise(chain):
+            earned = PER_RANGE * abs(after.value - before.value) / width
+            self._creep = max(0.0, self._creep + after.work - earned)
+            found.append(self._creep > self.task.patience.creeping)
+        return np.array(found)
 
     def _exhausted(self, fresh: list[Orbit]) -> Array:
         """At which of some new cycles the task's patience is used up."""
@@ -76,7 +90,7 @@ class FamilyLeg(MeshLeg):
         ]
         spent = self._effort + np.cumsum(costs, axis=0) * fresh[0].nodes[0].size
         self._effort = tuple(spent[-1])
-        return np.asarray(((spent > patience) & (costs > 0)).any(axis=1))
+        return np.asarray(((spent > patience[:2]) & (costs > 0)).any(axis=1))
 
     def restarts(self, status: Status) -> Iterator[Self]:
         """Among sensitive cycles a stall comes from rounding, which no leap gets past."""
@@ -180,7 +194,12 @@ class FamilyProblem(OrbitProblem):
             return Ending("branch_point", "The cycles meet those of half the period.")
         last = path.records[-1]
         stops = STALLS + ("max_points",) * (self.task.patience.sensitive < math.inf)
-        if reason == "unseen" or (reason in stops and not last.critical and is_sensitive(last)):
+        if reason == "creeping" and leading(last) < 0:
+            limit = self._limit(path)
+            return limit if limit.info.get("equilibria") else CREEPING
+        if reason in ("unseen", "creeping") or (
+            reason in stops and not last.critical and is_sensitive(last)
+        ):
             # The parameter also stands still beside a homoclinic orbit.
             if (limit := self._limit(path)).info.get("equilibria"):
                 return limit

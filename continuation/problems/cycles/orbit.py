@@ -69,6 +69,11 @@ class Orbit:
         return self.tangent.item(-1)
 
     @property
+    def work(self) -> int:
+        """Its intervals times the square of its coordinates. A million takes about a second."""
+        return len(self.widths) * self.nodes.shape[1] ** 2
+
+    @property
     def coordinates(self) -> Array:
         """The period, and the free parameters."""
         return np.array([self.period, *self.values.tolist()])

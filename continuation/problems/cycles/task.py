@@ -18,7 +18,6 @@ from systems.errors import ModelError
 MAX_POINTS = 1500  # each way; most families have under 300, and each holds a whole orbit
 BLUR = 1e-8  # of the range: the error in the parameter of a point that was found on cycles
 PERIOD_RATIO = 100.0  # the default max_period, over the first period
-# Three meshes serve all, since each number of intervals is compiled anew.
 ACCURACY = Accuracy(counts=(120, 360, 1080), degree=4, tolerance=1e-6)
 
 
@@ -36,16 +35,19 @@ class Effort(NamedTuple):
     """The most intervals times coordinates, summed one way over cycles that no orbit shows.
 
     `sensitive` are those of `canards.is_sensitive`, and `unstable` all that are unstable.
+    `creeping` bounds the `work` of any cycles, less `PER_RANGE` for the parameter's way.
     """
 
     sensitive: float
     unstable: float
+    creeping: float = math.inf
 
 
+PER_RANGE = 1e8  # the work that a family may take for the whole range
 ENDLESS = Effort(math.inf, math.inf)
 THOROUGH = Effort(5e5, math.inf)  # for a family that was asked for
-BRISK = Effort(1.2e5, 3.6e5)  # in a diagram, where simulation finds the stable cycles beyond
-HASTY = Effort(3e4, 9e4)  # for the families of a cascade, and those that begin as sensitive
+BRISK = Effort(1.2e5, 3.6e5, 2e6)  # in a diagram, where simulation finds the stable cycles beyond
+HASTY = Effort(3e4, 9e4, 1e6)  # for the families of a cascade, and those that begin as sensitive
 
 
 class Task(NamedTuple):

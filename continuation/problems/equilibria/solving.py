@@ -35,7 +35,9 @@ def _cleaned(point: Array, jacobian: Array, lower: Array, upper: Array) -> Array
     return np.where(np.append(idle, False), 0.0, point)
 
 
-def settle(curve: EquilibriumSystem, guess: Array, lower: Array, upper: Array) -> Array | None:
+def settle(
+    curve: EquilibriumSystem, guess: Array, lower: Array, upper: Array, rule: Convergence = SETTLING
+) -> Array | None:
     """The equilibrium that the guess leads to without leaving the bounds, or None.
 
     The damping follows the natural monotonicity test, which does not depend on the units of the
@@ -73,7 +75,7 @@ def settle(curve: EquilibriumSystem, guess: Array, lower: Array, upper: Array) -
             damping /= 2
         return point, math.nan
 
-    if (point := newton(step, point, SETTLING)) is None:
+    if (point := newton(step, point, rule)) is None:
         return None
     # Rounding errors stop the iteration. So does a minimum of the residual, or an edge.
     residual, jacobian = curve.evaluate(point)
