@@ -70,7 +70,7 @@ class Surveyor:
     def _refresh(self) -> None:
         if (diagram := self.branches.diagram()) is not self._seen:
             self.marks, self.counts = diagram._stable_counts()
-            self._seen = diagram
+            self._seen, self._open_ends = diagram, set(_open_ends(diagram, self.marks))
 
     def _place(self, value: float) -> float:
         """A range of many decades gives half of its axis to their logarithm."""
@@ -122,7 +122,8 @@ class Surveyor:
                 continue
             near = self.stations[max(k - 1, 0) : k + 1]
             is_banded = bool(near) and all(station.found for station in near)
-            if not count or is_banded or (everywhere and width > WIDE):
+            is_open = not self._open_ends.isdisjoint((lo, hi))
+            if not count or is_banded or is_open or (everywhere and width > WIDE):
                 yield 4 * width, partial(self._visit, (lo + hi) / 2, *near)
 
     def _differences(self) -> Iterator[tuple[float, Callable[[], None]]]:
@@ -211,3 +212,11 @@ class Surveyor:
                     for fate in station.found
                     if not any(cycle.has_cycle(fate.period, fate.bounds) for cycle in listed)
                 ]
+
+
+def _open_ends(diagram: Diagram, marks: Array) -> Iterator[float]:
+    """The marks at which a family of stable cycles was given up. Stable ones may lie beyond."""
+    for branch in diagram.branches:
+        for end, k in zip(branch.ends, (0, -1), strict=True):
+            if end.reason in ("canard", "unstable") and branch.samples.stable[k]:
+                yield marks[np.abs(marks - end.at[diagram.parameter]).argmin()]

@@ -13,6 +13,7 @@ from diagnostics.collocation import Scheme, radau
 from systems.arrays import Array, Value
 from systems.native.memory import Index, Memory, blocks, empty, loop, when
 from systems.native.routines import Routine
+from systems.native.staged import plus_products
 from systems.native.terms import WIDTH
 
 MAX_GROWTH = 8.0  # times the pivot: an entry below it for which the rows are exchanged
@@ -32,33 +33,58 @@ def fill(system: Memory, scheme: Scheme, k: Index, jacobian: Callable[..., Value
             rows[:, i, starts * k + j], rows[:, i, size + j] = block, own
 
 
-@Routine
-def solve_intervals(system: Memory, size: Index, width: Index, first: Index) -> None:
-    """Gauss's elimination in place. The sides become the solution from the row `first` on."""
-    rows = Memory(system.pointer, (size, width), is_wide=True)
-
-    def subtract(i: Index, p: Index, begin: Index) -> None:
-        with when((factor := rows[i, p]) != 0):
-            for j in loop(begin, width):
-                rows[i, j] = rows[i, j] - factor * rows[p, j]
-
-    for p in loop(size):
+def _factor_panel(rows: Memory, begin: Index, degree: int) -> None:
+    """Gauss's elimination within some columns. A pivot is replaced by its inverse."""
+    (size, width), stop = rows.shape, begin + degree
+    for p in loop(begin, stop):
         for i in loop(p + 1, size):
             with when(swap := abs(rows[i, p]) > MAX_GROWTH * abs(rows[p, p])):
-                for j in loop(p, width):
-                    upper, lower = rows[p, j], rows[i, j]
-                    rows[p, j], rows[i, j] = (
-                        np.where(swap, lower, upper),
-                        np.where(swap, upper, lower),
-                    )
-        inverse = 1 / rows[p, p]
-        for j in loop(p + 1, width):
-            rows[p, j] = rows[p, j] * inverse
-        for i in loop(p + 1, size):
-            subtract(i, p, p + 1)
-    for p in loop(size - 1, first, step=-1):
-        for i in loop(first, p):
-            subtract(i, p, size)
+                for j in loop(begin, width):
+                    both = np.stack([rows[p, j], rows[i, j]])
+                    rows[p, j], rows[i, j] = np.where(swap, both[::-1], both)
+        rows[p, p] = inverse = 1 / rows[p, p]
+        for j in loop(p + 1, stop):
+            rows[p, j] = entry = rows[p, j] * inverse
+            for i in loop(p + 1, size):
+                rows[i, j] = rows[i, j] - rows[i, p] * entry
+
+
+@cache
+def interval_solver(degree: int) -> Routine:
+    """Solves in place: the sides become the solution, from the row `first` on.
+
+    It takes `degree` columns at a time, since reading and writing cost more than the arithmetic.
+    """
+
+    @Routine
+    def solve(system: Memory, size: Index, width: Index, first: Index) -> None:
+        rows = Memory(system.pointer, (size, width), is_wide=True)
+
+        def update(panel: Value, ends: tuple[Index, Index], begin: Index) -> None:
+            for i in loop(*ends):
+                factors = -rows[i, panel]
+                for j in loop(begin, width):
+                    rows[i, j] = plus_products(rows[i, j], factors, rows[panel, j])
+
+        for begin in loop(0, size, step=degree):
+            _factor_panel(rows, begin, degree)
+            block = rows[panel := begin + np.arange(degree), panel]
+            for j in loop(begin + degree, width):
+                found = list[Value]()
+                for k, entry in enumerate(rows[panel, j]):
+                    found.append(plus_products(entry, -block[k, :k], found) * block[k, k])
+                rows[panel, j] = np.stack(found)
+            update(panel, (begin + degree, size), begin + degree)
+        for begin in loop(size - degree, first - 1, step=-degree):
+            block = rows[panel := begin + np.arange(degree), panel]
+            for j in loop(size, width):
+                found = []
+                for k, entry in reversed(list(enumerate(rows[panel, j]))):
+                    found.insert(0, plus_products(entry, -block[k, k + 1 :], found))
+                rows[panel, j] = np.stack(found)
+            update(panel, (first, begin), size)
+
+    return solve
 
 
 @cache
@@ -69,7 +95,7 @@ def _across(degree: int) -> Routine:
         system = empty((size := degree * k, size + k), wide=True)
         for block in blocks(count):
             fill(system, radau(degree), k, lambda i, j, at=block: jacobians[:, i, j, at])
-            solve_intervals(system, size, size + k, size - k)
+            interval_solver(degree)(system, size, size + k, (size - k) // degree * degree)
             for i in loop(k):
                 for j in loop(k):
                     factors[i, j, block] = system[size - k + i, size + j]

@@ -5,7 +5,7 @@ exception: it is a last axis of length 1, whose term stands for all entries, and
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial, reduce
 from typing import Any
 
@@ -236,3 +236,10 @@ class Staged:
 
 def where(truth: Any, yes: Any, no: Any) -> Staged:
     return each(lambda test, *sides: _by_parts(partial(select, test))(*sides), truth, yes, no)
+
+
+def plus_products(total: Any, firsts: Iterable[Any], seconds: Iterable[Any]) -> Any:
+    """The total plus each first times its second, by `terms.fused`."""
+    for first, second in zip(firsts, seconds, strict=True):
+        total = each(terms.fused, first, second, total)
+    return total

@@ -17,6 +17,9 @@ import numpy as np
 FLOAT, TRUTH, INDEX, POINTER = "double", "i1", "i64", "ptr"
 WIDTH = 4  # lanes of a wide term, on every machine, so that sums add up in the same order
 
+MAX_EXPONENT, EXP_DEGREE = 750.0, 13  # beyond, exp is 0 or infinite; its series is then exact
+LOG_TWO = (0.6931471803691238, 1.9082149292705877e-10)  # whole multiples of the first are exact
+
 Scalar = Any  # a term, or a constant as Python's float, bool or int
 
 # Functions of the C library, and the operations that are one instruction.
@@ -218,6 +221,8 @@ def apply(operation: str, *arguments: Scalar) -> Scalar:
     else:
         kind, texts = FLOAT, _ON_FLOATS
     wide = is_wide(first) or is_wide(last)
+    if operation == "exp" and wide:
+        return _wide_exp(first)
     if operation in LIBRARY and wide:
         lanes = ([lane(argument, k) for argument in arguments] for k in range(WIDTH))
         return _of_lanes([apply(operation, *each) for each in lanes])
@@ -234,6 +239,40 @@ def apply(operation: str, *arguments: Scalar) -> Scalar:
         suffix = f"v{WIDTH}f64" if wide else "f64"
         _texts[key] = text.replace("{t}", type_of(kind, wide)).replace("{s}", suffix)
     return make(operation, _texts[key], result, wide, *arguments)
+
+
+def fused(first: Scalar, second: Scalar, third: Scalar) -> Scalar:
+    """first * second + third, with one rounding where the processor can do that."""
+    if Term not in (type(first), type(second)):
+        return apply("add", apply("mul", first, second), third)
+    wide = any(map(is_wide, arguments := (first, second, third)))
+    both, suffix = type_of(FLOAT, wide), f"v{WIDTH}f64" if wide else "f64"
+    text = f"call {both} @llvm.fmuladd.{suffix}({both} {{0}}, {both} {{1}}, {both} {{2}})"
+    return make("fused", text, FLOAT, wide, *(converted(a, FLOAT, wide) for a in arguments))
+
+
+def _wide_exp(x: Term) -> Term:
+    """Within two roundings, and several times as fast as a call of the library for each lane.
+
+    It is 2^n exp(r) with a small r (Cody and Waite, Software Manual for the Elementary Functions).
+    """
+    x = apply("minimum", apply("maximum", x, -MAX_EXPONENT), MAX_EXPONENT)
+    n = apply("rint", apply("mul", x, 1 / math.log(2)))
+    r, total = fused(n, -LOG_TWO[1], fused(n, -LOG_TWO[0], x)), 1 / math.factorial(EXP_DEGREE)
+    for power in reversed(range(EXP_DEGREE)):
+        total = fused(total, r, 1 / math.factorial(power))
+    floats, bits = type_of(FLOAT, True), type_of(INDEX, True)
+    # In two halves, since 2^n itself may be too small or too large for a float.
+    for part in (half := apply("floor", apply("mul", n, 0.5)), apply("sub", n, half)):
+        term = apply("add", part, 2.0**52 + 1023)  # its last bits are those of the exponent
+        for text, kind in (
+            (f"bitcast {floats} {{0}} to {bits}", INDEX),
+            (f"shl {bits} {{0}}, splat (i64 52)", INDEX),
+            (f"bitcast {bits} {{0}} to {floats}", FLOAT),
+        ):
+            term = make("bits", text, kind, True, term)
+        total = apply("mul", total, term)
+    return total
 
 
 def offset(pointer: Term, *distances: Scalar) -> Term:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.jacobians.intervals import fill, solve_intervals
+from continuation.jacobians.intervals import fill, interval_solver
 from diagnostics.collocation import gauss
 from systems.arrays import Value, namespace
 from systems.native.memory import Index, Memory, Variable, blocks, empty, loop, parts, stored
@@ -114,7 +114,7 @@ def condenser(degree: int, r: int) -> Routine:
                 rows[:, i, size + k + np.arange(r + 1)] = sides
                 trace.add((weights * table[:, i, 1 + i, block]).sum())
             traces[block] = trace.get() * duration
-            solve_intervals(system, size, size + width, 0)
+            interval_solver(degree)(system, size, size + width, 0)
             for i in loop(k):
                 for j in loop(width):
                     inner[:, i, j, block] = solved = rows[:, i, size + j]
