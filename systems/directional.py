@@ -36,8 +36,8 @@ def directional(field: Field, order: int, u: Value, p: Value, free: Value, v: Va
     if namespace(u) is not np:
         return _traced(field, order, u, p, free, v)
     if isinstance(field, TypedField):
-        inputs = np.concatenate([u, p, free.ravel(), v]).tolist()
-        return np.reshape(_tape(field, order, len(free), len(v)).at(inputs), (len(u), -1))
+        inputs = np.concatenate([u, p, free.ravel(), v])
+        return _tape(field, order, len(free), len(v)).at_vector(inputs).reshape(len(u), -1)
     if ("directional", order) not in field.compiled:
         from systems.jitting import host_jit
 

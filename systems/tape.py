@@ -104,9 +104,9 @@ class Tape:
 
         return Routine(evaluate, patience=QUICK_POINTS)
 
-    def at_real(self, inputs: Array) -> Array:
-        """`at` for real inputs. A tape in much use is compiled, which changes no digit."""
-        if len(self._steps) > MAX_COMPILED:
+    def at_vector(self, inputs: Array) -> Array:
+        """`at` for an array. A tape in much use is compiled, which changes no digit."""
+        if len(self._steps) > MAX_COMPILED or inputs.dtype.kind == "c":
             return np.array(self.at(inputs.tolist()))
         self._calls += 1
         if self._calls < COMPILING_COST:

@@ -152,7 +152,7 @@ class TypedField(Field):
         return rates, entries.reshape(self._shape)
 
     def linear(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
-        out = self._linear.at_real(np.concatenate([u, p, free]))
+        out = self._linear.at_vector(np.concatenate([u, p, free]))
         return out[: len(u)], self._matrices(out[len(u) :])
 
     def linear_many(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
@@ -165,7 +165,7 @@ class TypedField(Field):
         return self._switches.many([*u, *p])
 
     def derivatives(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
-        out = np.array(self._derivatives.at(u.tolist() + p.tolist() + free.tolist() + v.tolist()))
+        out = self._derivatives.at_vector(np.concatenate([u, p, free, v]))
         first, second = self._matrices(out.reshape(2, len(self._entries)))
         return first, second
 

@@ -22,8 +22,6 @@ MIN_GAP = 2  # intervals between two corners, so that each has a neighbour to es
 def crossings(chart: Chart, nodes: Array, edges: Array, values: Array) -> Array:
     """The rising fractions of the period, in [0, 1), at which a switching function changes sign."""
     field, scheme = chart.model.field, gauss(len(nodes) - 1)
-    if not field.has_switches:
-        return np.zeros(0)
     p, widths = chart.numbers.parameters(values), np.diff(edges)
 
     def heights(w: Array) -> Array:

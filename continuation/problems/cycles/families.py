@@ -69,6 +69,8 @@ class FamilyLeg(MeshLeg):
 
     def _creeping(self, chain: list[Orbit]) -> Array:
         """At which of the cycles after the first the work has outrun the parameter for too long."""
+        if self.task.patience.creeping == math.inf:
+            return np.zeros(len(chain) - 1, bool)
         found, width = [], self.task.width(chain[0]).item()
         for before, after in itertools.pairwise(chain):
             earned = PER_RANGE * abs(after.value - before.value) / width
@@ -85,9 +87,8 @@ class FamilyLeg(MeshLeg):
         elif patience.sensitive < math.inf:
             measure(list(filter(stands_still, fresh)))
             costs[:, 0] = list(map(is_canard, fresh))
-        costs[:, 0] *= [
-            STABLE_SHARE if orbit.exponents[1:].real.max(initial=-1) < 0 else 1 for orbit in fresh
-        ]
+        for k in np.flatnonzero(costs[:, 0]):
+            costs[k, 0] *= STABLE_SHARE if leading(fresh[k]) < 0 else 1
         spent = self._effort + np.cumsum(costs, axis=0) * fresh[0].nodes[0].size
         self._effort = tuple(spent[-1])
         return np.asarray(((spent > patience[:2]) & (costs > 0)).any(axis=1))

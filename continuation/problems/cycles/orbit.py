@@ -190,6 +190,8 @@ class Orbit:
     @cached_property
     def corners(self) -> Array:
         """The fractions of the period at which it crosses a switching function of the field."""
+        if not self.chart.model.field.has_switches:
+            return np.zeros(0)
         return crossings(self.chart, self.nodes, self.edges, self.values)
 
     @cached_property
@@ -233,7 +235,7 @@ def along_nodes(matrix: Array, nodes: Array) -> Array:
 
 def yardsticks(chart: Chart, nodes: Array) -> Array:
     """What each coordinate's error is relative to (..., k), for nodes (..., degree + 1, k, N)."""
-    top, bottom = nodes.max(axis=(-3, -1)), nodes.min(axis=(-3, -1))
+    top, bottom = nodes.max(axis=-3).max(axis=-1), nodes.min(axis=-3).min(axis=-1)
     logarithmic = chart.signs != 0
     sizes = np.where(logarithmic, 1.0, np.maximum(np.maximum(top, -bottom), chart.sizes))
     least = FLAT * sizes + np.finfo(float).tiny

@@ -5,6 +5,7 @@ only names the candidates. The cycle is then computed in that step, since two fa
 together, as mirror images and the sheets of a canard explosion do.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,7 +37,7 @@ def offsets(orbits: Sequence[Orbit], target: Orbit, width: Value) -> Array:
 
 
 def _places(orbits: Sequence[Orbit]) -> Array:
-    return np.array([orbit.tail for orbit in orbits])
+    return np.array([(math.log(orbit.period), *orbit.values.tolist()) for orbit in orbits])
 
 
 def are_same(orbit: Orbit, other: Orbit, width: Value) -> bool:

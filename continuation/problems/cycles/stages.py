@@ -1,5 +1,7 @@
 """Lays out the mesh for the next few steps, and how it is to move along the family."""
 
+import sys
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +70,7 @@ def lay_out(
     return Heading(orbit, tangent / length, drift), stage, scale
 
 
-@Routine
+@partial(Routine, patience=sys.maxsize)
 def _solve_chain(diagonal: Memory, beside: Memory, sides: Memory, count: Index) -> None:
     """A positive definite tridiagonal system for two sides, in place. SciPy's is slow to import."""
     sides = sides.reshape(2, count)
