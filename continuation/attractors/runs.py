@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from continuation import progress
 from continuation.problems.scales import UNDERFLOW, periods_of
 from continuation.simulation.integration import FOREVER, STRETCH, Stretch, stretch_from
 from systems.arrays import EPS, Array
@@ -164,6 +165,7 @@ class Run:
                 self.model, self.u, sizes, 1, TOLERANCE, self._step, self._longest()
             )
             self.steps += STRETCH
+            progress.note(steps=self.steps)
             if not len(part.pieces) or (part.stuck and (part.last == self.u).all()):
                 self.end = "stuck"
                 break

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from continuation import progress
 from continuation.attractors.settling import Patience, Settling
+from continuation.calls.watching import watched
 from continuation.diagrams.bands import attractor_of
 from continuation.diagrams.seeds import usual_sizes
 from continuation.inputs.arguments import checked_model, checked_settings
@@ -23,6 +25,7 @@ MAX_STEPS = 2**20
 PRECISION = 0.01  # the relative standard error that a Lyapunov exponent should have
 
 
+@watched("simulating")
 @numerics
 def attractor(
     model: System, *, start: Any = None, max_points: int = MAX_STEPS
@@ -63,6 +66,11 @@ def attractor(
     model = model.with_start(**dict(zip(model.states, u.tolist(), strict=True)))
     curve = curve_for(model, None, (0.0, 0.0))
     settling = Settling(curve, (0.0, 1.0), ACCURACY, usual_sizes(curve, u[None]))
+    progress.note(
+        found=lambda notes: (
+            f"{notes['steps']:,} of at most {most:,} steps" if "steps" in notes else ""
+        )
+    )
     fate = settling.fate(u, Patience(most // 4, most, PRECISION))
     if fate.kind in ("cycle", "face") and fate.orbit is not None:
         minima, maxima, states = extremes([fate.orbit])

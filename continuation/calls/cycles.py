@@ -5,6 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from continuation.calls.watching import watched
 from continuation.inputs.arguments import (
     Ranges,
     checked_inside,
@@ -32,6 +33,7 @@ from systems.system import System
 MIN_SAMPLES = 8
 
 
+@watched("finding the first cycle", has_partial=True)
 @numerics
 def follow_cycles(
     point: Any,

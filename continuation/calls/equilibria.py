@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from continuation import interrupts
 from continuation.calls.cycles import follow_cycles
 from continuation.calls.planes import follow_bifurcation
+from continuation.calls.watching import watched
 from continuation.diagrams.cycles import with_cycles
 from continuation.diagrams.equilibria import equilibria_in, explore, other_branches
 from continuation.diagrams.planes import plane_diagram
@@ -33,6 +35,7 @@ from systems.errors import ConvergenceError, ModelError, warn
 from systems.system import System
 
 
+@watched("searching for equilibria")
 @numerics
 def find_equilibria(model: System) -> list[Equilibrium]:
     """All equilibria in the domain that a search from many seeds finds.
@@ -62,6 +65,7 @@ def find_equilibria(model: System) -> list[Equilibrium]:
     return equilibria_in(checked_model(model))
 
 
+@watched("finding the first equilibrium", has_partial=True)
 @numerics
 def follow_equilibria(
     model: System, ranges: Ranges, *, max_step: float | None = None, max_points: int | None = None
@@ -102,6 +106,7 @@ def follow_equilibria(
     return announce(equilibria_through(curve, starting_point(curve, window), window, settings))
 
 
+@watched("starting the other branch", has_partial=True)
 @numerics
 def switch_branch(
     point: SpecialPoint,
@@ -172,6 +177,7 @@ def switch_branch(
     )
 
 
+@watched("searching for branches", has_partial=True)
 @numerics
 def diagram(
     model: System,
@@ -234,7 +240,12 @@ def diagram(
         return equilibria
     patient = any(option is not None for option in (max_points, max_step, intervals))
     settings = cycle_settings(settings, max_points is not None)
-    result = with_cycles(equilibria, settings, patient, longest, count)
+    try:
+        result = with_cycles(equilibria, settings, patient, longest, count)
+    except KeyboardInterrupt as interrupt:
+        if interrupts.partial_of(interrupt) is None and equilibria.branches:
+            interrupts.carrying(interrupt, lambda: Diagram(equilibria.branches, incomplete=True))
+        raise
     if not result.branches and not result.trials:
         raise ConvergenceError(lack)
     if not result.branches and not result.bands:

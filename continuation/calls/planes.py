@@ -1,5 +1,6 @@
 """The public calls in two parameters."""
 
+from continuation.calls.watching import watched
 from continuation.inputs.arguments import (
     Ranges,
     checked_inside,
@@ -19,6 +20,7 @@ from systems.arrays import numerics
 from systems.errors import ModelError
 
 
+@watched("starting the curve", has_partial=True)
 @numerics
 def follow_bifurcation(
     point: SpecialPoint,

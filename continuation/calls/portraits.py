@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from continuation.calls.watching import watched
 from continuation.inputs.arguments import checked_model
 from continuation.inputs.places import state_vector
 from continuation.portraits import framing
@@ -13,6 +14,7 @@ from systems.errors import ModelError
 from systems.system import System
 
 
+@watched("finding the equilibria")
 @numerics
 def portrait(
     model: System | Compactification,

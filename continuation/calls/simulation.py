@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from continuation import interrupts, progress
+from continuation.calls.watching import watched
 from continuation.inputs.arguments import checked_model, checked_settings
 from continuation.inputs.places import state_vector
 from continuation.memory import check_fits
@@ -27,6 +29,7 @@ HUGE = 1e100  # a state beyond this has escaped, and its cube would soon overflo
 LAST_MOMENTS = np.array([1e-5, 1e-8, 1e-11])
 
 
+@watched("simulating", has_partial=True)
 @numerics
 def simulate(
     model: System,
@@ -90,36 +93,48 @@ def simulate(
     wanted = None if times is None else _checked_times(times, duration, len(u))
 
     first = int(wanted is None or wanted[0] == 0)
-    clock, states = [np.zeros(first)], [u[None][:first]]
+    parts = [(np.zeros(first), u[None][:first])]  # times, and the states at them
     recent: list[Stretch] = []
-    reason, steps, end, last = "duration", 0, 0.0, u
-    for stretch in stretches(model, u, duration, tolerance, settings.max_step * abs(duration)):
-        stretch, reason = _cut(stretch, settings.max_points - steps, abs(duration))
-        if len(stretch.pieces):
-            steps, recent = steps + len(stretch.pieces), [*recent[-7:], stretch]
-            begin, end, last = stretch.times[0], stretch.times[-1], stretch.states[-1]
-            due = (
-                stretch.times[1:] if wanted is None else wanted[(wanted > begin) & (wanted <= end)]
-            )
-            clock.append(due)
-            states.append(stretch.states if wanted is None else stretch.at(due))
+    reason, steps, end, last, sign = "duration", 0, 0.0, u, np.sign(duration)
+
+    def dataset(reason: str) -> "xarray.Dataset":
+        clock, states = map(np.concatenate, zip(*parts, strict=True))
+        attrs: dict[str, Any] = {"parameters": json.dumps(model.parameters), "reason": reason}
+        attrs |= {"end_time": float(sign * end)}
         if reason != "duration":
-            break
-    if reason == "stalled":
-        reason = _why_stuck(model, recent, last, np.sign(duration))
-    end *= np.sign(duration)
-    attrs = {"parameters": json.dumps(model.parameters), "reason": reason, "end_time": float(end)}
-    if reason != "duration":
-        attrs["message"] = _MESSAGES[reason].format(f"t = {end:.10g}", describe_state(model, last))
-        warn(str(attrs["message"]))
-    return xarray.Dataset(
-        {"state": (("time", "component"), np.concatenate(states))},
-        {"time": np.sign(duration) * np.concatenate(clock) + 0.0, "component": list(model.states)},
-        attrs,
-    )
+            where = f"t = {sign * end:.10g}", describe_state(model, last)
+            attrs["message"] = _MESSAGES[reason].format(*where)
+        return xarray.Dataset(
+            {"state": (("time", "component"), states)},
+            {"time": sign * clock + 0.0, "component": list(model.states)},
+            attrs,
+        )
+
+    progress.note(found=lambda _: f"t = {sign * end + 0:.5g} of {duration:g}, {steps:,} steps")
+    try:
+        for stretch in stretches(model, u, duration, tolerance, settings.max_step * abs(duration)):
+            stretch, reason = _cut(stretch, settings.max_points - steps, abs(duration))
+            if len(stretch.pieces):
+                steps, recent = steps + len(stretch.pieces), [*recent[-7:], stretch]
+                if wanted is None:
+                    parts.append((stretch.times[1:], stretch.states))
+                else:
+                    due = wanted[(wanted > stretch.times[0]) & (wanted <= stretch.times[-1])]
+                    parts.append((due, stretch.at(due)))
+                end, last = stretch.times[-1], stretch.states[-1]
+            if reason != "duration":
+                break
+    except KeyboardInterrupt as interrupt:
+        interrupts.carrying(interrupt, lambda: dataset("interrupted") if end else None)
+        raise
+    result = dataset(_why_stuck(model, recent, last, sign) if reason == "stalled" else reason)
+    if "message" in result.attrs:
+        warn(result.attrs["message"])
+    return result
 
 
 _MESSAGES = {
+    "interrupted": "The orbit was interrupted at {}, where {}.",
     "unbounded": "The orbit blows up: it is unbounded near {}, where {}.",
     "domain": "The orbit ends at {}, where {}: the field is not defined beyond.",
     "stalled": "The orbit stalled at {}, where {}: the field has a pole or a jump there.",

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
+from continuation import interrupts
+from continuation.calls.watching import watched
 from continuation.inputs.arguments import Ranges, checked_model, checked_range, checked_settings
 from continuation.sweeps import workers
 from continuation.sweeps.devices import devices_for
@@ -23,6 +25,7 @@ from systems.errors import ModelError
 from systems.system import System
 
 
+@watched("sweeping", has_partial=True)
 @numerics
 def sweep(
     model: System,
@@ -58,7 +61,7 @@ def sweep(
     client : dask.distributed.Client, optional
         Its workers then do the work.
     progress : bool, optional
-        Whether to show a bar. By default, only on a terminal.
+        Whether to show the progress. By default, only in a terminal or a notebook.
 
     Returns
     -------
@@ -83,10 +86,15 @@ def sweep(
         devices_for(device)
     else:
         workers.checked_client(client, device)
-    run = SweepRun(plan, device, client, progress)
-    return announce_cells(run.in_memory() if out is None else run.to_file(out))
+    run = SweepRun(plan, device, client)
+    try:
+        return announce_cells(run.in_memory() if out is None else run.to_file(out))
+    except KeyboardInterrupt as interrupt:
+        interrupts.carrying(interrupt, lambda: run.so_far.sweep() if run.so_far else None)
+        raise
 
 
+@watched("counting equilibria")
 @numerics
 def stability_map(
     model: System, over: Mapping[str, Any], *, progress: bool | None = None
@@ -122,7 +130,7 @@ def stability_map(
             "A stability map needs the values of two parameters, as in "
             "{'d': [0.1, 0.2, 0.3], 'm': [0.1, 0.2]}."
         )
-    return count_equilibria(model, grid, progress)
+    return count_equilibria(model, grid)
 
 
 def plot_stability_map(counts: "xr.Dataset", ax: "Axes | None" = None) -> "Axes":

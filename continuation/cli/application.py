@@ -26,6 +26,7 @@ from continuation.cli.shared import (
     examples,
     print_table,
 )
+from continuation.cli.stopping import Stopped, stoppable
 from continuation.cli.writing import writing
 from continuation.studies.views import save_view
 from systems import checks
@@ -60,13 +61,14 @@ def _root(
     """Bifurcation diagrams of ODE models."""
 
 
-app.command("diagram", epilog=diagram.EXAMPLES)(diagram.command)
-app.command("sweep", epilog=sweep.EXAMPLES)(sweep.command)
-app.command("portrait", epilog=portrait.EXAMPLES)(portrait.command)
-app.command("run", epilog=run.EXAMPLES)(run.command)
+app.command("diagram", epilog=diagram.EXAMPLES)(stoppable(diagram.command))
+app.command("sweep", epilog=sweep.EXAMPLES)(stoppable(sweep.command))
+app.command("portrait", epilog=portrait.EXAMPLES)(stoppable(portrait.command))
+app.command("run", epilog=run.EXAMPLES)(stoppable(run.command))
 
 
 @app.command(epilog=examples("equilibria allee", "equilibria model.toml --set p=2 --json"))
+@stoppable
 def equilibria(
     model: Model,
     changes: Set = None,
@@ -84,6 +86,7 @@ def equilibria(
 
 
 @app.command(epilog=examples("show allee.nc", "show allee.nc --json"))
+@stoppable
 def show(file: File, csv: Csv = None, as_json: Json = False) -> None:
     """Print the table of a saved result."""
     with writing([csv], [file]):
@@ -91,6 +94,7 @@ def show(file: File, csv: Csv = None, as_json: Json = False) -> None:
 
 
 @app.command(epilog=examples("plot allee.nc", "plot allee.nc --x x --y y --out plane.svg"))
+@stoppable
 def plot(
     file: File,
     out: Annotated[
@@ -112,6 +116,7 @@ def plot(
 
 
 @app.command(epilog=examples("models", "models allee"))
+@stoppable
 def models(
     name: Annotated[
         str | None, typer.Argument(metavar="[MODEL]", help="Show this model in full.")
@@ -135,7 +140,7 @@ def _show_warning(message: Any, *details: Any, **more: Any) -> None:
     print(f"warning: {checks.printable(str(message))}", file=sys.stderr)
 
 
-def main() -> None:
+def run_command() -> None:
     """Run the command. Bad input gives one line on standard error, and the exit status 2."""
     # Imports and tracing make many objects and little garbage. Collecting less often, and not at
     # all on the way out, saves a fifth of a short run.
@@ -146,6 +151,8 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="continuation")
+    except Stopped as stopped:
+        raise stopped.__cause__ or KeyboardInterrupt from None
     except ContinuationError as error:
         print(f"error: {checks.printable(str(error))}", file=sys.stderr)
         sys.exit(2)

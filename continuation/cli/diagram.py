@@ -1,7 +1,6 @@
 """`continuation diagram`."""
 
-import sys
-import threading
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -23,12 +22,12 @@ from continuation.cli.shared import (
     examples,
     report,
 )
-from continuation.cli.writing import writing
+from continuation.cli.stopping import computed
+from continuation.cli.writing import note_kept, writing
 from continuation.plots.refusals import check_strip
+from continuation.studies.places import places_for_incomplete
 from continuation.studies.sources import check_axes
 
-PATIENCE = 20.0  # seconds
-SLOW = "Still working. The cycles of a burster can take minutes, and --no-cycles leaves them out."
 EXAMPLES = examples(
     "diagram allee --vary d=0.02:0.45 --out allee",
     "diagram allee --vary k=0.5:3 --set m=0.2 --y x --y y --out allee.pdf",
@@ -74,20 +73,21 @@ def command(
     check_axes(system, ranges, [x, *(y or [])])
     if strip:
         check_strip(list(ranges), x)
-    reminder = threading.Timer(PATIENCE, print, [SLOW], {"file": sys.stderr})
-    with writing(paths or (), [model]):
-        if not no_cycles and len(ranges) == 1 and sys.stderr.isatty():
-            reminder.start()
-        try:
-            result = ct.diagram(
-                system,
-                ranges,
-                cycles=not no_cycles,
-                max_period=max_period,
-                intervals=intervals,
-                max_step=max_step,
-                max_points=max_points,
-            )
-        finally:
-            reminder.cancel()
+    call = partial(
+        ct.diagram,
+        system,
+        ranges,
+        cycles=not no_cycles,
+        max_period=max_period,
+        intervals=intervals,
+        max_step=max_step,
+        max_points=max_points,
+    )
+    with writing(paths or (), [model]) as add_paths, computed(call) as result:
+        if paths and result.incomplete:
+            data, view = places_for_incomplete(paths[0], paths[1:])
+            if data != paths[0]:
+                add_paths(data, view)
+                note_kept(paths)
+            paths = data, view
         report(result, paths, x, y or [], as_json, strip)

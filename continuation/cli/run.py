@@ -1,12 +1,16 @@
 """`continuation run`."""
 
 import json
-from typing import Annotated
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 from continuation.cli.shared import Json, examples
-from continuation.cli.writing import writing
+from continuation.cli.stopping import computed
+from continuation.cli.writing import note_kept, writing
+from continuation.studies.places import beside
 
 EXAMPLES = examples("run study.toml", "run study_results/record.json --out again")
 
@@ -25,11 +29,26 @@ def command(
     from continuation.studies.running import StudyRun
 
     run = StudyRun(study, out)
-    with writing(run.paths):
-        for name, result in run.steps():
-            if not as_json:
-                print(f"[{name}]\n{result.table()}\n", flush=True)
-    if as_json:
-        print(json.dumps({name: r.table().values for name, r in run.results.items()}, indent=2))
-    else:
-        print(f"Wrote {', '.join(run.written)} in {run.folder}")
+
+    def show(name: str, result: Any) -> None:
+        if not as_json:
+            print(f"[{name}]\n{result.table()}\n", flush=True)
+
+    outcome = "The study is incomplete."
+    with (
+        writing([*run.paths, *filter(Path.exists, map(beside, run.paths))]),
+        computed(partial(run.run, show), outcome) as results,
+    ):
+        note_kept(run.kept)
+        if as_json:
+            values = {name: result.table().values for name, result in results.items()}
+            print(
+                json.dumps(
+                    values | {name: {"incomplete": True} for name in run.left_out()}, indent=2
+                )
+            )
+        else:
+            print(
+                "".join(f"[{name}]\nINCOMPLETE: no result\n\n" for name in run.left_out()), end=""
+            )
+            print(f"Wrote {', '.join(run.written)} in {run.folder}")

@@ -1,6 +1,6 @@
 """`continuation sweep`."""
 
-import sys
+from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -19,8 +19,10 @@ from continuation.cli.shared import (
     examples,
     print_table,
 )
-from continuation.cli.writing import writing
+from continuation.cli.stopping import computed
+from continuation.cli.writing import note_kept, writing
 from continuation.output import check_not_input
+from continuation.studies.places import beside
 from continuation.studies.sources import check_axes
 from continuation.studies.views import NO_PAGE, save_view
 from systems import checks
@@ -103,26 +105,28 @@ def command(
         check_not_input(path, [samples])
     system = options.model(model, changes, start, domain)
     check_axes(system, [*ranges, *axes], [])
-    try:
-        result = ct.sweep(
-            system,
-            ranges,
-            axes or None,
-            samples=samples,
-            keep=keep,
-            out=paths[0] if paths else None,
-            device=device,
-            max_step=max_step,
-            max_points=max_points,
-        )
-    except KeyboardInterrupt:
-        advice = "The same command resumes it." if paths else "With --out it could be resumed."
-        print(f"The sweep was interrupted. {advice}", file=sys.stderr)
-        raise typer.Exit(130) from None
-    print_table(result.table(), as_json)
-    if paths:
-        is_map = sum(len(values) > 1 for values in result.over.values()) > 1
-        with writing([paths[1]]):  # the data file is resumed, and never replaced
-            save_view(result, paths[1], None, result.labels[:MAX_PANELS] if is_map else ())
-        if not as_json:
-            print(f"\nWrote {paths[0]} and {paths[1]}")
+    call = partial(
+        ct.sweep,
+        system,
+        ranges,
+        axes or None,
+        samples=samples,
+        keep=keep,
+        out=paths[0] if paths else None,
+        device=device,
+        max_step=max_step,
+        max_points=max_points,
+    )
+    advice = "The same command resumes it." if paths else "With --out it could be resumed."
+    with computed(call, f"The sweep is incomplete. {advice}") as result:
+        print_table(result.table(), as_json)
+        if paths:
+            data, view = paths
+            if result.incomplete and view.exists():
+                note_kept([view])
+                view = beside(view)
+            is_map = sum(len(values) > 1 for values in result.over.values()) > 1
+            with writing([view], [samples]):  # the data file is resumed, and never replaced
+                save_view(result, view, None, result.labels[:MAX_PANELS] if is_map else ())
+            if not as_json:
+                print(f"\nWrote {data} and {view}")

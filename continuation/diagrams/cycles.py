@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from continuation import progress
 from continuation.diagrams.equilibria import EquilibriumExplorer
 from continuation.diagrams.explorer import FAILURES, NARROW, Explorer
 from continuation.diagrams.survey import Surveyor
@@ -28,7 +29,7 @@ from continuation.results.cycle import CyclePoint
 from continuation.results.cycles import CycleBranch
 from continuation.results.diagram import Diagram, Setup
 from systems.arrays import Array, true_runs
-from systems.errors import ConvergenceError, warn
+from systems.errors import ContinuationWarning, ConvergenceError, warn
 
 MAX_STATES = 30  # with more, one family takes minutes
 MAX_DEPTH = 2  # of period doublings and branch points in a row; a cascade has no end
@@ -58,8 +59,14 @@ class CycleExplorer(Explorer):
     def families(self) -> list[CycleBranch]:
         return cast(list[CycleBranch], self.branches)
 
+    def listed(self) -> list[Branch]:
+        return [*self.equilibria.branches, *self.branches]
+
+    def takes(self, branch: Branch) -> bool:
+        return branch.of_cycles
+
     def diagram(self) -> Diagram:
-        branches = [*self.equilibria.branches, *self.branches]
+        branches = self.listed()
         if self._diagram is None or self._diagram.branches != branches:
             self._diagram = Diagram(branches, Survey([], [], []), Setup.of(self.equilibria))
         return self._diagram
@@ -261,8 +268,18 @@ def with_cycles(
                 "give cycles=False, or --no-cycles on the command line."
             )
         return equilibria
-    if can_oscillate := count > 1 or bool(equilibria.model.periodic):
-        explorer.explore()
-    survey = Surveyor(explorer).run(everywhere=can_oscillate)
+    surveyor: Surveyor | None = None
+
+    def unfinished() -> Diagram:
+        with suppress(ContinuationWarning):  # where warnings are errors
+            explorer.announce()
+        survey = surveyor.so_far() if surveyor else None
+        return Diagram(explorer.listed(), survey, Setup.of(equilibria), incomplete=True)
+
+    with explorer.reporting(unfinished, lambda: surveyor.findings() if surveyor else []):
+        if can_oscillate := count > 1 or bool(equilibria.model.periodic):
+            progress.note(doing="starting a family of cycles")
+            explorer.explore()
+        survey = (surveyor := Surveyor(explorer)).run(everywhere=can_oscillate)
     explorer.announce()
-    return Diagram(explorer.diagram().branches, survey, Setup.of(equilibria))
+    return Diagram(explorer.listed(), survey, Setup.of(equilibria))

@@ -242,11 +242,12 @@ def explore(model: System, name: str, window: Window, settings: Settings) -> Dia
     with suppress(ConvergenceError):  # the explorer's search covers for that
         start = starting_point(curve, window, search=False)
     explorer = EquilibriumExplorer(curve, window, settings)
-    if start is not None:  # its branch comes first
-        explorer.add_point(start)
-    explorer.explore()
-    for message in explorer.roots.omissions(explorer.is_known):
-        warn(message)
+    with explorer.reporting(lambda: Diagram(explorer.branches, incomplete=True)):
+        if start is not None:  # its branch comes first
+            explorer.add_point(start)
+        explorer.explore()
+        for message in explorer.roots.omissions(explorer.is_known):
+            warn(message)
     branches, stub = explorer.branches, explorer.find_stub()
     if not branches and stub:
         announce(stub)

@@ -2,13 +2,17 @@
 
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
+from continuation import interrupts, progress
 from continuation.engine.state import Settings
 from continuation.problems.points import SpecialPoint
 from continuation.results.branch import Branch
+from continuation.results.diagram import Diagram
+from continuation.results.progress_notes import found_text
 from systems.arrays import Array
 from systems.errors import ContinuationError, warn
 
@@ -50,6 +54,35 @@ class Explorer(ABC):
     def is_cut_short(self) -> bool:
         """Whether to give up before another round, with a warning."""
         return False
+
+    def listed(self) -> list[Branch]:
+        """All branches so far, as the diagram would number them."""
+        return self.branches
+
+    def takes(self, branch: Branch) -> bool:
+        """Whether a branch is of the sort that this search gathers."""
+        return True
+
+    @contextmanager
+    def reporting(
+        self, unfinished: Callable[[], Diagram], others: Callable[[], list[str]] = list
+    ) -> Iterator[None]:
+        """Show what is found in a block, with any `others`. Ctrl-C carries the `unfinished`."""
+
+        def partial(in_hand: object) -> Diagram | None:
+            if isinstance(in_hand, Branch) and self.takes(in_hand) and self.is_new(in_hand):
+                self.branches.append(in_hand)
+            return unfinished() if self.listed() or others() else None
+
+        try:
+            with progress.noting(
+                branches=self.listed, found=lambda _: found_text(list(self.listed()), others())
+            ):
+                yield
+        except KeyboardInterrupt as interrupt:
+            in_hand = interrupts.partial_of(interrupt)
+            interrupts.carrying(interrupt, lambda: partial(in_hand))
+            raise
 
     def explore(self) -> None:
         for number in range(self.max_rounds):

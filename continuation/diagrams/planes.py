@@ -8,6 +8,7 @@ from typing import cast
 
 import numpy as np
 
+from continuation import progress
 from continuation.diagrams import regions
 from continuation.diagrams.equilibria import explore
 from continuation.diagrams.explorer import GOLDEN, Explorer, is_stub, probes
@@ -72,6 +73,7 @@ class PlaneExplorer(Explorer):
         settings = Settings(max_points=max(Settings().max_points, self.settings.max_points))
         with (
             self._noting(self._where),
+            progress.noting(doing="searching", within=f"slice {fixed} = {value:.4g}"),
             suppress(ConvergenceError),
         ):  # a slice may hold no equilibrium
             diagram = explore(self.model.with_parameters(**{fixed: value}), free, window, settings)
@@ -107,6 +109,13 @@ class PlaneExplorer(Explorer):
             if point.info["multiplicity"] > 1 or point.kind != "BP":
                 self._troubles.setdefault(f"{point.kind} unfollowed", f"{place}: {error}")
 
+    def unfinished_diagram(self) -> PlaneDiagram:
+        """The curves so far, with no regions."""
+        with suppress(ContinuationWarning):  # where warnings are errors
+            self.report()
+        grid = np.full((self.cells.size,) * 2, -1, np.int16)
+        return PlaneDiagram(self.model, self.ranges, self.branches, self.settings, [], grid)
+
     def is_new(self, branch: Branch) -> bool:
         known = (self._is_known(branch.kind, point) for point in probes(branch, 0.3, 0.5, 0.7))
         return not is_stub(branch) and not all(known)
@@ -125,18 +134,20 @@ def plane_diagram(model: System, ranges: dict[str, Window], settings: Settings) 
         check_weights(model, name)
     model = model.for_ranges(ranges)
     explorer = PlaneExplorer(model, ranges, settings)
-    explorer.explore()
-    if not any(diagram for *_, diagram in explorer.slices):
-        raise ConvergenceError(
-            "No equilibrium was found in the domain, anywhere in these ranges. Check the signs, "
-            "the ranges and the domain, or give a start near one."
-        )
-    for _ in range(MAX_EXTRA_SLICES):
-        labels, depth = regions.parts(explorer.cells, explorer.branches)
-        if (cell := regions.unsampled(labels, depth, explorer.slices)) is None:
-            break
-        explorer.cut(1, cell[1])
-    found, grid, unexplained = regions.regions(explorer.cells, labels, depth, explorer.slices)
+    with explorer.reporting(explorer.unfinished_diagram):
+        explorer.explore()
+        if not any(diagram for *_, diagram in explorer.slices):
+            raise ConvergenceError(
+                "No equilibrium was found in the domain, anywhere in these ranges. Check the "
+                "signs, the ranges and the domain, or give a start near one."
+            )
+        progress.note(doing="finding the regions")
+        for _ in range(MAX_EXTRA_SLICES):
+            labels, depth = regions.parts(explorer.cells, explorer.branches)
+            if (cell := regions.unsampled(labels, depth, explorer.slices)) is None:
+                break
+            explorer.cut(1, cell[1])
+        found, grid, unexplained = regions.regions(explorer.cells, labels, depth, explorer.slices)
     result = PlaneDiagram(model, ranges, explorer.branches, settings, found, grid)
     explorer.report()
     for curve in result.branches:

@@ -12,6 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
+from continuation import progress
 from continuation.attractors.fates import Fate
 from continuation.attractors.runs import bounds_of
 from continuation.attractors.settling import Patience, Settling
@@ -37,6 +38,7 @@ LONGEST = 2e6  # the same for one orbit
 # Steps after which an orbit may be called irregular. Chaos beside something stable may well be a
 # transient, and has to last for longer. Where one orbit has not settled, the others get few.
 USUAL, BESIDE_STABLE, BRIEF = 2**15, 2**18, 2**14
+WORDS = {"chaotic": "chaos", "quasiperiodic": "a torus"}
 
 
 class BranchKeeper(Protocol):
@@ -98,6 +100,22 @@ class Surveyor:
         self._prune()
         model = self.branches.curve.model
         return survey_of(self.stations, self.marks, self.counts, model, self.name)
+
+    def findings(self) -> list[str]:
+        """Words for the attractors so far that have no branch."""
+        kinds = {kind for station in self.stations for kind in station.kinds}
+        return [word for kind, word in WORDS.items() if kind in kinds]
+
+    def so_far(self) -> Survey:
+        """Of a run that was interrupted. A band's ends were not narrowed down, so it is cut."""
+        self._prune()
+        stations = [station for station in self.stations if station.trials]
+        survey = survey_of(stations, self.marks, self.counts, self.branches.curve.model, self.name)
+        for k, band in enumerate(survey.bands):
+            lo = max(band.lo, self._value(self._place(band.values[0]) - FILLED / 2))
+            hi = min(band.hi, self._value(self._place(band.values[-1]) + FILLED / 2))
+            survey.bands[k] = band._replace(lo=lo, hi=hi)
+        return survey
 
     def _clear_of_marks(self, place: float) -> float:
         """A value near a place. Right beside a bifurcation, orbits take too long to settle."""
@@ -169,6 +187,7 @@ class Surveyor:
                     break
 
     def _try(self, station: Station, settling: Settling, u: Array) -> None:
+        progress.note(doing=lambda _: f"simulating at {self.name} = {station.value:.5g}")
         before, count = settling.steps, len(settling.known)
         most = BRIEF if station.is_doubtful else max(4 * USUAL, 2 ** int(np.log2(LONGEST / len(u))))
         least = BESIDE_STABLE if self._count(station.value) else USUAL

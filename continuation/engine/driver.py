@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from continuation import interrupts, progress
 from continuation.engine.ends import finish
 from continuation.engine.kernel import run_steps
 from continuation.engine.leg import Leg
@@ -19,6 +20,7 @@ CLEAR = 40  # points after a restart that show it to have got somewhere
 REFINEMENT = 1 / 32  # of the step that jumped a gap: the step size of the next attempt
 MAX_ATTEMPTS = 5  # at one gap; by then the steps are lost in rounding
 SAME_GAP = 1e-3  # scaled distance within which two troubles are at one place
+INTERRUPTED = Ending("interrupted", "The run was interrupted here.")
 
 
 def follow(problem: Problem[B], start: B, settings: Settings) -> Path:
@@ -30,6 +32,7 @@ def follow(problem: Problem[B], start: B, settings: Settings) -> Path:
             legs.append(walk(problem.opposite(start, limits, legs[0]), settings))
         legs = [leg for leg in legs if leg.reason == "closed"][:1] or legs
         computed = join(legs[0], legs[1] if len(legs) > 1 else None, limits, settings)
+        progress.note(leg=None)
         path = problem.locate(computed)
         if (fault := _first_fault(computed, [zero for _, zero in path.zeros], attempts)) is None:
             break
@@ -40,7 +43,8 @@ def follow(problem: Problem[B], start: B, settings: Settings) -> Path:
     else:
         ends = []
         for leg in legs:
-            ends.append(finish(problem, path, leg.reason))
+            is_cut = leg.reason == INTERRUPTED.reason
+            ends.append(INTERRUPTED if is_cut else finish(problem, path, leg.reason))
             path.reverse()
         path.ends = ends[::-1]
     problem.conclude(path)
@@ -112,9 +116,12 @@ def walk(leg: Leg, settings: Settings) -> Leg:
 def _run(leg: Leg, max_points: int) -> Status:
     """Add runs of points until the leg ends or stalls. `max_points` leaves out the first."""
     status = Status.RUNNING
+    progress.note(leg=leg)
     while status is Status.RUNNING and not leg.reason:
         if (room := max_points + 1 - len(leg)) <= 0:
             leg.reason = "max_points"
-        elif most := min(leg.prepare(), room):
+        elif (is_stopping := interrupts.should_stop()) and len(leg):
+            leg.reason = INTERRUPTED.reason
+        elif most := min(leg.prepare(), 1 if is_stopping else room):
             status = leg.accept(*run_steps(leg.system, leg.state, leg.limits, most))
     return status

@@ -106,3 +106,4 @@ class Picture(NamedTuple):
     shading: Shading | None = None
     areas: Sequence[Area] = ()
     strip: Sequence[Tile] = ()
+    incomplete: bool = False

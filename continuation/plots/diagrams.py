@@ -74,6 +74,8 @@ def draw(picture: Picture, ax: Axes | None, *, labels: bool, legend: bool) -> Ax
         ax.update_datalim(np.array(picture.extents).T)
         ax.autoscale_view()
     parts.name_axes(ax, *picture.names)
+    if picture.incomplete:
+        parts.mark_incomplete(ax)
     if picture.strip:
         backdrop.add_strip(ax, picture.strip)
     if legend:

@@ -21,6 +21,7 @@ SIZE = (6.0, 4.0)  # inches; the text stays legible when this is shrunk to one c
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 LEGEND_WIDTH = 14  # characters to the inch
+INCOMPLETE, ALERT = "INCOMPLETE: the run was interrupted", "#B2182B"
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -49,6 +50,13 @@ def style_axes(ax: Axes, logarithmic: Sequence[bool]) -> None:
 def name_axes(ax: Axes, x: str, y: str) -> None:
     ax.set_xlabel(x, parse_math=False)
     ax.set_ylabel(y, parse_math=False)
+
+
+def mark_incomplete(ax: Axes) -> None:
+    """Say so in the title, below any that is there."""
+    if INCOMPLETE not in (title := ax.get_title()):
+        text = f"{title}\n{INCOMPLETE}".lstrip()
+        ax.set_title(text, color=ALERT, fontsize=FONT_SIZE + 1, fontweight="bold", parse_math=False)
 
 
 def _look(marker: Marker) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from continuation import progress
 from continuation.portraits import streamlines
 from continuation.portraits.elements import Continuum, LimitCycle, Manifold, SingularPoint
 from continuation.portraits.following import Passage, follow
@@ -27,7 +28,11 @@ class PortraitContents:
     def __init__(self, model: System, space: Space, starts: Sequence[Array]) -> None:
         self.model, self._space, self.equilibria = model, space, space.equilibria
         self.compactification = space.whole if isinstance(space, Sphere) else None
+        count = len(self.equilibria)
+        found = f"found {count} equilibri{'um' if count == 1 else 'a'}"
+        progress.note(doing="following separatrices", found=found)
         manifolds, loops = skeleton(space)
+        progress.note(doing="following orbits")
         own = [follow(space, start, 1) for start in starts]
         self._runs: list[Passage] = own + streamlines.around_foci(space)
         loops = streamlines.distinct(space, loops + [run.loop for run in self._runs if run.loop])

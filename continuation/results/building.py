@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from continuation import interrupts, progress
 from continuation.engine.driver import SAME_GAP, follow
 from continuation.engine.problem import B, Problem
 from continuation.engine.state import Settings
@@ -20,15 +21,27 @@ from continuation.problems.steady import SteadyProblem
 from continuation.results.branch import BifurcationBranch, Branch
 from continuation.results.contents import Mark, Samples
 from continuation.results.cycles import CycleBranch
+from continuation.results.progress_notes import curve_text
 from systems.arrays import Array, true_runs
 from systems.errors import ConvergenceError, warn
 
 CLEARLY = 1e-12  # of the largest eigenvalue: a real part that is surely no rounding error
 INACCURATE = 10.0  # times the tolerance: an error of cycles that is worth a warning
+GRACE = 0.7  # seconds after Ctrl-C in which the branch in hand may end and locate its points
 
 
 def follow_branch(problem: Problem[B], start: B, settings: Settings) -> Branch:
-    """The branch through a start."""
+    """The branch through a start. Ctrl-C ends it early, and carries it as its `partial`."""
+    with (
+        progress.noting(doing=partial(curve_text, problem), leg=None),
+        interrupts.delayed(GRACE) as block,
+    ):
+        branch = _branch(problem, start, settings)
+        block.partial = branch if len(branch) > 1 else None
+    return branch
+
+
+def _branch(problem: Problem[B], start: B, settings: Settings) -> Branch:
     path = follow(problem, start, settings)
     marks = [Mark(zero.kind, k, zero.describe, "", zero.eigenvalues) for k, zero in path.zeros]
     if isinstance(problem, OrbitProblem):

@@ -54,6 +54,11 @@ class Contents(ABC):
     special: list[SpecialPoint]
 
     @property
+    def incomplete(self) -> bool:
+        """Whether the run was interrupted, so that this is only what it had found."""
+        return any(end.reason == "interrupted" for b in self.branches for end in b.ends)
+
+    @property
     def parameter(self) -> str:
         """The name of the free parameter, or of the first if there are two."""
         return next(iter(self.ranges))

@@ -81,12 +81,20 @@ class Diagram(Result):
     bands: Sequence[Band] = ()
     trials: Sequence[Trial] = ()
     _survey: Survey | None = None
+    _incomplete = False
 
     def __init__(
-        self, branches: list[Branch], survey: Survey | None = None, setup: Setup | None = None
+        self,
+        branches: list[Branch],
+        survey: Survey | None = None,
+        setup: Setup | None = None,
+        incomplete: bool = False,
     ) -> None:
         self.model, self.ranges, self.settings = setup or Setup.of(branches[0])
         self._branches, self.special = branches, relabel(branches)
+        if incomplete:  # a branch or an attractor may be missing anywhere
+            bands, trials, _ = survey or Survey([], [], [])
+            self._incomplete, survey = True, Survey(bands, trials, [self.ranges[self.parameter]])
         if survey is not None:
             self._survey, self.bands, self.trials = survey, survey.bands, survey.trials
 
@@ -94,6 +102,11 @@ class Diagram(Result):
     def branches(self) -> list[Branch]:
         """The branches, of equilibria first and then of cycles."""
         return self._branches
+
+    @property
+    def incomplete(self) -> bool:
+        """Whether the run was interrupted, so that this is only what it had found."""
+        return self._incomplete
 
     @cached_property
     def data(self) -> "xr.DataTree":

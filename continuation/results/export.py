@@ -63,7 +63,13 @@ def table_columns(values: dict[str, Any]) -> Columns:
         free = {name: at[name] for name in values.get("ranges", ())}
         row = named_apart(at, first) | free | at | named_apart(at, last)
         blocks.append({key: [cell] for key, cell in row.items()})
-    return _stacked(blocks) or {"label": [], "kind": []}
+    return marked(_stacked(blocks) or {"label": [], "kind": []}, values.get("incomplete", False))
+
+
+def marked(columns: Columns, incomplete: bool) -> Columns:
+    """The rows of an interrupted run get a last column that says so."""
+    flags = [True] * len(next(iter(columns.values())))
+    return columns | named_apart(columns, {"incomplete": flags}) if incomplete else columns
 
 
 def point_columns(result: Contents) -> Columns:
@@ -72,7 +78,7 @@ def point_columns(result: Contents) -> Columns:
     blocks = [_branch_columns(k, b, along[k], bounded) for k, b in enumerate(result.branches)]
     names = [*result.ranges, *result.model.states]
     ours = named_apart(names, dict.fromkeys(("branch", "kind", "label")))
-    return _stacked(blocks) or {name: [] for name in (*ours, *names)}
+    return marked(_stacked(blocks) or {name: [] for name in (*ours, *names)}, result.incomplete)
 
 
 def _branch_columns(

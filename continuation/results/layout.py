@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = "continuation-toolkit"
-FORMAT_VERSION = 3  # 2 had no survey in a diagram, and 1 no cycles. The layout is the same
+FORMAT_VERSION = 4  # 3 had no incomplete results, 2 no survey in a diagram, and 1 no cycles
+INCOMPLETE = {"incomplete": 1}  # the attribute of a result whose run was interrupted
 NUMBERS = ("omega", "l1", "residual", "error")  # entries of `info` that get arrays of their own
 ATTRACTOR_NUMBERS = {"lyapunov": float, "error": float, "period": float, "spikes": np.int64}
 
@@ -67,7 +68,8 @@ def _header(result: Contents, content: str) -> Group:
     for key in NUMBERS:
         values = np.array([point.info.get(key, np.nan) for point in special], float)
         arrays[f"special_{key}"] = (("special",), values)
-    return Group(arrays, run_attributes(content, result.model, result.ranges, result.settings))
+    attributes = run_attributes(content, result.model, result.ranges, result.settings)
+    return Group(arrays, attributes | (INCOMPLETE if result.incomplete else {}))
 
 
 def run_attributes(
@@ -141,7 +143,7 @@ def region_arrays(regions: list[Region], ranges: dict[str, Window], grid: Array)
         "cell_x": (("cell_x",), x),
         "cell_y": (("cell_y",), y),
         "cell_region": (("cell_x", "cell_y"), grid.copy()),
-        "region_parameter": (("region", "free"), np.array(places)),
+        "region_parameter": (("region", "free"), np.reshape(places, (-1, 2))),
         "region_stable": (("region",), np.array(list(map(len, attractors)), np.int64)),
         "region_attractors": (("region",), _texts(map(json.dumps, attractors))),
     }

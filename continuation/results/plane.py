@@ -16,7 +16,10 @@ from systems.system import System
 
 
 class PlaneDiagram(Diagram):
-    """`grid` (cell_x, cell_y) holds each cell's region. The cells divide the ranges evenly."""
+    """`grid` (cell_x, cell_y) holds each cell's region. The cells divide the ranges evenly.
+
+    One that is incomplete has no regions, since a missing curve may divide any. Its grid is -1.
+    """
 
     def __init__(
         self,
@@ -29,6 +32,7 @@ class PlaneDiagram(Diagram):
     ) -> None:
         self._branches, self._regions, self.grid = list(curves), regions, grid
         self.model, self.ranges, self.settings = model, ranges, settings
+        self._incomplete = not regions
         for curve in self._branches:
             curve.outside = curve._outside_of(model)
         self.special = relabel(self._branches)
@@ -39,7 +43,7 @@ class PlaneDiagram(Diagram):
         Returns
         -------
         list of Region
-            The largest first.
+            The largest first. There are none if the diagram is `incomplete`.
         """
         return list(self._regions)
 
@@ -49,7 +53,9 @@ class PlaneDiagram(Diagram):
     def _groups(self) -> dict[str, Group]:
         return diagram_groups(self, region_arrays(self._regions, self.ranges, self.grid))
 
-    def _shading(self) -> Shading:
+    def _shading(self) -> Shading | None:
+        if self.incomplete:
+            return None
         names = [(len(region.attractors), region.description) for region in self._regions]
         x, y = (axis[::2] for axis in half_cells(self.ranges, len(self.grid)))
         return Shading(x, y, self.grid, names)

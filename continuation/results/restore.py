@@ -41,7 +41,9 @@ def restore(groups: dict[str, Group], model: System) -> Branch | Diagram:
     arrays = {name: values for name, (_, values) in root.arrays.items()}
     if len(ranges) == 1:
         survey = _survey(arrays, model, *ranges) if "trial_fate" in arrays else None
-        return Diagram(branches, survey, Setup(model, ranges, _settings(root)))
+        return Diagram(
+            branches, survey, Setup(model, ranges, _settings(root)), "incomplete" in root.attributes
+        )
     grid, regions = arrays["cell_region"], list[Region]()
     for at, listed in zip(arrays["region_parameter"], arrays["region_attractors"], strict=True):
         attractors = [

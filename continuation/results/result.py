@@ -127,7 +127,9 @@ class Result(Contents, Tabulated, Exportable):
             if strip:
                 check_strip(self._surveyed(), x)
             picture = picture_of(self, (x, y), self._shading(), regimes, strip)
-            return draw(picture, ax, labels=labels, legend=legend)
+            return draw(
+                picture._replace(incomplete=self.incomplete), ax, labels=labels, legend=legend
+            )
 
         return plot
 

@@ -14,10 +14,20 @@ from continuation.results.listings import (
     regime_values,
 )
 from continuation.results.regimes import Regime, Region
-from continuation.results.table import MAX_COLUMNS, Section, Table, counted, state_cells
+from continuation.results.table import (
+    INCOMPLETE_MARK,
+    MAX_COLUMNS,
+    Section,
+    Table,
+    counted,
+    state_cells,
+)
 from systems.arrays import EPS, Array
 
 EXPLAINED = ("stalled", "max_points", "unbounded", "period")  # reasons for an end that get a note
+INCOMPLETE_NOTE = (
+    "Incomplete: the run was interrupted. Branches, special points and attractors may be missing."
+)
 OUTSIDE_NOTE = (
     "Outside: beyond the bounds that the equations keep the start's orbit within, such as a "
     "negative concentration."
@@ -27,7 +37,15 @@ OUTSIDE_NOTE = (
 def _title(result: Contents, contents: str) -> Section:
     name = f"{result.model.name}: " if result.model.name else ""
     ranges = (f"{free} from {lo:.12g} to {hi:.12g}" for free, (lo, hi) in result.ranges.items())
-    return Section(f"{name}{contents} for {' and '.join(ranges)}")
+    mark = INCOMPLETE_MARK * result.incomplete
+    return Section(f"{mark}{name}{contents} for {' and '.join(ranges)}")
+
+
+def _table(result: Contents, sections: list[Section], more: dict[str, Any]) -> Table:
+    """The end of a long table is all that a terminal still shows, so it repeats the mark."""
+    return Table.of(
+        sections + [Section(INCOMPLETE_NOTE)] * result.incomplete, _values(result) | more
+    )
 
 
 def _name(point: SpecialPoint) -> str:
@@ -112,6 +130,7 @@ def _values(result: Contents) -> dict[str, Any]:
     return {
         "model": result.model.name,
         "ranges": result.ranges,
+        "incomplete": result.incomplete,
         "special": [
             {"label": point.label, "kind": point.kind, "at": point.at, "info": point.info}
             | ({"outside": point.label in outside} if bounded else {})
@@ -132,14 +151,14 @@ def _values(result: Contents) -> dict[str, Any]:
 
 def branch_table(branch: BranchContents) -> Table:
     sections = [_title(branch, f"a branch of {branch.noun}"), _special(branch), *_branches(branch)]
-    return Table.of(sections, _values(branch))
+    return _table(branch, sections, {})
 
 
 def diagram_table(diagram: Contents, regimes: list[Regime]) -> Table:
     contents = counted(len(diagram.branches), "branch", "es") + f" of {contents_of(diagram)}"
     title = _title(diagram, contents if diagram.branches else "no branches")
     sections = [title, _special(diagram), *_branches(diagram), *regime_sections(diagram, regimes)]
-    return Table.of(sections, _values(diagram) | regime_values(regimes))
+    return _table(diagram, sections, regime_values(regimes))
 
 
 def plane_table(diagram: Contents, regions: list[Region]) -> Table:
@@ -151,5 +170,10 @@ def plane_table(diagram: Contents, regions: list[Region]) -> Table:
         rows += listing(lead, list(map(attractor_text, region.attractors)))
     header = [*(f"around {name}" for name in diagram.ranges), "area", "stable equilibria there"]
     title = _title(diagram, counted(len(diagram.branches), "curve") + " of bifurcations")
-    sections = [title, _special(diagram), *_branches(diagram), Section("Regions", header, rows)]
-    return Table.of(sections, _values(diagram) | regime_values(regions))
+    sections = [
+        title,
+        _special(diagram),
+        *_branches(diagram),
+        Section("Regions" if rows else "The regions are not known", header, rows),
+    ]
+    return _table(diagram, sections, regime_values(regions))

@@ -14,6 +14,7 @@ from systems.arrays import Array
 from systems.system import System
 
 MAX_COLUMNS = 5  # states in the text; the data have them all
+INCOMPLETE_MARK = "INCOMPLETE (interrupted) "  # before the title
 
 
 class Section(NamedTuple):

@@ -6,15 +6,20 @@ import os
 import platform
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import ExitStack
 from datetime import UTC, datetime
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
+from continuation import interrupts, progress
 from continuation.calls.equilibria import diagram
 from continuation.calls.sweeps import sweep
+from continuation.calls.watching import watched
 from continuation.output import check_not_input, check_writable, replacing
 from continuation.studies.file import Computation, read_study
+from continuation.studies.places import beside, places_for_incomplete
 from continuation.studies.views import checked_view, save_view
 from continuation.version import __version__
 from systems import checks
@@ -32,6 +37,7 @@ RECORD = "record.json"
 _LIBRARIES = ("jax", "jaxlib", "numpy", "scipy")
 
 
+@watched("reading the study", has_partial=True)
 def run_study(
     path: str | os.PathLike[str], *, out: str | os.PathLike[str] | None = None
 ) -> dict[str, Any]:
@@ -58,7 +64,7 @@ def run_study(
     >>> ct.run_study("study.toml")["death"].point("BP1")
     <BP1 transcritical at d = 0.35: x = 1, y = 0>
     """
-    return dict(StudyRun(path, out).steps())
+    return StudyRun(path, out).run()
 
 
 class StudyRun:
@@ -83,43 +89,82 @@ class StudyRun:
             check_writable(target)
         self.results: dict[str, Any] = {}
         self.written: list[str] = []
+        self.kept: list[Path] = []  # the names that an incomplete result has left alone
         self._outcomes: dict[str, dict[str, Any]] = {}
         self._record = self._repeatable()
 
-    def steps(self) -> Iterator[tuple[str, Any]]:
-        """Each result as it is done. A step that fails does not stop the others."""
-        failures = []
-        for name, step in self.study.steps.items():
-            began = time.perf_counter()
-            outcome = self._outcomes[name] = {}
+    def run(self, show: Callable[[str, Any], None] = lambda name, result: None) -> dict[str, Any]:
+        """The results, each of which is shown as it is done. A step that fails stops no other."""
+        try:
+            for name, step in self.study.steps.items():
+                with progress.noting(title=name):
+                    self._do(name, step, show)
+        except KeyboardInterrupt as interrupt:
+            if self.results:
+                self._record["recorded"]["incomplete"] = True
+                self._write_record()
+            interrupts.carrying(interrupt, lambda: self.results or None)
+            raise
+        outcomes = self._outcomes.items()
+        if failures := [f"{name}: {each['error']}" for name, each in outcomes if "error" in each]:
+            raise ConvergenceError(f"{' '.join(failures)} All else is in {self.folder}.")
+        return self.results
+
+    def left_out(self) -> list[str]:
+        """The steps that have no result."""
+        return [name for name in self.study.steps if name not in self.results]
+
+    def _do(self, name: str, step: Computation, show: Callable[[str, Any], None]) -> None:
+        """After Ctrl-C, what the step has found is written as a result would be."""
+        began, outcome, interrupted = time.perf_counter(), dict[str, Any](), None
+        with ExitStack() as finishing:
             try:
                 with warnings.catch_warnings(record=True) as caught:
                     warnings.simplefilter("always", ContinuationWarning)
-                    self._do(name, step)
+                    try:
+                        result = CALLS[step.kind](step.model, step.ranges, **step.options)
+                    except KeyboardInterrupt as interrupt:
+                        if (result := interrupts.partial_of(interrupt)) is None:
+                            raise
+                        interrupted, outcome["incomplete"] = interrupt, True
+                    finishing.enter_context(interrupts.delayed())
+                    progress.note(doing="writing", found=None)
+                    self._save(name, result)
             except ContinuationError as error:
                 outcome["error"] = str(error)
-                failures.append(f"{name}: {error}")
             outcome["seconds"] = round(time.perf_counter() - began, 3)
             outcome["warnings"] = [str(warning.message) for warning in caught]
-            with replacing(self.folder / RECORD) as temporary:
-                temporary.write_text(json.dumps(self._record, indent=1) + "\n", "utf-8")
+            self._outcomes[name] = outcome
+            if not interrupted:
+                self._write_record()
             for message in outcome["warnings"]:
                 warn(f"{name}: {message}")
             if name in self.results:
-                yield name, self.results[name]
-        self.written.append(RECORD)
-        if failures:
-            raise ConvergenceError(f"{' '.join(failures)} All else is in {self.folder}.")
+                show(name, self.results[name])
+        if interrupted:
+            raise interrupted
 
-    def _do(self, name: str, step: Computation) -> None:
-        result = CALLS[step.kind](step.model, step.ranges, **step.options)
-        result.save(self.folder / f"{name}.nc")
+    def _save(self, name: str, result: Any) -> None:
+        plots = [plot for plot in self.study.plots if plot.of == name]
+        paths = usual = [self.folder / f"{name}.nc", *(self.folder / plot.out for plot in plots)]
+        if result.incomplete and (paths := places_for_incomplete(usual[0], usual[1:])) != usual:
+            self.kept += usual
+        result.save(paths[0])
         self.results[name] = result
-        self.written.append(f"{name}.nc")
-        for plot in self.study.plots:
-            if plot.of == name:
-                save_view(result, self.folder / plot.out, plot.x, plot.y, plot.strip)
-                self.written.append(plot.out)
+        self.written.append(paths[0].name)
+        for plot, path in zip(plots, paths[1:], strict=True):
+            save_view(result, path, plot.x, plot.y, plot.strip)
+            self.written.append(os.path.relpath(path, self.folder))
+
+    def _write_record(self) -> None:
+        """An earlier record stays for as long as it describes the files that were kept."""
+        path = self.folder / RECORD
+        if self.kept and path.exists() and RECORD not in self.written:
+            self.kept.append(path)
+            path = beside(path)
+        with replacing(path) as temporary:
+            temporary.write_text(json.dumps(self._record, indent=1) + "\n", "utf-8")
+        self.written = [*(name for name in self.written if name != path.name), path.name]
 
     def _repeatable(self) -> dict[str, Any]:
         """The study with nothing left to look up, and the circumstances of this run."""

@@ -14,6 +14,8 @@ from systems.errors import ModelError
 class SweepContents:
     """The plan, what was found, the labels of the special points, and the points that were kept."""
 
+    incomplete = False
+
     def __init__(self, plan: Plan, found: Findings, labels: Labels, branches: Branches) -> None:
         self.plan, self.found, self.labelling, self.stored = plan, found, labels, branches
         self.model, self.parameter, self.settings = plan.model, plan.parameter, plan.settings

@@ -9,9 +9,9 @@ from continuation.results.layout import Group
 from continuation.results.restore import MISMATCH
 from continuation.sweeps import files, findings, layout, store
 from continuation.sweeps.grid import spread
-from continuation.sweeps.labels import label
 from continuation.sweeps.plan import Plan
 from continuation.sweeps.result import Sweep
+from continuation.sweeps.unfinished import Unfinished
 from systems.errors import ModelError, warn
 from systems.system import System
 
@@ -35,24 +35,21 @@ def _whole(path: Path, plan: Plan, root: Group) -> Sweep:
     found, labels = layout.findings_in(root, plan)
     if plan.keep == "all" and root.arrays["end_reason"][1].dtype != "S1":  # xarray wrote the file
         files.check_points(path, found)
-    return Sweep(plan, found, labels, files.branches_in(path, plan, found))
+    result = Sweep(plan, found, labels, files.branches_in(path, plan, found))
+    result.incomplete = "incomplete" in root.attributes
+    return result
 
 
 def _unfinished(path: Path, plan: Plan, root: Group) -> Sweep:
     folder, total = store.Parts(path.resolve(), plan, root.attributes), plan.grid.size
-    parts = folder.done()
-    found = findings.concatenated(
-        [
-            parts.get(first) or findings.blank(plan.size, min(folder.chunk, total - first))
-            for first in range(0, total, folder.chunk)
-        ]
-    )
+    so_far = Unfinished(plan)
+    so_far.parts, so_far.chunk, so_far.blocks = folder.done(), folder.chunk, folder.blocks
+    found = so_far.joined()
     warn(
         f"{path} is unfinished: {np.count_nonzero(found.cells.reasons[0]):,} of {total:,} cells "
         "are done, and their labels may yet change. The call that began it resumes it."
     )
-    branches = findings.Branches(lambda: folder.blocks(sorted(parts)))
-    return Sweep(plan, found, label(plan, found, None), branches)
+    return so_far.sweep()
 
 
 def _check_solves(result: Sweep, path: Path) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 from continuation.memory import check_fits
 from continuation.output import PICTURES
 from continuation.results.branch import Branch
-from continuation.results.export import Columns, Exportable
+from continuation.results.export import Columns, Exportable, marked
+from continuation.results.layout import INCOMPLETE
 from continuation.results.table import Table, Tabulated
 from continuation.sweeps import layout
 from continuation.sweeps.contents import SweepContents
@@ -38,6 +39,8 @@ class Sweep(SweepContents, Tabulated, Exportable):
         As for a `Branch`.
     labels
         The names of the special points, such as "HB1". Each follows one point across the grid.
+    incomplete : bool
+        Whether the run was interrupted. Cells that were not reached have the ends "pending".
     """
 
     @property
@@ -117,6 +120,7 @@ class Sweep(SweepContents, Tabulated, Exportable):
             return lazy_dataset(self.stored.path)
         arrays, attributes = layout.header(self.plan)
         attributes.pop("coordinates", None)
+        attributes |= INCOMPLETE if self.incomplete else {}
         listed = list(layout.variables(self.plan, self.found, self.labelling))
         if self.plan.keep == "all":
             listed += layout.point_variables(*self._points())
@@ -160,7 +164,7 @@ class Sweep(SweepContents, Tabulated, Exportable):
         return sweep_table(self)
 
     def _columns(self) -> Columns:
-        return cell_columns(self)
+        return marked(cell_columns(self), self.incomplete)
 
     def plot(
         self,
@@ -196,9 +200,13 @@ class Sweep(SweepContents, Tabulated, Exportable):
         matplotlib Axes
             Those that were drawn on.
         """
+        from continuation.plots.parts import mark_incomplete
         from continuation.sweeps.plots import draw
 
-        return draw(self, ax, label, x, y, at, legend)
+        ax = draw(self, ax, label, x, y, at, legend)
+        if self.incomplete:
+            mark_incomplete(ax)
+        return ax
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a netCDF-4 file, which `load` reads.
@@ -215,4 +223,5 @@ class Sweep(SweepContents, Tabulated, Exportable):
             raise ModelError(f"save writes data. For a picture like {path}, use plot().")
         if target.resolve() != self.stored.path:
             head = layout.header(self.plan)
+            head.attributes.update(INCOMPLETE if self.incomplete else {})
             write_sweep(path, head, self.plan, self.found, self.labelling, self.stored)

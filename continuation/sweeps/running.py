@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from continuation.output import PICTURES
+from continuation.progress import counting
 from continuation.sweeps import findings, workers
-from continuation.sweeps.findings import FAILED, Branches, Findings
+from continuation.sweeps.findings import FAILED, Block, Branches, Findings
 from continuation.sweeps.job import Job, prepare
 from continuation.sweeps.labels import Labels, label
 from continuation.sweeps.plan import Plan
 from continuation.sweeps.result import Sweep
+from continuation.sweeps.unfinished import Unfinished
 from systems import checks
 from systems.arrays import Array
 from systems.errors import ModelError, warn
@@ -23,8 +25,9 @@ from systems.errors import ModelError, warn
 class SweepRun:
     """Where and how one call computes its cells."""
 
-    def __init__(self, plan: Plan, device: Any, client: Any, progress: bool | None) -> None:
-        self.plan, self.device, self.client, self.progress = plan, device, client, progress
+    def __init__(self, plan: Plan, device: Any, client: Any) -> None:
+        self.plan, self.device, self.client = plan, device, client
+        self.so_far = Unfinished(plan)
 
     def _job(self) -> Job:
         """The job as this machine does it. A cluster's GPU is not here."""
@@ -48,12 +51,13 @@ class SweepRun:
         else:
             results = workers.on_cluster(replace(job, device=self.device), chunks, self.client)
         done = sum(len(part.cells.serial) for part in parts.values())
-        with workers.progress_bar(grid.size, done, self.progress) as advance, closing(results):
+        self.so_far.parts, self.so_far.chunk = parts, chunk
+        with counting(grid.size, done, "cells") as advance, closing(results):
             for first, found in results:
                 parts[first] = kept(first, found)
                 advance(len(found.cells.serial))
 
-    def _labelled(self, job: Job, parts: dict[int, Findings]) -> tuple[Findings, Labels]:
+    def _labelled(self, job: Job) -> tuple[Findings, Labels]:
         chunk = workers.chunk_size(self.plan, None, None)
 
         def solve(values: Array) -> Findings:
@@ -61,11 +65,12 @@ class SweepRun:
             more = {k: findings.without_points(part) for k, part in workers.on_threads(job, chunks)}
             return findings.concatenated([more[first] for first in sorted(more)])
 
-        found = findings.concatenated([parts.pop(first) for first in sorted(parts)])
+        found = self.so_far.joined()
         return found, label(self.plan, found, solve)
 
     def in_memory(self) -> Sweep:
-        job, parts, blocks = self._job(), dict[int, Findings](), {}
+        job, parts, blocks = self._job(), dict[int, Findings](), dict[int, Block]()
+        self.so_far.blocks = lambda firsts: [blocks[first] for first in firsts]
 
         def kept(first: int, found: Findings) -> Findings:
             blocks[first] = found.points.point, found.points.stable
@@ -73,7 +78,7 @@ class SweepRun:
 
         self._fill(job, parts, workers.chunk_size(self.plan, self.device, self.client), kept)
         branches = Branches([blocks[first] for first in sorted(blocks)].copy)
-        return Sweep(self.plan, *self._labelled(job, parts), branches)
+        return Sweep(self.plan, *self._labelled(job), branches)
 
     def to_file(self, out: str | os.PathLike[str]) -> Sweep:
         # netCDF4 is slow to import.
@@ -84,6 +89,8 @@ class SweepRun:
             raise ModelError(f"out is a data file. For a picture like {path}, use plot().")
         head = store.identity(plan)
         attributes = store.earlier_run(path, head)
+        if attributes is not None and "incomplete" in attributes:
+            attributes = None  # a saved copy has no chunks to resume from
         if attributes is not None and "run" not in attributes:
             return loading.finished(path, plan)
         if attributes is None:
@@ -97,9 +104,10 @@ class SweepRun:
             folder.write(first, found)
             return findings.without_points(found)
 
+        self.so_far.blocks = folder.blocks
         self._fill(job, parts, folder.chunk, kept)
         firsts = sorted(parts)
-        found, labels = self._labelled(job, parts)
+        found, labels = self._labelled(job)
         files.write_sweep(path, head, plan, found, labels, Branches(lambda: folder.blocks(firsts)))
         folder.remove()
         return Sweep(plan, found, labels, files.branches_in(path, plan, found))

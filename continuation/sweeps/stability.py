@@ -16,10 +16,10 @@ from continuation.diagrams.equilibria import equilibria_in, explore
 from continuation.engine.state import Settings
 from continuation.inputs.arguments import MIN_WIDTH
 from continuation.memory import check_fits, check_states
+from continuation.progress import counting
 from continuation.results.branch import Branch
 from continuation.sweeps.grid import Grid
 from continuation.sweeps.plan import cells_of
-from continuation.sweeps.workers import progress_bar
 from systems.arrays import Array
 from systems.errors import ContinuationError, ContinuationWarning, ModelError, warn
 from systems.system import System
@@ -93,7 +93,7 @@ def _line(model: System, name: str, values: Array) -> Array:
     return counts
 
 
-def count_equilibria(model: System, grid: Grid, progress: bool | None) -> "xr.Dataset":
+def count_equilibria(model: System, grid: Grid) -> "xr.Dataset":
     """See `stability_map`."""
     import xarray as xr
 
@@ -103,7 +103,7 @@ def count_equilibria(model: System, grid: Grid, progress: bool | None) -> "xr.Da
     distinct = {name: np.unique(axis, return_inverse=True) for name, axis in grid.axes.items()}
     along, across = sorted(distinct, key=lambda name: -len(distinct[name][0]))
     lines, notes = [], []
-    with progress_bar(len(distinct[across][0]), 0, progress) as advance:
+    with counting(len(distinct[across][0]), 0, "lines") as advance:
         for value in distinct[across][0].tolist():
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", ContinuationWarning)

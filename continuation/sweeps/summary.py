@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from continuation.results.export import named_apart
-from continuation.results.table import MAX_COLUMNS, Section, Table
+from continuation.results.table import INCOMPLETE_MARK, MAX_COLUMNS, Section, Table
 from continuation.sweeps.contents import SweepContents
 from continuation.sweeps.findings import REASONS, TYPES
 from continuation.sweeps.plan import cells_of
@@ -78,7 +78,10 @@ def sweep_table(result: SweepContents) -> Table:
 
     title = f"{model.name}: " * bool(model.name) + f"a sweep of {name} from {lo:.12g} to {hi:.12g}"
     sections = [
-        Section(f"{title}, in {cells_of(grid)} over {' and '.join(grid.axes)}"),
+        Section(
+            INCOMPLETE_MARK * result.incomplete
+            + f"{title}, in {cells_of(grid)} over {' and '.join(grid.axes)}"
+        ),
         *_start(result),
         Section(
             "Special points" if rows else "No special points",
@@ -95,9 +98,13 @@ def sweep_table(result: SweepContents) -> Table:
         more = f", the first {len(shown)} of {len(cells):,}" * (len(cells) > len(shown))
         lines = [[grid.describe(cell), text] for cell, text in shown]
         sections.append(Section(f"Notes{more}", ["cell", "note"], lines))
+    if result.incomplete:
+        done = f"{np.count_nonzero(result.found.cells.reasons[0]):,} of {grid.size:,} cells"
+        sections.append(Section(f"Incomplete: {done} are done, and their labels may yet change."))
     values = {
         "model": model.name,
         "ranges": result.ranges,
+        "incomplete": result.incomplete,
         "cells": grid.size,
         "over": {key: axis[:MAX_VALUES].tolist() for key, axis in grid.axes.items()},
         "labels": special,

@@ -1,4 +1,4 @@
-"""Hands chunks of cells to threads or to a Dask cluster, and shows the progress."""
+"""Hands chunks of cells to threads or to a Dask cluster."""
 
 import functools
 import itertools
@@ -6,9 +6,8 @@ import os
 import pickle
 import sys
 import threading
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from concurrent import futures
-from contextlib import contextmanager
 from typing import Any
 
 from continuation.sweeps.devices import devices_for
@@ -135,18 +134,3 @@ def on_cluster(job: Job, chunks: Chunks, client: Any) -> Results:
             f"The cluster could not finish the sweep ({type(error).__name__}: {error}). With "
             "out=, the same call resumes it."
         ) from error
-
-
-@contextmanager
-def progress_bar(total: int, done: int, wanted: bool | None) -> Iterator[Callable[[int], None]]:
-    """Gives a function that counts finished cells. By default only a terminal shows them."""
-    if not (sys.stderr and sys.stderr.isatty() if wanted is None else wanted):
-        yield lambda count: None
-        return
-    from rich import console, progress
-
-    columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
-    screen = console.Console(stderr=True)
-    with progress.Progress("Sweeping", *columns, console=screen, redirect_stdout=False) as bar:
-        task = bar.add_task("", total=total, completed=done)
-        yield functools.partial(bar.advance, task)
