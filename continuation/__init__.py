@@ -10,6 +10,7 @@ Only the names in `__all__` are public. The examples in their docstrings take th
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from continuation import interrupts as _interrupts
 from continuation import shadowing as _shadowing  # noqa: F401
 from continuation.version import __version__
 
@@ -122,7 +123,8 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names.split():
-            globals()[name] = getattr(importlib.import_module(home), name)
+            with _interrupts.handled():  # NumPy, once half imported, cannot be imported again
+                globals()[name] = getattr(importlib.import_module(home), name)
             return globals()[name]
     raise AttributeError(f"module 'continuation' has no attribute {name!r}")
 

@@ -5,9 +5,10 @@ finalizer it is lost, and in the middle of a branch it loses that branch. There 
 Pressing again ends any wait. The exception's `partial` is what was found, or None.
 """
 
+# `signal` wraps each answer in an enum, which would cost a short call a few percent.
+import _signal  # type: ignore[import-not-found]
 import _thread
 import math
-import signal
 import sys
 import threading
 import time
@@ -16,6 +17,7 @@ from contextlib import contextmanager, suppress
 from types import FrameType, SimpleNamespace
 from typing import Any
 
+INTERRUPTED = 130  # the exit status of a command that SIGINT has ended
 RETRY = 0.02  # seconds between two looks at whether the wait is over
 SAME_PRESS = 0.2  # seconds; a program that runs this one may pass on a signal that both received
 # Code that would swallow the exception, turn it into another, or be left broken by it.
@@ -84,19 +86,19 @@ def handled(patience: float = math.inf) -> Iterator[None]:
     global _handler
     if (
         threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(signal.SIGINT) is not signal.default_int_handler
+        or _signal.getsignal(_signal.SIGINT) is not _signal.default_int_handler
     ):
         yield
         return
     handler = _Handler(sys._getframe(2), patience)  # the frame of the `with`
     try:
         _handler = handler
-        signal.signal(signal.SIGINT, handler)
+        _signal.signal(_signal.SIGINT, handler)
         yield
     finally:
         handler.grace, _handler = math.inf, None
         is_due = handler.settle()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        _signal.signal(_signal.SIGINT, _signal.default_int_handler)
         if handler.settle() or is_due:
             raise KeyboardInterrupt
 

@@ -30,7 +30,8 @@ class TerminalLine:
 
     def __init__(self) -> None:
         self.lock, self._stream = threading.RLock(), sys.stderr
-        self._shown, self._is_free, self._is_closed = 0, True, False
+        self._shown = 0  # columns of the widest version since it was erased
+        self._is_free, self._is_closed = True, False
         names = ["stderr", *["stdout"] * _is_terminal(sys.stdout)]
         self._streams = {name: _SharedStream(getattr(sys, name), self) for name in names}
         for name, stream in self._streams.items():
@@ -52,7 +53,8 @@ class TerminalLine:
             text += "..."
         with self.lock:
             if self._is_free and not self._is_closed:
-                padding, self._shown = min(self._shown, room) - _width(text), _width(text)
+                self._shown = min(max(self._shown, _width(text)), room)
+                padding = self._shown + ECHO - _width(text)
                 self._write(f"\r{text}" + " " * padding + "\b" * padding)
 
     def _write(self, text: str) -> None:
@@ -119,6 +121,12 @@ class NotebookLine:
             self._is_closed = True
             if self._id and not keep:
                 self._publish("")
+
+
+def erase_echo() -> None:
+    """Take away a "^C" at the start of a line, where it would stand before the next output."""
+    if _is_terminal(sys.stderr):
+        print("\r" + " " * ECHO + "\r", end="", file=sys.stderr, flush=True)
 
 
 def open_line(anywhere: bool) -> TerminalLine | NotebookLine | None:

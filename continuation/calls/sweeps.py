@@ -87,10 +87,14 @@ def sweep(
     else:
         workers.checked_client(client, device)
     run = SweepRun(plan, device, client)
+    file = None if out is None else checks.file_path(out)
+    is_new = not (file and os.path.lexists(file))
     try:
         return announce_cells(run.in_memory() if out is None else run.to_file(out))
     except KeyboardInterrupt as interrupt:
         interrupts.carrying(interrupt, lambda: run.so_far.sweep() if run.so_far else None)
+        if file and is_new and not run.so_far and not os.path.exists(f"{file}.parts"):
+            file.unlink(missing_ok=True)  # it holds no cell, and would turn away any other sweep
         raise
 
 

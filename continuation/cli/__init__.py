@@ -5,28 +5,29 @@ import signal
 import sys
 from typing import Any
 
+from continuation.interrupts import INTERRUPTED, handled
+
 __all__ = ["app", "main"]
 
-INTERRUPTED = 130  # the exit status of a command that SIGINT has ended
 PATIENCE = 0.5  # seconds for which Ctrl-C lets an import finish
 
 
 def main() -> None:
     """Run the command. Bad input gives the exit status 2, and Ctrl-C 130, each with one line."""
     try:
-        # Even the imports come after this line, since Ctrl-C may come during them.
-        from continuation import interrupts, progress
-
-        with interrupts.handled(PATIENCE), progress.shown():
-            progress.note(doing="reading the model")
+        with handled(PATIENCE):
+            # Ctrl-C may come during these imports too.
+            from continuation import progress
             from continuation.cli.application import run_command
 
-            run_command()
+            with progress.shown():
+                run_command()
     except KeyboardInterrupt as interrupt:
         outcome = getattr(interrupt, "outcome", "No result was ready, so nothing was written.")
         print(f"Interrupted. {outcome}", file=sys.stderr)
         sys.exit(INTERRUPTED)
     finally:
+        # Python takes a moment to shut down, and would answer Ctrl-C with a traceback.
         atexit.register(signal.signal, signal.SIGINT, signal.SIG_IGN)
 
 

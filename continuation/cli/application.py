@@ -1,7 +1,6 @@
 """The commands put together, the small ones, and the handling of errors."""
 
 import gc
-import io
 import json
 import os
 import sys
@@ -28,6 +27,7 @@ from continuation.cli.shared import (
 )
 from continuation.cli.stopping import Stopped, stoppable
 from continuation.cli.writing import writing
+from continuation.interrupts import INTERRUPTED
 from continuation.studies.views import save_view
 from systems import checks
 from systems.errors import ContinuationError, OutOfMemoryError
@@ -147,12 +147,16 @@ def run_command() -> None:
     gc.set_threshold(500_000)
     warnings.showwarning = _show_warning
     # A pipe on Windows has a code page with no Greek. Standard error escapes such letters already.
-    if isinstance(sys.stdout, io.TextIOWrapper):
+    if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="continuation")
     except Stopped as stopped:
         raise stopped.__cause__ or KeyboardInterrupt from None
+    except SystemExit as end:
+        if end.code == INTERRUPTED:  # typer's answer to Ctrl-C before a command has begun
+            raise KeyboardInterrupt from None
+        raise
     except ContinuationError as error:
         print(f"error: {checks.printable(str(error))}", file=sys.stderr)
         sys.exit(2)

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from continuation import interrupts, progress
+from continuation.status_line import erase_echo
 from systems import checks
 
 
@@ -40,6 +41,7 @@ def computed(call: Callable[[], Any], outcome: str = "The result is incomplete."
         result = call()
     except KeyboardInterrupt as interrupt:
         result, interrupted = interrupts.partial_of(interrupt), interrupt
+        erase_echo()
         if result is None:
             tell(interrupt, "Nothing was found yet, so no result was written.")
             raise

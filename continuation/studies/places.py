@@ -18,6 +18,7 @@ def places_for_incomplete(data: Path, views: Sequence[Path]) -> list[Path]:
 
     paths = [data, *views]
     with suppress(ModelError):
-        if data.exists() and "incomplete" in read_groups(data, only=())["/"].attributes:
+        attributes = read_groups(data, only=())["/"].attributes if data.exists() else {}
+        if "incomplete" in attributes and "run" not in attributes:  # else a sweep can be resumed
             return paths
     return list(map(beside, paths)) if any(path.exists() for path in paths) else paths

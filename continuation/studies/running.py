@@ -100,7 +100,9 @@ class StudyRun:
                 with progress.noting(title=name):
                     self._do(name, step, show)
         except KeyboardInterrupt as interrupt:
-            if self.results:
+            if self.results and (
+                self.left_out() or any(r.incomplete for r in self.results.values())
+            ):
                 self._record["recorded"]["incomplete"] = True
                 self._write_record()
             interrupts.carrying(interrupt, lambda: self.results or None)

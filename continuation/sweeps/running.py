@@ -89,7 +89,7 @@ class SweepRun:
             raise ModelError(f"out is a data file. For a picture like {path}, use plot().")
         head = store.identity(plan)
         attributes = store.earlier_run(path, head)
-        if attributes is not None and "incomplete" in attributes:
+        if attributes is not None and "incomplete" in attributes and "run" not in attributes:
             attributes = None  # a saved copy has no chunks to resume from
         if attributes is not None and "run" not in attributes:
             return loading.finished(path, plan)

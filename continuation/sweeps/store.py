@@ -19,7 +19,7 @@ from continuation.memory import in_bytes
 from continuation.output import check_writable
 from continuation.problems.equilibria.conserved import rough_state
 from continuation.results import netcdf
-from continuation.results.layout import Group
+from continuation.results.layout import INCOMPLETE, Group
 from continuation.sweeps import findings, layout
 from continuation.sweeps.findings import Block, Findings
 from continuation.sweeps.grid import scattered
@@ -170,6 +170,6 @@ def check_disk(path: Path, plan: Plan) -> None:
 
 def begin(path: Path, head: Group, chunk: int) -> dict[str, Any]:
     """Write the unfinished file. Its `run` tells its chunks from any that were left behind."""
-    attributes = head.attributes | {"chunk": chunk, "run": secrets.token_hex(4)}
+    attributes = head.attributes | INCOMPLETE | {"chunk": chunk, "run": secrets.token_hex(4)}
     netcdf.write_groups({"/": head._replace(attributes=attributes)}, path)
     return attributes
