@@ -281,5 +281,6 @@ def with_cycles(
             progress.note(doing="starting a family of cycles")
             explorer.explore()
         survey = (surveyor := Surveyor(explorer)).run(everywhere=can_oscillate)
+        result = Diagram(explorer.listed(), survey, Setup.of(equilibria))
     explorer.announce()
-    return Diagram(explorer.listed(), survey, Setup.of(equilibria))
+    return result

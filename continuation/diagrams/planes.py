@@ -148,7 +148,7 @@ def plane_diagram(model: System, ranges: dict[str, Window], settings: Settings) 
                 break
             explorer.cut(1, cell[1])
         found, grid, unexplained = regions.regions(explorer.cells, labels, depth, explorer.slices)
-    result = PlaneDiagram(model, ranges, explorer.branches, settings, found, grid)
+        result = PlaneDiagram(model, ranges, explorer.branches, settings, found, grid)
     explorer.report()
     for curve in result.branches:
         announce(curve)

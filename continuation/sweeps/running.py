@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from continuation.interrupts import delayed
 from continuation.output import PICTURES
 from continuation.progress import counting
 from continuation.sweeps import findings, workers
@@ -54,7 +55,8 @@ class SweepRun:
         self.so_far.parts, self.so_far.chunk = parts, chunk
         with counting(grid.size, done, "cells") as advance, closing(results):
             for first, found in results:
-                parts[first] = kept(first, found)
+                with delayed():  # a chunk that Ctrl-C finds half stored is not lost
+                    parts[first] = kept(first, found)
                 advance(len(found.cells.serial))
 
     def _labelled(self, job: Job) -> tuple[Findings, Labels]:

@@ -207,9 +207,9 @@ def test_a_study_keeps_its_steps_and_records_the_interruption(run, before):
 def test_a_sweep_shows_its_finished_cells_and_resumes(run, before, monkeypatch):
     monkeypatch.setattr(workers, "chunk_size", lambda *arguments: 2)
     line = "sweep allee --vary d=0.3:0.4 --over b=0.65:0.75:6 --out s.csv --json"
-    before(store.Parts, "write")
+    before(workers, "on_threads")
     assert (run(line)[0], names(".")) == (130, [])
-    before(store.Parts, "write", 2)
+    before(store.Parts, "write")
     status, out, err = run(line)
     values = json.loads(out)
     assert (status, values["incomplete"], values["ends"][0]["pending"]) == (130, True, 4)
