@@ -45,7 +45,7 @@ class _Handler:
             return
         if now - self.pressed >= max(self.grace, self.patience * self._is_fragile(frame)):
             self.settle()
-            raise KeyboardInterrupt
+            raise carrying(KeyboardInterrupt(), lambda: None)
         if self._timer is None or is_retry:
             self._timer = threading.Timer(RETRY, self._retry)
             self._timer.start()
@@ -100,7 +100,7 @@ def handled(patience: float = math.inf) -> Iterator[None]:
         is_due = handler.settle()
         _signal.signal(_signal.SIGINT, _signal.default_int_handler)
         if handler.settle() or is_due:
-            raise KeyboardInterrupt
+            raise carrying(KeyboardInterrupt(), lambda: None)
 
 
 @contextmanager
