@@ -16,6 +16,7 @@ from systems.native.routines import Routine
 from systems.native.terms import WIDTH
 
 SPLIT = 1e-13  # a coupling below this parts two groups of eigenvalues
+WIDE_SPLIT = 1e-9  # the same for groups far apart; in stiff factors, rounding leaves about so much
 MAX_SPREAD = 14.0  # of the logarithms in one group, which then lose at most 6 digits
 MAX_SWEEPS = 12
 TINY = float(np.finfo(float).tiny)
@@ -54,7 +55,8 @@ def _label(turn: Memory, growth: Memory, labels: Memory) -> Value:
         coupled = Variable(False)
         for j in loop(i, d):
             for k in loop(i):
-                coupled.set(coupled.get() | ~(abs(turn[j, k]) < SPLIT))
+                least = np.where(growth[k] - growth[j] > MAX_SPREAD, WIDE_SPLIT, SPLIT)
+                coupled.set(coupled.get() | ~(abs(turn[j, k]) < least))
         labels[i] = labels[i - 1] + ~coupled.get()
         for k in loop(i):
             near = abs(growth[i] - growth[k]) < MAX_SPREAD

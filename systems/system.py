@@ -89,7 +89,7 @@ class System:
         self._periodic = self._checked_periods(periodic)
         self._start = self._checked_start(start)
         if isinstance(f, Field):
-            self.field = f
+            self.field: Field = f
         else:
             from systems.function_field import FunctionField
 

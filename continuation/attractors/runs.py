@@ -7,7 +7,7 @@ import numpy as np
 from continuation import progress
 from continuation.problems.scales import UNDERFLOW, periods_of
 from continuation.simulation.integration import FOREVER, STRETCH, Stretch, stretch_from
-from systems.arrays import EPS, Array
+from systems.arrays import EPS, Array, Value
 from systems.system import System
 
 TOLERANCE = 1e-7  # of one step
@@ -201,7 +201,7 @@ class Run:
         if not (np.abs(part.pieces[-1, 1]) <= last).all():
             return part
         noise = rate * np.diff(part.times)[:, None]
-        still = (np.abs(part.pieces[:, 1]) <= noise * np.abs(part.states)).all(axis=1)
+        still: Value = (np.abs(part.pieces[:, 1]) <= noise * np.abs(part.states)).all(axis=1)
         if not (
             still := np.logical_and.accumulate(still[::-1])[::-1] & (noise[:, 0] > NOISE)
         ).any():

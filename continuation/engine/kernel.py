@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from continuation import interrupts
 from continuation.engine.defining_system import DefiningSystem
 from continuation.engine.loops import Loop, NativeLoop, Recurrence
 from continuation.engine.state import Limits, State, Status, packings
@@ -42,5 +43,5 @@ def run_steps(
     last, fixed = steps.states.pack(state), steps.limits.pack(limits)
     while most and not last[-1]:
         chunks.append(loop.run(steps, last, fixed, system.data, most, system.attempts))
-        most -= len(chunks[-1])
+        most = 0 if interrupts.should_stop() else most - len(chunks[-1])
     return chunks[0] if len(chunks) == 1 else np.concatenate(chunks), Status(int(last[-1]))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from continuation import interrupts
 from continuation.engine.packing import Packing
 from systems import trees
 from systems.arrays import Array, Value
@@ -48,6 +49,7 @@ class Loop:
             packed, attempts = steps.states.pack(new if accepted else retry), attempts - 1
             state[:] = packed
             rows += [packed] if accepted else []
+            attempts *= not (accepted and interrupts.should_stop())
         return np.reshape(rows, (-1, len(state)))
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import operator
 from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar
 
@@ -27,8 +28,9 @@ class Packing(Generic[T]):
         self.width = self._stops[-1]
         self._leaves: Callable[[Any], list[Value]] = trees.leaves
         self._record: Callable[[list[Value]], T] = lambda parts: trees.rebuilt(example, iter(parts))
-        if hasattr(example, "_make") and all(a is b for a, b in zip(example, leaves, strict=False)):
-            self._leaves, self._record = list, example._make
+        if isinstance(example, tuple) and all(map(operator.is_, example, leaves)):  # it is flat
+            make: Any = getattr(example, "_make", tuple)
+            self._leaves, self._record = list, make
 
     def pack(self, record: T, *stack: int) -> Array:
         """A vector, or a matrix with a column for each member of a stack. A number is repeated."""
@@ -44,7 +46,9 @@ class Packing(Generic[T]):
 
     def unpack(self, vector: Value) -> T:
         """Views into a vector, or into the columns of a matrix."""
-        if is_jax(xp := namespace(vector)) and vector.ndim == 1:  # one split traces soonest
+        if getattr(vector, "ndim", 0) == 1 and is_jax(
+            xp := namespace(vector)
+        ):  # one split traces soonest
             pairs = zip(xp.split(vector, self._stops[:-1]), self.shapes, strict=True)
             return self._record([part.reshape(shape) for part, shape in pairs])
         leaves = list(map(vector.__getitem__, self._places))

@@ -132,7 +132,8 @@ class Diagram(Result):
         found = []
         for content, lo, hi in self._intervals():
             regime = Regime(lo, hi, *self.attractors(middle := (lo + hi) / 2))
-            regime.known, regime.outside = content.known, content.outside
+            # In a canard the parameter wavers, so a branch may cross here more often than nearby.
+            regime.known, regime.outside = content.known, self._outside(self._stable(middle))
             regime.irregular = [self.bands[k].nearest(middle) for k in content.bands]
             regime.trials = [trial for trial in self.trials if lo <= trial.value <= hi]
             found.append(regime)
@@ -172,10 +173,7 @@ class Diagram(Result):
             stable = self._stable(middle)
             content = _Content(
                 [stretch for stretch, _ in stable],
-                [
-                    bool(self.branches[k].outside[at.place : at.place + 2].all())
-                    for (k, _), at in stable
-                ],
+                self._outside(stable),
                 [k for k, band in enumerate(self.bands) if band.lo < middle < band.hi],
                 not any(min(span) < middle < max(span) for span in unknown),
             )
@@ -185,6 +183,10 @@ class Diagram(Result):
             found.append((content, left, right))
         found[-1] = (*found[-1][:2], hi)
         return found
+
+    def _outside(self, stable: list[tuple[tuple[int, int], Crossing]]) -> list[bool]:
+        places = ((self.branches[k], at.place) for (k, _), at in stable)
+        return [bool(branch.outside[place : place + 2].all()) for branch, place in places]
 
     def _stable_counts(self) -> tuple[Array, Array]:
         """The ends of the regimes, and the number of stable solutions inside the bounds in each."""

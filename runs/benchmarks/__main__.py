@@ -11,7 +11,7 @@ from runs.benchmarks.rows import Row, report
 def rows(folder: Path) -> Iterator[Row]:
     from runs.benchmarks import curves, equilibria, processes
 
-    for module in (equilibria, curves, processes):
+    for module in (processes, equilibria, curves):
         yield from module.rows(folder)
 
 

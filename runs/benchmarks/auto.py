@@ -10,11 +10,12 @@ import subprocess
 import time
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import sympy as sp
 
-import continuation as ct
+if TYPE_CHECKING:  # a timed script that uses AUTO must not pay for importing us
+    import continuation as ct
 
 LIBRARY = Path(os.environ.get("AUTO_DIR", "/usr/lib/auto-07p")) / "lib"
 # Ordinary constants, with stability and the detection of LP, BP and HB switched on.
@@ -79,7 +80,7 @@ def available() -> bool:
 class Auto:
     """One model and its `free` parameters. The model's start must be an exact equilibrium."""
 
-    def __init__(self, model: ct.System, free: Sequence[str], folder: Path) -> None:
+    def __init__(self, model: "ct.System", free: Sequence[str], folder: Path) -> None:
         self.folder, self.size = folder, len(model.states)
         self.slots = {name: k for k, name in enumerate(model.parameters, FIRST_SLOT)}
         self.slot = self.slots[free[0]]
@@ -89,7 +90,7 @@ class Auto:
         command = ["gfortran", *flags, "model.f90", *map(str, LIBRARY.glob("*.o")), "-o", "model"]
         subprocess.run(command, cwd=folder, check=True)
 
-    def _source(self, model: ct.System, free: Sequence[str]) -> str:
+    def _source(self, model: "ct.System", free: Sequence[str]) -> str:
         places = {name: f"U({k})" for k, name in enumerate(model.states, 1)}
         places |= {name: f"PAR({k})" for k, name in enumerate(model.parameters, FIRST_SLOT)}
         symbols = {sp.Symbol(name): sp.Symbol(place) for name, place in places.items()}

@@ -43,7 +43,7 @@ def _curves(auto: Auto, first: AutoRun, branch: ct.Branch) -> Iterator[Row]:
         ("Hopf", "HB2", partial(peer, "HB", -4e-4, {auto.slot: [0.05]}, 0.05)),
     ):
         text = f"`fear_defence` {name} curve, per point"
-        yield Row(text, "AUTO", 1 / 3, timed(partial(ours, label)), work, 9)
+        yield Row(text, "AUTO", timed(partial(ours, label)), work, 9)
 
 
 def _peak(work: Callable[[], float]) -> float:
@@ -72,18 +72,17 @@ def _cycles(auto: Auto, first: AutoRun, branch: ct.Branch) -> Iterator[Row]:
 
     few, many = partial(ours, 50, 1e-3), partial(ours, 500, 1e-3)
     text = "Cycles on 50 intervals, per orbit"
-    yield Row(text, "AUTO", 1, timed(few), partial(peer, 2e-3), 9)
+    yield Row(text, "AUTO", timed(few), partial(peer, 2e-3), 9)
     yield Row(
         "Cycles at the default step",
         "AUTO",
-        1,
         timed(partial(ours, 50, None)),
         partial(peer, 0.02),
         15,
     )
-    yield Row("Cycles on 500 intervals", "ours on 50", 15, timed(many), timed(few), 3)
+    yield Row("Cycles on 500 intervals", "ours on 50", timed(many), timed(few), 3)
     text = "Cycles on 500 intervals, memory per orbit"
-    yield Row(text, "ours on 50", 15, partial(_peak, many), partial(_peak, few), 1, unit="B")
+    yield Row(text, "ours on 50", partial(_peak, many), partial(_peak, few), 1, unit="B")
 
 
 def rows(folder: Path) -> Iterator[Row]:

@@ -35,7 +35,6 @@ def _allee(folder: Path) -> Iterator[Row]:
     yield Row(
         "Long `allee` branch, per point",
         "AUTO",
-        1 / 5,
         timed(lambda: long(False)),
         lambda: auto_run(0.351, True, **fine),
         15,
@@ -43,7 +42,6 @@ def _allee(folder: Path) -> Iterator[Row]:
     yield Row(
         "The same with `.data`",
         "AUTO, printing eigenvalues",
-        1 / 5,
         timed(lambda: long(True)),
         lambda: auto_run(0.351, True, IID=2, **fine),
         15,
@@ -72,7 +70,6 @@ def _allee(folder: Path) -> Iterator[Row]:
         yield Row(
             work,
             "AUTO",
-            1 / 4,
             timed(partial(again, named)),
             lambda: auto_run(RANGE[1], False),
             60,
@@ -81,7 +78,6 @@ def _allee(folder: Path) -> Iterator[Row]:
     yield Row(
         "Whole `fear_defence` diagram",
         "one AUTO `allee` branch",
-        25,
         timed(whole),
         lambda: auto_run(RANGE[1], False),
         30,
@@ -116,7 +112,7 @@ def _brusselator(folder: Path, cells: int = 50) -> Row:
         require(abs(run.special[0][1] - hopf) < 1e-5, "AUTO's Hopf point")
         return run.seconds / run.points
 
-    return Row(f"Brusselator of {2 * cells} states, per point", "AUTO", 1, timed(ours), peer, 9)
+    return Row(f"Brusselator of {2 * cells} states, per point", "AUTO", timed(ours), peer, 9)
 
 
 def rows(folder: Path) -> Iterator[Row]:

@@ -12,11 +12,10 @@ from typing import NamedTuple
 
 
 class Row(NamedTuple):
-    """`ours` and `peer` each do the work once and give seconds. `most` bounds ours over peer's."""
+    """`ours` and `peer` each do the work once and give seconds."""
 
     work: str
     peer_name: str
-    most: float
     ours: Callable[[], float]
     peer: Callable[[], float]
     turns: int
@@ -46,8 +45,8 @@ def _amount(value: float, unit: str) -> str:
     return f"{value / factor:.3g} {prefixes[factor]}{unit}"
 
 
-def report(rows: Callable[[Path], Iterable[Row]], words: list[str]) -> None:
-    """Print a table of the rows whose names contain one of the words, or of all."""
+def report(rows: Callable[[Path], Iterable[Row]], words: list[str]) -> list[float]:
+    """Print the rows whose names contain one of the words, or all, and give their ratios."""
     os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
     from runs.benchmarks import auto
 
@@ -55,7 +54,8 @@ def report(rows: Callable[[Path], Iterable[Row]], words: list[str]) -> None:
         raise SystemExit("The benchmarks need AUTO-07p: apt-get install auto-07p gfortran")
     cores = len(os.sched_getaffinity(0))
     print(f"Python {platform.python_version()}, JAX {version('jax')}, cores: {cores}\n")
-    print("| Work | Ours | Peer | Peer's | Ours / peer | Target | Met |\n" + "| --- " * 7 + "|")
+    print("| Work | Ours | Peer | Peer's | Ours / peer |\n" + "| --- " * 5 + "|")
+    ratios = []
     with tempfile.TemporaryDirectory() as folder:
         for row in rows(Path(folder)):
             if words and not any(word in row.work for word in words):
@@ -66,6 +66,6 @@ def report(rows: Callable[[Path], Iterable[Row]], words: list[str]) -> None:
                 ours = min(ours, *(row.ours() for _ in range(row.runs)))
                 peer = min(peer, *(row.peer() for _ in range(row.runs)))
             cells = [row.work, _amount(ours, row.unit), row.peer_name, _amount(peer, row.unit)]
-            met = "yes" if ours <= row.most * peer else "no"
-            verdict = [f"{row.most:.3g}", met] if row.most < math.inf else ["", ""]
-            print("| " + " | ".join([*cells, f"{ours / peer:.3g}", *verdict]) + " |", flush=True)
+            print("| " + " | ".join([*cells, f"{ours / peer:.3g}"]) + " |", flush=True)
+            ratios.append(ours / peer)
+    return ratios

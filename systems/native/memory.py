@@ -69,7 +69,7 @@ class Memory:
         found = [self._pointer(place) for place in itertools.product(*(i.flat for i in indices))]
         return Staged(found).reshape([size for part in indices for size in part.shape]), wide
 
-    def __getitem__(self, index: Any) -> Staged:
+    def __getitem__(self, index: Any) -> Any:
         pointers, wide = self._pointers((index,) if type(index) is Block else index)
         return each(lambda pointer: now().load(pointer, wide), pointers)
 
@@ -78,7 +78,7 @@ class Memory:
         now().write(items_of(value).flat)
         each(lambda pointer, entry: now().store(pointer, entry, wide), pointers, value)
 
-    def long(self) -> Staged:
+    def long(self) -> Any:
         """With the last axis as long vectors, which must be used before the memory changes."""
         places = np.ndindex(*self.shape[:-1])
         found = [now().entries(self._pointer(place), self._sizes[-1]) for place in places]
@@ -148,7 +148,7 @@ class Variable:
         self._cells = each(lambda kind: now().cell(terms.type_of(kind, self._wide)), self._kinds)
         self.set(value)
 
-    def get(self) -> Staged:
+    def get(self) -> Any:
         return each(lambda cell, kind: now().load(cell, self._wide, kind), self._cells, self._kinds)
 
     def set(self, value: Any) -> None:

@@ -251,7 +251,7 @@ def fused(first: Scalar, second: Scalar, third: Scalar) -> Scalar:
     return make("fused", text, FLOAT, wide, *(converted(a, FLOAT, wide) for a in arguments))
 
 
-def _wide_exp(x: Term) -> Term:
+def _wide_exp(x: Term) -> Scalar:
     """Within two roundings, and several times as fast as a call of the library for each lane.
 
     It is 2^n exp(r) with a small r (Cody and Waite, Software Manual for the Elementary Functions).

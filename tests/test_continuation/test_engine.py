@@ -3,6 +3,7 @@
 import re
 import tracemalloc
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given
@@ -26,7 +27,7 @@ from continuation.jacobians.dense import DenseJacobian
 from diagnostics.elimination import Method
 from systems.arrays import namespace, numerics, unit
 
-COMPILED = {}
+COMPILED = {"native": {}, "jax": {}, "numpy": None}
 
 
 class Ellipse(DefiningSystem):
@@ -35,8 +36,8 @@ class Ellipse(DefiningSystem):
     size, parity, border_size, key, elementary = 2, np.ones(1), 1, "ellipse", True
     compiled = None
 
-    def __init__(self, b, compiled):
-        self.data, self.compiled = np.array([b]), compiled
+    def __init__(self, b, way):
+        self.data, self.compiled, self.is_native = np.array([b]), COMPILED[way], way == "native"
 
     def linearize(self, point, borders, data):
         weights = namespace(point).array([1, data[0] ** -2])
@@ -97,11 +98,11 @@ class Plain(Problem):
         pass
 
 
-@pytest.mark.parametrize("compiled", [COMPILED, None], ids=["compiled", "numpy"])
+@pytest.mark.parametrize("way", COMPILED)
 @pytest.mark.parametrize("b", [1.0, 0.01])
 @numerics
-def test_a_new_curve_needs_only_its_own_classes(b, compiled):
-    problem = Plain(Ellipse(b, compiled))
+def test_a_new_curve_needs_only_its_own_classes(b, way):
+    problem = Plain(Ellipse(b, way))
     start = Start(np.array([0, b]), np.array([1.0, 0]), np.ones(2), 1e-5)
     path = follow(problem, start, Settings(0.05))
     assert [end.reason for end in path.ends] == ["closed", "closed"]
@@ -175,10 +176,15 @@ def test_the_driver_gives_the_same_curve_in_numpy_as_compiled(what, monkeypatch)
 
 
 def test_the_loop_is_one_kernel_and_gives_the_same_branch_without_that(monkeypatch):
+    def rates(u, p):
+        return [jnp.maximum(p["p"], -2) - u[0] ** 2]
+
     branches = []
     for setting in ("1", "0"):
         monkeypatch.setenv("CONTINUATION_ONE_KERNEL", setting)
-        branches.append(ct.follow_equilibria(ct.model("fear_defence"), {"d2": (0.05, 0.6)}))
+        branches.append(
+            ct.follow_equilibria(ct.System(rates, ["x"], {"p": 1}, start=[1]), {"p": (-1, 2)})
+        )
         kernel = loop_for(branches[-1].curve)
         entry = kernel.program.as_text().partition("ENTRY")[2]
         # Some releases make a call of the inner loop unasked, but none of the whole function.
@@ -186,9 +192,7 @@ def test_the_loop_is_one_kernel_and_gives_the_same_branch_without_that(monkeypat
         assert kernel.fused == bool(whole) == (setting == "1")
     fused, plain = branches
     assert np.allclose(fused.samples.points, plain.samples.points, rtol=1e-7)
-    assert np.allclose(
-        [p.vector for p in fused.special], [p.vector for p in plain.special], rtol=1e-12
-    )
+    assert np.allclose([fused.point("LP1").vector, plain.point("LP1").vector], 0, atol=1e-12)
 
 
 def test_a_release_of_jax_that_refuses_the_one_kernel_is_named_once(monkeypatch):

@@ -40,6 +40,7 @@ STALLS = ("stalled", "edge", "coarse", "retraced")
 MAX_SHRINKS = 3  # times that a cycle may shrink by `SMALLEST` without meeting a Hopf point
 MAX_RESCUES = 4  # failures in a row among sensitive cycles that are not stable
 STABLE_SHARE = 1 / 3  # of their work that stable canards are charged; they lead to stable cycles
+SHORT = 0.5  # of max_step; a family that needs shorter steps has fronts that keep moving
 DECIDED = 10.0  # times its error bound: an exponent beside a doubling whose sign gives the type
 
 
@@ -53,7 +54,7 @@ class FamilyLeg(MeshLeg):
     returning = False  # whether it leads back to the family that this one grew from
     _shrinks, _effort, _creep = 0, (0, 0), 0.0
 
-    def _flags(self, fresh: list[Orbit], nodes: Array) -> dict[str, Array]:
+    def _flags(self, fresh: list[Orbit], nodes: Array, steps: Array) -> dict[str, Array]:
         chain, halved = [self.orbits[-1], *fresh], np.zeros(len(fresh), bool)
         sizes = self._run[1] / AMPLITUDE_RATIO
         if any(may_be_double(orbit, sizes) for orbit in chain[::-2]):
@@ -61,20 +62,21 @@ class FamilyLeg(MeshLeg):
                 if found := doubling_ahead(before, after, sizes, self.task.width(after)):
                     halved[k], self._doubling = True, found
                     break
-        return super()._flags(fresh, nodes) | {
+        return super()._flags(fresh, nodes, steps) | {
             "halved": halved,
             "unseen": self._exhausted(fresh),
-            "creeping": self._creeping(chain),
+            "creeping": self._creeping(chain, steps),
         }
 
-    def _creeping(self, chain: list[Orbit]) -> Array:
-        """At which of the cycles after the first the work has outrun the parameter for too long."""
+    def _creeping(self, chain: list[Orbit], steps: Array) -> Array:
+        """At which cycles after the first the work of short steps has outrun the parameter."""
         if self.task.patience.creeping == math.inf:
-            return np.zeros(len(chain) - 1, bool)
+            return np.zeros(len(steps), bool)
         found, width = [], self.task.width(chain[0]).item()
-        for before, after in itertools.pairwise(chain):
+        for (before, after), step in zip(itertools.pairwise(chain), steps, strict=True):
+            spent = after.work * (step < SHORT * self.limits.max_step)
             earned = PER_RANGE * abs(after.value - before.value) / width
-            self._creep = max(0.0, self._creep + after.work - earned)
+            self._creep = max(0.0, self._creep + spent - earned)
             found.append(self._creep > self.task.patience.creeping)
         return np.array(found)
 

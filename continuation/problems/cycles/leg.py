@@ -178,7 +178,10 @@ class MeshLeg(Leg):
 
     def _extend(self, fresh: list[Orbit], nodes: Array, rows: State) -> None:
         """Add those of some sound cycles that come before any end."""
-        flags, tests = self._flags(fresh, nodes), rows.tests[: len(fresh), 0]
+        flags, tests = (
+            self._flags(fresh, nodes, rows.step_size[: len(fresh)]),
+            rows.tests[: len(fresh), 0],
+        )
         hits = [
             (int(flag.argmax()), name)
             for name, flag in (flags | {"shrunk": tests < 0}).items()
@@ -199,7 +202,7 @@ class MeshLeg(Leg):
         if count and (ending := self._retracing.ending(fresh[:count], width)):
             self.orbits, self.reason = ending
 
-    def _flags(self, fresh: list[Orbit], nodes: Array) -> dict[str, Array]:
+    def _flags(self, fresh: list[Orbit], nodes: Array, steps: Array) -> dict[str, Array]:
         """For each reason to end, at which of some new cycles it holds."""
         chart, (lower, upper) = fresh[0].chart, fresh[0].chart.model.bounds()
         tops, bottoms = nodes.max(axis=(1, 3)), nodes.min(axis=(1, 3))

@@ -62,13 +62,13 @@ class Collocation(DefiningSystem):
         xp, chart, r, count = namespace(point), self.chart, self.tail, self._count(point)
         m, k, memory = self.scheme.degree, self.shape[1], xp.ascontiguousarray(point)
         _, nodes, _, values = parts(memory, [(k, count), (m, k, count), (1,), (r - 1,)])
-        # The turns are the last of the chart's numbers.
-        shapes = (len(chart.data) - k,), (k,), (2, count + r), (1, m + 1, k, count)
-        _, turns, stage, phase = parts(data, shapes)
+        # The turns are the last of the chart's numbers, and the phase follows four of the stage's.
+        own, size = len(chart.data), 2 * (count + r)
+        _, turns, stage = parts(data, [(own - k,), (k,), (size + 3 * (m + 1) * k * count + 1,)])
+        phase = parts(stage, [(size,), (1, m + 1, k, count)])[1]
         shapes = (1,), (m, k, k + r + 1, count), (k, k + r + 1, count), (count,)
         residual, inner, links, traces = outputs = [xp.empty(shape) for shape in shapes]
-        table = chart.table(nodes, values, data)
-        condenser(m, r)(memory, table, turns, stage, *outputs, k, count)
+        condenser(m, r)(memory, chart.table(nodes, values, data), turns, stage, *outputs, k, count)
         if xp is np and (corners := self.sides(point)):
             before, matrices = corners.places - 1, corners.saltations
             links[..., before] = np.einsum("imj,mkj->ikj", matrices[:, :k], links[..., before])

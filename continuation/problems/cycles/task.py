@@ -35,7 +35,7 @@ class Effort(NamedTuple):
     """The most intervals times coordinates, summed one way over cycles that no orbit shows.
 
     `sensitive` are those of `canards.is_sensitive`, and `unstable` all that are unstable.
-    `creeping` bounds the `work` of any cycles, less `PER_RANGE` for the parameter's way.
+    `creeping` bounds the `work` of short steps, less `PER_RANGE` for the parameter's way.
     """
 
     sensitive: float
