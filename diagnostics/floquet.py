@@ -4,6 +4,7 @@ They are given as logarithms, since they may lie far outside the range of floats
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from systems.arrays import Array, Value
 from systems.native.memory import Index, Memory, Variable, empty, loop
 from systems.native.routines import Routine
 
+QUICK_ENTRIES = 500_000  # of all factors, on which slower code loses what compiling it saves
 TINY = float(np.finfo(float).tiny)
 
 
@@ -101,7 +103,7 @@ def growth(factors: Array, vector: Array) -> tuple[float, Array]:
     return found.item(), vector
 
 
-@Routine
+@partial(Routine, patience=QUICK_ENTRIES)
 def _turn(
     factors: Memory,
     flows: Memory,
@@ -153,5 +155,5 @@ def across_flow(factors: Array, flows: Array) -> tuple[Array, Array]:
     """
     chains, count, n = flows.shape
     along, across = np.empty((chains, count)), np.empty((chains, count, n - 1, n - 1))
-    _turn(factors, flows, along, across, chains, count, n)
+    _turn.charged(factors.size)(factors, flows, along, across, chains, count, n)
     return np.log(np.abs(along)).sum(axis=1) + 1j * np.pi * ((along < 0).sum(axis=1) % 2), across

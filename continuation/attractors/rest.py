@@ -33,6 +33,8 @@ def resting_fate(
     if not stands and not _is_shrinking(tail):
         return None
     guess = np.append(np.clip(curve.model.wrap(last), lower, upper), curve.values @ curve.free)
+    if not stands and any(z.real > 0 == z.imag for z in curve.eigenvalues_at(guess).tolist()):
+        return None  # no stable equilibrium is so near that the linear law holds
     if (point := settle(curve, guess, lower, upper, SETTLING if stands else APPROACHING)) is None:
         return Fate("neutral", guess[:-1]) if stands else None
     distances = np.abs(curve.model.shortest(tail.states - point[:-1]) / tail.sizes).max(axis=1)

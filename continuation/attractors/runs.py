@@ -6,7 +6,7 @@ import numpy as np
 
 from continuation import progress
 from continuation.problems.scales import UNDERFLOW, periods_of
-from continuation.simulation.integration import FOREVER, STRETCH, Stretch, stretch_from
+from continuation.simulation.integration import FOREVER, STRETCH, Stretch, most_steps, stretch_from
 from systems.arrays import EPS, Array, Value
 from systems.system import System
 
@@ -159,12 +159,15 @@ class Run:
 
     def _advance(self, steps: int) -> list[Stretch]:
         self._parts: list[Stretch] = []
-        for _ in range(steps // STRETCH):
+        # An angle's longest step is chosen anew for each stretch.
+        most = STRETCH if self._periods.any() else most_steps(len(self.u))
+        count = min(max(STRETCH, 2 ** int(np.log2(steps)) // 4), most)
+        for _ in range(steps // count):
             sizes = np.where(self._periods > 0, self._periods, np.maximum(self.peaks, self._usual))
             part = stretch_from(
-                self.model, self.u, sizes, 1, TOLERANCE, self._step, self._longest()
+                self.model, self.u, sizes, 1, TOLERANCE, self._step, self._longest(), count
             )
-            self.steps += STRETCH
+            self.steps += count
             progress.note(steps=self.steps)
             if not len(part.pieces) or (part.stuck and (part.last == self.u).all()):
                 self.end = "stuck"

@@ -11,7 +11,8 @@ from continuation.engine.state import Limits, State, Status, packings
 from continuation.engine.stepper import advance
 from systems.arrays import Array
 
-QUICK_POINTS = 15_000  # of a small system, in which slower code loses what compiling it saves
+# Of a small system and of a long one. In so many, slower code loses what compiling it saves.
+QUICK_POINTS = (15_000, 600)
 
 
 def _recurrence(system: DefiningSystem) -> Recurrence:
@@ -24,9 +25,7 @@ def loop_for(system: DefiningSystem) -> Loop:
         return Loop()
     if system.key not in compiled:
         if system.is_native:
-            compiled[system.key] = NativeLoop(
-                _recurrence(system), 0 if system.is_long else QUICK_POINTS
-            )
+            compiled[system.key] = NativeLoop(_recurrence(system), QUICK_POINTS[system.is_long])
         else:
             from continuation.engine.jax_loop import JaxLoop
 

@@ -53,6 +53,11 @@ class Stretch(NamedTuple):
         return between(self.pieces[step].swapaxes(0, 1), share[:, None])
 
 
+def most_steps(n: int) -> int:
+    """In one stretch of n states. The host's work for each is then small beside the steps'."""
+    return 8 * STRETCH if n <= 8 else STRETCH
+
+
 def _loop(field: Field, n: int, m: int) -> tuple[Loop, Recurrence]:
     if "orbit" not in field.compiled:
         moments = Packing(Moment(np.zeros((5, n)), 0.0, 0.0, 0.0))
@@ -64,15 +69,17 @@ def _loop(field: Field, n: int, m: int) -> tuple[Loop, Recurrence]:
             from continuation.engine.jax_loop import JaxLoop
 
             options = field.elementary and n <= MAX_INVERTED, DefiningSystem.options
-            field.compiled["orbit"] = JaxLoop(steps, STRETCH, *options), steps
+            field.compiled["orbit"] = JaxLoop(steps, most_steps(n), *options), steps
     return field.compiled["orbit"]
 
 
-def _run(model: System, u: Array, time: float, step: float, inputs: Inputs) -> Stretch:
+def _run(
+    model: System, u: Array, time: float, step: float, inputs: Inputs, count: int = STRETCH
+) -> Stretch:
     p, n = np.array(list(model.parameters.values()), float), len(u)
     loop, steps = _loop(model.field, n, len(p))
     last = np.concatenate([u, np.zeros(4 * n), [time, step, GOING]])
-    rows = loop.run(steps, last, steps.limits.pack(inputs), p, STRETCH, STRETCH)
+    rows = loop.run(steps, last, steps.limits.pack(inputs), p, count, count)
     moments = steps.states.unpack_rows(rows)
     stuck = bool(last[-1] == STUCK or not len(rows))
     return Stretch(np.append(time, moments.time), moments.piece.reshape(-1, 5, n), stuck)
@@ -105,10 +112,11 @@ def stretch_from(
     tolerance: float,
     step: float,
     longest: float = FOREVER,
+    count: int = STRETCH,
 ) -> Stretch:
     """One stretch with a clock of its own, so that a slow passage costs later steps no digits.
 
-    A first `step` of 0 is chosen from the Jacobian.
+    A first `step` of 0 is chosen from the Jacobian. The `count` of steps is at most `most_steps`.
     """
     p = np.array(list(model.parameters.values()))
     if not step:
@@ -117,4 +125,5 @@ def stretch_from(
             (np.abs(jacobian[:, :-1]) @ sizes + np.abs(rates)) / sizes, posinf=0
         )
         step = FIRST_STEP / (fastest.max() or 1.0)
-    return _run(model, u, 0.0, min(step, longest), Inputs(sizes, sign, tolerance, FOREVER, longest))
+    inputs = Inputs(sizes, sign, tolerance, FOREVER, longest)
+    return _run(model, u, 0.0, min(step, longest), inputs, count)

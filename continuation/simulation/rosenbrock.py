@@ -1,9 +1,8 @@
 """A step that serves stiff and mild models alike: the Rosenbrock method Rodas5P.
 
 It has order 5, is L-stable, keeps conserved sums, and needs no Newton iteration. That makes it
-quick to compile. The coefficients are those of
-Steinebach, BIT Numerical Mathematics 63, 27 (2023), in the form of Hairer and Wanner, Solving
-Ordinary Differential Equations II, equation IV.7.25.
+quick to compile. The coefficients are those of Steinebach, BIT Numerical Mathematics 63, 27 (2023),
+in the form of Hairer and Wanner, Solving Ordinary Differential Equations II, equation IV.7.25.
 """
 
 from collections.abc import Callable
@@ -68,7 +67,9 @@ DENSE = np.array([
      -52.072871366152654, -59.78993625266729, -0.15582684282751913, 4.883087185713722),
 ])
 # fmt: on
-_STAGES = np.stack([A, C, np.eye(len(A))], axis=1)
+# What each stage adds to the sums of the following ones, the next one first, and to the piece.
+_AHEAD = [np.pad(np.stack([A, C], axis=1)[k + 1 :, :, k], ((0, k), (0, 0))) for k in range(len(A))]
+_STAGES = np.hstack([np.reshape(_AHEAD, (len(A), -1)), DENSE.T])
 
 
 def between(piece: Value, share: Value) -> Value:
@@ -121,18 +122,22 @@ def _step(field: Field, p: Value, inputs: Inputs, y0: Value, h: Value, t1: Value
     per_unit = 1 / units
     solve = _solver(np.eye(len(y0)) / GAMMA - span * jacobian * units * per_unit[:, None])
 
-    def stage(stages: Value, row: Value) -> Value:
-        shift, earlier = (row[:2, :, None] * stages).sum(axis=1)
-        side = span * field.traced_value(y0 + shift, p) + earlier
-        return xp.where(row[2, :, None] > 0, units * solve(side * per_unit), stages)
+    def stage(last: tuple[Value, Value], row: Value) -> tuple[Value, Value]:
+        """The first two sums are the stage's own, and the last four are those of the piece."""
+        sums, pending = last[0], len(row) - len(DENSE)
+        side = span * field.traced_value(y0 + sums[0], p) + sums[1]
+        new = units * solve(side * per_unit)
+        rest = xp.concatenate([sums[2:pending], np.zeros((2, len(y0))), sums[pending:]])
+        return rest + row[:, None] * new, new
 
-    stages = control.fold(xp, stage, np.zeros((len(A), len(y0))), _STAGES)
-    piece = xp.concatenate([y0[None], (DENSE[:, :, None] * stages).sum(axis=1)])
+    blank = np.zeros((_STAGES.shape[1], len(y0)))
+    sums, last = control.fold(xp, stage, (blank, blank[0]), _STAGES)
+    piece = xp.concatenate([y0[None], sums[-len(DENSE) :]])
     y1 = y0 + piece[1]
     size = xp.maximum(abs(y0), abs(y1))
     floor = xp.where(proportional, UNDERFLOW, FLOOR * inputs.sizes)
     blur = xp.minimum(BLUR * t1 * abs(piece[1]) / h, MAX_BLUR * (size + inputs.sizes))
-    error = abs(stages[-1]) / (inputs.tolerance * (size + floor) + blur)
+    error = abs(last) / (inputs.tolerance * (size + floor) + blur)
     return piece, xp.where(xp.isfinite(error + y1), error, np.inf).max()
 
 

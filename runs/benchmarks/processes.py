@@ -29,7 +29,7 @@ AUTO = f"""{ALLEE}
 import pathlib, tempfile, types, sympy
 from runs.benchmarks.auto import Auto
 rates = {{state: sympy.sympify(rate) for state, rate in equations.items()}}
-model = types.SimpleNamespace(states=list(rates), equations=rates, parameters=parameters, start=start)
+model = types.SimpleNamespace(states=rates, equations=rates, parameters=parameters, start=start)
 with tempfile.TemporaryDirectory() as folder:
     print(Auto(model, ["d"], pathlib.Path(folder, "allee")).run((0.01, 0.45)).special)
 """

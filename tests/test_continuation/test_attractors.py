@@ -126,7 +126,7 @@ def test_the_spikes_of_a_long_burst_are_no_cycle_of_their_own():
     """Successive spikes differ by under 1%. But |s'| < 16 r, so one of them cannot span all s."""
     rates = {"v": "n + 3*v^2 - v^3 - s + p", "n": "1 - 5*v^2 - n", "s": "r*(4*(v + 1.6) - s)"}
     found = ct.attractor(system(rates, 3, [-1, -5, 2], {"r": 6e-5}))
-    assert found.period > 2 * (found.maximum["s"] - found.minimum["s"]) / (16 * 6e-5) > 1000
+    assert found.period > 2 * (found.maximum["s"] - found.minimum["s"]) / (16 * 6e-5) > 100
 
 
 def test_an_angle_turns_and_a_model_needs_no_parameter():

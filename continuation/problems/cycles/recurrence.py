@@ -8,7 +8,7 @@ import numpy as np
 from continuation.engine.roots import find_root
 from continuation.problems.cycles.chart import chart_for
 from continuation.problems.cycles.halving import part_of
-from continuation.problems.cycles.orbit import Orbit
+from continuation.problems.cycles.orbit import Orbit, yardsticks
 from continuation.problems.cycles.solving import Accuracy, resolved
 from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.scales import Window, parameter_scale
@@ -118,8 +118,9 @@ def cycle_near(
 
 def _once(orbit: Orbit, width: Value, accuracy: Accuracy) -> Orbit:
     """The cycle itself, if the orbit runs through it several times."""
+    sizes = np.maximum(orbit.amplitudes, yardsticks(orbit.chart, orbit.nodes))
     for times in range(MAX_RETURNS, 1, -1):
-        if np.abs(orbit.shifted(times)).max() < REPEATS + orbit.error:
+        if np.abs(orbit.shifted(times, sizes=sizes)).max() < REPEATS + orbit.error:
             found = resolved(part_of(orbit, times), width, accuracy)
             return found[0] if found else orbit
     return orbit
