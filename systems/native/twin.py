@@ -1,6 +1,7 @@
 """What `numpy` is to NumPy's arrays, for staged ones. It also has their loops and branches."""
 
 from collections.abc import Callable
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,6 +12,7 @@ from systems.native.algebra import argsort, eigvals, inv, iscomplexobj, lexsort,
 from systems.native.listing import now
 from systems.native.memory import Variable, assign, empty, in_any_lane, loop, stored, when
 from systems.native.staged import Complex, Staged, each, items_of, where
+from systems.native.terms import is_wide
 
 __all__ = ["argsort", "empty", "iscomplexobj", "lexsort", "take", "where"]
 
@@ -70,6 +72,8 @@ def _update(carried: Any, record: Any) -> None:
 
 def repeat(body: Callable[[Any], Any], going: Callable[[Any], Any], first: Any) -> Any:
     """See `control.repeat`."""
+    if any(is_wide(entry) for leaf in trees.leaves(first) for entry in items_of(leaf).flat):
+        return _repeat_in_lanes(body, going, first)
     carried, last = trees.mapped(_Carried, first), []
 
     def turn() -> Any:
@@ -79,6 +83,20 @@ def repeat(body: Callable[[Any], Any], going: Callable[[Any], Any], first: Any) 
 
     now().repeat(turn)
     return trees.mapped(lambda cell, _: cell.get(), carried, last[0])
+
+
+def _repeat_in_lanes(body: Callable[[Any], Any], going: Callable[[Any], Any], first: Any) -> Any:
+    """A lane that is done does its last turn again, so its result never depends on the others."""
+    carried, last = trees.mapped(partial(_Carried, wide=True), first), []
+
+    def turn() -> Any:
+        last.append(body(old := trees.mapped(_Carried.get, carried)))
+        more = going(last[0])
+        _update(carried, trees.mapped(lambda then, new: where(more, new, then), old, last[0]))
+        return in_any_lane(more)
+
+    now().repeat(turn)
+    return last[0]
 
 
 def cond(truth: Any, yes: Callable[[], Any], no: Callable[[], Any]) -> Any:
