@@ -37,11 +37,11 @@ def solve_traced(matrix: Value, sides: Value, method: Method) -> Value:
 
 
 def unrolled(system: Value) -> tuple[Value, Value]:
-    """The solution, in straight arithmetic. In NumPy also the determinant's sign."""
+    """The solution, in straight arithmetic. In NumPy and in a stack also the determinant's sign."""
     xp = namespace(system)
     rows = list(xp.unstack(system))
     sign: Value = 1.0
-    select = xp.where
+    select, is_plain = xp.where, xp is np or system.ndim > 2
     if is_jax(xp):
         from jax import lax
 
@@ -51,9 +51,9 @@ def unrolled(system: Value) -> tuple[Value, Value]:
             swap = abs(rows[i][k]) > abs(rows[k][k])
             if xp is not np or swap.any():
                 rows[k], rows[i] = select(swap, rows[i], rows[k]), select(swap, rows[k], rows[i])
-                sign = select(swap, -sign, sign) if xp is np else sign
+                sign = select(swap, -sign, sign) if is_plain else sign
         pivot = rows[k][k]
-        if xp is np:
+        if is_plain:
             rows[k], sign = rows[k] * (1 / pivot), sign * np.sign(pivot)
         else:
             rows[k] *= 1 / xp.where(pivot == 0, TINY_PIVOT, pivot)

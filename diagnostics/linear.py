@@ -29,7 +29,7 @@ def solve(matrix: Value, sides: Value, method: Method = Method.LAPACK) -> Value:
         return _solve_one(matrix, sides)
     if sides.ndim < matrix.ndim:
         return solve(matrix, sides[:, None], method)[:, 0]
-    if namespace(matrix) is np:
+    if matrix.ndim > 2:
         return solve_stack(matrix, sides)[0]
     return solve_traced(matrix, sides, method)
 

@@ -94,6 +94,11 @@ def stacked_like(values: Value, other: Value) -> Value:
 
 def pick(rows: Array, index: Value) -> Array:
     """One of the rows (j, ...), or in a stack one for each member."""
+    if isinstance(index, Staged):
+        found: Value = np.nan
+        for place, row in enumerate(rows):
+            found = twin.where(index == place, row, found)
+        return found
     if not isinstance(index, np.ndarray) or not index.ndim:
         return rows[index]
     return np.take_along_axis(rows, index.reshape((1,) * (rows.ndim - 1) + (-1,)), 0)[0]

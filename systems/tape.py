@@ -66,6 +66,10 @@ class Tape:
         self._calls = 0
         self._programs: dict[str, list[tuple[Callable[..., Value], int, int]]] = {}
 
+    def __len__(self) -> int:
+        """The number of operations."""
+        return len(self._steps)
+
     def _run(self, form: str, slots: list[Value]) -> list[Value]:
         if form not in self._programs:
             functions = {name: form_of(name, form) for name, _ in self._groups}

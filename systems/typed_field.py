@@ -110,6 +110,11 @@ class TypedField(Field):
     def _linear(self) -> Tape:
         return Tape(self.graph, self._inputs, [*self.rate_nodes, *self._entries.values()])
 
+    @property
+    def operations(self) -> int:
+        """How many the rates and the Jacobian take."""
+        return len(self._linear)
+
     @functools.cached_property
     def _switches(self) -> Tape:
         return Tape(self.graph, self.state_nodes + self.parameter_nodes, self._switch_nodes)
@@ -143,13 +148,21 @@ class TypedField(Field):
         )
 
     def traced_linear(self, u: Value, p: Value, free: Value) -> tuple[Value, Value]:
-        xp = namespace(u)
-        rates, entries = xp.split(self._linear.traced([u, p, free]), [len(self.state_nodes)])
+        out = self._linear.traced([u, p, free])
+        rates, entries = namespace(u).split(out, [len(self.state_nodes)])
+        return rates, self._traced_matrix(entries)
+
+    def traced_derivatives(self, u: Value, p: Value, free: Value, v: Value) -> list[Value]:
+        """As `derivatives`."""
+        parts = namespace(u).split(self._derivatives.traced([u, p, free, v]), 2)
+        return [self._traced_matrix(part) for part in parts]
+
+    def _traced_matrix(self, entries: Value) -> Value:
         if not self._dense:
             sources = np.full(math.prod(self._shape), len(entries))
             sources[self._places] = np.arange(len(entries))
-            entries = xp.append(entries, 0.0)[sources]
-        return rates, entries.reshape(self._shape)
+            entries = namespace(entries).append(entries, 0.0)[sources]
+        return entries.reshape(self._shape)
 
     def linear(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
         out = self._linear.at_vector(np.concatenate([u, p, free]))

@@ -52,7 +52,13 @@ def _conjugate(entry: Scalar) -> Scalar:
 
 
 def _size(entry: Scalar) -> Scalar:
-    return apply("hypot", *_parts(entry)) if is_complex(entry) else apply("fabs", entry)
+    if not is_complex(entry):
+        return apply("fabs", entry)
+    if not any(map(terms.is_wide, _parts(entry))):
+        return apply("hypot", *_parts(entry))
+    a, b = (Staged(apply("fabs", part)) for part in _parts(entry))  # hypot takes one lane a call
+    large, small = np.maximum(a, b), np.minimum(a, b)
+    return where(large == 0, 0.0, large * np.sqrt(1 + (small / large) ** 2)).items.item()
 
 
 def _quotient(top: Scalar, bottom: Scalar) -> Scalar:
@@ -60,6 +66,12 @@ def _quotient(top: Scalar, bottom: Scalar) -> Scalar:
         size = _size(bottom)
         return _quotient(_product(top, _quotient(_conjugate(bottom), size)), size)
     return _by_parts(lambda part: apply("div", part, bottom))(top)
+
+
+def _sign(entry: Scalar) -> Scalar:
+    if is_complex(entry):
+        return _quotient(entry, _size(entry))
+    return select(apply("lt", 0.0, entry), 1.0, select(apply("lt", entry, 0.0), -1.0, entry))
 
 
 def _power(base: Scalar, exponent: Scalar) -> Scalar:
@@ -98,12 +110,15 @@ _UFUNCS: dict[str, Callable[..., Scalar]] = {
     "invert": negation,
     "isfinite": lambda a: apply("lt", _size(a), math.inf),
     "isinf": lambda a: apply("eq", _size(a), math.inf),
-    "sign": lambda a: select(apply("lt", 0.0, a), 1.0, select(apply("lt", a, 0.0), -1.0, a)),
+    "fmin": lambda a, b: select(apply("eq", a, a), select(apply("lt", b, a), b, a), b),
+    "sign": _sign,
 }
 
 
 def items_of(value: Any) -> np.ndarray:
     """The entries of any array or number, as objects."""
+    if type(value) in (list, tuple) and Staged in map(type, value):
+        return np.stack([items_of(part) for part in value])
     return value.items if type(value) is Staged else np.asarray(value).astype(object)
 
 
@@ -154,7 +169,7 @@ def _unwrapped(value: Any) -> Any:
 
 
 class Staged:
-    """An array whose `items` are terms or constants. It never changes."""
+    """An array whose `items` are terms or constants."""
 
     __slots__ = ("items",)
     __hash__ = None  # type: ignore[assignment]
@@ -198,8 +213,13 @@ class Staged:
             return np.arange(len(self))
         return Staged([now().entries(None, length.items.item())])
 
-    def argmin(self) -> "Staged":
-        return where(self == self.min(), self.indices(), math.inf).min()
+    def argmin(self, axis: int | None = None) -> "Staged":
+        """Of a vector, or along the first axis."""
+        places = self.indices().reshape(-1, *[1] * (self.ndim - 1))
+        return where(self == self.min(axis), places, math.inf).min(axis)
+
+    def argmax(self, axis: int | None = None) -> "Staged":
+        return (-self).argmin(axis)
 
     def astype(self, kind: type) -> "Staged":
         wanted = {float: terms.FLOAT, bool: terms.TRUTH, int: terms.INDEX}[kind]
@@ -222,6 +242,9 @@ class Staged:
             head.length = rest
             return Staged([head])
         return Staged(self.items[index])
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        self.items[index] = items_of(value)[()]
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *values: Any) -> "Staged":
         return each(_UFUNCS[ufunc.__name__], *values)

@@ -9,6 +9,7 @@ import itertools
 import math
 import operator
 import struct
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -143,7 +144,9 @@ def make(operation: str, text: str, kind: str, wide: bool, *arguments: Scalar) -
 
 
 def converted(value: Scalar, kind: str, wide: bool = False) -> Scalar:
-    """As a value of a kind, and in every lane if `wide`."""
+    """As a value of a kind, and in every lane if `wide`. A word becomes a number, to compare."""
+    if type(value) is str:
+        return float(zlib.crc32(value.encode()))
     if type(value) is not Term:
         return float(value) if kind == FLOAT else bool(value) if kind == TRUTH else int(value)
     if value.kind != kind:
