@@ -13,7 +13,7 @@ from systems import checks, function_switches
 from systems.arrays import Array, Value, numerics
 from systems.errors import ModelError, warn
 from systems.field import Field
-from systems.jitting import host_jit
+from systems.jitting import host_jit, on_host
 from systems.operations import OPERATIONS
 
 DIFFERENCE = 2e-3  # relative step of five-point differences, which then keep about 9 digits
@@ -81,7 +81,7 @@ class FunctionField(Field):
             raise ModelError(_explain(error)) from error
         # JAX clamps an index past the end without a word. NumPy does not.
         try:
-            with suppress(AttributeError, TypeError, ValueError, ArithmeticError):
+            with on_host(), suppress(AttributeError, TypeError, ValueError, ArithmeticError):
                 self._function(u, dict(zip(self._names, p, strict=True)))
         except IndexError as error:
             raise ModelError(f"The function reads past the {len(u)} states: {error}.") from error

@@ -16,6 +16,7 @@ from systems.arrays import Array, numerics
 from systems.field import Field
 from systems.functions import FUNCTIONS, OPERATORS
 from systems.graph import ONE, ZERO, Graph
+from systems.jitting import on_host
 from systems.operations import OPERATIONS
 
 MAX_NODES = 100_000  # a larger function is better left as arrays
@@ -43,6 +44,11 @@ _SCALAR: dict[str, Callable[..., int]] = {
             "ne": "!=",
         }.items()
     },
+    "add_any": lambda g, a, b: g("add", a, b),
+    "exp2": lambda g, a: g("pow", g.constant(2.0), a),
+    "ceil": lambda g, a: g("neg", g("floor", g("neg", a))),
+    "clamp": lambda g, lo, a, hi: _SCALAR["min"](g, _SCALAR["max"](g, a, lo), hi),
+    "one_minus_square": lambda g, a: g("mul", g("sub", ONE, a), g("add", ONE, a)),
     "not": lambda g, a: g("equal", a, ZERO),
     "square": lambda g, a: g("mul", a, a),
     "rsqrt": lambda g, a: g("div", ONE, g("sqrt", a)),
@@ -61,8 +67,8 @@ class _NotElementary(Exception):
 
 
 class _Unroller:
-    def __init__(self) -> None:
-        self.graph = Graph()
+    def __init__(self, *, is_differentiated: bool = False) -> None:
+        self.graph, self.is_differentiated = Graph(), is_differentiated
 
     def places(self, value: Any) -> Array:
         if isinstance(value, _Nodes):
@@ -98,6 +104,8 @@ class _Unroller:
         name = step.primitive.name
         if name == "jit":
             return self.run(step.params["jaxpr"], arguments)
+        if name == "custom_jvp_call" and self.is_differentiated:
+            return self.run(step.params["call_jaxpr"], arguments)
         if name.startswith("custom"):  # its own rule of differentiation must be obeyed
             raise _NotElementary
         varying = any(isinstance(argument, _Nodes) for argument in arguments)
@@ -110,7 +118,8 @@ class _Unroller:
             ]
             if any(isinstance(argument, _Nodes) for argument in arguments):
                 raise _NotElementary
-        out = step.primitive.bind(*arguments, **step.params)
+        with on_host():
+            out = step.primitive.bind(*arguments, **step.params)
         results = [np.asarray(part) for part in (out if step.primitive.multiple_results else [out])]
         if varying and not all(np.isfinite(part).all() for part in results):
             raise _NotElementary
@@ -130,6 +139,10 @@ class _Unroller:
             return arguments[0]
         if name in ("reduce_sum", "reduce_prod"):
             return self.total(arguments[0], options["axes"], "add" if "sum" in name else "mul")
+        if name in ("reduce_max", "reduce_min"):
+            terms = np.moveaxis(arguments[0], options["axes"], range(len(options["axes"])))
+            terms = terms.reshape(-1, *terms.shape[len(options["axes"]) :])
+            return functools.reduce(lambda *pair: self.compute(name[-3:], {}, [*pair]), terms)
         if name == "dot_general" and not options["dimension_numbers"][1][0]:
             axes = options["dimension_numbers"][0]
             a, b = (np.moveaxis(x, k, range(len(k))) for x, k in zip(arguments, axes, strict=True))
@@ -151,3 +164,17 @@ def unrolled_graph(field: Field, n: int, m: int) -> tuple[Any, ...] | None:
         return unroller.graph, *inputs, unroller.places(rates).tolist()
     except _NotElementary:
         return None
+
+
+@numerics
+def unrolled_linear(field: Field, n: int, m: int) -> tuple[Graph, list[int], list[int]] | None:
+    """`traced_linear` as a graph, with its inputs and outputs. JAX has applied any custom rules."""
+    closed = jax.make_jaxpr(lambda *parts: field.traced_linear(*parts))(*map(np.ones, (n, m, m)))
+    unroller = _Unroller(is_differentiated=True)
+    inputs = np.array(unroller.graph.inputs(n + 2 * m), np.int64)
+    try:
+        results = unroller.run(closed, list(map(_Nodes, np.split(inputs, [n, n + m]))))
+        outputs = np.concatenate(list(map(unroller.places, results)), axis=None)
+    except _NotElementary:
+        return None
+    return unroller.graph, inputs.tolist(), outputs.tolist()
