@@ -16,6 +16,7 @@ from continuation.sensitivities.conditions import Conditions, Units, frequencies
 from systems import checks
 from systems.arrays import Array, Value, numerics, without_debugging
 from systems.errors import ConvergenceError, ModelError
+from systems.jitting import on_host
 
 ASIDE = 1e-3  # of its scale: the range of the free parameter in which conservation laws are tested
 
@@ -61,7 +62,8 @@ class Threshold:
         laws = curve_for(model, free[0], (value - width, value + width)).laws
         key = ("conditions", point.kind, free, laws.weights.tobytes(), laws.sources.tobytes())
         if key not in model.field.compiled:
-            model.field.compiled[key] = _Compiled(Conditions(point, laws))
+            with on_host():
+                model.field.compiled[key] = _Compiled(Conditions(point, laws))
         self.compiled = model.field.compiled[key]
 
         values, scale = np.array(list(model.parameters.values())), point.scale[: len(unknowns)]
@@ -71,9 +73,10 @@ class Threshold:
             aside = model.field.linear(point.vector[:n] + ASIDE * scale[:n], values, along)[1]
             rate = (np.abs(aside) * scale[: n + 1] / scale[:n, None]).max()
         units = Units(scale, rate if 0 < rate < np.inf else 1.0, laws.totals)
-        flat = self.compiled.system.first(point, values, units)
-        self.start = flat, values, units
-        places = self.compiled.system.unpack(np.arange(len(flat), dtype=float))
+        with on_host():
+            flat = self.compiled.system.first(point, values, units)
+            places = self.compiled.system.unpack(np.arange(len(flat), dtype=float))
+        self.start = np.asarray(flat), values, units
         if self.of in unknowns:
             self.place, self.unit = unknowns.index(self.of), scale[unknowns.index(self.of)]
         else:
@@ -87,7 +90,8 @@ class Threshold:
         if not self.others:
             return {}
         flat, values, units = self.start
-        found = np.asarray(self.compiled.slopes(units, flat, values, self._picks(self.others)))
+        with on_host():
+            found = np.asarray(self.compiled.slopes(units, flat, values, self._picks(self.others)))
         if not np.isfinite(found).any() and self.point.kind != "BP":
             raise ConvergenceError(
                 f"{self.point.label} has no derivatives: the equations that define it are singular."
@@ -144,7 +148,10 @@ class Threshold:
             function = _in_own_precision(located) if traced else located
             for _ in rows.shape[:-1]:
                 function = jax.vmap(function)
-            return function(rows) if traced else np.array(numerics(function)(rows))[()]
+            if traced:  # then it runs wherever the caller's own work does
+                return function(rows)
+            with on_host():
+                return np.array(numerics(function)(rows))[()]
 
     def __repr__(self) -> str:
         return f"<{self.of} at {self.point.label}, as a function of {', '.join(self.others)}>"
