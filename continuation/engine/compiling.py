@@ -7,23 +7,10 @@ from functools import cache
 from typing import Any
 
 import jax
-import jax.numpy as jnp
-import numpy as np
-from jax import lax
 
 from systems.arrays import Array, Value
 from systems.errors import warn
 from systems.jitting import host_device, on_host
-
-# Left to itself XLA would drop the reduction of `across_lanes`, or hand it to a code generator
-# that repeats shared terms without end. Threads are better spent on whole batches.
-VECTOR_OPTIONS: dict[str, Any] = {
-    "xla_disable_hlo_passes": "algsimp,fusion,fusion-wrapper,cpu-parallel-task-assigner",
-    "xla_cpu_prefer_vector_width": 512,
-    "xla_backend_optimization_level": 2,
-}
-VECTOR_RELEASES = ((0, 10), (0, 13))  # of JAX, from and below: those that have these passes
-
 
 _HINT = "xla_cpu_small_call"
 
@@ -72,34 +59,3 @@ def compile_for_cpu(
                     return program, True
             report_slow_path("does not compile a loop as one kernel")
         return jax.jit(function).lower(example).compile(dict(options)), False
-
-
-def vectors_allowed() -> bool:
-    """Whether `across_lanes` may be used. It is left alone on releases that it was not tried on."""
-    tried = VECTOR_RELEASES[0] <= jax.__version_info__ < VECTOR_RELEASES[1]
-    if one_kernel_allowed() and not tried:
-        report_slow_path("is not known to compile a sweep's vector loop")
-    return one_kernel_allowed() and tried
-
-
-def across_lanes(
-    function: Callable[[list[Value]], list[Value]], inputs: list[Value]
-) -> list[Value]:
-    """Apply a function of scalars to each entry of `inputs` (1, lanes), in one loop.
-
-    XLA's CPU back end gives each result of ordinary code a loop of its own, and computes shared
-    terms again in each. Only a reduction may have many results. So the function becomes the body
-    of a reduction over an axis of length 1, and LLVM turns that loop into vector instructions.
-    It may have no more results than inputs, and must be compiled with `VECTOR_OPTIONS`.
-    """
-    # As a call of its own, since XLA's reader is exponentially slow on a long inline body.
-    called = jax.jit(lambda scalars: [jnp.asarray(out, float) for out in function(scalars)])
-    count = 0
-
-    def body(unused: tuple[Value, ...], scalars: tuple[Value, ...]) -> tuple[Value, ...]:
-        nonlocal count
-        count = len(results := called(list(scalars)))
-        return (*results, *unused[count:])
-
-    outputs = lax.reduce(tuple(inputs), (np.float64(0),) * len(inputs), body, (0,))
-    return [output[None] for output in outputs[:count]]

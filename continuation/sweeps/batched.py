@@ -12,9 +12,9 @@ from continuation.sweeps.ends import Ends, find_ends
 from continuation.sweeps.events import Events, find_events
 from continuation.sweeps.family import CellCurves
 from continuation.sweeps.findings import CLOSED, FAILED, LP, Cells, Findings, Points, Special
-from continuation.sweeps.lanes import Lanes
+from continuation.sweeps.lanes import Lanes, Rows
 from continuation.sweeps.stacks import take
-from continuation.sweeps.walk import Rows, Steps, walk
+from continuation.sweeps.walk import Steps, walk
 from systems.arrays import Array, pick
 
 
@@ -30,10 +30,12 @@ class _Order(NamedTuple):
 
     def places(self, lanes: Array, ages: Array) -> Array:
         """NaN on the backward lane of a closed branch."""
-        backward, cell = np.divmod(lanes, len(self.sign))
-        places = (np.where(backward, 1 - ages, ages - 1) - self.origin[cell]) * self.sign[cell]
-        period = self.period[cell]
-        return np.where(period > 0, np.where(backward, np.nan, places % period), places)
+        signs = np.append(self.sign, np.where(self.period > 0, np.nan, -self.sign))
+        places = (ages - np.append(1 + self.origin, 1 - self.origin)[lanes]) * signs[lanes]
+        if self.period.any():
+            periods = np.tile(self.period, 2)[lanes]
+            np.remainder(places, periods, out=places, where=periods > 0)
+        return places
 
 
 def _within(family: CellCurves, events: Events, steps: Steps, ends: Ends) -> tuple[Array, Array]:
@@ -63,27 +65,44 @@ def _orient(ends: Ends, reach: Array, special: Special, ages: Array, leaning: Ar
     return order
 
 
+def _cells(lanes: Array, count: int) -> Array:
+    return np.tile(np.arange(count), 2)[lanes]
+
+
 def _sorted(lanes: Array, places: Array, plain: Array) -> Array:
     """The indices of those that have a place in a plain cell, by cell and then by place."""
-    cells = lanes % len(plain)
-    kept = np.flatnonzero(plain[cells] & ~np.isnan(places))
-    return kept[np.lexsort((places[kept], cells[kept]))]
+    kept = np.flatnonzero(np.tile(plain, 2)[lanes] & ~np.isnan(places))
+    places = places[kept]
+    # One key sorts several times as fast as two. Its rounding may tie two places, but never swap.
+    keys = places + _cells(lanes[kept], len(plain)) * (4 * np.ceil(np.abs(places).max(initial=1)))
+    order = keys.argsort()
+    tied = np.flatnonzero(np.diff(keys[order]) == 0)
+    some = order[tied := np.union1d(tied, tied + 1)]
+    order[tied] = some[np.lexsort((some, places[some], keys[some]))]
+    return kept[order]
 
 
-def _points(rows: Rows, marks: Rows, last: Rows, order: _Order, plain: Array) -> Points:
+def _points(rows: list[Rows], marks: Rows, last: Rows, order: _Order, plain: Array) -> Points:
     """The lanes' `rows` before their `last` points, merged with those and the special `marks`."""
     count = len(plain)
-    inside = (rows.age < last.age[rows.lane] - ON_BOUND) & ((rows.lane < count) | (rows.age > 1))
     taken = np.zeros(2 * count, bool)
     taken[marks.lane[marks.age == last.age[marks.lane]]] = True
     closed = np.tile(order.period > 0, 2)
     ends = take(last, ~taken & ((last.lane < count) | (last.age > 1 + ON_BOUND)) & ~closed)
-    merged = stacks.joined([take(rows, inside), marks, ends])
-    places = order.places(merged.lane, merged.age)
     again = take(last, closed & (last.lane < count))
-    merged = stacks.joined([merged, again._replace(stable=again.stable & False)])
-    merged = take(merged, _sorted(merged.lane, np.append(places, again.age * np.inf), plain))
-    return Points(merged.lane % count, merged.point, merged.stable)
+    limit = last.age - ON_BOUND
+    places = [
+        np.where(
+            (part.age < limit[part.lane]) & ((part.lane < count) | (part.age > 1)),
+            order.places(part.lane, part.age),
+            np.nan,
+        )
+        for part in rows
+    ]
+    places += [order.places(part.lane, part.age) for part in (marks, ends)]
+    merged = stacks.joined([*rows, marks, ends, again._replace(stable=again.stable & False)])
+    kept = _sorted(merged.lane, np.concatenate([*places, order.period[again.lane]]), plain)
+    return Points(_cells(merged.lane[kept], count), merged.point.take(kept, 1), merged.stable[kept])
 
 
 def _wrap(family: CellCurves, found: Findings) -> None:
@@ -135,7 +154,7 @@ def follow_batched(
     if loop.recording and plain.any():
         marks = Rows(special.cell, ages, np.zeros(len(ages), bool), special.point)
         last = Rows(np.arange(2 * count), reach, stable, ends.point)
-        result = result._replace(points=_points(stacks.joined(rows), marks, last, order, plain))
+        result = result._replace(points=_points(rows, marks, last, order, plain))
     if family.model.periodic:
         _wrap(family, result)
     return result, plain

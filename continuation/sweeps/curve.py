@@ -1,45 +1,92 @@
 """The system of equilibria as the lanes of a sweep follow it."""
 
-import jax.numpy as jnp
+from collections.abc import Hashable
+from typing import Any
+
 import numpy as np
 
+from continuation.jacobians.dense import DenseJacobian
 from continuation.problems.equilibria.system import EquilibriumSystem
-from diagnostics import portable, spectrum, stability
+from diagnostics.coefficients import Expansion
 from diagnostics.elimination import MAX_UNROLLED, Method
-from systems.arrays import Value
+from systems.arrays import Value, namespace
 from systems.conservation import Laws
+from systems.tape import Tape
+from systems.typed_field import TypedField
+
+# Rough counts of the arithmetic in one step: for its control, for the cube of the unknowns, and for
+# each operation of the field, which may be a call of the C library.
+CONTROL, PER_CUBE, PER_OPERATION = 2000, 100, 30
+CALL = 500_000_000  # the same for one call of a loop
 
 
 class LaneSystem(EquilibriumSystem):
     """Its data are the parameters' values and the conserved totals. All else is compiled in.
 
-    The record holds stability alone. Without `lapack`, the traced code calls no library.
+    The record holds stability alone. If it is `elementary`, a step is plain arithmetic. A `tape`
+    stands in for a function's `traced_linear`.
     """
 
     tolerance = 1e-12  # the host refines the special points, so the steps need not reach rounding
 
-    def __init__(self, curve: EquilibriumSystem, *, lapack: bool) -> None:
+    def __init__(self, curve: EquilibriumSystem, tape: Tape | None = None) -> None:
         super().__init__(curve.model, curve.parameter, curve.laws)
-        self.lapack, self.record_size = lapack, 1
-        self.data = np.concatenate([self.values, self.laws.totals])
-        self.method = Method.LAPACK if lapack else Method.LOOP
-        if self.few and self.size <= MAX_UNROLLED:
-            self.method = Method.UNROLLED
-        # All lanes take the same steps, so there is nothing to gain by skipping a reading.
-        self.elementary = True
+        self.tape = tape
+        self.record_size, self.data = 1, np.concatenate([self.values, self.laws.totals])
+        self.elementary = self.few and self.size <= MAX_UNROLLED
+        self.method = Method.UNROLLED if self.elementary else Method.LOOP
+
+    @staticmethod
+    def fixed(curve: EquilibriumSystem) -> Hashable:
+        """What is compiled in."""
+        model, laws = curve.model, curve.laws
+        parts = [*model.bounds(), laws.weights, laws.kept, laws.sources]
+        return curve.parameter, tuple(model.periodic.items()), *(part.tobytes() for part in parts)
 
     def _unpack(self, data: Value) -> tuple[Value, Value, Laws]:
         values, totals = data[: len(self.free)], data[len(self.free) :]
         return values * (1 - self.free), self.free, self.laws._replace(totals=totals)
 
-    def _stability(self, matrix: Value) -> stability.Tests:
-        return stability.stability_tests(matrix, self._parts)
+    def linearize(self, point: Value, borders: Value, data: Value) -> tuple[Value, DenseJacobian]:
+        (fixed, free, laws), u, xp = self._unpack(data), point[:-1], namespace(point)
+        field, p = self.model.field, fixed + point[-1] * free
+        if xp is np:
+            linear = field.linear(u, p, free)
+        elif self.tape is None:
+            linear = field.traced_linear(u, p, free)
+        else:
+            rates, entries = xp.split(self.tape.traced([u, p, free]), [len(u)])
+            linear = rates, entries.reshape(len(u), -1)
+        residual, matrix = laws.constrain(linear, u, p, free[None])
+        return residual, DenseJacobian(matrix, self.method)
 
-    def _parts(self, matrix: Value) -> tuple[Value, Value]:
-        """As `spectrum.sorted_parts`, but with no branch, of which every lane would take both."""
-        finite = jnp.isfinite(matrix)  # a step that went astray must not upset LAPACK
-        eigenvalues = jnp.linalg.eigvals if self.lapack else portable.eigenvalues
-        values = eigenvalues(jnp.where(finite, matrix, 0))
-        real = jnp.where(abs(values.real) > spectrum.NOISE * abs(values).max(), values.real, 0.0)
-        order = jnp.argsort(-real)
-        return real[order], jnp.where(abs(values.imag) > abs(real), values.imag, 0.0)[order]
+    def attempts_in_a_call(self) -> int:
+        """The steps that take about a tenth of a second. Ctrl-C must wait for a call to end."""
+        field = self.model.field
+        count = field.operations if isinstance(field, TypedField) else len(self.tape or ())
+        cost = CONTROL + PER_CUBE * self.size**3 + PER_OPERATION * count
+        return max(1, CALL // cost)
+
+
+class StagedStackSystem(LaneSystem):
+    """For the staged stacks of `Columnwise`. The conserved `totals` are one of them."""
+
+    def __init__(self, curve: EquilibriumSystem, totals: Value) -> None:
+        super().__init__(curve)
+        self._totals = totals
+
+    def evaluate_stack(self, points: Value, values: Value = None) -> tuple[Value, Value]:
+        data = np.concatenate([values, self._totals])[:, 0]
+        residual, jacobian = self.linearize(points[:, 0], None, data)
+        return residual[..., None], jacobian.matrix[..., None]
+
+    def derivatives(self, point: Value, direction: Value, values: Value = None) -> Value:
+        field: Any = self.model.field
+        u, p, v = (part[:, 0] for part in (point[:-1], self._at(point, values), direction))
+        parts = field.traced_derivatives(u, p, self.free, v)
+        return [self.laws.independent(part[..., None]) for part in parts]
+
+    def expansion(
+        self, point: Value, jacobian: Value, spectra: Value, scale: Value, values: Value = None
+    ) -> Expansion:
+        return super().expansion(point, jacobian, (), scale, values)._replace(eigenvalues=spectra)

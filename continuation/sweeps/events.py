@@ -122,6 +122,42 @@ def _meets(here: Expansion, beside: Expansion, gap: Array, left: Array, distance
     return np.abs(gap) <= 8 * EPS * terms
 
 
+def _examined(
+    family: CellCurves,
+    here: Linearised,
+    beside: Linearised,
+    scale: Array,
+    distance: Array,
+    turned: Array,
+    *,
+    kind: int,
+) -> tuple[Array, ...]:
+    """The type, the frequency, l1 and the `forms.traits`. `beside` is a scaled `distance` away."""
+    sizes = np.abs(here.eigenvalues.real)
+    omega = np.abs(pick(here.eigenvalues.imag, sizes.argmin(axis=0))) * (kind == HB)
+    moved = np.abs(beside.nearest(1j * omega).real)
+    plain = (sizes <= MARGIN * VANISHES * moved).sum(axis=0) == 1 + (kind == HB)
+    if kind == HB:
+        plain &= omega > MARGIN * VANISHES * moved
+
+    near, other = (at.expansion(family, scale) for at in (here, beside))
+    formulas: dict[int, Value] = {LP: coefficients.fold, BP: coefficients.branch_point}
+    formula = formulas.get(kind, partial(coefficients.hopf, omega=omega))
+    info = formula(near, margin=MARGIN)
+    names = coefficients.without_noise(
+        info, formula(other), MARGIN * np.minimum(LOCATED / distance, 1e-3)
+    )
+    right, left = near.mode(1j * omega if kind == HB else 0.0)
+    if kind == BP:
+        plain &= _meets(near, other, dot(left, here.residual[: len(left)]), left, distance)
+        plain &= ~turned | (names == "pitchfork")
+    types: Value = sum(
+        code * (plain & (names == name)) for code, name in enumerate(TYPES) if name != "degenerate"
+    )
+    hopf = [omega, info["l1"]] if kind == HB else [distance * np.nan] * 2
+    return types, *hopf, *forms.traits(kind, here, beside, omega, left * right[:-1])
+
+
 def _named(
     family: CellCurves, kind: int, steps: Steps, a: Linearised, b: Linearised, x: Array
 ) -> Special:
@@ -132,32 +168,14 @@ def _named(
     point[np.abs(point) < np.minimum(1e-6 * np.abs(b.point - a.point), 1e-12 * steps.scale)] = 0
     here = Linearised.at(family, point, a.values)
     beside = Linearised(*(np.where(x > 0.5, *pair) for pair in zip(a, b, strict=True)))
-    distance = np.maximum(x, 1 - x) * cubics.length
-    sizes = np.abs(here.eigenvalues.real)
-    omega = np.abs(pick(here.eigenvalues.imag, sizes.argmin(axis=0))) * (kind == HB)
-    moved = np.abs(beside.nearest(1j * omega).real)
-    plain = (sizes <= MARGIN * VANISHES * moved).sum(axis=0) == 1 + (kind == HB)
-    if kind == HB:
-        plain &= omega > MARGIN * VANISHES * moved
-
-    near, other = (at.expansion(family, steps.scale) for at in (here, beside))
-    formulas: dict[int, Value] = {LP: coefficients.fold, BP: coefficients.branch_point}
-    formula = formulas.get(kind, partial(coefficients.hopf, omega=omega))
-    info = formula(near, margin=MARGIN)
-    names = coefficients.without_noise(
-        info, formula(other), MARGIN * np.minimum(LOCATED / distance, 1e-3)
+    distance, turned = np.maximum(x, 1 - x) * cubics.length, steps.halt & Halt.TURN > 0
+    types, omega, l1, sense, mode = family.apply(
+        _examined, here, beside, steps.scale, distance, turned, kind=kind
     )
-    right, left = near.mode(1j * omega if kind == HB else 0.0)
-    if kind == BP:
-        plain &= _meets(near, other, dot(left, here.residual[: len(left)]), left, distance)
-        plain &= (steps.halt & Halt.TURN == 0) | (names == "pitchfork")
-    types = sum(
-        code * (plain & (names == name)) for code, name in enumerate(TYPES) if name != "degenerate"
-    )
-    hopf = [omega, info["l1"]] if kind == HB else [x * np.nan] * 2
-    traits = forms.traits(kind, here, beside, omega, left * right[:-1])
     kinds = np.full(len(x), kind, np.int8)
-    return Special._make([steps.lane, kinds, np.int8(types), point, *hopf, *traits])
+    return Special(
+        steps.lane, kinds, types.astype(np.int8), point, omega, l1, sense.astype(np.int8), mode
+    )
 
 
 class Events(NamedTuple):

@@ -121,7 +121,8 @@ def overlay(whole: Findings, part: Findings, places: Array) -> Findings:
     lists: list[Any] = []
     pairs: Iterable[tuple[Any, Any]] = zip(whole[1:], part[1:], strict=True)
     for old, new in pairs:
-        both = stacks.joined([old, new._replace(cell=places[new.cell])])
+        both = new._replace(cell=places[new.cell])
+        both = stacks.joined([old, both]) if len(old.cell) else both
         ordered = (both.cell[1:] >= both.cell[:-1]).all()
         lists.append(both if ordered else stacks.take(both, both.cell.argsort(kind="stable")))
     return Findings(whole.cells, *lists)

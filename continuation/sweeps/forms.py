@@ -6,6 +6,7 @@ import numpy as np
 
 from continuation.sweeps.family import CellCurves
 from continuation.sweeps.findings import LP
+from continuation.sweeps.stacks import finite
 from diagnostics import spectrum
 from diagnostics.coefficients import Expansion
 from systems.arrays import Array, pick
@@ -50,5 +51,5 @@ def traits(
     side = np.sign(beside.point[-1] - here.point[-1])
     sense = np.where(kind == LP, side, side * np.sign(beside.nearest(1j * omega).real))
     shares = np.abs(shares)
-    mode = np.linspace(0, 1, len(shares)) @ shares / shares.sum(axis=0)
-    return np.nan_to_num(sense).astype(np.int8), np.nan_to_num(mode, posinf=0)
+    mode = (np.linspace(0, 1, len(shares))[:, None] * shares).sum(axis=0) / shares.sum(axis=0)
+    return finite(sense), finite(mode)

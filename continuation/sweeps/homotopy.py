@@ -56,22 +56,30 @@ class _Solution(NamedTuple):
     contraction: Array  # infinite where Newton's method failed
 
 
+def _newton_step(
+    family: CellCurves, points: Array, values: Array, scale: Array
+) -> tuple[Array, Array, Array]:
+    """The next points, the sizes of the changes, and the signs of the determinants."""
+    residual, jacobian = family.evaluate(points, values)
+    change, sign = solve_stack(jacobian[:, :-1] * scale, residual[:, None])
+    change = np.where(residual.any(axis=0), change[:, 0], 0.0)
+    moved = np.concatenate([points[:-1] - scale * change, points[-1:]])
+    return moved, np.abs(change).max(axis=0), sign
+
+
 def _newton(family: CellCurves, guess: Array, values: Array, sizes: Array) -> _Solution:
     """Plain Newton steps in the states, given up as soon as they fail to contract."""
     signs, first, contraction = np.zeros((3, guess.shape[1]))
     numbers = itertools.count(1)
 
     def step(points: Array, cells: Array) -> tuple[Array, Array]:
-        residual, jacobian = family.evaluate(points, values.take(cells, -1))
-        scale = sizes.take(cells, -1)
-        change, signs[cells] = solve_stack(jacobian[:, :-1] * scale, residual[:, None])
-        change = np.where(residual.any(axis=0), change[:, 0], 0.0)
-        size, number = np.abs(change).max(axis=0), next(numbers)
-        if number == 1:
+        some = values.take(cells, -1), sizes.take(cells, -1)
+        points, size, signs[cells] = family.apply(_newton_step, points, *some)
+        if (number := next(numbers)) == 1:
             first[cells] = size
         elif number == 2:
             contraction[cells] = np.where(size < NOISE, 0, size / first[cells])
-        return np.concatenate([points[:-1] - scale * change, points[-1:]]), size
+        return points, size
 
     points = newton_stack(step, guess, CONTRACTING)[0]
     return _Solution(points, signs, np.where(np.isnan(points[-1]), np.inf, contraction))
@@ -90,17 +98,31 @@ def _sizes(family: CellCurves, anchors: Anchors) -> tuple[Array, Array]:
     return np.where(family.periods > 0, family.periods / 10, least), sign
 
 
+def _response(
+    family: CellCurves, point: Array, values: Array, nudged: Array, sizes: Array
+) -> Array:
+    """Newton's correction of the states, as the values become the `nudged` ones."""
+    # Beside a branch point even so small a nudge would change the Jacobian too much.
+    residual, jacobian = family.evaluate(point, values)
+    residual = family.evaluate(point, nudged)[0] - residual
+    return solve(jacobian[:, :-1] * sizes, residual) * sizes
+
+
 def _slope(
     family: CellCurves, point: Array, way: tuple[Array, Array], t: Array, sizes: Array
 ) -> Array:
     """How fast the equilibria move at the fractions t of their ways."""
-    nudge = np.where(t < 0.5, NUDGE, -NUDGE)
-    # Beside a branch point even so small a nudge would change the Jacobian too much.
-    residual, jacobian = family.evaluate(point, between(*way, t))
-    residual = family.evaluate(point, between(*way, t + nudge))[0] - residual
-    slope = np.zeros_like(point)
-    slope[:-1] = solve(jacobian[:, :-1] * sizes, residual) * sizes / -nudge
-    return np.where(np.isfinite(slope), slope, 0.0)
+    nudge, slope = np.where(t < 0.5, NUDGE, -NUDGE), np.zeros_like(point)
+    values, nudged = _between(*way, t), _between(*way, t + nudge)
+    slope[:-1] = family.apply(_response, point, values, nudged, sizes) / -nudge
+    return stacks.finite(slope)
+
+
+def _between(first: Array, last: Array, t: Array) -> Array:
+    """As `between`, whose powers are spared for the many parameters that stay as they are."""
+    values, moving = first.copy(), np.flatnonzero((first != last).any(axis=1))
+    values[moving] = between(first[moving], last[moving], t)
+    return values
 
 
 def _stays(step_size: Array, same_sign: Array, move: Array, first: Array, last: Array) -> Array:
@@ -133,7 +155,7 @@ def natural_continuation(
         ahead = np.minimum(t + step_size, 1.0)
         step_size = ahead - t
         sizes = np.where(family.periods > 0, least, np.maximum(least, np.abs(point[:-1])))
-        values = targets if (ahead == 1).all() else between(origin, targets, ahead)
+        values = targets if (ahead == 1).all() else _between(origin, targets, ahead)
         new = _newton(family, point + step_size * slope, values, sizes)
         # A state that rests on a face, or at zero by symmetry, stays exactly there.
         resting = (point == 0) | (point == family.lower) | (point == family.upper)
@@ -183,18 +205,18 @@ def homotopy(
 ) -> tuple[Array, Array]:
     """An equilibrium at each target on its anchor's branch, or NaN, and the values reached."""
     points, ways = natural_continuation(family, anchors, targets)
-    reached, stuck = between(anchors.values, targets, ways), np.flatnonzero(ways < 1)
+    reached, stuck = _between(anchors.values, targets, ways), np.flatnonzero(ways < 1)
     anchors, ways = take(anchors, stuck), ways[stuck]
     for _ in range(MAX_DETOURS):
         if not len(stuck):
             break
         points[:, stuck] = np.nan
-        short = between(anchors.values, targets[:, stuck], BACK * ways)
+        short = _between(anchors.values, targets[:, stuck], BACK * ways)
         stops, made = natural_continuation(family, anchors, short)
-        anchors = Anchors(stops, between(anchors.values, short, made))
+        anchors = Anchors(stops, _between(anchors.values, short, made))
         before = ways * (1 - BACK) / (1 - BACK * ways)
         anchors, ways = _detour(family, loop(), anchors, targets[:, stuck])
-        reached[:, stuck] = between(anchors.values, targets[:, stuck], ways)
+        reached[:, stuck] = _between(anchors.values, targets[:, stuck], ways)
         there = ways == 1
         if there.any():
             points[:, stuck[there]] = natural_continuation(

@@ -1,7 +1,6 @@
 """All that is needed to compute any cell of a sweep, here or on another machine."""
 
 import threading
-from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,12 +15,12 @@ from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.scales import Window
 from continuation.sweeps import findings, serial, stacks
 from continuation.sweeps.batched import follow_batched
-from continuation.sweeps.devices import devices_for
+from continuation.sweeps.devices import devices_for, lanes_for
 from continuation.sweeps.family import CellCurves
 from continuation.sweeps.findings import Findings
 from continuation.sweeps.grid import Grid, Ruler, scattered, spread
 from continuation.sweeps.homotopy import Anchors, homotopy
-from continuation.sweeps.lanes import Lanes, lanes_for
+from continuation.sweeps.lanes import Lanes
 from continuation.sweeps.plan import Plan
 from systems.arrays import Array, numerics
 from systems.conservation import Laws
@@ -30,12 +29,17 @@ from systems.system import System
 
 BASES = 100  # cells to which the start is continued first; the others get it from the nearest
 PROBES = 8  # cells in which conservation laws are compared, or a first equilibrium is sought
+LARGE = 5000  # cells from which the work between the steps is compiled too
+BLOCK = 256  # cells whose distances to the bases stay in the cache
 NEAR_AXIS = 1e-6  # of an eigenvalue's change over the range; such a start is a special point
 
 
 @dataclass(frozen=True)
 class Job:
-    """`reach` is the range, widened to hold the start if the model's own branch misses it."""
+    """`reach` is the range, widened to hold the start if the model's own branch misses it.
+
+    `chunk` is the most cells that are solved at once.
+    """
 
     model: System
     parameter: str
@@ -45,29 +49,41 @@ class Job:
     settings: Settings
     keep_points: bool
     device: Any
+    chunk: int
     ruler: Ruler
     bases: Anchors
+    is_large: bool = False
 
     @property
     def curve(self) -> EquilibriumSystem:
         return EquilibriumSystem(self.model, self.parameter, self.laws)
 
     def loop(self) -> Lanes:
-        return lanes_for(self.curve, devices_for(self.device), self.keep_points)
+        return lanes_for(self.curve, devices_for(self.device), self.keep_points, self.chunk)
 
-    def starts(self, values: Array) -> tuple[Array, Array]:
+    def starts(self, values: Array, stop: threading.Event | None = None) -> tuple[Array, Array]:
         """Continue the nearest base's equilibrium to each cell. See `homotopy`."""
         bases, cells = self.ruler(self.bases.values), self.ruler(values)
-        nearest = ((bases * bases).sum(axis=0) - 2 * cells.T @ bases).argmin(axis=1)
+        # The squared distances, less each cell's own square, as one product.
+        bases = np.vstack([-2 * bases, (bases * bases).sum(axis=0)])
+        cells = np.vstack([cells, np.ones(cells.shape[1])]).T
+        blocks = np.split(cells, range(BLOCK, len(cells), BLOCK))
+        nearest = np.concatenate([(block @ bases).argmin(axis=1) for block in blocks])
         return homotopy(
-            CellCurves(self.curve, self.reach), self.loop, stacks.take(self.bases, nearest), values
+            CellCurves(self.curve, self.reach, stop, is_large=self.is_large),
+            self.loop,
+            stacks.take(self.bases, nearest),
+            values,
         )
 
     @numerics
     def solve(self, values: Array, stop: threading.Event | None = None) -> Findings:
         """The findings in the cells that have these values (m, k). `stop` cancels the work."""
-        family, size = CellCurves(self.curve, self.window), self.curve.size
-        starts, reached = self.starts(values)
+        family, size = (
+            CellCurves(self.curve, self.window, stop, is_large=self.is_large),
+            self.curve.size,
+        )
+        starts, reached = self.starts(values, stop)
         found = findings.blank(size, values.shape[1])
         lost = np.isnan(starts[-1])
         inside = np.flatnonzero((self.window[0] <= starts[-1]) & (starts[-1] <= self.window[1]))
@@ -80,8 +96,7 @@ class Job:
         if left.any():
             parts = []
             for start, at in zip(starts.T[left], values.T[left], strict=True):
-                if stop and stop.is_set():
-                    raise CancelledError
+                family.check()
                 parts.append(
                     serial.follow_serially(family, start, at, self.settings, self.keep_points)
                 )
@@ -184,7 +199,7 @@ def _beyond_poles(job: Job, lost: Array) -> Job:
     return job
 
 
-def prepare(plan: Plan, device: Any) -> Job:
+def prepare(plan: Plan, device: Any, chunk: int) -> Job:
     """Find the start, and continue it to bases all over the grid."""
     model, name, window, grid, settings, keep = plan
     curve = common_curve(model, name, window, grid)
@@ -198,6 +213,7 @@ def prepare(plan: Plan, device: Any) -> Job:
         settings,
         keep == "all",
         device,
+        chunk,
         Ruler.of(model, grid),
         origin,
     )
@@ -211,5 +227,7 @@ def prepare(plan: Plan, device: Any) -> Job:
         )
         lost = lost[:, ~there]
         if not lost.size:
-            return job
-    return _beyond_poles(job, lost)
+            break
+    else:
+        job = _beyond_poles(job, lost)
+    return replace(job, is_large=grid.size >= LARGE)

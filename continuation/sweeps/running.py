@@ -32,7 +32,8 @@ class SweepRun:
 
     def _job(self) -> Job:
         """The job as this machine does it. A cluster's GPU is not here."""
-        return prepare(self.plan, self.device if self.client is None else None)
+        chunk = workers.chunk_size(self.plan, self.device, self.client)
+        return prepare(self.plan, self.device if self.client is None else None, chunk)
 
     def _fill(
         self,
@@ -78,7 +79,7 @@ class SweepRun:
             blocks[first] = found.points.point, found.points.stable
             return findings.without_points(found)
 
-        self._fill(job, parts, workers.chunk_size(self.plan, self.device, self.client), kept)
+        self._fill(job, parts, job.chunk, kept)
         branches = Branches([blocks[first] for first in sorted(blocks)].copy)
         return Sweep(self.plan, *self._labelled(job), branches)
 
@@ -98,8 +99,7 @@ class SweepRun:
         if attributes is None:
             store.check_disk(path, plan)
         job = self._job()
-        chunk = workers.chunk_size(plan, self.device, self.client)
-        folder = store.Parts(path.resolve(), plan, attributes or store.begin(path, head, chunk))
+        folder = store.Parts(path.resolve(), plan, attributes or store.begin(path, head, job.chunk))
         parts = folder.done()
 
         def kept(first: int, found: Findings) -> Findings:

@@ -10,7 +10,7 @@ from continuation.problems.scales import Window
 from continuation.results.branch import Branch
 from continuation.results.building import equilibria_through, faults
 from continuation.sweeps import findings, forms
-from continuation.sweeps.family import CellCurves
+from continuation.sweeps.family import COMPILING, CellCurves
 from continuation.sweeps.findings import (
     REASONS,
     SWEPT_KINDS,
@@ -20,7 +20,6 @@ from continuation.sweeps.findings import (
     Points,
     Special,
 )
-from continuation.sweeps.lanes import COMPILING
 from systems.arrays import Array
 from systems.errors import ContinuationError, ConvergenceError
 
@@ -50,8 +49,8 @@ def _special(family: CellCurves, branch: Branch, values: Array) -> Special:
         forms.Linearised.at(family, points[:, at], values) for at in (index, neighbours)
     )
     right, left = here.expansion(family, here.point).mode(1j * frequency)
-    traits = forms.traits(kinds, here, beside, frequency, left * right[:-1])
-    return Special(0 * index, kinds, types, here.point, omega, l1, *traits)
+    sense, mode = forms.traits(kinds, here, beside, frequency, left * right[:-1])
+    return Special(0 * index, kinds, types, here.point, omega, l1, sense.astype(np.int8), mode)
 
 
 def failure(size: int, texts: list[str]) -> Findings:

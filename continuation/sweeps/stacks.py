@@ -18,3 +18,8 @@ def take(record: T, which: Array) -> T:
 def joined(records: list[T]) -> T:
     """The lanes of several named tuples, one after another."""
     return type(records[0])(*(np.concatenate(part, -1) for part in zip(*records, strict=True)))
+
+
+def finite(values: Array) -> Array:
+    """With 0 for each entry that is not finite."""
+    return np.where(np.isfinite(values), values, 0.0)

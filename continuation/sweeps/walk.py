@@ -6,17 +6,19 @@ import numpy as np
 
 from continuation.engine import metric
 from continuation.engine.leg import first_state
+from continuation.engine.rescue import FIRST_STEP
 from continuation.engine.state import Settings, Start, Status
 from continuation.problems.equilibria.starts import NEARBY, regular_start
 from continuation.problems.scales import least_parameter_scale, natural_sizes
 from continuation.sweeps import stacks
 from continuation.sweeps.family import CellCurves
-from continuation.sweeps.lanes import Course, Halt, Lane, Lanes
+from continuation.sweeps.lanes import Course, Halt, Lane, Lanes, Rows
 from diagnostics.linear import invert, solve
 from systems.arrays import Array, unit
 
 NEAR_SINGULAR = 1e3  # times as ill conditioned as a little way off: a start beside a branch point
 LONG = 50  # ranges; a lane that has had steps enough for this is left to the serial code
+SAMPLED = 24  # attempts between two points that are kept as samples
 
 
 class Steps(NamedTuple):
@@ -35,15 +37,6 @@ class Steps(NamedTuple):
     after: Array
     last: Array
     scale: Array
-
-
-class Rows(NamedTuple):
-    """Points along lanes. The start has age 1."""
-
-    lane: Array
-    age: Array
-    stable: Array
-    point: Array
 
 
 class Walk(NamedTuple):
@@ -69,21 +62,30 @@ def _parameter_scales(family: CellCurves, value: Array) -> tuple[Array, Array]:
     return scale, np.minimum(own, scale)
 
 
+def _examined(
+    family: CellCurves, points: Array, values: Array, jacobians: Array, sizes: Array, inward: Array
+) -> tuple[Array, Array, Array]:
+    """The tangents, the scales, and which points are regular."""
+    matrices, axis = jacobians * sizes, 0 * points + np.eye(len(points))[-1, :, None]
+    # Any border that is not normal to the tangent will do, and this one rarely is.
+    tilted = axis + 1e-3 * np.sqrt(np.arange(2, len(points) + 2))[:, None]
+    tangents = unit(solve(np.concatenate([matrices, tilted[None]]), axis))
+    nearby = family.evaluate(points + axis * inward * sizes[-1], values)[1] * sizes
+    inverse, beside = (invert(np.concatenate([m, tangents[None]])) for m in (matrices, nearby))
+    regular = (np.abs(inverse).max(axis=0) < NEAR_SINGULAR * np.abs(beside).max(axis=0)).all(axis=0)
+    start, lost = regular_start(family.curve, points, jacobians, sizes, inverse, values)
+    regular &= ~lost.any(axis=0) & np.isfinite(start.tangent.sum(axis=0))
+    return start.tangent, start.scale, regular
+
+
 def _starts(family: CellCurves, points: Array, values: Array) -> tuple[Start, Array]:
     """As `start_at_equilibrium`, and which of the points are regular enough for that."""
     jacobians, width = family.evaluate(points, values)[1], _parameter_scales(family, points[-1])[0]
     sizes = natural_sizes(jacobians, np.concatenate([np.abs(points[:-1]), [width]]))
     sizes[-1] = width
-    matrices, axis = jacobians * sizes, 0 * points + np.eye(len(points))[-1, :, None]
-    # Any border that is not normal to the tangent will do, and this one rarely is.
-    tilted = axis + 1e-3 * np.sqrt(np.arange(2, len(points) + 2))[:, None]
-    tangents = unit(solve(np.concatenate([matrices, [tilted]]), axis))
     inward = np.where(points[-1] < sum(family.window) / 2, NEARBY, -NEARBY)
-    nearby = family.evaluate(points + axis * inward * width, values)[1] * sizes
-    inverse, beside = (invert(np.concatenate([m, [tangents]])) for m in (matrices, nearby))
-    regular = (np.abs(inverse).max(axis=0) < NEAR_SINGULAR * np.abs(beside).max(axis=0)).all(axis=0)
-    start, lost = regular_start(family.curve, points, jacobians, sizes, inverse, values)
-    return start, regular & ~lost.any(axis=0) & np.isfinite(start.tangent.sum(axis=0))
+    tangents, scales, regular = family.apply(_examined, points, values, jacobians, sizes, inward)
+    return Start(points, tangents, scales, FIRST_STEP), regular
 
 
 def _first_lanes(
@@ -103,17 +105,24 @@ def _first_lanes(
 
 def _last_steps(numbers: Array, lane: Lane) -> Steps:
     state = lane.state
-    codes = (part.astype(int) for part in (state.age, lane.halt, state.status))
-    ends = lane.before, lane.heading, state.point, state.tangent * state.scale
-    return Steps(numbers, *codes, state.record[0] > 0, *ends, state.scale)  # type: ignore[call-arg]
+    codes = (part[numbers].astype(int) for part in (state.age, lane.halt, state.status))
+    parts = lane.before, lane.heading, state.point, state.tangent, state.scale
+    before, first, after, last, scale = (part.take(numbers, axis=1) for part in parts)
+    ends = before, first, after, last * scale
+    return Steps._make([numbers, *codes, state.record[0, numbers] > 0, *ends, scale])
 
 
-def _new_rows(numbers: Array, ages: Array, rows: Array) -> Rows:
-    """The recorded rows (turn, field, lane) at which a lane had moved on."""
-    grown = rows[:, -1] > np.concatenate([ages[None], rows[:-1, -1]])
-    lanes, turns = grown.T.nonzero()
-    fields = np.array([rows[turns, k, lanes] for k in range(rows.shape[1])])
-    return Rows(numbers[lanes], fields[-1].astype(int), fields[-2] > 0, fields[:-2])
+def _run(
+    family: CellCurves, loop: Lanes, lanes: Array, courses: Array, which: Array, turns: int
+) -> list[Rows]:
+    """`Lanes.run` for all of `which`."""
+    rows = []
+    while len(which):
+        family.check()
+        taken, recorded = loop.run(lanes, courses, which, turns)
+        which = which[taken:]
+        rows.append(recorded)
+    return rows
 
 
 def walk(
@@ -125,38 +134,28 @@ def walk(
     *,
     sampling: bool = False,
 ) -> Walk:
-    """Follow the branch through each of the `points`. `sampling` keeps a point from each call."""
+    """Follow the branch through each of the `points`. `sampling` keeps a point now and then."""
     cells = points.shape[1]
     start, regular = _starts(family, points, values)
-    needs_serial, numbers = ~regular, np.arange(2 * cells)
+    needs_serial, going = ~regular, np.flatnonzero(np.tile(regular, 2))
     lanes, courses = _first_lanes(family, loop, start, values, settings.max_step)
-    steps, rows = [_last_steps(numbers[:0], loop.lanes.unpack(lanes[:, :0]))], []
-    going, most = np.tile(regular, 2), min(settings.max_points, LONG / settings.max_step)
-    while going.any():
-        if not going.all():
-            numbers, lanes, courses = (
-                part.compress(going, -1) for part in (numbers, lanes, courses)
-            )
-        ages = loop.lanes.unpack(lanes).state.age
-        lanes, recorded = loop.run(lanes, courses)
-        lane = loop.lanes.unpack(lanes)
-        state = lane.state
+    lane, most = loop.lanes.unpack(lanes), min(settings.max_points, LONG / settings.max_step)
+    state, steps, rows = lane.state, [_last_steps(going[:0], lane)], []
+    turns = min(loop.turns, SAMPLED) if sampling else loop.turns
+    while len(going):
+        recorded = _run(family, loop, lanes, courses, going, turns)
+        halt, status, age = lane.halt[going], state.status[going], state.age[going]
         if sampling:
-            rows.append(Rows(numbers, state.age, state.record[0] > 0, state.point))
+            rows.append(Rows(going, age, state.record[0, going] > 0, state.point[:, going]))
         elif loop.recording:
-            rows.append(_new_rows(numbers, ages, recorded))
-        lost = (
-            (lane.halt >= Halt.NEEDS_SERIAL) | (state.status >= Status.STALLED) | (state.age > most)
-        )
-        needs_serial[numbers[lost] % cells] = True
-        halted = lane.halt + state.status > 0
-        steps.append(
-            _last_steps(numbers[halted], loop.lanes.unpack(lanes.compress(halted, axis=1)))
-        )
-        going = (state.status == Status.RUNNING) & ~(
-            lost if sampling else needs_serial[numbers % cells]
-        )
-        lane.halt[:] = 0
+            rows += recorded
+        lost = (halt >= Halt.NEEDS_SERIAL) | (status >= Status.STALLED) | (age > most)
+        needs_serial[going[lost] % cells] = True
+        steps.append(_last_steps(going[halt + status > 0], lane))
+        lane.halt[going] = 0
+        going = going[
+            (status == Status.RUNNING) & ~(lost if sampling else needs_serial[going % cells])
+        ]
     found = stacks.joined(steps)
     return Walk(
         stacks.take(found, ~needs_serial[found.lane % cells]),

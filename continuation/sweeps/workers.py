@@ -10,18 +10,17 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent import futures
 from typing import Any
 
-from continuation.sweeps.devices import devices_for
+from continuation.sweeps.devices import devices_for, most_lanes
 from continuation.sweeps.findings import Findings
 from continuation.sweeps.job import Job
-from continuation.sweeps.lanes import VECTOR_LANES, lanes_on
 from continuation.sweeps.plan import Plan
 from systems import checks
 from systems.arrays import Array
 from systems.errors import ContinuationError, ModelError
 
-CHUNK_ENTRIES = 100 * VECTOR_LANES  # of Jacobians in a chunk; NumPy's arrays then stay in the cache
+CHUNK_ENTRIES = 48_000  # of Jacobians in a chunk; NumPy's arrays then stay in the cache
 CHUNK_BYTES = 2**25  # of the points that a chunk keeps
-LEAST_CHUNK = VECTOR_LANES // 2  # cells that fill the vector loop once
+LEAST_CHUNK = 250  # cells; with fewer, Python's own time would outweigh their steps
 AHEAD = 2  # chunks in hand for each worker, so that none waits and few results pile up
 
 Chunks = Iterable[tuple[int, Array]]  # the first cell of each, and the parameters' values (m, k)
@@ -57,8 +56,11 @@ def chunk_size(plan: Plan, device: Any, client: Any) -> int:
     least = min(LEAST_CHUNK, most // 8)
     if client is not None:
         workers, least = 4 * _threads(client), least // 8
+        if device not in (None, "cpu"):  # an accelerator is fast only in large batches
+            workers, most = _threads(client), most_lanes(device, plan.size) // 2
     elif (devices := devices_for(device)) and devices[0].platform != "cpu":
-        return max(1, len(devices) * lanes_on(devices[0], plan.size) // 2)
+        workers, least = 1, 1
+        most = len(devices) * most_lanes(devices[0].platform, plan.size) // 2
     else:
         workers = cores()
     rounds = -(-plan.grid.size // (max(1, most) * workers))
@@ -88,18 +90,19 @@ def _in_turn(
 
 
 def on_threads(job: Job, chunks: Chunks) -> Results:
-    """Compute on all cores. XLA and NumPy release Python's lock while they work."""
+    """Compute on all cores. Compiled code and NumPy release Python's lock while they work."""
     count, stop = cores(), threading.Event()
-    with futures.ThreadPoolExecutor(count, "sweep") as pool:
-        try:
-            yield from _in_turn(
-                chunks,
-                lambda values: pool.submit(job.solve, values, stop),
-                futures.wait,
-                lambda: AHEAD * count,
-            )
-        finally:
-            stop.set()
+    pool = futures.ThreadPoolExecutor(count, "sweep")
+    try:
+        yield from _in_turn(
+            chunks,
+            lambda values: pool.submit(job.solve, values, stop),
+            futures.wait,
+            lambda: AHEAD * count,
+        )
+    finally:
+        stop.set()
+        pool.shutdown(wait=False)  # Ctrl-C need not wait for a thread that is compiling
 
 
 @functools.lru_cache(maxsize=4)

@@ -1,7 +1,6 @@
 """Sweeps, on all cores: `python -m runs.benchmarks.sweeps`. Needs `pip install jaxcont==0.4.0`."""
 
 import functools
-import math
 import os
 import subprocess
 import sys
@@ -11,8 +10,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 import continuation as ct
@@ -93,6 +90,8 @@ def _auto(folder: Path) -> Callable[[], float]:
 
 def _jaxcont() -> Callable[[], float]:
     """Its default step sizes, with stability and without special points."""
+    import jax
+    import jax.numpy as jnp
     import jaxcont
 
     def field(u: Any, d: Any, others: Any) -> Any:
@@ -125,7 +124,7 @@ def rows(folder: Path) -> Iterator[Row]:
         check(result)
         return seconds / len(result)
 
-    yield Row("10,000 `allee` branches, each", "AUTO", 1 / 50, ours, _auto(folder), 7)
+    yield Row("10,000 `allee` branches, each", "AUTO", 1 / 100, ours, _auto(folder), 7)
     yield Row("The same", "jaxcont under `vmap`", 1 / 3, ours, _jaxcont(), 4)
 
     @functools.cache
@@ -141,9 +140,7 @@ def rows(folder: Path) -> Iterator[Row]:
         return lambda: process(rows, columns)[which]
 
     importing = timed(lambda: 1 + subprocess.run([sys.executable, "-c", "import jax"]).returncode)
-    yield Row(
-        "10,000 in a new process", "`import jax`", math.inf, measure(100, 100, 0), importing, 3
-    )
+    yield Row("10,000 in a new process", "`import jax`", 1.6, measure(100, 100, 0), importing, 3)
     million = "1,000,000 streamed to a file"
     yield Row(million, "100,000", 12, measure(1000, 1000, 0), measure(250, 400, 0), 1)
     peak = measure(1000, 1000, 1)

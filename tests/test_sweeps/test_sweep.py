@@ -17,7 +17,7 @@ from scipy.stats import qmc
 
 import continuation as ct
 from continuation.problems.equilibria.conserved import curve_for
-from continuation.sweeps.lanes import Lanes
+from continuation.sweeps.jax_lanes import JaxLanes
 from systems.arrays import numerics
 
 ALLEE, D = ct.model("allee"), {"d": (0.02, 0.45)}
@@ -132,7 +132,7 @@ def test_the_gpu_path_lowers_for_cuda_and_calls_no_library(model):
     @numerics
     def lowered():
         devices = tuple(jax.devices("cpu"))
-        lanes = Lanes(curve_for(model, "d", D["d"]), devices, recording=True)
+        lanes = JaxLanes(curve_for(model, "d", D["d"]), True, devices, 8 * len(devices))
         return jax.export.export(lanes.sharded(devices), platforms=["cuda"])(*lanes.shapes())
 
     text = lowered().mlir_module()
