@@ -4,12 +4,11 @@ See Allgower and Georg, Introduction to Numerical Continuation Methods, chapters
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from systems import control, trees
+from systems import control
 from systems.arrays import Value, namespace
 
 MAX_ITERATIONS = 8  # a good step needs 3 or 4
@@ -41,13 +40,11 @@ def correct(
     *,
     tolerance: float,
     contraction: float = MAX_CONTRACTION,
-    unrolled: int = 0,
 ) -> Iterate:
     """Subtract scaled corrections from `guess`. One above `longest` is a failure.
 
     With no `tolerance`, the last `extra` belongs to a point that is already exact to rounding, so
-    that tests have no error from the iteration. JAX needs a `blank` of its shape. With
-    `unrolled`, that many iterations are written out in place of a loop.
+    that tests have no error from the iteration. JAX needs a `blank` of its shape.
     """
     xp = namespace(guess)
     negligible = xp.maximum(ROUNDING * xp.size(guess), tolerance)
@@ -55,7 +52,7 @@ def correct(
     def iterate(last: Iterate) -> Iterate:
         change, extra = correction(last.point)
         size = xp.sqrt((change * change).sum())
-        spent = xp.equal(last.steps, (unrolled or MAX_ITERATIONS) - 1)
+        spent = xp.equal(last.steps, MAX_ITERATIONS - 1)
         at_rest = (size < SETTLED) | (size > STAGNANT * last.size) | spent
         small = (last.size < QUADRATIC) & (size < xp.minimum(QUADRATIC, MAX_NOISE * longest))
         converged = (small & at_rest) | (size < negligible)
@@ -63,10 +60,5 @@ def correct(
         going = ~converged & (size < allowed) & ~spent
         return Iterate(last.point - scale * change, extra, size, last.steps + 1, converged, going)
 
-    last = Iterate(guess, blank, np.inf, 0.0, False, True)
-    if not unrolled:
-        return control.repeat(xp, iterate, lambda last: last.going, last)
-    last = iterate(last)
-    for _ in range(unrolled - 1):
-        last = trees.mapped(partial(xp.where, last.going), iterate(last), last)
-    return last
+    first = Iterate(guess, blank, np.inf, 0.0, False, True)
+    return control.repeat(xp, iterate, lambda last: last.going, first)

@@ -9,7 +9,7 @@ trends predict, which is the secant method, and only a very short step may cross
 test dips toward zero, the same rule shortens the steps until it has either crossed or turned.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -202,10 +202,8 @@ def _judge(old: State, step: Predictor, at: Arrival, reading: Reading, limits: L
     return Outcome(accepted, new, retry)
 
 
-def advance(
-    system: DefiningSystem, data: Value, limits: Limits, old: State, unrolled: int = 0
-) -> Outcome:
-    """Try one step. With `unrolled` iterations of Newton's method, its code has no loop."""
+def advance(system: DefiningSystem, data: Value, limits: Limits, old: State) -> Outcome:
+    """Try one step."""
     step, xp = predict(old, limits), namespace(old.point)
 
     def correction(point: Value) -> tuple[Value, tuple[Value, Jacobian]]:
@@ -213,9 +211,10 @@ def advance(
         change, direction = xp.unstack(jacobian.solve(residual, old.scale, step.border), axis=1)
         return change, (direction, jacobian)
 
-    blank = (step.border, system.blank_jacobian()) if is_jax(xp) and not unrolled else None
-    options: dict[str, Any] = {"tolerance": system.tolerance, "unrolled": unrolled}
-    found = correct(correction, step.guess, blank, old.scale, step.length, **options)
+    blank = (step.border, system.blank_jacobian()) if is_jax(xp) else None
+    found = correct(
+        correction, step.guess, blank, old.scale, step.length, tolerance=system.tolerance
+    )
     at, jacobian = _arrive(old, step, found, limits), found.extra[1]
     accepted, new, retry = _judge(old, step, at, _read(system, data, at, jacobian), limits)
     borders = system.adapt(at.point, jacobian, old.borders, data)
