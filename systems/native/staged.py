@@ -57,8 +57,10 @@ def _size(entry: Scalar) -> Scalar:
     if not any(map(terms.is_wide, _parts(entry))):
         return apply("hypot", *_parts(entry))
     a, b = (Staged(apply("fabs", part)) for part in _parts(entry))  # hypot takes one lane a call
-    large, small = np.maximum(a, b), np.minimum(a, b)
-    return where(large == 0, 0.0, large * np.sqrt(1 + (small / large) ** 2)).items.item()
+    large, small = (each(partial(apply, name), a, b) for name in ("maximum", "minimum"))
+    return where(
+        large == 0, 0.0, large * each(_UFUNCS["sqrt"], 1 + (small / large) ** 2)
+    ).items.item()
 
 
 def _quotient(top: Scalar, bottom: Scalar) -> Scalar:
