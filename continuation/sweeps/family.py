@@ -14,8 +14,16 @@ from diagnostics.linear import MAX_ELIMINATED
 from systems import trees
 from systems.arrays import Array, Value, namespace
 from systems.native.columns import Columnwise
+from systems.typed_field import TypedField
 
+MAX_OPERATIONS = 600  # in the field; a normal form holds its higher derivatives many times
 COMPILING = threading.Lock()  # so that threads do not each compile the same code
+
+
+def _is_small(curve: EquilibriumSystem) -> bool:
+    field = curve.model.field
+    is_short = isinstance(field, TypedField) and field.operations <= MAX_OPERATIONS
+    return is_short and curve.size <= MAX_ELIMINATED
 
 
 class CellCurves:
@@ -39,7 +47,7 @@ class CellCurves:
             np.append(*pair)[:, None] for pair in zip(curve.model.bounds(), window, strict=True)
         )
         self.periods = periods_of(self.model)[:, None]
-        self._compiles = is_large and self.model.field.is_typed and curve.size <= MAX_ELIMINATED
+        self._compiles = is_large and _is_small(curve)
         self._fixed = LaneSystem.fixed(curve)
 
     def check(self) -> None:

@@ -40,7 +40,7 @@ MAX_STEPS = 400
 BACK = 0.9  # of the way to an obstacle: where the branch is followed to find a way round
 MAX_DETOURS = 12
 GAIN = 1e-3  # of the way that was left; a detour that gains less has found no way round
-COARSE = Settings(max_step=0.005, max_points=2000)  # about eight calls of the loop for each range
+COARSE = Settings(max_step=0.005, max_points=2000)  # about eight samples for each range
 
 
 class Anchors(NamedTuple):

@@ -17,6 +17,9 @@ from diagnostics.elimination import Method
 from systems.arrays import Array, Value, numerics
 from systems.jitting import on_host
 
+MAX_TURNS = 128  # in one batch, unless each must be recorded
+BUSY = 0.75  # of a batch's lanes; after the usual turns, fewer are better packed anew by the host
+
 # XLA shares a batch of LAPACK's work among its threads, and waits for it in one of them. Loops that
 # run side by side can so take all the threads, and wait for ever.
 _LAPACK = threading.Lock()
@@ -56,8 +59,8 @@ class JaxLanes(Lanes):
         super().__init__(BatchedSystem(curve, lapack=not devices), recording)
         attempts = self.curve.attempts_in_a_call()
         self._is_exclusive = self.curve.method is Method.LAPACK
-        self.count, self.turns = count, min(self.turns, attempts)
-        self._most = count * max(1, attempts // (count * self.turns))
+        self.count, self.turns = count, min(Lanes.turns if recording else MAX_TURNS, attempts)
+        self._most = count * max(1, attempts // (count * Lanes.turns))
         if devices:
             self._run = self.sharded(devices).lower(*self.shapes()).compile()
         else:
@@ -65,20 +68,23 @@ class JaxLanes(Lanes):
                 self._run = jax.jit(self._batched).lower(*self.shapes()).compile()
 
     def shapes(self) -> list[jax.ShapeDtypeStruct]:
-        """The arguments of one call: the packed lanes and their courses."""
+        """The arguments of one call: the packed lanes, their courses, and the most turns."""
         widths = self.lanes.width, self.courses.width
-        return [jax.ShapeDtypeStruct((width, self.count), float) for width in widths]
+        shapes = *((width, self.count) for width in widths), ()
+        return [jax.ShapeDtypeStruct(shape, float) for shape in shapes]
 
     def _packed_step(self, packed: Value, course: Value) -> Value:
         old = self.lanes.unpack(packed)
         new = step(self.curve, old, self.courses.unpack(course))[1]
         return self.lanes.traced_pack(chosen(old.is_running, new, old), jnp)
 
-    def _batched(self, lanes: Value, courses: Value) -> tuple[Value, Value]:
-        """Turn until all have halted. The rows (turn, field, lane) hold each `Lane.row`."""
+    def _batched(self, lanes: Value, courses: Value, turns: Value) -> tuple[Value, Value]:
+        """Turn while enough lanes run. The rows (turn, field, lane) hold each `Lane.row`."""
 
         def going(now: tuple[Value, Value, Value]) -> Value:
-            return (now[0] < self.turns) & self.lanes.unpack(now[1]).is_running.any()
+            running = self.lanes.unpack(now[1]).is_running.sum()
+            least = jnp.where(now[0] < Lanes.turns, 0, BUSY * lanes.shape[1])
+            return (now[0] < turns) & (running > least)
 
         def turn(now: tuple[Value, Value, Value]) -> tuple[Value, Value, Value]:
             count, lanes, rows = now
@@ -95,24 +101,27 @@ class JaxLanes(Lanes):
         """The batched loop, with the lanes divided among devices that never wait for each other."""
         mesh = jax.sharding.Mesh(np.array(devices), ("lanes",))
         matrix, rows = jax.P(None, "lanes"), jax.P(None, None, "lanes")
+        given = matrix, matrix, jax.P()
         loop = jax.shard_map(
-            self._batched, mesh=mesh, in_specs=matrix, out_specs=(matrix, rows), check_vma=False
+            self._batched, mesh=mesh, in_specs=given, out_specs=(matrix, rows), check_vma=False
         )
-        return jax.jit(loop, in_shardings=jax.NamedSharding(mesh, matrix))
+        return jax.jit(loop, in_shardings=tuple(jax.NamedSharding(mesh, part) for part in given))
 
-    def _batch(self, lanes: Array, courses: Array) -> tuple[Value, Value]:
+    def _batch(self, *arguments: Value) -> tuple[Value, Value]:
         if not self._is_exclusive:
-            return self._run(lanes, courses)  # JAX does not wait for it to finish
+            return self._run(*arguments)  # JAX does not wait for it to finish
         with _LAPACK:
-            return jax.block_until_ready(self._run(lanes, courses))
+            return jax.block_until_ready(self._run(*arguments))
 
     @numerics
     def run(self, lanes: Array, courses: Array, which: Array, turns: int) -> tuple[int, Rows]:
-        """The number of `turns` is compiled in."""
+        """Beyond the usual number, a lane may get fewer `turns`."""
         which = which[: self._most]
         padded = np.pad(which, (0, -len(which) % self.count), "edge").reshape(-1, self.count)
         before, fixed = (part.take(padded, axis=1).swapaxes(0, 1) for part in (lanes, courses))
-        results = list(map(self._batch, before, fixed))
+        results = [
+            self._batch(*pair, np.float64(turns)) for pair in zip(before, fixed, strict=True)
+        ]
         after = np.concatenate([result[0] for result in results], -1)[:, : len(which)]
         ages = self.lanes.unpack(lanes).state.age[None, which]
         for target, source in zip(lanes, after, strict=True):

@@ -109,7 +109,7 @@ class Lanes:
     Attributes
     ----------
     turns
-        The most attempts that a lane should be given in one call.
+        The most attempts that a lane should be given in one call. The number here is the usual one.
     """
 
     turns = 24

@@ -18,7 +18,6 @@ from systems.arrays import Array, unit
 
 NEAR_SINGULAR = 1e3  # times as ill conditioned as a little way off: a start beside a branch point
 LONG = 50  # ranges; a lane that has had steps enough for this is left to the serial code
-SAMPLED = 24  # attempts between two points that are kept as samples
 
 
 class Steps(NamedTuple):
@@ -141,7 +140,7 @@ def walk(
     lanes, courses = _first_lanes(family, loop, start, values, settings.max_step)
     lane, most = loop.lanes.unpack(lanes), min(settings.max_points, LONG / settings.max_step)
     state, steps, rows = lane.state, [_last_steps(going[:0], lane)], []
-    turns = min(loop.turns, SAMPLED) if sampling else loop.turns
+    turns = min(loop.turns, Lanes.turns) if sampling else loop.turns
     while len(going):
         recorded = _run(family, loop, lanes, courses, going, turns)
         halt, status, age = lane.halt[going], state.status[going], state.age[going]

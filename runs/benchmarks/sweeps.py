@@ -88,6 +88,7 @@ def _auto(folder: Path) -> Callable[[], float]:
     return seconds
 
 
+@functools.cache
 def _jaxcont() -> Callable[[], float]:
     """Its default step sizes, with stability and without special points."""
     import jax
@@ -124,27 +125,32 @@ def rows(folder: Path) -> Iterator[Row]:
         check(result)
         return seconds / len(result)
 
-    yield Row("10,000 `allee` branches, each", "AUTO", 1 / 100, ours, _auto(folder), 7)
-    yield Row("The same", "jaxcont under `vmap`", 1 / 3, ours, _jaxcont(), 4)
+    yield Row("10,000 `allee` branches, each", "AUTO", ours, _auto(folder), 7)
+    yield Row("The same", "jaxcont under `vmap`", ours, lambda: _jaxcont()(), 4)
 
-    @functools.cache
     def process(rows: int, columns: int) -> tuple[float, float]:
         path, began = folder / f"{rows * columns}.nc", time.perf_counter()
         command = [sys.executable, "-c", STREAMED, str(rows), str(columns), str(path)]
         peak = float(subprocess.run(command, check=True, capture_output=True).stdout)
         seconds = time.perf_counter() - began
         check(ct.load(path))
+        path.unlink()  # or the next process would find its work done
         return seconds, peak
 
+    def fresh() -> float:
+        return process(100, 100)[0]
+
     def measure(rows: int, columns: int, which: int) -> Callable[[], float]:
-        return lambda: process(rows, columns)[which]
+        return lambda: once(rows, columns)[which]
+
+    once = functools.cache(process)
 
     importing = timed(lambda: 1 + subprocess.run([sys.executable, "-c", "import jax"]).returncode)
-    yield Row("10,000 in a new process", "`import jax`", 1.6, measure(100, 100, 0), importing, 3)
+    yield Row("10,000 in a new process", "`import jax`", fresh, importing, 5)
     million = "1,000,000 streamed to a file"
-    yield Row(million, "100,000", 12, measure(1000, 1000, 0), measure(250, 400, 0), 1)
+    yield Row(million, "100,000", measure(1000, 1000, 0), measure(250, 400, 0), 1)
     peak = measure(1000, 1000, 1)
-    yield Row(f"{million}, peak memory", "the limit", 1, peak, lambda: MOST_BYTES, 1, unit="B")
+    yield Row(f"{million}, peak memory", "the limit", peak, lambda: MOST_BYTES, 1, unit="B")
 
 
 if __name__ == "__main__":
