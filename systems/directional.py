@@ -8,13 +8,14 @@ from systems.arrays import Value, namespace
 from systems.derivatives import along, gradients
 from systems.field import Field
 from systems.graph import ONE, ZERO
+from systems.graph_field import GraphField
+from systems.native.staged import Staged
 from systems.tape import Tape
-from systems.typed_field import TypedField
 
 
 def _traced(field: Field, order: int, u: Value, p: Value, free: Value, v: Value) -> Value:
-    if isinstance(field, TypedField):
-        tape = _tape(field, order, len(free), len(v))
+    if isinstance(field, GraphField) or isinstance(u, Staged):
+        tape = _tape(field.native, order, len(free), len(v))
         return tape.traced([u, p, free.ravel(), v]).reshape(len(u), -1)
     import jax
 
@@ -35,9 +36,9 @@ def directional(field: Field, order: int, u: Value, p: Value, free: Value, v: Va
     """
     if namespace(u) is not np:
         return _traced(field, order, u, p, free, v)
-    if isinstance(field, TypedField):
+    if field.native:
         inputs = np.concatenate([u, p, free.ravel(), v])
-        return _tape(field, order, len(free), len(v)).at_vector(inputs).reshape(len(u), -1)
+        return _tape(field.native, order, len(free), len(v)).at_vector(inputs).reshape(len(u), -1)
     if ("directional", order) not in field.compiled:
         from systems.jitting import host_jit
 
@@ -45,7 +46,7 @@ def directional(field: Field, order: int, u: Value, p: Value, free: Value, v: Va
     return np.asarray(field.compiled["directional", order](u, p, free, v))
 
 
-def _tape(field: TypedField, order: int, count: int, moving: int) -> Tape:
+def _tape(field: GraphField, order: int, count: int, moving: int) -> Tape:
     key = "directional", order, count, moving
     if key not in field.compiled:
         graph, u, p = field.graph, field.state_nodes, field.parameter_nodes

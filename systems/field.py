@@ -21,17 +21,20 @@ class Field(ABC):
         Code compiled for this field, kept by whoever compiled it. It lives as long as the field.
     elementary
         Whether the traced code needs no library call, so that it can be part of one kernel.
-    is_typed
-        Whether the traced methods also take the staged arrays of `native`.
     has_switches, hides_switches
         Whether `switches` gives any function, and whether the field may have corners beside those.
     """
 
-    is_typed = has_switches = hides_switches = False
+    has_switches = hides_switches = False
 
     def __init__(self, elementary: bool) -> None:
         self.elementary = elementary
         self.compiled: dict[Hashable, Any] = {}
+
+    @property
+    def native(self) -> Any:
+        """The same as a `GraphField`, or None. With one, the traced methods take staged arrays."""
+        return None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "compiled": {}}

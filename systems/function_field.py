@@ -13,11 +13,15 @@ from systems import checks, function_switches
 from systems.arrays import Array, Value, numerics
 from systems.errors import ModelError, warn
 from systems.field import Field
+from systems.graph_field import GraphField
 from systems.jitting import host_jit, on_host
+from systems.native.staged import Staged
 from systems.operations import OPERATIONS
+from systems.programs import program_of
 
 DIFFERENCE = 2e-3  # relative step of five-point differences, which then keep about 9 digits
 MAX_ELEMENTARY = 16  # entries; XLA hands operations on larger arrays to libraries
+MAX_STATES, MAX_NODES = 32, 4000  # of a graph; a larger function is quicker as JAX's arrays
 BATCH = 256  # points in one compiled call; one fixed size means one compilation
 
 # Primitives that XLA turns into plain loops. Any other may be a call to a library.
@@ -44,7 +48,11 @@ def _programs(program: core.Jaxpr) -> Iterator[core.Jaxpr]:
 
 
 class FunctionField(Field):
-    """Wraps `f(u, p)`, and checks once that JAX can trace it."""
+    """Wraps `f(u, p)`, and checks once that JAX can trace it.
+
+    A small, smooth function of elementary operations is used through its graph, as typed equations
+    are. At a corner the graph's derivative need not be JAX's.
+    """
 
     def __init__(
         self, function: Callable[..., Any], states: Sequence[str], parameters: Mapping[str, float]
@@ -68,6 +76,15 @@ class FunctionField(Field):
         self._differentiate = jax.jacfwd if "while" in used else jax.jacrev
         seen = function_switches.survey(programs[0])
         self.has_switches, self.hides_switches = True in seen, False in seen
+
+    @property
+    def native(self) -> GraphField | None:
+        if "graph field" not in self.compiled:
+            n, is_smooth = len(self._states), not (self.has_switches or self.hides_switches)
+            program = is_smooth and n <= MAX_STATES and program_of(self, n, len(self._names))
+            is_small = program and len(program.graph.nodes) <= MAX_NODES
+            self.compiled["graph field"] = GraphField(*program) if program and is_small else None
+        return self.compiled["graph field"]
 
     @numerics
     def _trace(self, parameters: Mapping[str, float]) -> list[core.Jaxpr]:
@@ -100,6 +117,8 @@ class FunctionField(Field):
         return programs
 
     def traced_value(self, u: Value, p: Value) -> Value:
+        if isinstance(u, Staged) and (graph := self.native):
+            return graph.traced_value(u, p)
         out = self._function(u, _Parameters(zip(self._names, jnp.unstack(p), strict=True)))
         if out is None or isinstance(out, Mapping):
             what = "None" if out is None else "a mapping"
@@ -115,6 +134,9 @@ class FunctionField(Field):
         return out.reshape(u.shape).astype(u.dtype)
 
     def traced_linear(self, u: Value, p: Value, free: Value) -> tuple[Value, Value]:
+        if isinstance(u, Staged) and (graph := self.native):
+            return graph.traced_linear(u, p, free)
+
         def twice(u: Value, p: Value) -> tuple[Value, Value]:
             rates = self.traced_value(u, p)
             return rates, rates
@@ -152,9 +174,13 @@ class FunctionField(Field):
         return np.array(first), np.array(second)
 
     def linear(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
+        if graph := self.native:
+            return graph.linear(u, p, free)
         return self._call("linear", self.traced_linear, u, p, free)
 
     def linear_many(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
+        if graph := self.native:
+            return graph.linear_many(u, p, free)
         return self._batched("many", self.traced_linear, u, p, free)
 
     def switches(self, u: Array, p: Array) -> Array:
@@ -162,6 +188,8 @@ class FunctionField(Field):
         return self._batched("switches", self._traced_switches, u.T, every, np.zeros(0))[0].T
 
     def derivatives_many(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+        if graph := self.native:
+            return graph.derivatives_many(u, p, free, v)
         return self._batched("derivatives many", self._traced_derivatives, u, p, free, v)
 
     def _batched(
@@ -175,6 +203,8 @@ class FunctionField(Field):
         return first, second
 
     def derivatives(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+        if graph := self.native:
+            return graph.derivatives(u, p, free, v)
         first, second = self._call("derivatives", self._traced_derivatives, u, p, free, v)
         finite = np.isfinite(first.sum() + second.sum())
         return (first, second) if finite else self._differenced_derivatives(u, p, free, v)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from systems.field import Field
 from systems.graph import Graph
-from systems.typed_field import TypedField
+from systems.graph_field import GraphField
 
 
 class Program(NamedTuple):
@@ -18,7 +18,7 @@ class Program(NamedTuple):
 
 def program_of(field: Field, n: int, m: int) -> Program | None:
     """The graph of a field with n states and m parameters, or None if it has none."""
-    if isinstance(field, TypedField):
+    if isinstance(field, GraphField):
         return Program(field.graph, field.state_nodes, field.parameter_nodes, field.rate_nodes)
     if "program" not in field.compiled:
         from systems.unrolling import unrolled_graph

@@ -40,7 +40,7 @@ class SteadySystem(DefiningSystem):
 
     @property
     def is_native(self) -> bool:  # type: ignore[override]
-        return self.model.field.is_typed
+        return self.model.field.native is not None
 
     @property
     def attempts(self) -> int:  # type: ignore[override]

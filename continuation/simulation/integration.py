@@ -63,7 +63,7 @@ def _loop(field: Field, n: int, m: int) -> tuple[Loop, Recurrence]:
         moments = Packing(Moment(np.zeros((5, n)), 0.0, 0.0, 0.0))
         inputs = Packing(Inputs(np.zeros(n), 0.0, 0.0, 0.0, 0.0))
         steps = Recurrence(partial(attempt, field), moments, inputs, m)
-        if field.is_typed and n <= MAX_INVERTED:
+        if field.native and n <= MAX_INVERTED:
             field.compiled["orbit"] = NativeLoop(steps), steps
         else:
             from continuation.engine.jax_loop import JaxLoop

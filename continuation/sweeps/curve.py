@@ -1,7 +1,6 @@
 """The system of equilibria as the lanes of a sweep follow it."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from diagnostics.elimination import MAX_UNROLLED, Method
 from systems.arrays import Value, namespace
 from systems.conservation import Laws
 from systems.tape import Tape
-from systems.typed_field import TypedField
 
 # Rough counts of the arithmetic in one step: for its control, for the cube of the unknowns, and for
 # each operation of the field, which may be a call of the C library.
@@ -63,7 +61,7 @@ class LaneSystem(EquilibriumSystem):
     def attempts_in_a_call(self) -> int:
         """The steps that take about a tenth of a second. Ctrl-C must wait for a call to end."""
         field = self.model.field
-        count = field.operations if isinstance(field, TypedField) else len(self.tape or ())
+        count = field.native.operations if field.native else len(self.tape or ())
         cost = CONTROL + PER_CUBE * self.size**3 + PER_OPERATION * count
         return max(1, CALL // cost)
 
@@ -81,7 +79,7 @@ class StagedStackSystem(LaneSystem):
         return residual[..., None], jacobian.matrix[..., None]
 
     def derivatives(self, point: Value, direction: Value, values: Value = None) -> Value:
-        field: Any = self.model.field
+        field = self.model.field.native
         u, p, v = (part[:, 0] for part in (point[:-1], self._at(point, values), direction))
         parts = field.traced_derivatives(u, p, self.free, v)
         return [self.laws.independent(part[..., None]) for part in parts]

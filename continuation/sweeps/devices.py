@@ -64,7 +64,7 @@ def lane_count(devices: Devices, size: int, cells: int) -> int:
 
 def _new_lanes(curve: EquilibriumSystem, devices: Devices, recording: bool, count: int) -> Lanes:
     field, n = curve.model.field, len(curve.model.states)
-    if not devices and field.is_typed:
+    if not devices and field.native:
         return (NativeLanes if n <= MAX_NATIVE else Lanes)(LaneSystem(curve), recording)
     if not devices and n <= MAX_NATIVE:
         tape = linear_tape(field, n, len(curve.values))

@@ -14,7 +14,6 @@ from diagnostics.linear import MAX_ELIMINATED
 from systems import trees
 from systems.arrays import Array, Value, namespace
 from systems.native.columns import Columnwise
-from systems.typed_field import TypedField
 
 MAX_OPERATIONS = 600  # in the field; a normal form holds its higher derivatives many times
 COMPILING = threading.Lock()  # so that threads do not each compile the same code
@@ -22,7 +21,7 @@ COMPILING = threading.Lock()  # so that threads do not each compile the same cod
 
 def _is_small(curve: EquilibriumSystem) -> bool:
     field = curve.model.field
-    is_short = isinstance(field, TypedField) and field.operations <= MAX_OPERATIONS
+    is_short = field.native and field.native.operations <= MAX_OPERATIONS
     return is_short and curve.size <= MAX_ELIMINATED
 
 

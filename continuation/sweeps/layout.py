@@ -38,7 +38,7 @@ TAKEN = {
 }
 
 
-class Variable(NamedTuple):
+class FileVariable(NamedTuple):
     name: str
     dimensions: tuple[str, ...]
     values: Array
@@ -85,22 +85,26 @@ def plan_in(root: Group, model: System) -> Plan:
     return Plan(model, name, (lo, hi), grid, settings, attributes["keep"])
 
 
-def variables(plan: Plan, found: Findings, labels: Labels) -> Iterator[Variable]:
+def variables(plan: Plan, found: Findings, labels: Labels) -> Iterator[FileVariable]:
     """All arrays but the header's and the points. They are made one by one, to save memory."""
     grid, cells, special = plan.grid, found.cells, found.special
     over = dimensions(grid)
 
-    def by_cell(name: str, values: Array, *more: str) -> Variable:
+    def by_cell(name: str, values: Array, *more: str) -> FileVariable:
         values = np.moveaxis(values, -1, 0).copy()
-        return Variable(name, (*over, *more), values.reshape(grid.shape + values.shape[1:]))
+        return FileVariable(name, (*over, *more), values.reshape(grid.shape + values.shape[1:]))
 
-    def by_label(name: str, values: Array, blank: float, *more: str) -> Variable:
+    def by_label(name: str, values: Array, blank: float, *more: str) -> FileVariable:
         dense = np.full((grid.size, len(labels.names), *values.shape[:-1]), blank, values.dtype)
         dense[special.cell, labels.place] = values.T
-        return Variable(name, (*over, "label", *more), dense.reshape(grid.shape + dense.shape[1:]))
+        return FileVariable(
+            name, (*over, "label", *more), dense.reshape(grid.shape + dense.shape[1:])
+        )
 
-    yield Variable("label", ("label",), np.array(labels.names, str))
-    yield Variable("special_kind", ("label",), np.array([name[:2] for name in labels.names], str))
+    yield FileVariable("label", ("label",), np.array(labels.names, str))
+    yield FileVariable(
+        "special_kind", ("label",), np.array([name[:2] for name in labels.names], str)
+    )
     yield by_label("special_parameter", special.point[-1], np.nan)
     yield by_label("special_state", special.point[:-1], np.nan, "component")
     yield by_label("special_type", special.type, 0)
@@ -114,18 +118,18 @@ def variables(plan: Plan, found: Findings, labels: Labels) -> Iterator[Variable]
     yield by_cell("start_parameter", cells.start[-1])
     yield by_cell("start_state", cells.start[:-1], "component")
     yield by_cell("delicate", cells.serial)
-    yield Variable("note_cell", ("note",), found.notes.cell.copy())
-    yield Variable("note_text", ("note",), found.notes.text.astype(str))
+    yield FileVariable("note_cell", ("note",), found.notes.cell.copy())
+    yield FileVariable("note_text", ("note",), found.notes.text.astype(str))
     if plan.keep == "all":
         yield by_cell("point_count", cells.length)
 
 
-def point_variables(point: Array, stable: Array) -> list[Variable]:
+def point_variables(point: Array, stable: Array) -> list[FileVariable]:
     """The arrays for some points (n + 1, k)."""
     return [
-        Variable("state", ("point", "component"), point[:-1].T),
-        Variable("parameter", ("point",), point[-1]),
-        Variable("stable", ("point",), stable),
+        FileVariable("state", ("point", "component"), point[:-1].T),
+        FileVariable("parameter", ("point",), point[-1]),
+        FileVariable("stable", ("point",), stable),
     ]
 
 

@@ -9,7 +9,17 @@ from functools import partial, reduce
 from typing import Any, NamedTuple
 
 from systems.native import terms
-from systems.native.terms import FLOAT, INDEX, POINTER, TRUTH, WIDTH, Scalar, Scope, Term, apply
+from systems.native.terms import (
+    FLOAT,
+    INDEX,
+    POINTER,
+    TRUTH,
+    WIDTH,
+    Scalar,
+    Scope,
+    StagedTerm,
+    apply,
+)
 
 MAX_STACK = 4096  # floats in one array; a larger one goes on the heap, since threads have no room
 _FIRST = {"add": 0.0, "minimum": math.inf, "maximum": -math.inf, "or": False, "and": True}
@@ -32,9 +42,9 @@ class Listing:
 
     def __init__(self, kinds: Sequence[str]) -> None:
         self.root = self.scope = Scope(0)
-        self.arguments = [Term("argument", kind, self.root) for kind in kinds]
+        self.arguments = [StagedTerm("argument", kind, self.root) for kind in kinds]
         self.called: list[Any] = []
-        self._entry, self._heap, self._labels = list[str](), list[Term](), itertools.count()
+        self._entry, self._heap, self._labels = list[str](), list[StagedTerm](), itertools.count()
 
     def text(self, name: str) -> str:
         listed = ", ".join(f"{argument.kind} {argument.name}" for argument in self.arguments)
@@ -57,9 +67,9 @@ class Listing:
         """Write all that some values need."""
         order = _pending(roots)
         stages: dict[str, int] = {}
-        loops: dict[tuple[Any, ...], list[Term]] = {}
+        loops: dict[tuple[Any, ...], list[StagedTerm]] = {}
         for term in order if any(term.operation == "reduce" for term in order) else ():
-            earlier = (stages.get(a.name, 0) for a in term.arguments if type(a) is Term)
+            earlier = (stages.get(a.name, 0) for a in term.arguments if type(a) is StagedTerm)
             stages[term.name] = stage = max(earlier, default=0) + (term.operation == "reduce")
             if term.operation == "reduce":
                 length = terms.spelled(term.arguments[0].length)
@@ -73,48 +83,50 @@ class Listing:
                 term.scope.lines.append(f"{term.name} = {term.text.format(*names)}")
                 term.text = None
 
-    def do(self, text: str, *arguments: Scalar, kind: str = "", wide: bool = False) -> Term:
+    def do(self, text: str, *arguments: Scalar, kind: str = "", wide: bool = False) -> StagedTerm:
         """An instruction that takes place now. With a `kind` it has a result."""
         self.write(arguments)
-        result = Term("result", kind, self.scope, wide)
+        result = StagedTerm("result", kind, self.scope, wide)
         line = text.format(*(terms.spelled(argument, wide) for argument in arguments))
         self.scope.lines.append(f"{result.name} = {line}" if kind else line)
         return result
 
-    def load(self, pointer: Term, wide: bool = False, kind: str = FLOAT) -> Term:
+    def load(self, pointer: StagedTerm, wide: bool = False, kind: str = FLOAT) -> StagedTerm:
         text = f"load {terms.type_of(kind, wide)}, ptr {{0}}, align 8"
         return self.do(text, pointer, kind=kind, wide=wide)
 
-    def store(self, pointer: Term, value: Scalar, wide: bool = False, kind: str = FLOAT) -> None:
+    def store(
+        self, pointer: StagedTerm, value: Scalar, wide: bool = False, kind: str = FLOAT
+    ) -> None:
         text = f"store {terms.type_of(kind, wide)} {{0}}, ptr {{1}}, align 8"
         self.do(text, terms.converted(value, kind, wide), pointer, wide=wide)
 
-    def copy(self, target: Term, source: Term, count: Scalar) -> None:
+    def copy(self, target: StagedTerm, source: StagedTerm, count: Scalar) -> None:
         text = "call void @llvm.memmove.p0.p0.i64(ptr {0}, ptr {1}, i64 {2}, i1 0)"
         self.do(text, target, source, terms.converted(apply("mul", count, 8), INDEX))
 
-    def call(self, address: int, result: str, *arguments: Scalar) -> Term:
+    def call(self, address: int, result: str, *arguments: Scalar) -> StagedTerm:
         """Call the function at an address."""
-        kinds = (a.kind if type(a) is Term else INDEX for a in arguments)
+        kinds = (a.kind if type(a) is StagedTerm else INDEX for a in arguments)
         listed = ", ".join(f"{kind} {{{k}}}" for k, kind in enumerate(kinds))
         text = f"call {result or 'void'} inttoptr (i64 {address} to ptr)({listed})"
         return self.do(text, *arguments, kind=result)
 
-    def fail_if(self, truth: Term) -> None:
+    def fail_if(self, truth: StagedTerm) -> None:
         label = self._label()
         self.do(f"br i1 {{0}}, label %failed, label %{label}\n{label}:", truth)
 
-    def cell(self, of: str) -> Term:
+    def cell(self, of: str) -> StagedTerm:
         """Room on the stack for a value of a type."""
-        pointer = Term("cell", POINTER, self.root)
+        pointer = StagedTerm("cell", POINTER, self.root)
         self._entry.append(f"{pointer.name} = alloca {of}, align {8 * WIDTH}")
         return pointer
 
-    def room(self, count: Scalar) -> Term:
+    def room(self, count: Scalar) -> StagedTerm:
         """For so many floats, until the routine returns. The count is known outside all loops."""
-        if type(count) is not Term and count <= MAX_STACK:
+        if type(count) is not StagedTerm and count <= MAX_STACK:
             return self.cell(f"[{count} x double]")
-        assert type(count) is not Term or count.scope.depth == 0
+        assert type(count) is not StagedTerm or count.scope.depth == 0
         self._heap.append(cell := self.cell(POINTER))
         self._entry.append(f"store ptr null, ptr {cell.name}")
         with self._within(self.root):
@@ -155,12 +167,12 @@ class Listing:
         self.scope.lines += [f"br label %{head}\n{head}:", *inner.lines]
         inner.depth, inner.lines = self.scope.depth, self.scope.lines
 
-    def count(self, first: Scalar, stop: Scalar, step: int = 1) -> Iterator[Term]:
+    def count(self, first: Scalar, stop: Scalar, step: int = 1) -> Iterator[StagedTerm]:
         """As `range`. The body of a `for` over this is that of the loop."""
         self.write(ends := [terms.converted(end, INDEX) for end in (first, stop)])
         first, stop = map(terms.spelled, ends)
         with self._within(Scope(self.scope.depth + 1)) as inner:
-            yield (index := Term("counter", INDEX, inner))
+            yield (index := StagedTerm("counter", INDEX, inner))
         name, test = self._label(), f"icmp {'slt' if step > 0 else 'sgt'} i64"
         self.scope.lines += [
             f"%{name}.any = {test} {first}, {stop}",
@@ -180,16 +192,16 @@ class Listing:
         for due in self.count(0, stop, WIDTH):
             yield Block(apply("minimum", due, apply("sub", length, WIDTH)), due)
 
-    def entries(self, pointer: Term | None, length: Scalar) -> Term:
+    def entries(self, pointer: StagedTerm | None, length: Scalar) -> StagedTerm:
         """A long vector in memory, or with no pointer its indices."""
-        term = Term("entry", FLOAT, self.scope)
+        term = StagedTerm("entry", FLOAT, self.scope)
         term.arguments, term.length = (pointer,), length
         return term
 
-    def reduction(self, operation: str, vector: Term) -> Term:
+    def reduction(self, operation: str, vector: StagedTerm) -> StagedTerm:
         """All reductions that can share one pass over their vectors are given one."""
         kind = terms.kind_of(_FIRST[operation])
-        term = Term("reduce", kind, self.scope)
+        term = StagedTerm("reduce", kind, self.scope)
         term.arguments, term.text = (terms.converted(vector, kind),), operation
         return term
 
@@ -214,7 +226,7 @@ class Listing:
 
         return list(map(wide, vectors))
 
-    def _reduce(self, reductions: list[Term]) -> None:
+    def _reduce(self, reductions: list[StagedTerm]) -> None:
         vectors, operations = zip(*((t.arguments[0], t.text) for t in reductions), strict=True)
         with self._within(reductions[0].scope):
             cells = [self.cell(terms.type_of(term.kind, True)) for term in reductions]
@@ -236,17 +248,19 @@ class Listing:
                 term.text = None
 
 
-def _places(first: Term) -> Term:
+def _places(first: StagedTerm) -> StagedTerm:
     """The indices of a block, as floats."""
     steps = ", ".join(f"double {k}.0" for k in range(WIDTH))
     text = f"fadd {terms.type_of(FLOAT, True)} {{0}}, <{steps}>"
     return terms.make("places", text, FLOAT, True, terms.converted(first, FLOAT, True))
 
 
-def _pending(roots: Iterable[Scalar]) -> list[Term]:
+def _pending(roots: Iterable[Scalar]) -> list[StagedTerm]:
     """The terms that are still to be written for some values, each after its arguments."""
-    order, seen = list[Term](), set[str]()
-    stack = [(root, False) for root in roots if type(root) is Term and root.text is not None][::-1]
+    order, seen = list[StagedTerm](), set[str]()
+    stack = [(root, False) for root in roots if type(root) is StagedTerm and root.text is not None][
+        ::-1
+    ]
     while stack:
         term, is_ready = stack.pop()
         if is_ready:
@@ -255,7 +269,7 @@ def _pending(roots: Iterable[Scalar]) -> list[Term]:
             seen.add(term.name)
             stack.append((term, True))
             for argument in reversed(term.arguments):
-                if type(argument) is Term and argument.text is not None:
+                if type(argument) is StagedTerm and argument.text is not None:
                     stack.append((argument, False))
     return order
 

@@ -11,7 +11,7 @@ import numpy as np
 from systems.native import terms
 from systems.native.listing import Block, now
 from systems.native.staged import Staged, each, items_of
-from systems.native.terms import WIDTH, Scalar, Term, apply
+from systems.native.terms import WIDTH, Scalar, StagedTerm, apply
 
 Index = Any  # an int, or a staged one
 
@@ -31,7 +31,9 @@ class Memory:
     reads `WIDTH` neighbours as one wide entry. Nothing checks that it lies inside.
     """
 
-    def __init__(self, pointer: Term, shape: Sequence[Index] = (0,), is_wide: bool = False) -> None:
+    def __init__(
+        self, pointer: StagedTerm, shape: Sequence[Index] = (0,), is_wide: bool = False
+    ) -> None:
         self.pointer, self.shape, self.is_wide = pointer, tuple(shape), is_wide
         self._sizes = [scalar(size) for size in shape]
 
@@ -51,7 +53,7 @@ class Memory:
         pointer = self._pointer([scalar(index) for index in indices])
         return Memory(pointer, self.shape[len(indices) :], self.is_wide)
 
-    def _pointer(self, indices: Sequence[Scalar]) -> Term:
+    def _pointer(self, indices: Sequence[Scalar]) -> StagedTerm:
         unit = WIDTH if self.is_wide else 1
         strides = (_volume([unit, *self._sizes[axis + 1 :]]) for axis in range(len(indices)))
         return terms.offset(self.pointer, *map(partial(apply, "mul"), indices, strides))
@@ -96,7 +98,7 @@ def empty(shape: Sequence[Index], *, wide: bool = False) -> Memory:
 def assign(pairs: Sequence[tuple[Memory, Any]]) -> None:
     """Put arrays into memory from which none of them reads. Long ones share their loops."""
     now().write(entry for _, value in pairs for entry in items_of(value).flat)
-    loops: dict[str, list[tuple[Term, Scalar]]] = {}
+    loops: dict[str, list[tuple[StagedTerm, Scalar]]] = {}
     lengths: dict[str, Scalar] = {}
     for memory, value in pairs:
         if (length := value.length if type(value) is Staged else None) is None:

@@ -77,7 +77,7 @@ def _sign(entry: Scalar) -> Scalar:
 
 
 def _power(base: Scalar, exponent: Scalar) -> Scalar:
-    is_square = type(exponent) is not terms.Term and exponent == 2
+    is_square = type(exponent) is not terms.StagedTerm and exponent == 2
     return _product(base, base) if is_square else apply("pow", base, exponent)
 
 

@@ -71,10 +71,10 @@ class Scope:
 
     def __init__(self, depth: int) -> None:
         self.depth, self.lines = depth, list[str]()
-        self.known: dict[tuple[Any, ...], Term] = {}
+        self.known: dict[tuple[Any, ...], StagedTerm] = {}
 
 
-class Term:
+class StagedTerm:
     """A value of a `kind`, which may have several lanes.
 
     Attributes
@@ -104,20 +104,20 @@ def type_of(kind: str, is_wide: bool) -> str:
 
 
 def kind_of(value: Scalar) -> str:
-    return value.kind if type(value) is Term else TRUTH if type(value) is bool else FLOAT
+    return value.kind if type(value) is StagedTerm else TRUTH if type(value) is bool else FLOAT
 
 
 def is_wide(value: Scalar) -> bool:
-    return type(value) is Term and value.is_wide
+    return type(value) is StagedTerm and value.is_wide
 
 
 def is_long(value: Scalar) -> bool:
-    return type(value) is Term and value.length is not None
+    return type(value) is StagedTerm and value.length is not None
 
 
 def spelled(value: Scalar, wide: bool = False) -> str:
     """A term's name, or a constant with all of its bits."""
-    if type(value) is Term:
+    if type(value) is StagedTerm:
         return value.name
     if type(value) is float:
         kind, text = FLOAT, "0x" + struct.pack(">d", value).hex()
@@ -126,19 +126,19 @@ def spelled(value: Scalar, wide: bool = False) -> str:
     return f"splat ({kind} {text})" if wide else text
 
 
-def make(operation: str, text: str, kind: str, wide: bool, *arguments: Scalar) -> Term:
+def make(operation: str, text: str, kind: str, wide: bool, *arguments: Scalar) -> StagedTerm:
     """The one term for an instruction, in the innermost scope of its arguments."""
     scope: Any = None
     key, length = [text], None
     for argument in arguments:
-        if type(argument) is Term:
+        if type(argument) is StagedTerm:
             if scope is None or argument.scope.depth > scope.depth:
                 scope = argument.scope
             length = argument.length if length is None else length
             argument = argument.name
         key.append(argument)
     if (term := scope.known.get(place := tuple(key))) is None:
-        term = scope.known[place] = Term(operation, kind, scope, wide)
+        term = scope.known[place] = StagedTerm(operation, kind, scope, wide)
         term.arguments, term.text, term.length = arguments, text, length
     return term
 
@@ -147,7 +147,7 @@ def converted(value: Scalar, kind: str, wide: bool = False) -> Scalar:
     """As a value of a kind, and in every lane if `wide`. A word becomes a number, to compare."""
     if type(value) is str:
         return float(zlib.crc32(value.encode()))
-    if type(value) is not Term:
+    if type(value) is not StagedTerm:
         return float(value) if kind == FLOAT else bool(value) if kind == TRUTH else int(value)
     if value.kind != kind:
         if kind == TRUTH:
@@ -171,8 +171,8 @@ def lane(value: Scalar, index: int) -> Scalar:
     return make("lane", f"extractelement {value.type} {{0}}, i64 {index}", value.kind, False, value)
 
 
-def _of_lanes(values: list[Term]) -> Term:
-    whole, both = list[Term](), type_of(FLOAT, True)
+def _of_lanes(values: list[StagedTerm]) -> StagedTerm:
+    whole, both = list[StagedTerm](), type_of(FLOAT, True)
     for index, value in enumerate(values):
         text = f"insertelement {both} {'{1}' if whole else 'poison'}, double {{0}}, i64 {index}"
         whole = [make("lane", text, FLOAT, True, value, *whole)]
@@ -180,8 +180,8 @@ def _of_lanes(values: list[Term]) -> Term:
 
 
 def _common_kind(values: tuple[Scalar, ...]) -> str:
-    whole = all(type(v) is int or (type(v) is Term and v.kind == INDEX) for v in values)
-    return INDEX if whole and Term in map(type, values) else FLOAT
+    whole = all(type(v) is int or (type(v) is StagedTerm and v.kind == INDEX) for v in values)
+    return INDEX if whole and StagedTerm in map(type, values) else FLOAT
 
 
 def negation(truth: Scalar) -> Scalar:
@@ -189,9 +189,9 @@ def negation(truth: Scalar) -> Scalar:
 
 
 def select(truth: Scalar, yes: Scalar, no: Scalar) -> Scalar:
-    if type(truth) is not Term or yes is no:
-        return yes if type(truth) is Term or truth else no
-    if type(yes) is type(no) is not Term and yes == no:
+    if type(truth) is not StagedTerm or yes is no:
+        return yes if type(truth) is StagedTerm or truth else no
+    if type(yes) is type(no) is not StagedTerm and yes == no:
         return yes
     kind = TRUTH if kind_of(yes) == kind_of(no) == TRUTH else _common_kind((yes, no))
     wide = truth.is_wide or is_wide(yes) or is_wide(no)
@@ -200,7 +200,7 @@ def select(truth: Scalar, yes: Scalar, no: Scalar) -> Scalar:
     return make("select", f"select {test} {{0}}, {both} {{1}}, {both} {{2}}", kind, wide, *sides)
 
 
-def _shortcut(operation: str, constant: Scalar, other: Term, is_last: bool) -> Scalar:
+def _shortcut(operation: str, constant: Scalar, other: StagedTerm, is_last: bool) -> Scalar:
     """The result if a constant decides it, or None. Zero times anything is zero."""
     if constant == _DECISIVE.get(operation):
         return constant
@@ -214,7 +214,7 @@ def _shortcut(operation: str, constant: Scalar, other: Term, is_last: bool) -> S
 def apply(operation: str, *arguments: Scalar) -> Scalar:
     """The result of an operation. It is worked out at once if the arguments are constants."""
     first, last = arguments[0], arguments[-1]
-    if type(first) is not Term and type(last) is not Term:
+    if type(first) is not StagedTerm and type(last) is not StagedTerm:
         result = (_FOLDS.get(operation) or getattr(np, operation))(*arguments)
         return result.item() if isinstance(result, np.generic) else result
     if operation in _ON_TRUTHS:
@@ -232,7 +232,7 @@ def apply(operation: str, *arguments: Scalar) -> Scalar:
     arguments = tuple([converted(argument, kind, wide) for argument in arguments])
     first, last = arguments[0], arguments[-1]
     if type(first) is not type(last):
-        pair = (last, first, True) if type(first) is Term else (first, last, False)
+        pair = (last, first, True) if type(first) is StagedTerm else (first, last, False)
         if (short := _shortcut(operation, *pair)) is not None:
             return short
     result = TRUTH if operation in ("lt", "le", "eq") else kind
@@ -246,7 +246,7 @@ def apply(operation: str, *arguments: Scalar) -> Scalar:
 
 def fused(first: Scalar, second: Scalar, third: Scalar) -> Scalar:
     """first * second + third, with one rounding where the processor can do that."""
-    if Term not in (type(first), type(second)):
+    if StagedTerm not in (type(first), type(second)):
         return apply("add", apply("mul", first, second), third)
     wide = any(map(is_wide, arguments := (first, second, third)))
     both, suffix = type_of(FLOAT, wide), f"v{WIDTH}f64" if wide else "f64"
@@ -254,7 +254,7 @@ def fused(first: Scalar, second: Scalar, third: Scalar) -> Scalar:
     return make("fused", text, FLOAT, wide, *(converted(a, FLOAT, wide) for a in arguments))
 
 
-def _wide_exp(x: Term) -> Scalar:
+def _wide_exp(x: StagedTerm) -> Scalar:
     """Within two roundings, and several times as fast as a call of the library for each lane.
 
     It is 2^n exp(r) with a small r (Cody and Waite, Software Manual for the Elementary Functions).
@@ -278,10 +278,10 @@ def _wide_exp(x: Term) -> Scalar:
     return total
 
 
-def offset(pointer: Term, *distances: Scalar) -> Term:
+def offset(pointer: StagedTerm, *distances: Scalar) -> StagedTerm:
     """A pointer, moved by numbers of floats. What changes least often is added first."""
-    varying = [converted(d, INDEX) for d in distances if type(d) is Term]
-    fixed = sum(int(d) for d in distances if type(d) is not Term)
+    varying = [converted(d, INDEX) for d in distances if type(d) is StagedTerm]
+    fixed = sum(int(d) for d in distances if type(d) is not StagedTerm)
     for distance in [*sorted(varying, key=lambda d: d.scope.depth), *[fixed] * bool(fixed)]:
         text = "getelementptr double, ptr {0}, i64 {1}"
         pointer = make("offset", text, POINTER, False, pointer, distance)

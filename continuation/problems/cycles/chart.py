@@ -133,7 +133,7 @@ class Chart:
         N is `WIDTH` or more. The `values` may be (sets, q). Staged code gives the `data`.
         """
         (sets, k, count), field, q = w.shape, self.model.field, len(self.free)
-        if not field.is_typed:
+        if not field.native:
             flat = w.swapaxes(0, 1).reshape(k, -1)
             values = np.repeat(np.broadcast_to(values, (sets, q)).T, count, axis=1)
             found = self._table(flat, values, self.numbers)

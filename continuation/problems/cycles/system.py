@@ -45,7 +45,7 @@ class Collocation(DefiningSystem):
     @property
     def compiled(self) -> dict[Hashable, Any] | None:
         field = self.chart.model.field
-        return field.compiled if field.is_typed else None
+        return field.compiled if field.native else None
 
     @staticmethod
     def free_exponents(orbit: Orbit) -> Array:
