@@ -21,6 +21,10 @@ from systems.conservation import Laws
 from systems.system import System
 
 MAX_NATIVE = 20  # states; with more the code grows as their square, and LAPACK takes most of a step
+# Rough counts of the arithmetic in one step: for its control, for the cube of the unknowns, and for
+# each operation of the field, which may be a call of the C library.
+CONTROL, PER_CUBE, PER_OPERATION = 2000, 100, 30
+CALL = 500_000_000  # the same for one call of a loop, which then takes about a tenth of a second
 FINEST = 1e-100  # of its first scale; a state that fades further is no longer magnified
 FAR = 1e8  # times its first scale; a state must pass this to count as infinite
 ROUNDING = 1e-20  # of its scale; the noise on a state that rests on a bound is far below this
@@ -44,7 +48,13 @@ class SteadySystem(DefiningSystem):
 
     @property
     def attempts(self) -> int:  # type: ignore[override]
-        return 400 if self.elementary else 64
+        cost = CONTROL + PER_CUBE * self.size**3 + PER_OPERATION * self.operations()
+        return max(1, CALL // cost)
+
+    def operations(self) -> int:
+        """In the field and its Jacobian, as far as that is known."""
+        graph = self.model.field.native
+        return graph.operations if graph else 0
 
     @property
     def compiled(self) -> dict[Hashable, Any] | None:

@@ -12,11 +12,6 @@ from systems.arrays import Value, namespace
 from systems.conservation import Laws
 from systems.tape import Tape
 
-# Rough counts of the arithmetic in one step: for its control, for the cube of the unknowns, and for
-# each operation of the field, which may be a call of the C library.
-CONTROL, PER_CUBE, PER_OPERATION = 2000, 100, 30
-CALL = 500_000_000  # the same for one call of a loop
-
 
 class LaneSystem(EquilibriumSystem):
     """Its data are the parameters' values and the conserved totals. All else is compiled in.
@@ -41,6 +36,9 @@ class LaneSystem(EquilibriumSystem):
         parts = [*model.bounds(), laws.weights, laws.kept, laws.sources]
         return curve.parameter, tuple(model.periodic.items()), *(part.tobytes() for part in parts)
 
+    def operations(self) -> int:
+        return len(self.tape) if self.tape else super().operations()
+
     def _unpack(self, data: Value) -> tuple[Value, Value, Laws]:
         values, totals = data[: len(self.free)], data[len(self.free) :]
         return values * (1 - self.free), self.free, self.laws._replace(totals=totals)
@@ -57,13 +55,6 @@ class LaneSystem(EquilibriumSystem):
             linear = rates, entries.reshape(len(u), -1)
         residual, matrix = laws.constrain(linear, u, p, free[None])
         return residual, DenseJacobian(matrix, self.method)
-
-    def attempts_in_a_call(self) -> int:
-        """The steps that take about a tenth of a second. Ctrl-C must wait for a call to end."""
-        field = self.model.field
-        count = field.native.operations if field.native else len(self.tape or ())
-        cost = CONTROL + PER_CUBE * self.size**3 + PER_OPERATION * count
-        return max(1, CALL // cost)
 
 
 class StagedStackSystem(LaneSystem):

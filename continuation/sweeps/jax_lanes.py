@@ -57,7 +57,7 @@ class JaxLanes(Lanes):
         self, curve: EquilibriumSystem, recording: bool, devices: Sequence[Any], count: int
     ) -> None:
         super().__init__(BatchedSystem(curve, lapack=not devices), recording)
-        attempts = self.curve.attempts_in_a_call()
+        attempts = self.curve.attempts
         self._is_exclusive = self.curve.method is Method.LAPACK
         self.count, self.turns = count, min(Lanes.turns if recording else MAX_TURNS, attempts)
         self._most = count * max(1, attempts // (count * Lanes.turns))

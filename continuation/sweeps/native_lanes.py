@@ -24,7 +24,7 @@ class NativeLanes(Lanes):
     def __init__(self, curve: LaneSystem, recording: bool) -> None:
         super().__init__(curve, recording)
         self.slots = WIDTH if curve.elementary else 1
-        self.attempts = curve.attempts_in_a_call()
+        self.attempts = curve.attempts
         self.turns = min(MAX_TURNS, self.attempts)
         self._routine = Routine(self._write)
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from continuation.problems.cycles.orbit import Orbit
 from systems.arrays import Array
@@ -61,13 +60,13 @@ def _extremes(orbits: list[Orbit]) -> tuple[Array, Array, Array]:
         which, x = best[..., None] // len(GRID), GRID[best % len(GRID)]
         # The grid point at an edge stands for both intervals. So climb in all three.
         x = np.where(np.arange(3) == which, x[..., None], np.where(np.arange(3) < which, 1.0, -1.0))
-        slopes, curvatures = (
-            np.moveaxis(polynomial.polyder(powers, k, axis=-1), -1, 0) for k in (1, 2)
+        slopes = (
+            powers.transpose(3, 0, 1, 2)[:0:-1] * np.arange(count - 1, 0, -1)[:, None, None, None]
         )
         for _ in range(CLIMBS):
-            slope, curvature = (
-                polynomial.polyval(x, p, tensor=False) for p in (slopes, curvatures)
-            )
+            slope, curvature = slopes[0], 0.0
+            for coefficient in slopes[1:]:  # Horner's rule, with the derivative
+                slope, curvature = slope * x + coefficient, curvature * x + slope
             x = np.clip(x - np.where(curvature < 0, slope / curvature, 0), -1, 1)
         rises = np.vander(x.ravel(), count, increasing=True).reshape(powers.shape)
         pick = cycles[..., 0], np.arange(n), (powers * rises).sum(axis=-1).argmax(axis=2)

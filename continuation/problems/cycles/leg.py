@@ -205,7 +205,7 @@ class MeshLeg(Leg):
     def _flags(self, fresh: list[Orbit], nodes: Array, steps: Array) -> dict[str, Array]:
         """For each reason to end, at which of some new cycles it holds."""
         chart, (lower, upper) = fresh[0].chart, fresh[0].chart.model.bounds()
-        tops, bottoms = nodes.max(axis=(1, 3)), nodes.min(axis=(1, 3))
+        tops, bottoms = nodes.max(axis=1).max(axis=2), nodes.min(axis=1).min(axis=2)
         self._widest = np.maximum(self._widest, (tops - bottoms).max(axis=0))
         self._highest = np.maximum(self._highest, tops.max(axis=0))
         huge = np.where(
@@ -281,6 +281,6 @@ class MeshLeg(Leg):
 
 def orbit_parts(orbits: list[Orbit], task: Task) -> list[Array]:
     """The cycles' coordinates, their scaled tangents, their scales, and the cycles as records."""
-    points = np.array([orbit.coordinates for orbit in orbits])
-    scales = np.column_stack([PERIOD_SCALE * points[:, 0], list(map(task.width, orbits))])
+    points = np.array([(orbit.period, *orbit.values.tolist()) for orbit in orbits])
+    scales = np.column_stack([PERIOD_SCALE * points[:, 0], task.widths(points[:, 1:])])
     return [points, np.array([orbit.tangent for orbit in orbits]), scales, np.array(orbits, object)]

@@ -57,7 +57,7 @@ def _measure(orbits: list[Orbit]) -> None:
     total, errors = traces.sum(axis=1), np.array([orbit.error for orbit in orbits])
     error_bounds = 1e-11 + (UNCORRECTED + 1e-2 * errors) * np.abs(traces).sum(axis=1)
 
-    sizes = np.maximum(yardsticks(chart, nodes), np.ptp(nodes, axis=(1, 3)) * (chart.signs == 0))
+    sizes = yardsticks(chart, nodes)
     balance = (sizes[:, None] / sizes[..., None])[:, None]
     squares = np.einsum("imblj,miblj->blj", jacobians, jacobians)
     speeds = np.maximum(np.sqrt(np.abs(squares)).max(axis=1) * durations, np.abs(traces))

@@ -10,7 +10,7 @@ from continuation.problems.cycles.chart import Chart
 from continuation.problems.cycles.corners import crossings, nearest_edges, onto_corners
 from continuation.problems.cycles.sides import Sides, sides_at
 from diagnostics.collocation import Scheme, gauss, sampled
-from systems.arrays import EPS, Array
+from systems.arrays import EPS, Array, rolled
 
 FLAT = 1e-5  # of the largest amplitude, or of its own size: a coordinate that varies less is steady
 EVEN_SHARE = 0.08  # of the intervals; they are spread evenly, in case the estimate misses a stretch
@@ -219,13 +219,13 @@ class Orbit:
         """The estimate for each interval, as far as the field is smooth in it."""
         if not self.chart.model.field.has_switches:
             return interval_errors(self.chart, self.nodes, self.widths)
-        joined = np.abs(np.log(np.roll(self.widths, -1) / self.widths)) < -math.log(SLIVER)
+        joined = np.abs(np.log(rolled(self.widths, -1) / self.widths)) < -math.log(SLIVER)
         joined[self._after_corners - 1] = False
         return interval_errors(self.chart, self.nodes, self.widths, joined)
 
 
 def edges_of(widths: Array) -> Array:
-    return np.concatenate([[0.0], np.cumsum(widths)])
+    return np.concatenate([[0.0], widths.cumsum()])
 
 
 def along_nodes(matrix: Array, nodes: Array) -> Array:
@@ -253,20 +253,20 @@ def interval_errors(
     degree = nodes.shape[-3] - 1
     scheme, sizes = gauss(degree), yardsticks(chart, nodes)[..., None]
     weights = scheme.powers[-1] * 2**degree * math.factorial(degree)
-    highest = np.einsum("l,...lkj->...kj", weights, nodes) / (
-        sizes * widths[..., None, :] ** degree
-    )
-    jumps = np.abs(np.roll(highest, -1, axis=-1) - highest).max(axis=-2)
-    jumps /= widths + np.roll(widths, -1, axis=-1)
-    before, after = np.roll(jumps, 1, axis=-1), jumps
+    flat, powers = nodes.reshape(*nodes.shape[:-2], -1), math.prod([widths] * degree)
+    highest = np.einsum("l,...lj->...j", weights, flat).reshape(*sizes.shape[:-1], -1)
+    highest /= sizes * np.asarray(powers)[..., None, :]
+    jumps = np.abs(rolled(highest, -1) - highest).max(axis=-2)
+    jumps /= widths + rolled(widths, -1)
+    before, after = rolled(jumps, 1), jumps
     if joined is not None:
         after = np.where(joined, jumps, 0)
-        before, earlier, later = (np.roll(after, shift) for shift in (1, 2, -1))
+        before, earlier, later = (rolled(after, shift) for shift in (1, 2, -1))
         after, before = (
             np.where(joined, after, _extrapolated(before, earlier)),
-            np.where(np.roll(joined, 1), before, _extrapolated(after, later)),
+            np.where(rolled(joined, 1), before, _extrapolated(after, later)),
         )
-    return scheme.error * widths ** (degree + 1) * (after + before)
+    return scheme.error * powers * widths * (after + before)
 
 
 def _extrapolated(near: Array, far: Array) -> Array:
@@ -282,7 +282,7 @@ def even_mesh(orbit: Orbit, count: int) -> tuple[Array, float]:
     order, widths = len(orbit.nodes), orbit.widths
     needs = (orbit.errors + EPS) ** (1 / order)
     density = needs / widths
-    neighbours = np.maximum(np.roll(density, 1), np.roll(density, -1))
+    neighbours = np.maximum(rolled(density, 1), rolled(density, -1))
     # Beside a front, a long interval is given more than its own estimate asks for.
     needs = np.maximum(needs, np.minimum(neighbours * widths / MAX_RATIO, needs.mean()))
     needs += EVEN_SHARE * needs.sum() * widths

@@ -53,8 +53,8 @@ class Count(NamedTuple):
 
 
 def count_of(exponents: Array) -> Count:
-    outside = [mode for mode in exponents.tolist() if mode.real > 0]
-    return Count(len(outside), sum(abs(mode.imag) > math.pi / 2 for mode in outside) % 2)
+    outside = [abs(mode.imag) > math.pi / 2 for mode in exponents.tolist() if mode.real > 0]
+    return Count(len(outside), sum(outside) % 2)
 
 
 def neutral_count(orbits: list[Orbit]) -> int:

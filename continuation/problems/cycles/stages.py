@@ -9,7 +9,7 @@ import numpy as np
 from continuation.problems.cycles.equations import Stage
 from continuation.problems.cycles.orbit import Orbit, edges_of
 from continuation.problems.cycles.solving import scale_for, still_stage
-from systems.arrays import Array, Value, norm
+from systems.arrays import Array, Value, norm, rolled
 from systems.native.memory import Index, Memory, loop
 from systems.native.routines import Routine
 
@@ -46,14 +46,17 @@ def lay_out(
     # Move the edges so that the nodes change as little as they can.
     flow, x = orbit.slopes / sizes[:, None], orbit.scheme.nodes[:, None, None]
     weights, sides = np.zeros((2, len(widths)))
-    for part, shift in ((1 - x, 0), (x, 1)):
-        weights += np.roll((part * flow * flow).mean(axis=0).sum(axis=0), shift)
-        sides -= np.roll((part * flow * change / sizes[:, None]).mean(axis=0).sum(axis=0), shift)
+    squares, overlaps = (
+        (flow * other).sum(axis=1) / len(x) for other in (flow, change / sizes[:, None])
+    )
+    for part, shift in ((1 - x[:, 0], 0), (x[:, 0], 1)):
+        weights += rolled((part * squares).sum(axis=0), shift)
+        sides -= rolled((part * overlaps).sum(axis=0), shift)
     springs = (
         STIFFNESS * (1 + (STILL / share) ** 2) * (orbit.amplitudes / sizes).max() ** 2 / widths**2
     )
     tension = springs * np.diff(drift)
-    moves = _solve_ring(weights, springs, sides + tension - np.roll(tension, 1))
+    moves = _solve_ring(weights, springs, sides + tension - rolled(tension, 1))
     moves = np.append(moves, moves[0])
     change = change + orbit.slopes * (moves[:-1] + x * np.diff(moves))
     drift = drift + moves - moves[0]

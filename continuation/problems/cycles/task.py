@@ -69,8 +69,17 @@ class Task(NamedTuple):
 
     def width(self, orbit: Orbit) -> Array:
         """The parameters' scales."""
-        triples = zip(orbit.values.tolist(), self.ranges.values(), self.least, strict=True)
-        return np.array([max(parameter_scale(v, window), least) for v, window, least in triples])
+        return self.widths(orbit.values[None])[0]
+
+    def widths(self, values: Array) -> Array:
+        """The same at many values (cycle, parameter)."""
+        columns = zip(values.T.tolist(), self.ranges.values(), self.least, strict=True)
+        return np.array(
+            [
+                [max(parameter_scale(v, window), least) for v in row]
+                for row, window, least in columns
+            ]
+        ).T
 
     def beside(self, orbits: list[Orbit]) -> "Task":
         """With one more curve that is known."""
