@@ -1,6 +1,7 @@
 """From what orbits did at some values of the parameter to the intervals in which that holds."""
 
 import itertools
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -51,9 +52,17 @@ def attractor_of(fate: Fate, model: System, name: str | None, value: float) -> A
 
 
 def survey_of(
-    stations: list[Station], marks: Array, counts: Array, model: System, name: str
+    stations: list[Station],
+    marks: Array,
+    counts: Array,
+    model: System,
+    name: str,
+    open_ends: Collection[float] = (),
 ) -> Survey:
-    """The branches have `counts` of stable solutions between the `marks`, which span the range."""
+    """The branches have `counts` of stable solutions between the `marks`, which span the range.
+
+    At the marks that are `open_ends`, a family of stable cycles was given up.
+    """
     pairs = itertools.pairwise(stations)
     edges = [marks[0], *(_edge(a, b, marks, counts) for a, b in pairs), marks[-1]]
     bands = []
@@ -71,10 +80,12 @@ def survey_of(
         if bool(a.found) != bool(b.found) and b.place - a.place > FILLED
     ]
     trials = [trial for station in stations for trial in station.trials]
-    # Where nothing is known to be stable, it takes an orbit to say that there is nothing.
+    # Where nothing is known to be stable, or a stable family was given up, it takes an orbit to
+    # say that there is nothing more.
     cuts = np.unique([*marks, *(end for band in bands for end in band[:2])])
     for lo, hi in itertools.pairwise(cuts.tolist()):
         is_empty = not counts[np.searchsorted(marks, lo, "right") - 1]
+        is_empty |= lo in open_ends or hi in open_ends
         is_empty &= not any(band.lo <= lo and hi <= band.hi for band in bands)
         if is_empty and not any(lo <= at.value <= hi and at.trials for at in stations):
             unknown.append((lo, hi))

@@ -99,7 +99,7 @@ class Surveyor:
             max(jobs, key=lambda job: job[0])[1]()
         self._prune()
         model = self.branches.curve.model
-        return survey_of(self.stations, self.marks, self.counts, model, self.name)
+        return survey_of(self.stations, self.marks, self.counts, model, self.name, self._open_ends)
 
     def findings(self) -> list[str]:
         """Words for the attractors so far that have no branch."""
