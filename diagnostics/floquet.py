@@ -8,13 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from diagnostics.periodic_schur import block_products
+from diagnostics.periodic_schur import TINY, block_products
 from systems.arrays import Array, Value
 from systems.native.memory import Index, Memory, Variable, empty, loop
 from systems.native.routines import Routine
 
 QUICK_ENTRIES = 500_000  # of all factors, on which slower code loses what compiling it saves
-TINY = float(np.finfo(float).tiny)
 
 
 def _pairs(factors: Array) -> Array:

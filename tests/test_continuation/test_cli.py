@@ -1,4 +1,3 @@
-import gc
 import io
 import json
 import math
@@ -10,24 +9,8 @@ from pathlib import Path
 import pytest
 
 import continuation as ct
-from continuation.cli import main
 
 SWEEP = Path(__file__).parents[1] / "data" / "sweep_format_2.nc"
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    for name in ("freeze", "set_threshold"):
-        monkeypatch.setattr(gc, name, lambda *arguments: None)
-
-    def command(line):
-        monkeypatch.setattr(sys, "argv", ["continuation", *line.split()])
-        with pytest.raises(SystemExit) as exit:
-            main()
-        return exit.value.code, *capsys.readouterr()
-
-    return command
 
 
 def test_the_main_job_in_a_new_process(tmp_path):

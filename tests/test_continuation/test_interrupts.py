@@ -1,6 +1,5 @@
 """Ctrl-C, as a real signal at a chosen place in the work, and the line of progress."""
 
-import gc
 import io
 import json
 import signal
@@ -18,7 +17,6 @@ from matplotlib.figure import Figure
 import continuation as ct
 from continuation import interrupts, progress
 from continuation.calls import simulation
-from continuation.cli import main
 from continuation.diagrams.equilibria import EquilibriumExplorer
 from continuation.diagrams.planes import PlaneExplorer
 from continuation.diagrams.survey import Surveyor
@@ -59,21 +57,6 @@ def before(monkeypatch):
         monkeypatch.setattr(owner, name, patched)
 
     return patch
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    for name in ("freeze", "set_threshold"):
-        monkeypatch.setattr(gc, name, lambda *arguments: None)
-
-    def command(line):
-        monkeypatch.setattr(sys, "argv", ["continuation", *line.split()])
-        with pytest.raises(SystemExit) as exit:
-            main()
-        return exit.value.code, *capsys.readouterr()
-
-    return command
 
 
 def partial_of(call, *args, **options):

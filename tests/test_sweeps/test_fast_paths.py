@@ -15,7 +15,7 @@ import xarray as xr
 from helpers import allee_hopf, oscillators, system
 
 import continuation as ct
-from continuation.sweeps import curve, devices, job, serial, walk, workers
+from continuation.sweeps import devices, job, serial, walk, workers
 from continuation.sweeps.native_lanes import NativeLanes
 from systems.native.columns import Columnwise
 
@@ -132,7 +132,7 @@ def test_no_bit_depends_on_the_chunks_or_on_the_length_of_a_call(formulas, monke
 
 
 def test_a_stopped_sweep_ends_after_the_call_that_is_under_way(monkeypatch):
-    monkeypatch.setattr(curve, "CALL", 10**5)
+    monkeypatch.setattr("continuation.problems.steady.CALL", 10**5)
     stop, ages, run = threading.Event(), [], NativeLanes.run
 
     def stopping(self, lanes, *arguments):
