@@ -6,7 +6,7 @@ sparse Jacobian, and run on the host as well as in the compiled loop.
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from systems.graph import MINUS_ONE, ONE, ZERO, Graph
 
@@ -90,10 +90,36 @@ def _chain(g: Graph, place: int, da: int, db: int) -> int:
     return g("gate" if operation in _STEEP else "mul", da, _SLOPES[operation](g, a, place))
 
 
-def gradients(g: Graph, outputs: Sequence[int], seeds: Mapping[int, Gradient]) -> list[Gradient]:
-    """Forward differentiation. `seeds` gives the gradient of each input that varies."""
+def _resting(
+    g: Graph, needed: list[int], seeds: Mapping[int, Gradient], parameters: Collection[int]
+) -> dict[int, Gradient]:
+    """For each node of parameters alone, and each column: the truth that none of them moves."""
+    found: dict[int, Gradient] = {}
+    moving = seeds.keys() - parameters
+    for place in needed:
+        if not (arguments := g.nodes[place].arguments):
+            if place not in moving:
+                found[place] = {k: g("equal", d, ZERO) for k, d in seeds.get(place, {}).items()}
+        elif all(argument in found for argument in arguments):
+            a, b = found[arguments[0]], found[arguments[-1]]
+            found[place] = a | b | {k: g("mul", a[k], b[k]) for k in a if b.get(k, a[k]) != a[k]}
+    return found
+
+
+def gradients(
+    g: Graph,
+    outputs: Sequence[int],
+    seeds: Mapping[int, Gradient],
+    parameters: Collection[int] = (),
+) -> list[Gradient]:
+    """Forward differentiation. `seeds` gives the gradient of each input that varies.
+
+    The seeds of most `parameters` will be 0. A term of those then has no change, even if its slope
+    is not finite, as that of exp(-1/T) at T = 0.
+    """
     found: dict[int, Gradient] = {}
     needed = g.needed(outputs)
+    resting = _resting(g, needed, seeds, parameters)
     uses = Counter([*outputs, *(argument for place in needed for argument in g.nodes[place][1])])
     for place in needed:
         operation, arguments, _ = g.nodes[place]
@@ -108,12 +134,16 @@ def gradients(g: Graph, outputs: Sequence[int], seeds: Mapping[int, Gradient]) -
         found[place] = own = (first, last)[side] if grows else {}
         for column in (last, first)[side] if grows else first | last:
             own[column] = _chain(g, place, first.get(column, ZERO), last.get(column, ZERO))
+            if place in resting and operation not in ("add", "sub", "neg") and own[column] != ZERO:
+                own[column] = g("gate", g("sub", ONE, resting[place][column]), own[column])
             if own[column] == ZERO:
                 del own[column]
     return [found[output] for output in outputs]
 
 
-def along(g: Graph, outputs: Sequence[int], direction: Mapping[int, int]) -> list[int]:
+def along(
+    g: Graph, outputs: Sequence[int], direction: Mapping[int, int], parameters: Collection[int] = ()
+) -> list[int]:
     """Directional derivatives. `direction` maps each input that varies to its rate."""
     seeds = {place: {0: rate} for place, rate in direction.items()}
-    return [gradient.get(0, ZERO) for gradient in gradients(g, outputs, seeds)]
+    return [gradient.get(0, ZERO) for gradient in gradients(g, outputs, seeds, parameters)]

@@ -53,7 +53,7 @@ def _tape(field: GraphField, order: int, count: int, moving: int) -> Tape:
         n, free, v = len(u), [graph.inputs(len(p)) for _ in range(count)], graph.inputs(moving)
         seeds = {state: {column: ONE} for column, state in enumerate(u)}
         seeds |= {node: {n + k: free[k][j] for k in range(count)} for j, node in enumerate(p)}
-        rows = zip(field.rate_nodes, gradients(graph, field.rate_nodes, seeds), strict=True)
+        rows = zip(field.rate_nodes, gradients(graph, field.rate_nodes, seeds, p), strict=True)
         entries = [
             node
             for rate, row in rows
@@ -64,7 +64,7 @@ def _tape(field: GraphField, order: int, count: int, moving: int) -> Tape:
             for node, rate in zip(p, way, strict=True):
                 direction[node] = graph("add", direction.get(node, ZERO), graph("mul", step, rate))
         for _ in range(order):
-            entries = along(graph, entries, direction)
+            entries = along(graph, entries, direction, p)
         inputs = [*u, *p, *(node for way in free for node in way), *v]
         field.compiled[key] = Tape(graph, inputs, entries)
     return field.compiled[key]

@@ -44,7 +44,7 @@ class GraphField(Field):
         n = len(self.state_nodes)
         seeds = {state: {column: ONE} for column, state in enumerate(self.state_nodes)}
         seeds |= {p: {n: rate} for p, rate in zip(self.parameter_nodes, self._free, strict=True)}
-        rows = gradients(self.graph, self.rate_nodes, seeds)
+        rows = gradients(self.graph, self.rate_nodes, seeds, self.parameter_nodes)
         if self._dense:
             rows = [{column: row.get(column, ZERO) for column in range(n + 1)} for row in rows]
         return {i * (n + 1) + j: node for i, row in enumerate(rows) for j, node in row.items()}
@@ -73,8 +73,8 @@ class GraphField(Field):
         direction = dict(zip(self.state_nodes, v, strict=False))
         for p, rate in zip(self.parameter_nodes, self._free, strict=True):
             direction[p] = graph("mul", rate, v[-1])
-        first = along(graph, list(self._entries.values()), direction)
-        second = along(graph, first, direction)
+        first = along(graph, list(self._entries.values()), direction, self.parameter_nodes)
+        second = along(graph, first, direction, self.parameter_nodes)
         return Tape(graph, self._inputs + v, first + second)
 
     def _matrices(self, entries: Array) -> Array:

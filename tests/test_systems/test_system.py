@@ -132,3 +132,21 @@ def test_derivatives_at_many_points_follow_the_closed_form(typed):
     first, second = numerics(model.field.derivatives_many)(x, p, np.ones(1), v)
     assert first[:, 0] == pytest.approx(np.hstack([6 * p * x, 3 * x**2]))
     assert second[:, 0] == pytest.approx(np.hstack([6 * p, 6 * x]))
+
+
+@pytest.mark.parametrize(
+    "off",
+    [
+        lambda t: jnp.exp(-1 / t),
+        lambda t: 1 / (1 + 1 / t),
+        lambda t: 1 + jnp.tanh(jnp.log(t)),
+    ],
+)
+def test_an_infinite_slope_by_a_fixed_parameter_spoils_nothing(off):
+    def rate(u, p):
+        return p["a"] - u**2 + off(p["T"]) * u**3
+
+    model = ct.System(rate, ["x"], {"a": 1, "T": 0}, start=[1])
+    branch = ct.follow_equilibria(model, {"a": (-1, 2)})
+    assert np.asarray(branch["x"]) ** 2 == pytest.approx(np.asarray(branch["a"]), abs=1e-12)
+    assert branch.point("LP1").info["type"] == "saddle-node"
