@@ -45,6 +45,10 @@ class Laws(NamedTuple):
         """What compiled code fixes: the independent states, and which numbers are zero."""
         return self.kept.tobytes(), (self.weights != 0).tobytes(), (self.sources != 0).tobytes()
 
+    def key(self) -> tuple[bytes, ...]:
+        """What code fixes that takes only the totals as data."""
+        return self.kept.tobytes(), self.weights.tobytes(), self.sources.tobytes()
+
     def numbers(self) -> list[Array]:
         """What compiled code takes as data."""
         return [self.weights, self.totals, self.lift, self.sources] if len(self.totals) else []

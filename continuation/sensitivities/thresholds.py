@@ -60,7 +60,7 @@ class Threshold:
 
         value, width = point.at[free[0]], ASIDE * point.scale[n]
         laws = curve_for(model, free[0], (value - width, value + width)).laws
-        key = ("conditions", point.kind, free, laws.weights.tobytes(), laws.sources.tobytes())
+        key = ("conditions", point.kind, free, *laws.key())
         if key not in model.field.compiled:
             with on_host():
                 model.field.compiled[key] = _Compiled(Conditions(point, laws))

@@ -101,3 +101,25 @@ def test_a_fold_in_a_total_has_the_coefficients_of_the_reduced_equation():
     assert (fold.at["T"], fold.info["type"]) == (pytest.approx(-0.25), "saddle-node")
     found = fold.info["transversality"], fold.info["quadratic"]
     assert found == pytest.approx((2**0.5, -(0.5**0.5)))
+
+
+def test_a_curve_does_not_depend_on_which_state_an_earlier_one_tied():
+    """At rest u = 2/(1 + q), and the Hopf points are at p = u. The larger of u and v is tied."""
+
+    def hopf_curve(x, q):
+        rates = {
+            x: f"(p - u - {x}^2 - y^2)*{x} - y",
+            "y": f"(p - u - {x}^2 - y^2)*y + {x}",
+            "u": f"(1 + {x})*v - q*u + y",
+            "v": f"q*u - (1 + {x})*v - y",
+        }
+        start = [0, 0, 2 / (1 + q), 2 * q / (1 + q)]
+        model = ct.System.from_equations(rates, {"p": -1, "q": q}, start=start)
+        point = ct.follow_equilibria(model, {"p": (-1, 3)}).point("HB1")
+        curve = ct.follow_bifurcation(point, {"p": (-1, 3), "q": (0.1, 5)})
+        return np.array([curve["p"], curve["q"]])
+
+    hopf_curve("used", 0.3)
+    p, q = after = hopf_curve("used", 3)
+    assert p == pytest.approx(2 / (1 + q), abs=1e-12)
+    np.testing.assert_array_equal(after, hopf_curve("fresh", 3))

@@ -81,7 +81,7 @@ class ExtendedSystem(SteadySystem):
         self.border_size = 2 * self.modes
         self.elementary = stability.is_few(self.modes) and model.field.elementary
         self._method = method_for(self.size, self.elementary)
-        self.key = (self.kind, laws.weights.tobytes(), laws.sources.tobytes())
+        self.key = (self.kind, *laws.key())
 
     @abstractmethod
     def system(

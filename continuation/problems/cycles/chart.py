@@ -96,8 +96,7 @@ class Chart:
     @cached_property
     def key(self) -> Hashable:
         """What compiled code fixes."""
-        laws = self.laws
-        return len(self.free), laws.kept.tobytes(), laws.weights.tobytes(), laws.sources.tobytes()
+        return len(self.free), *self.laws.key()
 
     def states(self, w: Array, values: Array) -> Array:
         """The states (n, points) at the coordinates (k, points)."""
