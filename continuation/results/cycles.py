@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -60,9 +61,8 @@ class CycleBranch(Branch):
             scales[:, k] = [parameter_scale(value, (lo, hi)) for value in points[:, k].tolist()]
             scales[:, k] = scales[:, k] if lo * hi > 0 else scales[:, k].max()
         tangents[:, n:] = scales[:, n:] * np.array([orbit.tangent for orbit in orbits])[:, 1:]
-        samples = Samples(
-            points, tangents, scales, stable, lambda: self.exponents / self.periods[:, None]
-        )
+        spectra = partial(np.divide, self.exponents, self.periods[:, None])
+        samples = Samples(points, tangents, scales, stable, spectra)
         super().__init__(model, ranges, samples, marks, endings, settings, kind)
 
     def _at(self, index: int) -> dict[str, float]:

@@ -1,6 +1,7 @@
 """Families of cycles, against closed forms, published values and integration by SciPy."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -272,3 +273,7 @@ def test_long_products_keep_each_eigenvalue(seed, size, count):
     factors = np.roll(frames, -1, axis=0) @ triangles @ frames.swapaxes(1, 2)
     expected = np.sort(count * logs + 1j * np.pi * (signs.prod(axis=0) < 0))[::-1]
     np.testing.assert_allclose(product_logarithms(factors[None])[0], expected, atol=1e-7)
+
+
+def test_a_diagram_with_cycles_can_be_sent_to_another_process(allee):
+    assert pickle.loads(pickle.dumps(allee)).table() == allee.table()
