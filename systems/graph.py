@@ -34,9 +34,10 @@ class Graph:
             self.constant(value)
 
     def _place(self, node: Node) -> int:
-        place = self._places.setdefault(node, len(self.nodes))
-        if place == len(self.nodes):
-            self.nodes.append(node)
+        if (place := self._places.get(node)) is None:
+            first = len(self.nodes)
+            self.nodes.append(node)  # other threads may add theirs in between
+            place = self._places.setdefault(node, self.nodes.index(node, first))
         return place
 
     def constant(self, value: float) -> int:

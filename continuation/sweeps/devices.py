@@ -4,12 +4,12 @@ from typing import Any
 
 from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.sweeps.curve import LaneSystem
-from continuation.sweeps.family import COMPILING
 from continuation.sweeps.lanes import Lanes
 from continuation.sweeps.native_lanes import NativeLanes
 from systems import checks
 from systems.errors import ModelError
 from systems.linear_tapes import linear_tape
+from systems.native.routines import COMPILING
 
 ACCELERATORS = ("gpu", "cuda", "rocm")
 CPU_ENTRIES, DEVICE_ENTRIES = 2**11, 2**20  # of all Jacobians in one call of JAX's loop

@@ -14,9 +14,9 @@ from diagnostics.linear import MAX_ELIMINATED
 from systems import trees
 from systems.arrays import Array, Value, namespace
 from systems.native.columns import Columnwise
+from systems.native.routines import COMPILING
 
 MAX_OPERATIONS = 600  # in the field; a normal form holds its higher derivatives many times
-COMPILING = threading.Lock()  # so that threads do not each compile the same code
 
 
 def _is_small(curve: EquilibriumSystem) -> bool:

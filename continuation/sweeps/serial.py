@@ -10,7 +10,7 @@ from continuation.problems.scales import Window
 from continuation.results.branch import Branch
 from continuation.results.building import equilibria_through, faults
 from continuation.sweeps import findings, forms
-from continuation.sweeps.family import COMPILING, CellCurves
+from continuation.sweeps.family import CellCurves
 from continuation.sweeps.findings import (
     REASONS,
     SWEPT_KINDS,
@@ -22,6 +22,7 @@ from continuation.sweeps.findings import (
 )
 from systems.arrays import Array
 from systems.errors import ContinuationError, ConvergenceError
+from systems.native.routines import COMPILING
 
 
 def branch_through(

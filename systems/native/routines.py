@@ -2,6 +2,7 @@
 
 import ctypes
 import inspect
+import os
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -17,8 +18,15 @@ from systems.native.terms import INDEX, POINTER, apply, converted
 # LLVM's levels. The first compiles in a quarter of the time, and runs a third as fast, to the
 # same digits. Those above the second take longer and gain nothing.
 QUICK, FAST = 0, 1
-_WRITING = threading.RLock()
 _DATA = object.__basicsize__  # where NumPy's C interface has the address of an array's numbers
+
+COMPILING = threading.RLock()  # one thread at a time writes code, and so none repeats another's
+if hasattr(os, "register_at_fork"):  # a child would wait for ever for a thread that it lacks
+    os.register_at_fork(
+        before=COMPILING.acquire,
+        after_in_parent=COMPILING.release,
+        after_in_child=COMPILING.release,
+    )
 
 
 @cache
@@ -91,7 +99,7 @@ class Routine:
             raise MemoryError
 
     def _compile(self) -> None:
-        with _WRITING, np.errstate(all="ignore"):
+        with COMPILING, np.errstate(all="ignore"):
             if self._run is not None:
                 return
             kinds = [POINTER if is_array else INDEX for is_array in self._is_array]
@@ -118,7 +126,7 @@ class Routine:
         """Itself, once it is ready for so much more work."""
         self._patience -= work
         if self._patience <= 0 and self._run is not None and self._level == QUICK:
-            with _WRITING:
+            with COMPILING:
                 if self._level == QUICK:
                     self._link(FAST)
         return self

@@ -1,6 +1,9 @@
 """The machine code gives what NumPy, the C library and closed forms give."""
 
 import math
+import os
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import mpmath
@@ -166,3 +169,51 @@ def test_threads_compile_side_by_side():
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(power, range(2, 14))) == [2**k for k in range(2, 14)]
+
+
+def test_threads_add_to_one_graph_side_by_side():
+    graph, interval = Graph(), sys.getswitchinterval()
+    (x,) = graph.inputs(1)
+
+    def multiples(first):
+        return [graph("mul", graph.constant(k), x) for k in np.arange(first, 30_000.0, 3).tolist()]
+
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(3) as pool:
+            nodes = np.transpose(list(pool.map(multiples, range(3)))).ravel().tolist()
+    finally:
+        sys.setswitchinterval(interval)
+    assert Tape(graph, [x], nodes).at([2.0]) == list(range(0, 60_000, 2))
+
+
+FORK = """
+import os, signal, threading, time
+import numpy as np
+from systems.native.memory import Memory
+from systems.native.routines import Routine
+
+writing = threading.Event()
+
+@Routine
+def slow(found: Memory):
+    writing.set()
+    time.sleep(0.2)
+
+@Routine
+def seven(found: Memory):
+    found[0] = 7.0
+
+threading.Thread(target=slow, args=[np.zeros(1)]).start()
+writing.wait()
+if not os.fork():
+    signal.alarm(20)
+    seven(found := np.zeros(1))
+    os._exit(int(found[0]))
+print(os.waitstatus_to_exitcode(os.wait()[1]))
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_process_that_is_forked_while_a_thread_compiles_can_compile():
+    assert subprocess.check_output([sys.executable, "-c", FORK], text=True).strip() == "7"
