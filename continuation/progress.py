@@ -148,8 +148,7 @@ def noting(**changes: Any) -> Iterator[None]:
         notes.update(earlier)
 
 
-@contextmanager
-def counting(total: int, done: int, unit: str) -> Iterator[Callable[[int], None]]:
+def counting(total: int, done: int, unit: str) -> Callable[[int], None]:
     """Note how much is done, and the time that is left. Gives a function that adds to the count."""
     first, began = done, time.monotonic()
     latest = began
@@ -166,4 +165,4 @@ def counting(total: int, done: int, unit: str) -> Iterator[Callable[[int], None]
         return text
 
     note(found=count)
-    yield advance
+    return advance

@@ -84,6 +84,10 @@ class PoincareSection:
         is_closing = every[-count:].max() < max(AS_NEAR * EXACT, CLOSING * every[:count].max())
         return Repeat(turns, float(last.sum()), float(misses[turns]), is_burst, bool(is_closing))
 
+    def last_steps(self, turns: int) -> slice:
+        """The steps of its last turns."""
+        return slice(self.steps[-1 - turns], self.steps[-1] + 1)
+
     def last_periods(self, most: int) -> Array:
         """The times that its last 1, 2, ... `most` turns took."""
         return np.asarray(self.times[-1:] - self.times[-2 : -most - 2 : -1])

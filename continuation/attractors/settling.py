@@ -240,13 +240,13 @@ class Settling:
 
 
 def _last_bounds(tail: LateHalf, section: PoincareSection, turns: int) -> Array:
-    last = tail.states[section.steps[-1 - turns] : section.steps[-1] + 1]
+    last = tail.states[section.last_steps(turns)]
     return bounds_of(tail.model, last * tail.alive)
 
 
 def _is_passing(tail: LateHalf, section: PoincareSection, repeat: Repeat) -> bool:
     """Whether the turns that repeat are a small part of the motion, as in a long burst."""
-    last = tail.points[section.steps[-1 - repeat.turns] : section.steps[-1] + 1]
+    last = tail.points[section.last_steps(repeat.turns)]
     late = tail.points[len(tail) // 2 :]
     return bool((np.ptp(late, axis=0) - np.ptp(last, axis=0) > ALIKE * tail.scale).any())
 

@@ -8,7 +8,7 @@ from continuation.engine.roots import find_root
 from systems.arrays import Array, norm
 
 # Hermite's cubic in rising powers, from the start, the chord, and the slopes at both ends.
-_HERMITE = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, 3, -2, -1], [0, -2, 1, 1]])
+HERMITE = np.array([[1.0, 0, 0, 0], [0, 0, 1, 0], [0, 3, -2, -1], [0, -2, 1, 1]])
 
 
 def cubics(points: Array, tangents: Array, scales: Array) -> tuple[Array, Array]:
@@ -21,7 +21,7 @@ def cubics(points: Array, tangents: Array, scales: Array) -> tuple[Array, Array]
     parts[:, 2], parts[:, 3] = tangents[:-1], tangents[1:]
     lengths = np.sqrt(np.square(parts[:, 1:] / scales[:-1, None]).sum(axis=2, keepdims=True))
     parts[:, 2:] *= lengths[:, :1] / lengths[:, 1:]
-    return _HERMITE @ parts, lengths[:, 0, 0]
+    return HERMITE @ parts, lengths[:, 0, 0]
 
 
 class Arc:

@@ -46,10 +46,12 @@ class Loop:
         fixed, rows = steps.limits.unpack(limits), list[Array]()
         while attempts and not state[-1] and len(rows) < most:
             accepted, new, retry = steps.attempt(data, fixed, steps.states.unpack(state.copy()))
-            packed, attempts = steps.states.pack(new if accepted else retry), attempts - 1
-            state[:] = packed
-            rows += [packed] if accepted else []
-            attempts *= not (accepted and interrupts.should_stop())
+            state[:] = packed = steps.states.pack(new if accepted else retry)
+            attempts -= 1
+            if accepted:
+                rows.append(packed)
+                if interrupts.should_stop():
+                    break
         return np.reshape(rows, (-1, len(state)))
 
 

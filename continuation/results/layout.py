@@ -72,6 +72,11 @@ def _header(result: Contents, content: str) -> Group:
     return Group(arrays, attributes | (INCOMPLETE if result.incomplete else {}))
 
 
+def is_left_incomplete(attributes: dict[str, Any]) -> bool:
+    """Whether a file holds an incomplete result, and is no sweep with chunks to resume from."""
+    return "incomplete" in attributes and "run" not in attributes
+
+
 def run_attributes(
     content: str, model: System, ranges: dict[str, Window], settings: Settings
 ) -> dict[str, Any]:

@@ -14,11 +14,12 @@ def beside(path: Path) -> Path:
 
 def places_for_incomplete(data: Path, views: Sequence[Path]) -> list[Path]:
     """The data file and its views. If any is taken, all go `beside` their names."""
+    from continuation.results.layout import is_left_incomplete
     from continuation.results.netcdf import read_groups
 
     paths = [data, *views]
     with suppress(ModelError):
         attributes = read_groups(data, only=())["/"].attributes if data.exists() else {}
-        if "incomplete" in attributes and "run" not in attributes:  # else a sweep can be resumed
+        if is_left_incomplete(attributes):
             return paths
     return list(map(beside, paths)) if any(path.exists() for path in paths) else paths

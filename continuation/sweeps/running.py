@@ -11,6 +11,7 @@ import numpy as np
 from continuation.interrupts import delayed
 from continuation.output import PICTURES
 from continuation.progress import counting
+from continuation.results.layout import is_left_incomplete
 from continuation.sweeps import findings, workers
 from continuation.sweeps.findings import FAILED, Block, Branches, Findings
 from continuation.sweeps.job import Job, prepare
@@ -54,7 +55,8 @@ class SweepRun:
             results = workers.on_cluster(replace(job, device=self.device), chunks, self.client)
         done = sum(len(part.cells.serial) for part in parts.values())
         self.so_far.parts, self.so_far.chunk = parts, chunk
-        with counting(grid.size, done, "cells") as advance, closing(results):
+        advance = counting(grid.size, done, "cells")
+        with closing(results):
             for first, found in results:
                 with delayed():  # a chunk that Ctrl-C finds half stored is not lost
                     parts[first] = kept(first, found)
@@ -92,8 +94,8 @@ class SweepRun:
             raise ModelError(f"out is a data file. For a picture like {path}, use plot().")
         head = store.identity(plan)
         attributes = store.earlier_run(path, head)
-        if attributes is not None and "incomplete" in attributes and "run" not in attributes:
-            attributes = None  # a saved copy has no chunks to resume from
+        if attributes is not None and is_left_incomplete(attributes):
+            attributes = None
         if attributes is not None and "run" not in attributes:
             return loading.finished(path, plan)
         if attributes is None:

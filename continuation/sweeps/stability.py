@@ -103,15 +103,15 @@ def count_equilibria(model: System, grid: Grid) -> "xr.Dataset":
     distinct = {name: np.unique(axis, return_inverse=True) for name, axis in grid.axes.items()}
     along, across = sorted(distinct, key=lambda name: -len(distinct[name][0]))
     lines, notes = [], []
-    with counting(len(distinct[across][0]), 0, "lines") as advance:
-        for value in distinct[across][0].tolist():
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", ContinuationWarning)
-                changed = model.with_parameters(**{across: value})
-                lines.append(_line(changed, along, distinct[along][0]))
-            texts = dict.fromkeys(str(warning.message) for warning in caught)
-            notes += [f"{across} = {value:.6g}: {text}" for text in list(texts)[:1]]
-            advance(1)
+    advance = counting(len(distinct[across][0]), 0, "lines")
+    for value in distinct[across][0].tolist():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ContinuationWarning)
+            changed = model.with_parameters(**{across: value})
+            lines.append(_line(changed, along, distinct[along][0]))
+        texts = dict.fromkeys(str(warning.message) for warning in caught)
+        notes += [f"{across} = {value:.6g}: {text}" for text in list(texts)[:1]]
+        advance(1)
     counts = np.stack(lines, axis=2)[:, distinct[along][1]][..., distinct[across][1]]
     if (counts == UNKNOWN).all():
         raise ModelError(f"No cell of the map could be searched. At {notes[0]}")

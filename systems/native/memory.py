@@ -72,11 +72,11 @@ class Memory:
         return Staged(found).reshape([size for part in indices for size in part.shape]), wide
 
     def __getitem__(self, index: Any) -> Any:
-        pointers, wide = self._pointers((index,) if type(index) is Block else index)
+        pointers, wide = self._pointers(index)
         return each(lambda pointer: now().load(pointer, wide), pointers)
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        pointers, wide = self._pointers((index,) if type(index) is Block else index)
+        pointers, wide = self._pointers(index)
         now().write(items_of(value).flat)
         each(lambda pointer, entry: now().store(pointer, entry, wide), pointers, value)
 

@@ -120,7 +120,8 @@ class Routine:
         self._address, self._level = engine.get_function_address("body"), level
         types = [ctypes.py_object if is_array else ctypes.c_int64 for is_array in self._is_array]
         self._run = ctypes.CFUNCTYPE(ctypes.c_int64, *types)(engine.get_function_address("entry"))
-        self._text *= level == QUICK
+        if level == FAST:
+            self._text = ""  # it is not compiled again
 
     def charged(self, work: int) -> "Routine":
         """Itself, once it is ready for so much more work."""

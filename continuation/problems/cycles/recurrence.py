@@ -4,7 +4,9 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
+from continuation.engine.arc import HERMITE
 from continuation.engine.roots import find_root
 from continuation.problems.cycles.chart import chart_for
 from continuation.problems.cycles.halving import part_of
@@ -28,10 +30,8 @@ def _between(knots: Array, values: Array, slopes: Array, x: Array) -> Array:
     """Hermite's cubics (n, ...) through values (n, knots). SciPy's are slow to import."""
     j = np.clip(knots.searchsorted(x, "right") - 1, 0, len(knots) - 2)
     span, chord = knots[j + 1] - knots[j], values[:, j + 1] - values[:, j]
-    s, first, last = (x - knots[j]) / span, slopes[:, j] * span, slopes[:, j + 1] * span
-    return np.asarray(
-        values[:, j] + s * (chord + (1 - s) * ((1 - s) * (first - chord) - s * (last - chord)))
-    )
+    parts = [values[:, j], chord, slopes[:, j] * span, slopes[:, j + 1] * span]
+    return np.asarray(polyval((x - knots[j]) / span, np.tensordot(HERMITE, parts, 1), tensor=False))
 
 
 def _last_turn(
