@@ -16,6 +16,7 @@ from continuation.version import __version__
 
 if TYPE_CHECKING:
     from continuation.calls.attractors import attractor
+    from continuation.calls.connections import follow_connection
     from continuation.calls.cycles import follow_cycles
     from continuation.calls.equilibria import (
         diagram,
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from continuation.problems.points import End, Equilibrium, SpecialPoint
     from continuation.results.attractors import Attractor, Band, Trial
     from continuation.results.branch import Branch
+    from continuation.results.connection import Connection
     from continuation.results.cycle import Cycle
     from continuation.results.diagram import Diagram
     from continuation.results.regimes import Regime, Region
@@ -50,6 +52,7 @@ __all__ = [
     "Branch",
     "CenterManifold",
     "Compactification",
+    "Connection",
     "ContinuationError",
     "ContinuationWarning",
     "ConvergenceError",
@@ -74,6 +77,7 @@ __all__ = [
     "diagram",
     "find_equilibria",
     "follow_bifurcation",
+    "follow_connection",
     "follow_cycles",
     "follow_equilibria",
     "load",
@@ -95,6 +99,7 @@ __all__ = [
 # Each name is imported on first use, so that `continuation --help` does not wait for JAX.
 _HOMES = {
     "continuation.calls.attractors": "attractor",
+    "continuation.calls.connections": "follow_connection",
     "continuation.calls.cycles": "follow_cycles",
     "continuation.calls.equilibria": "diagram find_equilibria follow_equilibria switch_branch",
     "continuation.calls.files": "load",
@@ -109,6 +114,7 @@ _HOMES = {
     "continuation.problems.points": "End Equilibrium SpecialPoint",
     "continuation.results.attractors": "Attractor Band Trial",
     "continuation.results.branch": "Branch",
+    "continuation.results.connection": "Connection",
     "continuation.results.cycle": "Cycle",
     "continuation.results.diagram": "Diagram",
     "continuation.results.regimes": "Regime Region",

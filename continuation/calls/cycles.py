@@ -23,6 +23,7 @@ from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
 from continuation.results.building import announce, follow_branch
+from continuation.results.connection import Connection, ConnectionPoint
 from continuation.results.cycle import Cycle, CyclePoint
 from continuation.results.cycles import CycleBranch
 from systems import checks
@@ -86,6 +87,10 @@ def follow_cycles(
     [<stable cycle of period 6.28318531 at p = 0.25>]
     """
     settings = cycle_settings(checked_settings(max_step, max_points), max_points is not None)
+    if isinstance(point, Connection | ConnectionPoint):
+        raise ModelError(
+            "A connection is no cycle. Start from a Hopf point or a simulation beside it."
+        )
     is_point = isinstance(point, SpecialPoint | Cycle)
     if is_point:
         model = _own_model(point, model)

@@ -9,7 +9,8 @@ from continuation.calls.planes import follow_bifurcation
 from continuation.calls.watching import watched
 from continuation.diagrams.cycles import with_cycles
 from continuation.diagrams.equilibria import equilibria_in, explore, other_branches
-from continuation.diagrams.planes import plane_diagram
+from continuation.diagrams.survey import Coverage
+from continuation.diagrams.whole_plane import plane_diagram
 from continuation.inputs.arguments import (
     Ranges,
     checked_inside,
@@ -21,7 +22,7 @@ from continuation.inputs.arguments import (
     checked_range,
     checked_settings,
 )
-from continuation.problems.cycles.task import cycle_settings
+from continuation.problems.cycles.task import BRISK, ENDLESS, Task, accuracy_for, cycle_settings
 from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.equilibria.initial import starting_point
 from continuation.problems.kinds import KINDS
@@ -121,7 +122,7 @@ def switch_branch(
     Parameters
     ----------
     point : SpecialPoint
-        A `BP`. At a `BT`, `ZH` or `HH` this does what `follow_bifurcation` does, and at a `PD` or
+        A `BP`. Where two curves meet, as at a `BT`, this does what `follow_bifurcation` does, and at a `PD` or
         `BPC` what `follow_cycles` does.
     ranges : dict
         `{name: (lo, hi)}` for the point's own parameter.
@@ -199,12 +200,13 @@ def diagram(
     model : System
         It needs no start.
     ranges : dict
-        `{name: (lo, hi)}` for one parameter. Two give the bifurcation curves of equilibria in their
-        plane.
+        `{name: (lo, hi)}` for one parameter. Two give the curves of bifurcations in their plane, and
+        the regions between them.
     cycles : bool, optional
         Whether to follow the family from each Hopf point, to switch where stable cycles double or
         branch, and to simulate across the range. That finds further branches, and the attractors
-        that have none, such as chaos.
+        that have none, such as chaos. In a plane it adds the curves of bifurcations of cycles and
+        of connections, and the regions count all attractors.
     max_period, intervals : optional
         As for `follow_cycles`.
     max_step, max_points : optional
@@ -226,8 +228,14 @@ def diagram(
     """
     settings = checked_settings(max_step, max_points)
     longest, count = checked_period(max_period), checked_intervals(intervals)
+    patient = any(option is not None for option in (max_points, max_step, intervals))
+    task = Task({}, longest, accuracy_for(count), patience=ENDLESS if patient else BRISK)
+    for_cycles = cycle_settings(settings, max_points is not None)
     if isinstance(ranges, Mapping) and len(ranges) > 1:
-        return plane_diagram(model, checked_plane(checked_model(model), ranges), settings)
+        plane = checked_plane(checked_model(model), ranges)
+        return plane_diagram(
+            model, plane, settings, (task._replace(ranges=plane), for_cycles) if cycles else None
+        )
     name, window = checked_range(checked_model(model), ranges)
     setup, lack = Setup(model.for_ranges({name: window}), {name: window}, settings), ""
     try:
@@ -238,10 +246,8 @@ def diagram(
         equilibria, lack = Diagram([], None, setup), str(error)
     if not cycles:
         return equilibria
-    patient = any(option is not None for option in (max_points, max_step, intervals))
-    settings = cycle_settings(settings, max_points is not None)
     try:
-        result = with_cycles(equilibria, settings, patient, longest, count)
+        result = with_cycles(equilibria, task._replace(ranges=setup.ranges), for_cycles, Coverage())
     except KeyboardInterrupt as interrupt:
         if interrupts.partial_of(interrupt) is None and equilibria.branches:
             interrupts.carrying(interrupt, lambda: Diagram(equilibria.branches, incomplete=True))

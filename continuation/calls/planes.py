@@ -11,11 +11,12 @@ from continuation.inputs.arguments import (
 from continuation.problems.bifurcations.starts import not_persistent
 from continuation.problems.curves import curve_through
 from continuation.problems.cycles.problem import OrbitPoint
-from continuation.problems.cycles.task import cycle_settings
+from continuation.problems.cycles.task import Task, cycle_settings
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
 from continuation.results.branch import Branch
 from continuation.results.building import announce, follow_branch
+from systems import checks
 from systems.arrays import numerics
 from systems.errors import ModelError
 
@@ -27,6 +28,7 @@ def follow_bifurcation(
     ranges: Ranges,
     *,
     kind: str | None = None,
+    which: int = 0,
     max_step: float | None = None,
     max_points: int | None = None,
 ) -> Branch:
@@ -35,24 +37,29 @@ def follow_bifurcation(
     Parameters
     ----------
     point : SpecialPoint
-        An `LP`, an `HB`, a `PD`, or a `BP` that persists because a face or a symmetry is invariant.
-        From a `BT`, `ZH` or `HH`, the result is the other curve that passes through it.
+        An `LP`, `HB`, `LPC`, `PD` or `NS`, or a `BP` or `BPC` that persists because a face or a
+        symmetry is invariant. From a point where two curves meet, such as a `BT` or an `R1`, the
+        result is the other one.
     ranges : dict
         `{p1: (lo, hi), p2: (lo, hi)}`. One is the point's own parameter, and both must hold it.
     kind : str, optional
-        "LP" or "HB", to choose the curve through a point where two meet.
+        Chooses the curve through a point where several meet. "LPC" starts at a `GH`, and "NS" at a
+        `ZH` or an `HH`.
+    which : int, optional
+        Two curves of `NS` start at an `HH`: 0 for the cycles with its `omega`, and 1 for `omega2`.
     max_step, max_points : optional
         As for `follow_equilibria`.
 
     Returns
     -------
     Branch
-        Of the point's kind, with its points of codimension two. A curve of `PD` lists none,
-        and its `at` gives cycles.
+        Of the point's kind, with its points of codimension two. On a curve of cycles, `at` gives
+        each `Cycle`.
 
     References
     ----------
     Govaerts, Numerical Methods for Bifurcations of Dynamical Equilibria (2000), chapters 4 and 5.
+    Doedel, Govaerts and Kuznetsov, SIAM J. Numer. Anal. 41 (2003), for cycles.
 
     Examples
     --------
@@ -67,7 +74,7 @@ def follow_bifurcation(
     ):
         raise ModelError(
             f"{point.label} cannot be followed in two parameters. Start from one of these kinds "
-            f"of point: {', '.join(kinds)}."
+            f"of point: {', '.join(kinds)}. For a connection, use follow_connection."
         )
     plane = checked_plane(point.source, ranges)
     settings = checked_settings(max_step, max_points)
@@ -77,9 +84,13 @@ def follow_bifurcation(
             f"include {' or '.join(point.free)}. They are for {' and '.join(plane)}."
         )
     checked_inside(point, plane)
-    if isinstance(point, OrbitPoint):
+    if which not in range(1 + (kind == "NS" and "omega2" in point.info)):
+        raise ModelError(
+            f"which must be 0, or 1 for the second NS at an HH, not {checks.quote(which)}."
+        )
+    if isinstance(point, OrbitPoint) or kind in KINDS[point.kind].births:
         settings = cycle_settings(settings, max_points is not None)
-    curve = follow_branch(*curve_through(point, plane, kind), settings)
+    curve = follow_branch(*curve_through(point, Task(plane), kind, which), settings)
     if curve.kind == "BP" and all(end.reason == "codim2" for end in curve.ends):
         raise not_persistent(point)
     return announce(curve)

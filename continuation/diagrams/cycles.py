@@ -1,7 +1,7 @@
 """Adds the families of cycles to a diagram of equilibria, each once, and has it checked."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -12,20 +12,22 @@ import numpy as np
 from continuation import progress
 from continuation.diagrams.equilibria import EquilibriumExplorer
 from continuation.diagrams.explorer import FAILURES, NARROW, Explorer
-from continuation.diagrams.survey import Surveyor
+from continuation.diagrams.survey import Coverage, Surveyor
 from continuation.engine.state import Settings
 from continuation.problems.cycles.canards import HOPELESS, leading, stands_still
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.retracing import are_same
+from continuation.problems.cycles.starts import in_parameters
 from continuation.problems.cycles.switching import Family, families_from, family_through, met_at
-from continuation.problems.cycles.task import BRISK, ENDLESS, HASTY, PER_RANGE, Task, accuracy_for
+from continuation.problems.cycles.task import BRISK, HASTY, PER_RANGE, Task
 from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
+from continuation.problems.scales import parameter_scale
 from continuation.results.attractors import Survey
 from continuation.results.branch import Branch
 from continuation.results.building import announce, follow_branch
-from continuation.results.cycle import CyclePoint
+from continuation.results.cycle import Cycle, CyclePoint
 from continuation.results.cycles import CycleBranch
 from continuation.results.diagram import Diagram, Setup
 from systems.arrays import Array, true_runs
@@ -108,6 +110,27 @@ class CycleExplorer(Explorer):
             with suppress(*FAILURES):
                 self._take(self._through(orbit), depth)
             self.switch_all()
+
+    def add_fold(self, cycle: Cycle) -> None:
+        """Follow the family that turns at a cycle, unless a known one does."""
+        widths = {self.name: parameter_scale(cycle.at[self.name], self.task.window)}
+        known = (point for family in self.families for point in family.special)
+        if self.has_room and not any(
+            cycle._is_like(cast(CyclePoint, p).cycle, widths) for p in known
+        ):
+            orbit = in_parameters(
+                cycle.orbit,
+                self.curve.model.with_parameters(**{self.name: cycle.at[self.name]}),
+                self.task.ranges,
+            )
+            if (
+                self.work < SWITCHING[-1]
+                and orbit.period < self.task.max_period
+                and not self._is_known(orbit)
+            ):
+                with suppress(*FAILURES):
+                    self._take(self._through(orbit), MAX_DEPTH - 1)
+                self.switch_all()
 
     def _is_too_slow(self, orbit: Orbit) -> bool:
         """Whether a cycle lies ahead of a stable family that reached its bound on the period."""
@@ -250,23 +273,20 @@ class CycleExplorer(Explorer):
 
 
 def with_cycles(
-    equilibria: Diagram, settings: Settings, patient: bool, max_period: float, intervals: int | None
+    equilibria: Diagram,
+    task: Task,
+    settings: Settings,
+    coverage: Coverage,
+    folds: Sequence[Cycle] = (),
 ) -> Diagram:
-    """The whole diagram, with a warning for each way in which its cycles are incomplete."""
-    task = Task(
-        equilibria.ranges,
-        max_period,
-        accuracy_for(intervals),
-        patience=ENDLESS if patient else BRISK,
-    )
+    """The whole diagram, with a warning for each way in which its cycles are incomplete.
+
+    `folds` are cycles that are known to be folds of families in it.
+    """
     explorer = CycleExplorer(equilibria, task, settings)
-    if (count := len(explorer.curve.laws.kept)) > MAX_STATES:
-        if any(point.kind == "HB" for point in equilibria.special):
-            warn(
-                f"The diagram holds no cycles, since they are slow with {count} states. In "
-                "Python, follow_cycles gives those from a Hopf point. To do without this warning, "
-                "give cycles=False, or --no-cycles on the command line."
-            )
+    if is_too_large(
+        count := len(explorer.curve.laws.kept), (point.kind for point in equilibria.special)
+    ):
         return equilibria
     surveyor: Surveyor | None = None
 
@@ -280,7 +300,20 @@ def with_cycles(
         if can_oscillate := count > 1 or bool(equilibria.model.periodic):
             progress.note(doing="starting a family of cycles")
             explorer.explore()
-        survey = (surveyor := Surveyor(explorer)).run(everywhere=can_oscillate)
+        for cycle in folds:
+            explorer.add_fold(cycle)
+        survey = (surveyor := Surveyor(explorer)).run(can_oscillate, coverage)
         result = Diagram(explorer.listed(), survey, Setup.of(equilibria))
     explorer.announce()
     return result
+
+
+def is_too_large(count: int, kinds: Iterable[str]) -> bool:
+    """Whether a diagram with so many independent states does without cycles. It warns if so."""
+    if count > MAX_STATES and "HB" in kinds:
+        warn(
+            f"The diagram holds no cycles, since they are slow with {count} states. In "
+            "Python, follow_cycles gives those from a Hopf point. To do without this warning, "
+            "give cycles=False, or --no-cycles on the command line."
+        )
+    return count > MAX_STATES

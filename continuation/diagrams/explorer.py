@@ -1,5 +1,7 @@
 """What all searches for a diagram share: rounds of seeds, switching, and each branch once."""
 
+import re
+import warnings
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -14,12 +16,13 @@ from continuation.results.branch import Branch
 from continuation.results.diagram import Diagram
 from continuation.results.progress_notes import found_text
 from systems.arrays import Array
-from systems.errors import ContinuationError, warn
+from systems.errors import ContinuationError, ContinuationWarning, warn
 
 STUB = 1e-7  # scaled length of a branch that is no more than its start
 NARROW = 1e-4  # of the range; no diagram shows so short a regime, or what grows from it
 # Where one part of a diagram fails so, the rest stands.
 FAILURES = (ContinuationError, ArithmeticError, MemoryError, RuntimeError, ValueError)
+SORT = 40  # first characters of a warning, less its numbers, that tell its sort
 GOLDEN = (5**0.5 - 1) / 2  # its multiples fill a range evenly, and miss round numbers
 
 
@@ -120,3 +123,20 @@ def is_stub(branch: Branch) -> bool:
 def probes(branch: Branch, *fractions: float) -> Array:
     """The points at some fractions of a branch, by which it is compared with others."""
     return branch.samples.points[(np.array(fractions) * len(branch)).astype(int)]
+
+
+class Troubles(dict[str, str]):
+    """One warning for each sort of trouble in a plane, since most repeat in every slice."""
+
+    @contextmanager
+    def noting(self, where: str) -> Iterator[None]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ContinuationWarning)
+            yield
+        for warning in caught:
+            text = str(warning.message)
+            self.setdefault(re.sub(r"[-+.\de]*\d", "", text)[:SORT], f"{where}: {text}")
+
+    def report(self) -> None:
+        for message in self.values():
+            warn(message)

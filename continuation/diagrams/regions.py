@@ -1,20 +1,20 @@
 """The regions into which the curves divide a plane of parameters, and what is stable in each."""
 
+import itertools
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from continuation.engine.arc import cubics
-from continuation.problems.points import Equilibrium
 from continuation.problems.scales import Window
+from continuation.results.attractors import Trial
 from continuation.results.branch import Branch
 from continuation.results.diagram import Diagram
-from continuation.results.regimes import Region, half_cells, zeros_of
+from continuation.results.regimes import Regime, Region, half_cells, sort_of, zeros_of
 from systems.arrays import Array
 
 SIZE = 300  # cells each way; a finer grid does not show in a figure
-Signature = tuple[tuple[str, ...], ...]  # for each stable equilibrium, its states that are zero
 
 
 class Raster:
@@ -26,6 +26,11 @@ class Raster:
         self.ranges = ranges
         edges = half_cells(ranges, SIZE)
         self.edges, self.centres = [e[::2] for e in edges], [e[1::2] for e in edges]
+
+    def at(self, cell: Sequence[Any]) -> dict[str, float]:
+        """The parameters at the middle of a cell."""
+        pairs = zip(self.ranges, self.centres, cell, strict=True)
+        return {name: float(centres[index]) for name, centres, index in pairs}
 
     def places(self, values: Array) -> Array:
         """Parameter values (k, 2) in units of cells."""
@@ -39,94 +44,177 @@ class Raster:
 
 
 class Slice(NamedTuple):
-    """A diagram along the middle of the cells that have the index `cell` on one axis."""
+    """A diagram along the line on which the parameter with the number `axis` has a `value`."""
 
     axis: int
-    cell: int
+    value: float
     diagram: Diagram | None
 
 
+Slices = dict[tuple[int, int], Slice]  # along the middle of the cells with an index on an axis
+Signature = tuple[tuple[str, tuple[str, ...]], ...]  # each attractor's sort, and its zero states
+
+
 class Census(NamedTuple):
-    """The stable equilibria in some cells of a slice."""
+    """The attractors in some cells of a slice."""
 
-    cells: tuple[Array, Array]
+    cells: tuple[Array, ...]
     signature: Signature
+    known: bool
 
 
-def parts(cells: Raster, curves: Sequence[Branch]) -> tuple[Array, Array]:
-    """Number the connected parts from 1, with 0 on the curves. Also gives each cell's depth."""
+class Parts(NamedTuple):
+    """The connected parts between the curves, numbered from 1, and each cell's depth in its own.
+
+    The `labels` are cut by every curve at which an attractor may change, and the `wide` ones only
+    by those at which one surely does. They are 0 on those curves.
+    """
+
+    labels: Array
+    wide: Array
+    depth: Array
+
+    def deepest_without(self, cells: Array) -> tuple[int, int] | None:
+        """The deepest cell of the parts that hold none of some cells."""
+        # A sliver between two curves that touch breaks into crumbs, which are no regions.
+        is_done = np.isin(self.labels, self.labels[cells]) | (self.depth < 1.5)
+        left = np.where(is_done, 0, self.depth)
+        row, column = np.unravel_index(left.argmax(), left.shape)
+        return (int(row), int(column)) if left.any() else None
+
+
+def _wall(cells: Raster, curve: Branch, steps: Array) -> Array:
+    """The cells that some of a curve's steps pass through."""
+    n, wall = len(curve.model.states), np.zeros((SIZE, SIZE), bool)
+    points = curve.samples.points[:, n : n + 2]
+    spans = np.abs(np.diff(cells.places(points), axis=0))
+    powers = np.vander(np.linspace(0, 1, 3 + int(2 * spans.max(initial=0))), 4, increasing=True)
+    if curve.has_orbits:
+        values = powers[:, :2] @ np.stack([points[:-1], np.diff(points, axis=0)], axis=1)[steps]
+    else:
+        values = powers @ cubics(*curve.samples[:3])[0][steps][..., n : n + 2]
+    values = values.reshape(-1, 2)[np.isfinite(values).all(axis=2).ravel()]
+    wall[tuple(np.minimum(cells.places(values).astype(int), SIZE - 1).T)] = True
+    return wall
+
+
+def parts_of(cells: Raster, curves: Sequence[Branch]) -> Parts:
+    """Folds of stable cycles may run closer to any connection than a curve of them can be told."""
     from scipy import ndimage
 
-    walls = np.zeros((SIZE, SIZE), bool)
+    sure, possible = np.zeros((2, SIZE, SIZE), bool)
     for curve in curves:
-        n, kept = len(curve.model.states), curve.stable_steps()
-        pieces = cubics(*curve.samples[:3])[0][kept][..., n : n + 2]
-        spans = np.abs(np.diff(cells.places(curve.samples.points[:, n : n + 2]), axis=0))
-        fractions = np.linspace(0, 1, 3 + int(2 * spans.max(initial=0)))
-        values = (np.vander(fractions, 4, increasing=True) @ pieces).reshape(-1, 2)
-        values = values[np.isfinite(values).all(axis=1)]
-        walls[tuple(np.minimum(cells.places(values).astype(int), SIZE - 1).T)] = True
+        sure |= _wall(cells, curve, steps := curve.stable_steps())
+        if curve.kind in ("HOM", "HET"):
+            possible |= _wall(cells, curve, ~steps)
     # Thick walls close the hairline gaps where one curve ends on another.
-    free = ~ndimage.binary_dilation(walls)
-    return ndimage.label(free)[0], ndimage.distance_transform_edt(np.pad(free, 1))[1:-1, 1:-1]
+    free, wide = (~ndimage.binary_dilation(walls) for walls in (sure | possible, sure))
+    depth = ndimage.distance_transform_edt(np.pad(free, 1))[1:-1, 1:-1]
+    return Parts(ndimage.label(free)[0], ndimage.label(wide)[0], depth)
 
 
-def _readings(cells: Raster, slices: Sequence[Slice]) -> Iterator[Census]:
-    for axis, cell, diagram in slices:
-        along = cells.centres[1 - axis]
-        spans = [(r.lo, r.hi, r.attractors) for r in diagram.regimes()] if diagram else []
-        for lo, hi, attractors in spans or [(-np.inf, np.inf, [])]:
-            some = np.flatnonzero((lo < along) & (along < hi))
-            pair = np.full(len(some), cell), some
-            yield Census(pair[::-1] if axis else pair, tuple(sorted(map(zeros_of, attractors))))  # type: ignore[arg-type]
+def _along(axis: int, cell: int, others: Array) -> tuple[Array, ...]:
+    return (np.full(len(others), cell), others)[:: 1 - 2 * axis]
 
 
-def unsampled(labels: Array, depth: Array, slices: Sequence[Slice]) -> tuple[int, int] | None:
-    """The deepest cell of the parts through which no slice passes."""
-    crossed = [np.take(labels, cell, axis) for axis, cell, _ in slices]
-    # A sliver between two curves that touch breaks into crumbs, which are no regions.
-    left = np.where(np.isin(labels, np.concatenate(crossed)) | (depth < 1.5), 0, depth)
-    row, column = np.unravel_index(left.argmax(), left.shape)
-    return (int(row), int(column)) if left.any() else None
+def crossed_cells(slices: Slices) -> Array:
+    crossed = np.zeros((SIZE, SIZE), bool)
+    for place in slices:
+        crossed[_along(*place, np.arange(SIZE))] = True
+    return crossed
+
+
+def _trials(cells: Raster, slices: Slices) -> Iterator[tuple[tuple[Array, ...], Sequence[Trial]]]:
+    """For each slice, the cells in which orbits were run, and those orbits."""
+    for (axis, cell), piece in slices.items():
+        trials = piece.diagram.trials if piece.diagram else ()
+        places = np.searchsorted(cells.edges[1 - axis][1:-1], [trial.value for trial in trials])
+        yield _along(axis, cell, places), trials
+
+
+def tried_cells(cells: Raster, slices: Slices) -> Array:
+    tried = np.zeros((SIZE, SIZE), bool)
+    for some, _ in _trials(cells, slices):
+        tried[some] = True
+    return tried
+
+
+def _readings(cells: Raster, slices: Slices, surveyed: bool) -> Iterator[Census]:
+    for (axis, cell), piece in slices.items():
+        along, regimes = cells.centres[1 - axis], [Regime(-np.inf, np.inf, [], [])]
+        for regime in piece.diagram.regimes() if piece.diagram else regimes:
+            some = np.flatnonzero((regime.lo < along) & (along < regime.hi))
+            found = (*regime.attractors, *regime.irregular)
+            signature = tuple(sorted((sort_of(each), zeros_of(each)) for each in found))
+            yield Census(_along(axis, cell, some), signature, regime.known or not surveyed)
+
+
+def _nearest(values: Array) -> Array:
+    from scipy import ndimage
+
+    return values[tuple(ndimage.distance_transform_edt(values < 0, return_indices=True)[1])]
 
 
 def regions(
-    cells: Raster, labels: Array, depth: Array, slices: Sequence[Slice]
+    cells: Raster, parts: Parts, slices: Slices, surveyed: bool
 ) -> tuple[list[Region], Array, dict[str, float] | None]:
-    """The regions, each cell's region, and a place where no curve explains a change, if any."""
-    from scipy import ndimage
+    """The regions, each cell's region, and a place where no curve explains a change, if any.
 
+    If the slices were `surveyed`, they hold cycles and the fates of orbits.
+    """
     keys: dict[tuple[int, Signature], int] = {}
-    known = np.full(labels.shape, -1)
-    for some, signature in _readings(cells, slices):
-        for label in np.unique(labels[some]).tolist():
-            inside = tuple(index[labels[some] == label] for index in some)
-            known[inside] = keys.setdefault((label, signature), len(keys)) if label else -1
-
-    def nearest(values: Array) -> Array:
-        return values[tuple(ndimage.distance_transform_edt(values < 0, return_indices=True)[1])]
-
-    def at(cell: tuple[int, ...]) -> dict[str, float]:
-        pairs = zip(cells.ranges, cells.centres, cell, strict=True)
-        return {name: float(centres[index]) for name, centres, index in pairs}
-
-    grid, unexplained = np.full(labels.shape, -1), None
-    for label in {label for label, _ in keys}:
-        inside = labels == label
-        own = np.unique(known[inside & (known >= 0)])
-        grid[inside] = own[0] if len(own) == 1 else nearest(np.where(inside, known, -1))[inside]
-        if len(own) > 1:
-            unexplained = at(np.argwhere(known == own[-1])[0])
-    grid = nearest(grid)
+    read, doubtful = np.full((SIZE, SIZE), -1), np.zeros((SIZE, SIZE), bool)
+    for some, signature, is_known in _readings(cells, slices, surveyed):
+        doubtful[some] = not is_known
+        for label in np.unique(parts.labels[some]).tolist():
+            inside = tuple(index[parts.labels[some] == label] for index in some)
+            key = int(parts.wide[inside][0]), signature
+            read[inside] = keys.setdefault(key, len(keys)) if label else -1
+    is_regular = np.array(
+        [all(sort in ("equilibrium", "cycle") for sort, _ in key[1]) for key in keys]
+    )
+    grid, unexplained = np.full(read.shape, -1), None
+    for label in np.unique(parts.labels[read >= 0]).tolist():
+        inside = parts.labels == label
+        # Where orbits leave a doubt only here and there, as beside a bifurcation, the rest decides.
+        trusted = inside & (read >= 0) & ~doubtful
+        counted = (
+            trusted if 2 * trusted.sum() > (inside & (read >= 0)).sum() else inside & (read >= 0)
+        )
+        own = np.unique(read[counted])
+        grid[inside] = own[0] if len(own) == 1 else _nearest(np.where(counted, read, -1))[inside]
+        if len(sure := np.unique(read[trusted])) > 1 and is_regular[own].all():
+            unexplained = cells.at(np.argwhere(trusted & (read == sure[-1]))[0])
+    grid = _nearest(grid)
     numbers, sizes = np.unique(grid, return_counts=True)
-    order = numbers[np.argsort(-sizes, kind="stable")]
-    found = []
+    order, found = numbers[np.argsort(-sizes, kind="stable")], []
+    tried = list(_trials(cells, slices))
     for number in order.tolist():
-        cell = np.unravel_index(np.where(known == number, depth, -1).argmax(), grid.shape)
-        axis, _, diagram = next(s for s in reversed(slices) if cell[s.axis] == s.cell)
-        value = float(cells.centres[1 - axis][cell[1 - axis]])
-        attractors: list[Equilibrium] = diagram.attractors(value)[0] if diagram else []
-        found.append(Region(at(tuple(map(int, cell))), attractors, float((grid == number).mean())))
+        own = read == number
+        known = 2 * doubtful[own].sum() < own.sum()
+        best = np.where(own & (doubtful != known), parts.depth, -1).argmax()
+        region = _region_at(
+            cells, slices, np.unravel_index(best, grid.shape), float((grid == number).mean())
+        )
+        if surveyed:
+            region.has_cycles, region.known = True, bool(known)
+            region.trials = [
+                t for some, trials in tried for t in itertools.compress(trials, own[some])
+            ]
+        found.append(region)
     renumber = np.zeros(len(keys), np.int16)
     renumber[order] = np.arange(len(order))
     return found, renumber[grid], unexplained
+
+
+def _region_at(cells: Raster, slices: Slices, cell: Sequence[Any], share: float) -> Region:
+    axis, _, diagram = next(
+        piece for (axis, index), piece in reversed(slices.items()) if cell[axis] == index
+    )
+    value = float(cells.centres[1 - axis][cell[1 - axis]])
+    region = Region(cells.at(cell), diagram.attractors(value)[0] if diagram else [], share)
+    if diagram and diagram.bands:
+        region.irregular = [
+            band.nearest(value) for band in diagram.bands if band.lo < value < band.hi
+        ]
+    return region

@@ -8,7 +8,7 @@ import bisect
 import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -39,6 +39,14 @@ LONGEST = 2e6  # the same for one orbit
 # transient, and has to last for longer. Where one orbit has not settled, the others get few.
 USUAL, BESIDE_STABLE, BRIEF = 2**15, 2**18, 2**14
 WORDS = {"chaotic": "chaos", "quasiperiodic": "a torus"}
+
+
+class Coverage(NamedTuple):
+    """The stations that are spread first, the budget, and values that must have a station too."""
+
+    stations: int = STATIONS
+    budget: float = BUDGET
+    values: tuple[float, ...] = ()
 
 
 class BranchKeeper(Protocol):
@@ -84,16 +92,19 @@ class Surveyor:
     def _value(self, place: float) -> float:
         return float(np.interp(place, *self._axis))
 
-    def run(self, everywhere: bool) -> Survey:
+    def run(self, everywhere: bool, coverage: Coverage) -> Survey:
         """Unless `everywhere`, orbits are run only where nothing is stable."""
-        places = np.linspace(GOLDEN * RESOLUTION, 1 - GOLDEN**2 * RESOLUTION, STATIONS)
+        count, budget, values = coverage
+        places = np.linspace(GOLDEN * RESOLUTION, 1 - GOLDEN**2 * RESOLUTION, count)
+        for value in values:
+            self._visit(value)
         # From the middle outward, since a model is often degenerate at an end of its range.
         for place in sorted(places, key=lambda place: abs(place - 0.5)):
             value = self._clear_of_marks(place)
             if everywhere or not self._count(value):
                 self._visit(value)
         # Costly families leave less for narrowing down, but never less than a third.
-        while self.work < max(BUDGET - 2 * self.branches.work, BUDGET / 3):
+        while self.work < max(budget - 2 * self.branches.work, budget / 3):
             if not (jobs := [*self._gaps(everywhere), *self._differences()]):
                 break
             max(jobs, key=lambda job: job[0])[1]()

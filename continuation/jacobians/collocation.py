@@ -37,6 +37,8 @@ class CollocationJacobian(Jacobian):
         The conditions' derivatives by the nodes and by q.
     extra
         What a system keeps for its borders and its tests.
+    ends : (k, 2 k + r + 1)
+        The boundary conditions of `periodic.py`, if the orbit does not close.
     """
 
     inner: Value
@@ -45,6 +47,7 @@ class CollocationJacobian(Jacobian):
     by_nodes: Value
     by_tail: Value
     extra: Value = ()
+    ends: Value = ()
 
     def transfers(self) -> Value:
         """Rows (k k + 1, N): what takes a small disturbance across, and then the traces."""
@@ -60,13 +63,16 @@ class CollocationJacobian(Jacobian):
     def solve(self, residual: Value, scale: Value, border: Value) -> Value:
         xp, (degree, k, width, count) = namespace(scale), self.inner.shape
         found = xp.empty((2, xp.size(scale)))
-        parts = self.inner, self.links, self.by_nodes, self.by_tail, residual, scale, border
-        _solver(degree, k, width - k - 1)(*parts, found, count)
+        is_closed = not len(self.ends)
+        small = self.by_tail if is_closed else np.append(self.by_tail, self.ends)
+        parts = self.inner, self.links, self.by_nodes, small, residual, scale, border
+        _solver(degree, k, width - k - 1, is_closed)(*parts, found, count)
         return (found if xp is np else found.long()).T
 
 
 @cache
-def _solver(degree: int, k: int, r: int) -> Routine:
+def _solver(degree: int, k: int, r: int, is_closed: bool) -> Routine:
+    """Any `ends` follow `by_tail` in memory."""
     width, own = k + r + 1, degree * k
 
     @Routine
@@ -84,7 +90,8 @@ def _solver(degree: int, k: int, r: int) -> Routine:
         nodes, inner = (k + own) * count, inner.reshape(own, width, count)
         links, scaled = links.reshape(k, width, count), empty((k, width, count))
         # The scales of y, and all conditions' derivatives, of which the border is the last.
-        columns, full, rows = empty((width,)), empty((r, k + own, count)), empty((r, width, count))
+        columns, full = empty((width,)), empty((r, k + own, count))
+        rows = empty((r * width * count + k * (k + width),)).reshape(r, width, count)
         tail = scale.after(nodes)[:r]
         columns[()] = np.concatenate([scale[np.arange(k) * count], tail, np.ones(1)])
         full.copy_from(by_nodes, (r - 1) * nodes)
@@ -102,7 +109,12 @@ def _solver(degree: int, k: int, r: int) -> Routine:
         corner = np.hstack([by_tail.reshape(r - 1, r)[()], -residual[: r - 1][:, None]])
         corner = np.vstack([corner, np.append(border.after(nodes)[:r] / tail, 0.0)])
         rows[:, k:, 0] = rows[:, k:, 0] + corner * columns[k:]
-        periodic_solver(k, r)(scaled, rows, found, count, nodes + r)
+        if not is_closed:
+            ends = by_tail.after((r - 1) * r).reshape(k, k + width)
+            for i in loop(k):
+                scales = np.concatenate([columns[:k], columns[()]])
+                rows.at(r).reshape(k, k + width)[i] = ends[i] * scales
+        periodic_solver(k, r, is_closed)(scaled, rows, found, count, nodes + r)
         _expand(inner, columns, found.reshape(2, nodes + r), k)
 
     return solve

@@ -1,4 +1,4 @@
-"""The linear system that links the mesh points of a cycle, at a cost linear in their number.
+"""The linear system that links the mesh points of an orbit, at a cost linear in their number.
 
 There are a vector x_j of length k at each of N points, and r numbers q. With y_j = (x_j, q, 1),
 
@@ -6,13 +6,15 @@ There are a vector x_j of length k at each of N points, and r numbers q. With y_
 
 A second solution leaves out the 1, and has (0, ..., 0, 1) for that sum. Each x_j in turn is
 eliminated by an orthogonal transformation, which stays accurate however fast the solutions grow
-(Wright, SIAM J. Sci. Stat. Comput. 13, 1992).
+(Wright, SIAM J. Sci. Stat. Comput. 13, 1992). An orbit that does not close has k conditions
+ends (x_N, x_0, q, 1) = 0 in place of x_N = x_0.
 """
 
 from functools import cache
 
 import numpy as np
 
+from systems.arrays import Value
 from systems.native.algebra import eliminate, padded
 from systems.native.memory import Index, Memory, Variable, empty, loop
 from systems.native.routines import Routine
@@ -67,11 +69,31 @@ def _forward(links: Memory, rows: Memory, system: Memory, pivots: Memory) -> Non
             pivots[j, i] = system[i, k:width]
 
 
+def _last_system(pending: Memory, ends: Memory | None, k: int, r: int) -> Memory:
+    """Solved for x_0 and q, and before them for x_N if there are `ends`."""
+    size = k + r + k * (ends is not None)
+    last = empty((size, padded(size + 2)))
+
+    def put(i: Index, row: Value, is_border: Value) -> None:
+        unknowns = [row[:k] + row[k : 2 * k], row[2 * k : -1]] if ends is None else [row[:-1]]
+        sides = np.stack([-row[-1], np.where(is_border, 1.0, 0.0)])
+        last[i] = np.concatenate([*unknowns, sides, np.zeros(last.shape[1] - size - 2)])
+
+    for i in loop(k + r):
+        put(i, pending[k + i, k : 3 * k + r + 1], i == k + r - 1)
+    if ends is not None:
+        for i in loop(k):
+            put(k + r + i, ends.reshape(k, 2 * k + r + 1)[i], False)
+    eliminate(last, *last.shape)
+    return last
+
+
 @cache
-def periodic_solver(k: int, r: int) -> Routine:
+def periodic_solver(k: int, r: int, is_closed: bool = True) -> Routine:
     """Takes links (k, k + r + 1, N) and rows (r, k + r + 1, N) to the solutions (2, stride).
 
-    Each begins with x (k, N), and ends with q.
+    Each begins with x (k, N), and ends with q. Unless the orbit `is_closed`, the `ends` follow the
+    rows in memory.
     """
 
     @Routine
@@ -80,19 +102,14 @@ def periodic_solver(k: int, r: int) -> Routine:
         system = empty((2 * k + r, padded(3 * k + r + 1)))
         pivots, found = empty((count, k, 2 * k + r + 1)), found.reshape(2, stride)
         _forward(links, rows, system, pivots)
-        last = empty((size := k + r, padded(size + 2)))
-        for i in loop(size):
-            row = system[k + i, k : 3 * k + r + 1]
-            sides = np.stack([-row[-1], np.where(i == size - 1, 1.0, 0.0)])
-            parts = row[:k] + row[k : 2 * k], row[2 * k : -1], sides
-            last[i] = np.concatenate([*parts, np.zeros(last.shape[1] - size - 2)])
-        eliminate(last, *last.shape)
-        ends = last[:, size : size + 2].T
-        found[:, stride - r + np.arange(r)] = ends[:, k:]
+        last = _last_system(system, None if is_closed else rows.at(r), k, r)
+        solved = last[:, last.shape[0] + np.arange(2)].T
+        first = solved[:, -k - r :]
+        found[:, stride - r + np.arange(r)] = first[:, k:]
         after, now = empty((2, k)), empty((2, k))
-        after[()] = ends[:, :k]
+        after[()] = solved[:, :k]
         for j in loop(count - 1, -1, step=-1):
-            known = np.hstack([ends, CONSTANT, after[()]])
+            known = np.hstack([first, CONSTANT, after[()]])
             for i in loop(k):
                 row = pivots[j, i]
                 x = -(np.concatenate([row[k:], row[:k]]) * known).sum(axis=1)

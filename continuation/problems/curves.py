@@ -6,10 +6,11 @@ import numpy as np
 
 from continuation.engine.problem import Problem
 from continuation.problems.bifurcations.starts import defining_system, start_on_curve
-from continuation.problems.cycles.period_doublings import PeriodDoublingSystem
+from continuation.problems.connections.system import CONNECTION_SYSTEMS
+from continuation.problems.cycle_curves.starts import CYCLE_CURVES, from_equilibrium, through_cycle
 from continuation.problems.cycles.problem import OrbitPoint
-from continuation.problems.cycles.switching import curve_of_cycles
 from continuation.problems.cycles.system import Collocation
+from continuation.problems.cycles.task import Task
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
 from continuation.problems.scales import Window
@@ -17,18 +18,26 @@ from systems import checks
 from systems.arrays import norm
 from systems.errors import ModelError
 
-ORBIT_SYSTEMS = {system.kind: system for system in (Collocation, PeriodDoublingSystem)}
+ORBIT_SYSTEMS: dict[str, type[Collocation]] = {
+    "cycles": Collocation,
+    **CYCLE_CURVES,
+    **CONNECTION_SYSTEMS,
+}
 UNFOLDED = 1e-9  # of their whole effect: the least that the parameters do to a fold's equation
 
 
 def curve_through(
-    point: SpecialPoint, ranges: dict[str, Window], kind: str | None = None
+    point: SpecialPoint, options: Task, kind: str | None = None, which: int = 0
 ) -> tuple[Problem[Any], Any]:
-    """The curve through a point. Where two meet, it is the other one, unless `kind` picks one."""
-    info, kinds = point.info, KINDS[point.kind].curves
-    own = "LP" if info.get("curve") == "BP" else info.get("curve")
+    """The curve through a point. Where two meet, it is the other one, unless `kind` picks one.
+
+    The `options` give the ranges, and serve a curve of cycles. `which` picks a pair of eigenvalues.
+    """
+    info, ranges, known = point.info, options.ranges, KINDS[point.kind]
+    kinds = known.curves + tuple(born for born in known.births if born in CYCLE_CURVES)
+    own = {"BP": "LP", "BPC": "LPC"}.get(info.get("curve", ""), info.get("curve"))
     if kind is None:
-        kind = next((other for other in kinds if other != own), kinds[0])
+        kind = next((other for other in known.curves if other != own), kinds[0])
     elif kind not in kinds:
         raise ModelError(
             f"No curve of the kind {checks.quote(kind)} passes through {point.label}. Choose "
@@ -40,14 +49,16 @@ def curve_through(
             "be followed. Restrict the model to a symmetric subspace, or break its symmetry."
         )
     if isinstance(point, OrbitPoint):
-        return curve_of_cycles(point, ORBIT_SYSTEMS[kind], ranges)
-    if kind == "LP" and KINDS[point.kind].switch == "curve" and _branches_cross(point, ranges):
+        return through_cycle(point, kind, options)
+    if kind in CYCLE_CURVES:
+        return from_equilibrium(point, kind, info[("omega", "omega2")[which]], options)
+    if kind == "LP" and KINDS[point.kind].switch == "curve" and branches_cross(point, ranges):
         kind = "BP"
     omega = info.get("omega2", info.get("omega", 0.0)) if kind == "HB" else 0.0
     return start_on_curve(point, kind, omega, ranges)
 
 
-def _branches_cross(point: SpecialPoint, ranges: dict[str, Window]) -> bool:
+def branches_cross(point: SpecialPoint, ranges: dict[str, Window]) -> bool:
     """Whether the zero eigenvalue belongs to a branch point, and not to a fold."""
     vector = np.array([point.at[name] for name in (*point.source.states, *ranges)])
     curve = defining_system(point.model, "LP", ranges, vector, point.scale, 0.0)

@@ -17,6 +17,8 @@ class Kind(NamedTuple):
         The entries of `info` that a table shows.
     curves
         The kinds of curve through it in two parameters. "LP" stands for any zero eigenvalue.
+    births
+        The kinds of curve of cycles or connections that are born at it, if it is an equilibrium.
     plural, line
         For a curve of such points: their name, and its colour's number and its dashes.
     switch
@@ -33,6 +35,7 @@ class Kind(NamedTuple):
     marker: str
     details: tuple[str, ...] = ()
     curves: tuple[str, ...] = ()
+    births: tuple[str, ...] = ()
     plural: str = ""
     line: tuple[int, str] = (0, "-")
     switch: str = ""
@@ -52,21 +55,41 @@ KINDS = {
     "BC": Kind("corner", "^"),
     "CP": Kind("cusp", "^", ("cubic",), ("LP",), zeros=1, normal_form=codim2.cusp),
     "BT": Kind("Bogdanov-Takens", "o", ("a", "b"), ("LP", "HB"), switch="curve", zeros=2,
-               normal_form=codim2.bogdanov_takens),
+               births=("HOM",), normal_form=codim2.bogdanov_takens),
     "GH": Kind("generalised Hopf", "D", ("omega", "l2"), ("HB",), starts_cycles=True, pairs=1,
-               normal_form=codim2.bautin),
+               births=("LPC",), normal_form=codim2.bautin),
     "ZH": Kind("zero-Hopf", "s", ("omega", "s", "theta", "e"), ("LP", "HB"), switch="curve",
-               zeros=1, pairs=1, normal_form=codim2.zero_hopf),
+               births=("NS", "BPC"), zeros=1, pairs=1, normal_form=codim2.zero_hopf),
     "HH": Kind("Hopf-Hopf", "X", ("omega", "omega2", "theta", "delta"), ("HB",), switch="curve",
-               pairs=2, normal_form=codim2.hopf_hopf),
-    "LPC": Kind("fold of cycles", "p", ("period",)),
-    "PD": Kind("period doubling", "v", ("period",), ("PD",), plural="period doublings",
-               line=(3, "-"), switch="cycles", starts_cycles=True),
-    "NS": Kind("Neimark-Sacker", "X", ("period", "angle")),
-    "BPC": Kind("branch point of cycles", "P", ("period",), switch="cycles", starts_cycles=True),
-    "HOM": Kind("homoclinic", "*"),
-    "HET": Kind("heteroclinic", "d"),
-    "SNIC": Kind("saddle-node on the cycle", ">"),
+               births=("NS",), pairs=2, normal_form=codim2.hopf_hopf),
+    "LPC": Kind("fold of cycles", "p", ("period",), ("LPC",), plural="folds of cycles",
+                line=(4, "-")),
+    "PD": Kind("period doubling", "v", ("period", "coefficient"), ("PD",),
+               plural="period doublings", line=(3, "-"), switch="cycles", starts_cycles=True),
+    "NS": Kind("Neimark-Sacker", "X", ("period", "angle", "coefficient"), ("NS",),
+               plural="Neimark-Sacker points", line=(5, "-")),
+    "BPC": Kind("branch point of cycles", "P", ("period",), ("BPC",),
+                plural="branch points of cycles", line=(4, "-."), switch="cycles",
+                starts_cycles=True),
+    "HOM": Kind("homoclinic", "*", plural="homoclinic orbits", line=(6, "-")),
+    "HET": Kind("heteroclinic", "d", plural="heteroclinic orbits", line=(6, "-.")),
+    "SNIC": Kind("saddle-node on the cycle", ">", plural="saddle-nodes on a cycle", line=(6, ":")),
+    "CPC": Kind("cusp of cycles", "<", ("period",), ("LPC",)),
+    "GPD": Kind("generalised period doubling", "v", ("period",), ("PD", "LPC"), switch="curve"),
+    "CH": Kind("Chenciner", "d", ("period", "angle"), ("NS",)),
+    "R1": Kind("1:1 resonance", "p", ("period",), ("LPC", "NS"), switch="curve"),
+    "R2": Kind("1:2 resonance", "p", ("period",), ("PD", "NS"), switch="curve"),
+    "R3": Kind("1:3 resonance", "p", ("period",), ("NS",)),
+    "R4": Kind("1:4 resonance", "p", ("period",), ("NS",)),
+    "LPPD": Kind("fold-flip", "h", ("period",), ("LPC", "PD"), switch="curve"),
+    "LPNS": Kind("fold-Neimark-Sacker", "h", ("period", "angle"), ("LPC", "NS"), switch="curve"),
+    "PDNS": Kind("flip-Neimark-Sacker", "h", ("period", "angle"), ("PD", "NS"), switch="curve"),
+    "NSNS": Kind("double Neimark-Sacker", "h", ("period", "angle", "angle2"), ("NS",),
+                 switch="curve"),
+    "NSS": Kind("neutral saddle", "*"),
+    "NSF": Kind("neutral saddle-focus", "*"),
+    "DRS": Kind("double real saddle", "P", ("saddle_quantity",)),
+    "NCH": Kind("non-central homoclinic", ">", ("saddle_quantity",)),
 }
 # fmt: on
 # The kinds at which a family of cycles ends, by the `type` of that end.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.results.cycle import Oscillation
+from continuation.results.solution import Oscillation
 from systems.arrays import Array
 from systems.system import System
 

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from continuation.problems.scales import Window
 from continuation.problems.steady import SteadyProblem
 from continuation.results.branch import BifurcationBranch, Branch
 from continuation.results.contents import Mark, Samples
-from continuation.results.cycles import CycleBranch
+from continuation.results.orbit_curves import branch_type
+from continuation.results.orbits import OrbitBranch
 from continuation.results.progress_notes import curve_text
 from systems.arrays import Array, true_runs
 from systems.errors import ConvergenceError, warn
@@ -46,7 +48,9 @@ def _branch(problem: Problem[B], start: B, settings: Settings) -> Branch:
     marks = [Mark(zero.kind, k, zero.describe, "", zero.eigenvalues) for k, zero in path.zeros]
     if isinstance(problem, OrbitProblem):
         orbits, rest = path.records.tolist(), (marks, path.ends, settings, problem.task.kind.kind)
-        return CycleBranch(problem.model, problem.ranges, orbits, problem.stability(orbits), *rest)
+        return branch_type(rest[-1])(
+            problem.model, problem.ranges, orbits, problem.stability(orbits), *rest
+        )
     assert isinstance(problem, SteadyProblem)
     system, (points, tangents, scales, records) = problem.system, path.parts
     spectra = partial(system.eigenvalues, points, records)
@@ -80,19 +84,21 @@ def faults(branch: Branch) -> list[str]:
     What happens outside the model's kept bounds is no fault, since no orbit of interest gets there.
     """
     found = [message for index, message in _placed_faults(branch) if not branch.outside[index]]
-    return found + list(_inaccuracy(branch)) if isinstance(branch, CycleBranch) else found
+    return found + list(_inaccuracy(branch)) if isinstance(branch, OrbitBranch) else found
 
 
 def _placed_faults(branch: Branch) -> Iterator[tuple[int, str]]:
     """Those that belong to one point, each with its index."""
-    name, subject = branch.parameter, "cycles" if branch.of_cycles else "branch"
+    name, subject = branch.parameter, "cycles" if branch.kind == "cycles" else "branch"
+    if branch.has_orbits and len(branch.ranges) > 1:
+        subject = f"curve of {branch.noun}"
     for index, end in zip((0, -1), branch.ends, strict=True):
         if verb := {"stalled": "stalled", "max_points": "stopped"}.get(end.reason):
             message = f"The {subject} {verb} at {name} = {end.at[name]:.6g}: {end.message}"
-            if len(branch) == 1 and not branch.of_cycles:
+            if len(branch) == 1 and not branch.has_orbits:
                 raise ConvergenceError(f"{message} No step could be taken from the start.")
             yield index, message
-    if branch.of_cycles:
+    if branch.has_orbits:
         return
     for point in branch.special:
         if isinstance(point.describe, Description) and (gap := point.describe.facts.get("gap")):
@@ -109,13 +115,13 @@ def _placed_faults(branch: Branch) -> Iterator[tuple[int, str]]:
         yield index, message
 
 
-def _inaccuracy(branch: CycleBranch) -> Iterator[str]:
+def _inaccuracy(branch: OrbitBranch[Any]) -> Iterator[str]:
     inside = itertools.compress(branch.orbits, ~branch.outside)
     if poor := [o for o in inside if o.error > INACCURATE * ACCURACY.tolerance]:
         values = [orbit.values[0] for orbit in poor]
         worst = max(poor, key=lambda orbit: orbit.error)
         yield (
-            f"The cycles from {branch.parameter} = {min(values):.6g} to {max(values):.6g} have "
+            f"The {branch.noun} from {branch.parameter} = {min(values):.6g} to {max(values):.6g} have "
             f"errors of up to {worst.error:.0e} of their amplitude on {len(worst.widths)} "
             "intervals. Give more intervals for a better result."
         )

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.kinds import CONNECTIONS
 from continuation.problems.points import SpecialPoint
@@ -14,6 +16,14 @@ from systems.arrays import numerics
 from systems.field import MissingField
 
 SAME_LIMIT = 1e-8  # of the parameter's scale; mirror images agree so far, and go by their branches
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FamilyEnd(SpecialPoint):
+    """A connection, with the last `orbit` of the family that nears it, and that end's `info`."""
+
+    orbit: Orbit
+    limit: dict[str, Any]
 
 
 def connections_of(result: Contents) -> list[SpecialPoint]:
@@ -47,7 +57,7 @@ def _ends(number: int, branch: BranchContents) -> Iterator[SpecialPoint]:
             {name: value + 0 for name, value in at.items()} for at in end.info["equilibria"]
         ]
         info = {"type": end.info["type"], "multiplicity": 1, "branch": number}
-        yield SpecialPoint(
+        yield FamilyEnd(
             kind=CONNECTIONS[end.info["type"]],
             label="",
             at=model.parameters | {free: end.info["limit"]} | equilibria[0],
@@ -58,6 +68,8 @@ def _ends(number: int, branch: BranchContents) -> Iterator[SpecialPoint]:
             tangent=samples.tangents[index],
             scale=samples.scales[index],
             source=model,
+            orbit=branch.orbits[index],
+            limit=end.info,
         )
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from continuation.engine.arc import cubics
 from continuation.engine.state import Settings
 from continuation.problems.curves import ORBIT_SYSTEMS
+from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.equilibria.outside import KeptBox
-from continuation.problems.kinds import KINDS
+from continuation.problems.kinds import CONNECTIONS, KINDS
 from continuation.problems.points import End, SpecialPoint
 from continuation.problems.scales import Window, split_parameters
 from systems.arrays import Array, numerics
@@ -75,6 +76,7 @@ class BranchContents(Contents):
     kind = "equilibria"
     samples: Samples
     ends: tuple[End, End]
+    orbits: list[Orbit]  # if it `has_orbits`
 
     def __len__(self) -> int:
         return len(self.samples.points)
@@ -168,4 +170,9 @@ class BranchContents(Contents):
     @property
     def of_cycles(self) -> bool:
         """Whether each point is a limit cycle."""
+        return self.has_orbits and self.kind not in CONNECTIONS.values()
+
+    @property
+    def has_orbits(self) -> bool:
+        """Whether each point is a limit cycle or a connection."""
         return self.kind in ORBIT_SYSTEMS

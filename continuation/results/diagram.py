@@ -322,12 +322,12 @@ def relabel(branches: list[Branch]) -> list[SpecialPoint]:
         n, vector = len(points[k].source.states), points[k].vector.tolist()
         return *(float(f"{value:.10g}") for value in vector[n:]), *vector[:n]
 
-    numbers, special = Counter[str](), []
-    for k in sorted(range(len(points)), key=order):
+    numbers = Counter[str]()
+    # What only orbits have found comes last, so that `cycles=False` gives the same labels.
+    ordered = sorted(range(len(points)), key=order)
+    for k in sorted(ordered, key=lambda k: groups[k][0][0].has_orbits):
         numbers[points[k].kind] += 1
         label = f"{points[k].kind}{numbers[points[k].kind]}"
         for branch, place in groups[k]:
             branch.special[place] = dataclasses.replace(branch.special[place], label=label)
-        branch, place = groups[k][0]
-        special.append(branch.special[place])
-    return special
+    return [branch.special[place] for branch, place in (groups[k][0] for k in ordered)]

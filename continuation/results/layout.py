@@ -10,9 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from continuation.engine.state import Settings
+from continuation.problems.cycles.chart import Chart
+from continuation.problems.points import Equilibrium
 from continuation.problems.scales import Window
-from continuation.results.attractors import Survey
+from continuation.results.attractors import Attractor, Survey
 from continuation.results.contents import Arrays, BranchContents, Contents
+from continuation.results.cycle import Cycle
 from continuation.results.regimes import Region, half_cells
 from continuation.version import __version__
 from systems.arrays import Array
@@ -23,9 +26,12 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = "continuation-toolkit"
-FORMAT_VERSION = 4  # 3 had no incomplete results, 2 no survey in a diagram, and 1 no cycles
+# 4 had no connections and no cycles in a region, 3 no incomplete results, 2 no survey in a diagram,
+# and 1 no cycles.
+FORMAT_VERSION = 5
 INCOMPLETE = {"incomplete": 1}  # the attribute of a result whose run was interrupted
 NUMBERS = ("omega", "l1", "residual", "error")  # entries of `info` that get arrays of their own
+ORBIT_FIELDS = ("nodes", "widths", "period", "error", "error_bound")  # of a region's cycle
 ATTRACTOR_NUMBERS = {"lyapunov": float, "error": float, "period": float, "spikes": np.int64}
 
 
@@ -139,19 +145,55 @@ def region_arrays(regions: list[Region], ranges: dict[str, Window], grid: Array)
         [
             [point.at, point.eigenvalues.real.tolist(), point.eigenvalues.imag.tolist()]
             for point in region.attractors
+            if isinstance(point, Equilibrium)
         ]
         for region in regions
     ]
     places = [list(region.at.values()) for region in regions]
     x, y = (axis[1::2] for axis in half_cells(ranges, len(grid)))
+    oscillations: Arrays = {
+        "region_oscillations": (("region",), _texts(map(_oscillations, regions)))
+    }
     return {
         "cell_x": (("cell_x",), x),
         "cell_y": (("cell_y",), y),
         "cell_region": (("cell_x", "cell_y"), grid.copy()),
         "region_parameter": (("region", "free"), np.reshape(places, (-1, 2))),
-        "region_stable": (("region",), np.array(list(map(len, attractors)), np.int64)),
+        "region_stable": (("region",), np.array([len(r.attractors) for r in regions], np.int64)),
         "region_attractors": (("region",), _texts(map(json.dumps, attractors))),
-    }
+    } | (oscillations if any(region.has_cycles for region in regions) else {})
+
+
+def chart_record(chart: Chart) -> dict[str, Any]:
+    parts = {"signs": chart.signs, "sizes": chart.sizes, "turns": chart.turns}
+    return {key: np.asarray(v).tolist() for key, v in (parts | chart.laws._asdict()).items()}
+
+
+def _oscillations(region: Region) -> str:
+    def cycle(found: Cycle) -> dict[str, Any]:
+        orbit = found.orbit
+        return {
+            "at": found.at,
+            "bounds": found.bounds.tolist(),
+            "free": orbit.chart.free,
+            "chart": chart_record(orbit.chart),
+            "exponents": [orbit.exponents.real.tolist(), orbit.exponents.imag.tolist()],
+            **{key: np.asarray(getattr(orbit, key)).tolist() for key in ORBIT_FIELDS},
+        }
+
+    def irregular(found: Attractor) -> dict[str, Any]:
+        keys = "kind", "at", *ATTRACTOR_NUMBERS
+        return {"bounds": found.bounds.tolist(), **{key: getattr(found, key) for key in keys}}
+
+    return json.dumps(
+        {
+            "cycles": [cycle(found) for found in region.attractors if isinstance(found, Cycle)],
+            "irregular": list(map(irregular, region.irregular)),
+            "trials": region.trials,
+            "known": region.known,
+        },
+        default=lambda number: number.item(),
+    )
 
 
 def survey_arrays(survey: Survey, model: System) -> Arrays:

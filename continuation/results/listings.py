@@ -9,7 +9,7 @@ from continuation.problems.points import Equilibrium, describe_state
 from continuation.results.attractors import FATES, Attractor
 from continuation.results.contents import Contents
 from continuation.results.cycle import Cycle
-from continuation.results.regimes import Regime
+from continuation.results.regimes import Regime, Region
 from continuation.results.table import Section, counted
 
 
@@ -29,7 +29,7 @@ def listing(lead: list[str], texts: list[str]) -> list[list[str]]:
     return [[*lead, first], *([*[""] * len(lead), text] for text in rest)]
 
 
-def _orbits_text(regime: Regime) -> str:
+def _orbits_text(regime: Regime | Region) -> str:
     """What the orbits did that found no attractor."""
     counts = Counter(trial.fate for trial in regime.trials if trial.fate in FATES)
     return ", ".join(f"{counted(n, 'orbit')} {FATES[fate]}" for fate, n in counts.most_common())
@@ -46,6 +46,18 @@ def _regime_texts(regime: Regime, name: str) -> list[str]:
     if texts and (regime.irregular or not all(regime.outside)):
         return texts
     return [*texts, f"none found: {orbits}" if orbits else "none stable; no orbit was run"]
+
+
+def region_texts(region: Region) -> list[str]:
+    texts = [attractor_text(found) for found in (*region.attractors, *region.irregular)]
+    orbits = _orbits_text(region)
+    if not region.known:
+        return [
+            *texts,
+            f"{'other' if texts else 'the'} attractors are not known"
+            + f": {orbits}" * bool(orbits),
+        ]
+    return texts or [f"none found: {orbits}"] * bool(orbits)
 
 
 def regime_sections(diagram: Contents, regimes: list[Regime]) -> list[Section]:
@@ -72,6 +84,6 @@ def _values(attractor: Attractor) -> dict[str, Any]:
 def regime_values(regimes: list[Any]) -> dict[str, Any]:
     rows = [{**r._asdict(), "attractors": [point.at for point in r.attractors]} for r in regimes]
     for row, regime in zip(rows, regimes, strict=True):
-        if isinstance(regime, Regime):
+        if isinstance(regime, Regime) or regime.has_cycles:
             row |= {"known": regime.known, "irregular": list(map(_values, regime.irregular))}
     return {"regimes": rows}

@@ -100,7 +100,7 @@ def _strokes(
     connections = [point.index for point in points if point.kind in CONNECTIONS.values()]
     for first, last in itertools.pairwise(changes):
         some = slice(first * parts, last * parts + 1)
-        form = "envelope" if branch.of_cycles else "equilibria"
+        form = "envelope" if branch.has_orbits else "equilibria"
         pieces = list(np.stack(np.broadcast_arrays(x[:, some], y[:, some]), axis=1))
         if len(x) == len(y) == 2:  # both axes vary along a cycle, so draw some of the orbits
             shown = {k for k in range(first, last) if not k % (len(branch) // ORBITS + 1)}
@@ -114,7 +114,7 @@ def _strokes(
                 yield Stroke(piece, number, STABILITIES[styles[first]], form, bool(outside[first]))
                 continue
             name, (colour, dashes) = KINDS[branch.kind].noun, KINDS[branch.kind].line
-            if branch.kind == "HB":
+            if branch.kind in ("HB", "PD", "NS"):
                 criticality, dashes = CRITICALITIES[styles[first] // 2]
                 name = f"{criticality} {name}"
             yield PlaneStroke(piece, name, colour, dashes, not stable[first])

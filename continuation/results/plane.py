@@ -38,7 +38,7 @@ class PlaneDiagram(Diagram):
         self.special = relabel(self._branches)
 
     def regimes(self) -> list[Any]:
-        """The parts of the plane, each with its stable equilibria.
+        """The parts of the plane, each with its attractors.
 
         Returns
         -------
@@ -56,6 +56,9 @@ class PlaneDiagram(Diagram):
     def _shading(self) -> Shading | None:
         if self.incomplete:
             return None
-        names = [(len(region.attractors), region.description) for region in self._regions]
+        names = [
+            (len(region.attractors) + len(region.irregular), region.description)
+            for region in self._regions
+        ]
         x, y = (axis[::2] for axis in half_cells(self.ranges, len(self.grid)))
         return Shading(x, y, self.grid, names)

@@ -1,5 +1,6 @@
 """The parts of a range or of a plane, each with what is stable there."""
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,11 +10,18 @@ import numpy as np
 
 from continuation.problems.points import Equilibrium
 from continuation.results.attractors import Attractor, Trial
+from continuation.results.solution import Oscillation
 from systems.arrays import Array
 
 DECADES = 1e3  # a range whose ends differ by this factor gets a logarithmic axis
 MAX_NAMED = 3  # states that are zero, in a region's description
 ZERO = 1e-12  # of the largest state
+NOUNS = {
+    "equilibrium": ("1 equilibrium", "equilibria"),
+    "cycle": ("1 cycle", "cycles"),
+    "quasiperiodic": ("1 torus", "tori"),
+    "chaotic": ("chaos", "chaotic attractors"),
+}
 
 
 class _Interval(NamedTuple):
@@ -71,37 +79,73 @@ def half_cells(ranges: dict[str, tuple[float, float]], size: int) -> list[Array]
     ]
 
 
-def zeros_of(point: Equilibrium) -> tuple[str, ...]:
+def zeros_of(found: Equilibrium | Oscillation) -> tuple[str, ...]:
     """The states that are zero, such as the species that are absent."""
-    states = point.source.states
-    largest = max(abs(point.at[state]) for state in states)
-    return tuple(state for state in states if abs(point.at[state]) <= ZERO * largest)
+    states = found.source.states
+    values = (
+        [[found.at[state] for state in states]] if isinstance(found, Equilibrium) else found.bounds
+    )
+    sizes = np.abs(values).max(axis=0)
+    return tuple(itertools.compress(states, sizes <= ZERO * sizes.max()))
 
 
-class Region(NamedTuple):
+def sort_of(found: Equilibrium | Oscillation) -> str:
+    """What an attractor counts as: a key of `NOUNS`."""
+    if isinstance(found, Attractor) and found.kind != "periodic":
+        return found.kind
+    return "equilibrium" if isinstance(found, Equilibrium) else "cycle"
+
+
+def _zeros_text(attractors: Sequence[Any]) -> str:
+    notes = []
+    for zeros, count in sorted(Counter(map(zeros_of, attractors)).items()):
+        text = " = ".join([*zeros, "0"]) if len(zeros) <= MAX_NAMED else f"{len(zeros)} zeros"
+        notes += [text if count == len(attractors) else f"{count} with {text}"] * bool(zeros)
+    return f" ({'; '.join(notes)})" * bool(notes)
+
+
+class _Part(NamedTuple):
+    at: dict[str, float]
+    attractors: list[Any]
+    share: float
+
+
+class Region(_Part):
     """A part of a plane of two parameters, and what is stable in it.
 
     Attributes
     ----------
     at : dict
         A point well inside.
-    attractors : list of Equilibrium
-        Those that are stable there.
+    attractors : list of Equilibrium and Cycle
+        Those that are stable there, the equilibria first.
     share : float
         Its part of the plane's area.
+    has_cycles : bool
+        Whether cycles were looked for, and orbits run. If not, it only counts equilibria.
+    known : bool
+        False where there may be further attractors, since orbits did not settle.
+    irregular : list of Attractor
+        The attractors that have no branch, as seen nearest to `at`.
+    trials : list of Trial
+        The orbits that were run in it. Each `value` is that of the parameter which its slice varied.
     """
 
-    at: dict[str, float]
-    attractors: list[Equilibrium]
-    share: float
+    has_cycles, known = False, True
+    irregular: Sequence[Attractor] = ()
+    trials: Sequence[Trial] = ()
 
     @property
     def description(self) -> str:
-        """Such as "2 stable (1 with y = 0)"."""
-        notes = []
-        for zeros, count in sorted(Counter(map(zeros_of, self.attractors)).items()):
-            text = " = ".join([*zeros, "0"]) if len(zeros) <= MAX_NAMED else f"{len(zeros)} zeros"
-            notes += [text if count == len(self.attractors) else f"{count} with {text}"] * bool(
-                zeros
-            )
-        return f"{len(self.attractors) or 'none'} stable" + f" ({'; '.join(notes)})" * bool(notes)
+        """Such as "1 equilibrium (y = 0), 1 cycle". Without cycles, "2 stable (1 with y = 0)"."""
+        if not self.has_cycles:
+            return f"{len(self.attractors) or 'none'} stable{_zeros_text(self.attractors)}"
+        texts = []
+        for sort, (one, many) in NOUNS.items():
+            if own := [
+                found for found in (*self.attractors, *self.irregular) if sort_of(found) == sort
+            ]:
+                texts.append((f"{len(own)} {many}" if len(own) > 1 else one) + _zeros_text(own))
+        if not self.known:
+            texts.append("others unknown" if texts else "unknown")
+        return ", ".join(texts) or "none found"

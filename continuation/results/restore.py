@@ -3,12 +3,15 @@
 import itertools
 import json
 import os
+from typing import Any, cast
 
 import numpy as np
 
 from continuation.engine.path import Ending
 from continuation.engine.state import Settings
 from continuation.problems.bifurcations.starts import CURVES
+from continuation.problems.connections.orbit import ConnectingOrbit, ConnectionChart
+from continuation.problems.connections.system import CONNECTION_SYSTEMS
 from continuation.problems.curves import ORBIT_SYSTEMS
 from continuation.problems.cycles.chart import Chart
 from continuation.problems.cycles.orbit import Orbit
@@ -16,9 +19,12 @@ from continuation.problems.points import Equilibrium, named_values
 from continuation.results.attractors import Attractor, Band, Survey, Trial
 from continuation.results.branch import BifurcationBranch, Branch
 from continuation.results.contents import Mark, Samples
+from continuation.results.cycle import Cycle
 from continuation.results.cycles import CycleBranch
 from continuation.results.diagram import Diagram, Setup
-from continuation.results.layout import ATTRACTOR_NUMBERS, Group
+from continuation.results.layout import ATTRACTOR_NUMBERS, ORBIT_FIELDS, Group
+from continuation.results.orbit_curves import branch_type
+from continuation.results.orbits import OrbitBranch
 from continuation.results.plane import PlaneDiagram
 from continuation.results.regimes import Region
 from systems.arrays import Array
@@ -52,7 +58,28 @@ def restore(groups: dict[str, Group], model: System) -> Branch | Diagram:
         ]
         share = float((grid == len(regions)).mean())
         regions.append(Region(dict(zip(ranges, at.tolist(), strict=True)), attractors, share))
+    for region, text in zip(regions, arrays.get("region_oscillations", ()), strict=False):
+        _add_oscillations(region, json.loads(text), model.with_parameters(**region.at))
     return PlaneDiagram(model, ranges, branches, _settings(root), regions, grid)
+
+
+def _add_oscillations(region: Region, record: dict[str, Any], model: System) -> None:
+    for cycle in record["cycles"]:
+        nodes, widths, period, error, error_bound = map(cycle.__getitem__, ORBIT_FIELDS)
+        chart, at = _chart(cycle["chart"], model, tuple(cycle["free"])), cycle["at"]
+        values, exponents = (
+            [at[name] for name in chart.free],
+            [1, 1j] @ np.array(cycle["exponents"]),
+        )
+        orbit = Orbit(chart, np.array(nodes), np.array(widths), period, np.array(values))
+        orbit.error, orbit.exponents, orbit.error_bound = error, exponents, error_bound
+        region.attractors.append(Cycle(at, True, np.array(cycle["bounds"]), orbit, model))
+    region.irregular = [
+        Attractor(**found | {"bounds": np.array(found["bounds"])}, source=model)
+        for found in record["irregular"]
+    ]
+    region.trials = [Trial(*trial) for trial in record["trials"]]
+    region.has_cycles, region.known = True, record["known"]
 
 
 def _survey(arrays: dict[str, Array], model: System, name: str) -> Survey:
@@ -112,11 +139,15 @@ def _branch(group: Group, model: System) -> Branch:
         map(Ending, arrays["end_reason"].tolist(), arrays["end_message"].tolist(), infos)
     )
     eigenvalues, stable = _complex(arrays, "eigenvalue"), arrays["stable"].astype(bool)
+    if "special_eigenvalue_real" in arrays:
+        spectra = zip(marks, _complex(arrays, "special_eigenvalue"), strict=True)
+        marks = [mark._replace(eigenvalues=values) for mark, values in spectra]
     if kind in ORBIT_SYSTEMS:
-        orbits = _orbits(arrays, _chart(group, model))
-        family = CycleBranch(model, ranges, orbits, stable, marks, endings, settings, kind)
-        # The logarithms went through a division, so the saved values stand in for the last bits.
-        family.multipliers, family.eigenvalues = _complex(arrays, "multiplier"), eigenvalues
+        orbits = _orbits(arrays, group, model)
+        family = branch_type(kind)(model, ranges, orbits, stable, marks, endings, settings, kind)
+        if isinstance(family, CycleBranch):
+            # The logarithms went through a division, so the saved values stand in for the last bits.
+            family.multipliers, family.eigenvalues = _complex(arrays, "multiplier"), eigenvalues
         return family
     if kind != "equilibria" and kind not in CURVES:
         raise ValueError(f"a branch of the unknown kind {kind!r}")
@@ -137,59 +168,86 @@ def _complex(arrays: dict[str, Array], name: str) -> Array:
     return arrays[f"{name}_real"] + 1j * arrays[f"{name}_imag"]
 
 
-def _chart(group: Group, model: System) -> Chart:
-    parts = json.loads(group.attributes["chart"])
+def _chart(parts: dict[str, Any], model: System, free: tuple[str, ...]) -> Chart:
     signs, sizes, turns = (np.array(parts.pop(key), float) for key in ("signs", "sizes", "turns"))
     laws = Laws.none(len(model.states))
     if parts["totals"]:
         laws = Laws(**{key: np.array(part) for key, part in parts.items()})
-    return Chart(model, tuple(_ranges(group)), laws, signs, sizes, turns)
+    return Chart(model, free, laws, signs, sizes, turns)
 
 
-def _orbits(arrays: dict[str, Array], chart: Chart) -> list[Orbit]:
-    stops, periods = np.cumsum(arrays["intervals"]).tolist(), arrays["period"]
+def _orbits(arrays: dict[str, Array], group: Group, model: System) -> list[Orbit]:
+    kind, names = group.attributes["kind"], tuple(_ranges(group))
+    values = np.hstack(
+        [arrays["parameter"], *([arrays["orbit_extra"]] if "orbit_extra" in arrays else [])]
+    )
+    extras = values.shape[1] - len(names)
+    chart = _chart(json.loads(group.attributes["chart"]), model, names + ("",) * extras)
+    stops, periods = (
+        np.cumsum(arrays["intervals"]).tolist(),
+        arrays["period" if "period" in arrays else "duration"],
+    )
     if arrays["orbit_nodes"].shape[1:] != (len(chart.signs), stops[-1]):
         raise ValueError("the orbits and their intervals differ in size")
-    multipliers = _complex(arrays, "multiplier")
-    exponents = _complex(arrays, "eigenvalue") * periods[:, None]
-    tangents = (arrays["tangent"] / arrays["scale"])[:, -len(chart.free) :]
-    exponents.imag = np.where(
-        multipliers.imag == 0, np.pi * np.round(exponents.imag / np.pi), exponents.imag
-    )
+    if extras != len(ORBIT_SYSTEMS[kind].extras(chart)):
+        raise ValueError("the orbits lack some of their unknowns")
+    if kind in CONNECTION_SYSTEMS:
+        chart = ConnectionChart.like(chart, kind, int(group.attributes["unstable"]))
+    tangents = (arrays["tangent"] / arrays["scale"])[:, -len(names) :]
     critical = {*arrays["special_index"].tolist()}
     critical |= {
         k
         for k, reason in zip((0, len(stops) - 1), arrays["end_reason"], strict=True)
         if reason in ("hopf", "branch_point")
     }
-    return [
-        Orbit(
+    orbits = [
+        ORBIT_SYSTEMS[kind].solution(
             chart,
             arrays["orbit_nodes"][..., first:stop].copy(),
             arrays["orbit_width"][first:stop],
             float(periods[k]),
-            arrays["parameter"][k],
-            np.append(0, tangents[k]),
+            values[k],
+            np.pad(tangents[k], (1, extras)),
             error=float(arrays["error"][k]),
-            exponents=exponents[k],
-            error_bound=float(arrays["doubt"][k]),
             critical=k in critical,
         )
         for k, (first, stop) in enumerate(itertools.pairwise([0, *stops]))
     ]
+    _add_spectra(orbits, arrays)
+    return orbits
+
+
+def _add_spectra(orbits: list[Orbit], arrays: dict[str, Array]) -> None:
+    """They cannot be computed anew where the file lacks its equations."""
+    values = _complex(arrays, "eigenvalue")
+    if "period" not in arrays:
+        pairs = np.stack([values, _complex(arrays, "arrival_eigenvalue")], axis=1)
+        for connection, spectra in zip(cast(list[ConnectingOrbit], orbits), pairs, strict=True):
+            connection.spectra = spectra
+        return
+    exponents = values * arrays["period"][:, None]
+    exponents.imag = np.where(
+        arrays["multiplier_imag"] == 0, np.pi * np.round(exponents.imag / np.pi), exponents.imag
+    )
+    coefficients = arrays.get("coefficient", np.full(len(orbits), np.nan)).tolist()
+    for k, orbit in enumerate(orbits):
+        orbit.exponents, orbit.error_bound = exponents[k], float(arrays["doubt"][k])
+        orbit.coefficient = coefficients[k]
 
 
 def check_solves(branch: Branch, path: str | os.PathLike[str]) -> None:
     """Refuse a model that the saved points do not solve."""
     middle = len(branch) // 2
-    if isinstance(branch, CycleBranch):
+    if isinstance(branch, OrbitBranch):
         orbit = branch.orbits[middle]
         inner, slopes = (part[1:].swapaxes(0, 1) for part in (orbit.nodes, orbit.slopes))
         rates = orbit.chart.rates(inner.reshape(len(inner), -1), orbit.values)[0].reshape(
             inner.shape
         )
         if not np.abs(orbit.period * rates - slopes).max() <= 100 * MISMATCH * np.abs(slopes).max():
-            raise ModelError(f"{path} was not computed with this model: it has other cycles.")
+            raise ModelError(
+                f"{path} was not computed with this model: it has other {branch.noun if not branch.of_cycles else 'cycles'}."
+            )
         return
     residual, jacobian = branch.curve.evaluate(branch.samples.points[middle])
     if (np.abs(residual) > MISMATCH * np.abs(jacobian) @ branch.samples.scales[middle]).any():

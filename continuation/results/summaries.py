@@ -7,11 +7,11 @@ from continuation.problems.points import End, SpecialPoint
 from continuation.results.connections import labels_outside, listed_points, points_along
 from continuation.results.contents import BranchContents, Contents
 from continuation.results.listings import (
-    attractor_text,
     contents_of,
     listing,
     regime_sections,
     regime_values,
+    region_texts,
 )
 from continuation.results.regimes import Regime, Region
 from continuation.results.table import (
@@ -63,7 +63,7 @@ def _digits(point: SpecialPoint) -> int:
 def _details(point: SpecialPoint, outside: bool) -> str:
     info = point.info
     parts = [f"{key} = {info[key]:.6g}" for key in KINDS[point.kind].details if key in info]
-    parts += [info["criticality"]] if "criticality" in info else []
+    parts += [info["criticality"]] if info.get("criticality", info["type"]) != info["type"] else []
     parts += [f"multiplicity {info['multiplicity']}"] if info["multiplicity"] > 1 else []
     parts += [f"end of branch {info['branch']}"] if point.kind in CONNECTIONS.values() else []
     return ", ".join(["outside"] * outside + parts)
@@ -108,7 +108,7 @@ def _branches(result: Contents) -> list[Section]:
         notes += [
             Section(f"Branch {number} ends at {free} = {end(last)}: {last.message}")
             for last, outside in zip(branch.ends, branch.outside[[0, -1]], strict=True)
-            if not outside and (last.reason in EXPLAINED or (branch.of_cycles and last.message))
+            if not outside and (last.reason in EXPLAINED or (branch.has_orbits and last.message))
         ]
         notes += [Section(f"Branch {number} {note}") for note in branch._notes()]
     header = [
@@ -167,8 +167,9 @@ def plane_table(diagram: Contents, regions: list[Region]) -> Table:
         places = zip(region.at.values(), diagram.ranges.values(), strict=True)
         lead = [f"{at * (abs(at) > EPS * (hi - lo)) + 0:.4g}" for at, (lo, hi) in places]
         lead.append(f"{region.share:.1%}")
-        rows += listing(lead, list(map(attractor_text, region.attractors)))
-    header = [*(f"around {name}" for name in diagram.ranges), "area", "stable equilibria there"]
+        rows += listing(lead, region_texts(region))
+    what = "attractors" if any(region.has_cycles for region in regions) else "stable equilibria"
+    header = [*(f"around {name}" for name in diagram.ranges), "area", f"{what} there"]
     title = _title(diagram, counted(len(diagram.branches), "curve") + " of bifurcations")
     sections = [
         title,

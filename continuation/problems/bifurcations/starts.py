@@ -55,7 +55,7 @@ def defining_system(
 
 
 def start_on_curve(
-    special: SpecialPoint, kind: str, omega: float, ranges: dict[str, Window]
+    special: SpecialPoint, kind: str, omega: float, ranges: dict[str, Window], near: float = NEAR
 ) -> tuple[BifurcationProblem, Start]:
     """Set off from a point along the curve of a kind. `omega` is a Hopf curve's frequency."""
     model, n = special.model.for_ranges(ranges), len(special.source.states)
@@ -69,7 +69,7 @@ def start_on_curve(
         point, scale = np.append(point, 0.0), np.append(scale, 1.0)
     tangent = null_vector(curve.evaluate(point)[1], scale)
     found = None if tangent is None else curve.project(point, tangent, scale)
-    if tangent is None or found is None or norm((found - point) / scale) > NEAR:
+    if tangent is None or found is None or norm((found - point) / scale) > near:
         raise ConvergenceError(
             f"No curve could be started from {special.label}: the equations that define such "
             "points are singular there. Start from other parameter values."

@@ -72,7 +72,7 @@ class ChartNumbers(NamedTuple):
 class Chart:
     """Coordinates for the cycles of a model in its `free` parameters. `sizes` are usual ones.
 
-    The `values` of the free parameters are (q,).
+    The `values` of the free parameters are (q,). The name "" stands for one that the field lacks.
     """
 
     model: System
@@ -97,6 +97,11 @@ class Chart:
     def key(self) -> Hashable:
         """What compiled code fixes."""
         return len(self.free), *self.laws.key()
+
+    @property
+    def usual(self) -> Array:
+        """The usual sizes of the coordinates."""
+        return np.where(self.signs != 0, 1.0, self.sizes)
 
     def states(self, w: Array, values: Array) -> Array:
         """The states (n, points) at the coordinates (k, points)."""
@@ -175,8 +180,12 @@ class Chart:
         v, slopes = numbers.independent(w)
         u, p = numbers.lifted(laws, v, values), numbers.parameters(values)
         if xp is np:
-            (rates, first), *others = (field.linear_many(u.T, p.T, way) for way in numbers.free)
-            parts = rates[..., None], first, *(jacobian[..., -1:] for _, jacobian in others)
+            rates, first = field.linear_many(u.T, p.T, numbers.free[0])
+            others = (
+                field.linear_many(u.T, p.T, way)[1] if way.any() else np.zeros_like(first)
+                for way in numbers.free[1:]
+            )
+            parts = rates[..., None], first, *(jacobian[..., -1:] for jacobian in others)
             both = np.concatenate([part.transpose(1, 2, 0) for part in parts], axis=1)
         else:
             both = directional(field, 0, u[:, 0], p, numbers.free, np.zeros(0))[..., None]

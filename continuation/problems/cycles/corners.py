@@ -19,7 +19,7 @@ COINCIDENT = math.sqrt(EPS)
 MIN_GAP = 2  # intervals between two corners, so that each has a neighbour to estimate its error by
 
 
-def crossings(chart: Chart, nodes: Array, edges: Array, values: Array) -> Array:
+def crossings(chart: Chart, nodes: Array, end: Array, edges: Array, values: Array) -> Array:
     """The rising fractions of the period, in [0, 1), at which a switching function changes sign."""
     field, scheme = chart.model.field, gauss(len(nodes) - 1)
     p, widths = chart.numbers.parameters(values), np.diff(edges)
@@ -38,8 +38,8 @@ def crossings(chart: Chart, nodes: Array, edges: Array, values: Array) -> Array:
 
     times = np.append((edges[:-1] + scheme.nodes[:, None] * widths).T, 1.0)
     w = nodes.transpose(1, 2, 0).reshape(len(chart.turns), -1)
-    table = heights(np.column_stack([w, w[:, 0] + chart.turns]))
-    if not chart.turns.any():
+    table = heights(np.column_stack([w, end]))
+    if np.array_equal(end, w[:, 0]):
         table[:, -1] = table[:, 0]
     signs = np.where(np.isfinite(table), np.where(table < 0, -1, 1), 0)
     changes = signs[:, 1:] * signs[:, :-1] < 0

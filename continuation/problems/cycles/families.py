@@ -24,23 +24,22 @@ from continuation.problems.cycles.canards import (
 )
 from continuation.problems.cycles.halving import doubling_ahead, may_be_double
 from continuation.problems.cycles.hopf import HopfForm, hopf_inside
-from continuation.problems.cycles.leg import FIRST_STEP_SIZE, MeshLeg, orbit_parts
+from continuation.problems.cycles.leg import MeshLeg
 from continuation.problems.cycles.long_periods import limit_of
 from continuation.problems.cycles.multipliers import measure
+from continuation.problems.cycles.normal_forms import criticality, cubic_coefficient
 from continuation.problems.cycles.orbit import PERIOD, Orbit
 from continuation.problems.cycles.problem import OrbitProblem
-from continuation.problems.cycles.solving import AMPLITUDE_RATIO, own_sizes
+from continuation.problems.cycles.solving import AMPLITUDE_RATIO
 from continuation.problems.cycles.special import CrossingSearch, SpecialCycle, neutral_count
-from continuation.problems.cycles.task import PER_RANGE, Seed, Seeds, Task
+from continuation.problems.cycles.task import Seed, Seeds, Task
 from continuation.problems.equilibria.system import EquilibriumSystem
 from systems.arrays import Array
 from systems.errors import warn
 
 STALLS = ("stalled", "edge", "coarse", "retraced")
-MAX_SHRINKS = 3  # times that a cycle may shrink by `SMALLEST` without meeting a Hopf point
 MAX_RESCUES = 4  # failures in a row among sensitive cycles that are not stable
 STABLE_SHARE = 1 / 3  # of their work that stable canards are charged; they lead to stable cycles
-SHORT = 0.5  # of max_step; a family that needs shorter steps has fronts that keep moving
 DECIDED = 10.0  # times its error bound: an exponent beside a doubling whose sign gives the type
 
 
@@ -52,7 +51,7 @@ class FamilyLeg(MeshLeg):
 
     equilibria: EquilibriumSystem
     returning = False  # whether it leads back to the family that this one grew from
-    _shrinks, _effort, _creep = 0, (0, 0), 0.0
+    _effort = (0, 0)
 
     def _flags(self, fresh: list[Orbit], nodes: Array, steps: Array) -> dict[str, Array]:
         chain, halved = [self.orbits[-1], *fresh], np.zeros(len(fresh), bool)
@@ -65,20 +64,7 @@ class FamilyLeg(MeshLeg):
         return super()._flags(fresh, nodes, steps) | {
             "halved": halved,
             "unseen": self._exhausted(fresh),
-            "creeping": self._creeping(chain, steps),
         }
-
-    def _creeping(self, chain: list[Orbit], steps: Array) -> Array:
-        """At which cycles after the first the work of short steps has outrun the parameter."""
-        if self.task.patience.creeping == math.inf:
-            return np.zeros(len(steps), bool)
-        found, width = [], self.task.width(chain[0]).item()
-        for (before, after), step in zip(itertools.pairwise(chain), steps, strict=True):
-            spent = after.work * (step < SHORT * self.limits.max_step)
-            earned = PER_RANGE * abs(after.value - before.value) / width
-            self._creep = max(0.0, self._creep + spent - earned)
-            found.append(self._creep > self.task.patience.creeping)
-        return np.array(found)
 
     def _exhausted(self, fresh: list[Orbit]) -> Array:
         """At which of some new cycles the task's patience is used up."""
@@ -103,20 +89,7 @@ class FamilyLeg(MeshLeg):
             return itertools.islice(restarts, max(0, MAX_RESCUES - self._failures))
         return restarts
 
-    def accept(self, rows: Array, status: Status) -> Status:
-        status = super().accept(rows, status)
-        if self.reason == "shrunk":
-            small, self._shrinks = self.orbits[-1], self._shrinks + 1
-            if point := self._hopf_point(small):
-                self.orbits, self.reason = [*self.orbits, point], "hopf"
-            elif self._shrinks < MAX_SHRINKS:  # go on in steps that suit the cycle's own size
-                self._widest = small.amplitudes
-                self._mean = small.mean
-                self.floors = own_sizes(small)
-                self.step_size, self.reason = FIRST_STEP_SIZE * self.limits.max_step, ""
-        return status
-
-    def _hopf_point(self, small: Orbit) -> Orbit | None:
+    def _centre(self, small: Orbit) -> Orbit | None:
         """The Hopf point as a cycle of no size, if its normal form leads to the small one."""
         if (found := hopf_inside(self.equilibria, small, self.task.width(small).item())) is None:
             return None
@@ -156,24 +129,21 @@ class FamilyProblem(OrbitProblem):
     def locate(self, path: Path) -> Path:
         """The steps to and from a cycle that is known to be critical are not searched."""
         path, orbits, found = super().locate(path), list[Orbit](), list[SpecialCycle]()
-        for critical, run in itertools.groupby(path.records, lambda orbit: orbit.critical):
+        for critical, run in self.runs(path):
             if critical:
                 orbits += run
                 continue
-            search = CrossingSearch(list(run), self.task)
+            search = CrossingSearch(run, self.task)
             orbits, found = orbits + search.orbits, found + search.found
-            for value in search.lost:
+            for orbit in search.lost:
                 warn(
                     f"A multiplier crosses the unit circle near {self.equilibria.parameter} = "
-                    f"{value:.6g}, but the cycles there are too sensitive for the point to be "
+                    f"{orbit.value:.6g}, but the cycles there are too sensitive for the point to be "
                     "located."
                 )
-        places, first = {id(orbit): k for k, orbit in enumerate(orbits)}, path.records[path.origin]
         if path.origin >= 0 and self.crosses:
-            found.append(SpecialCycle("BPC", first))
-        path.origin = places.get(id(first), min(path.origin, len(orbits) - 1))
-        path.parts = orbit_parts(orbits, self.task)
-        path.parts[1] *= path.scales
+            found.append(SpecialCycle("BPC", path.records[path.origin]))
+        places = self.refill(path, orbits)
         for point in sorted(found, key=lambda point: places[id(point.orbit)]):
             k = places[id(point.orbit)]
             beside = (orbits[k - 1], orbits[k + 1]) if 0 < k < len(orbits) - 1 else ()
@@ -216,18 +186,26 @@ class FamilyProblem(OrbitProblem):
         return ending._replace(reason="branch_point") if reason == "returned" else ending
 
     def stability(self, orbits: list[Orbit]) -> Array:
-        return super().stability(orbits) & (not neutral_count(orbits))
+        return super().stability(orbits) & (not neutral_count(orbits, self.task))
+
+
+def _normal_form(found: SpecialCycle, angle: float | None) -> dict[str, Any]:
+    value = cubic_coefficient(found.orbit, angle) if found.multiplicity == 1 else math.nan
+    return {"coefficient": value, "criticality": criticality(value)} if math.isfinite(value) else {}
 
 
 def _describe(found: SpecialCycle, beside: Sequence[Orbit], task: Task) -> dict[str, Any]:
-    """The type of a period doubling or a branch point is read off the cycles that grow from it."""
+    """Where no normal form gives the type, it is read off the cycles that grow from the point."""
     orbit, task = found.orbit, task._replace(max_period=math.inf)
     info: dict[str, Any] = {"type": "degenerate", "period": orbit.period}
     if found.kind == "LPC":
         info["type"] = "fold of cycles"
     elif found.kind == "NS":
         others = orbit.exponents[1:]
-        info |= {"type": "torus", "angle": abs(float(others[np.abs(others.real).argmin()].imag))}
+        angle = abs(float(others[np.abs(others.real).argmin()].imag))
+        info |= {"type": "torus", "angle": angle} | _normal_form(found, angle)
+    elif found.kind == "PD" and (form := _normal_form(found, None)):
+        info |= form | {"type": form["criticality"]}
     elif found.kind == "PD" and (start := starts.from_doubling(orbit, task)):
         others = start.orbit.exponents[1:]
         rate = others[np.abs(others).argmin()].real

@@ -79,11 +79,16 @@ def _doubling(guess: Orbit, unknown: int, reach: float, width: Value) -> Orbit |
     return None if secant(flip, 1e-3 * reach, SECANT) is None else orbit
 
 
+def way_left(before: Orbit, after: Orbit, sizes: Array) -> float | None:
+    """The share of the way to a double cycle that a step leaves, if it passes one or nearly does."""
+    a, b = (orbit.shifted(2, after.edges[:-1], sizes).ravel() for orbit in (before, after))
+    left = float((a @ b) / (a @ a + np.finfo(float).tiny))
+    return left if np.abs(b).max() <= NEARLY_DOUBLE and left < FEW_STEPS * (1 - left) else None
+
+
 def doubling_ahead(before: Orbit, after: Orbit, sizes: Array, width: Value) -> Orbit | None:
     """The period doubling, run through twice, if a step passes one or has almost reached it."""
-    a, b = (orbit.shifted(2, after.edges[:-1], sizes).ravel() for orbit in (before, after))
-    left = (a @ b) / (a @ a + np.finfo(float).tiny)  # the share of the way that remains
-    if np.abs(b).max() > NEARLY_DOUBLE or not left < FEW_STEPS * (1 - left):
+    if (left := way_left(before, after, sizes)) is None:
         return None
     scales = np.append(PERIOD_SCALE, width)
     moved = np.abs(after.tail - before.tail) / scales

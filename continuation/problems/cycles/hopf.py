@@ -88,13 +88,8 @@ class HopfForm:
         period = 2 * math.pi / max(float(omega), self.omega / 2)
         orbit = Orbit(chart, nodes, widths, period, self.point[-1:] + shift)
         if not radius:
-            others = list(self.values)
-            for critical in (1j * self.omega, -1j * self.omega):
-                others.remove(min(others, key=lambda value: abs(value - critical)))
-            logs = np.array([0, *others]) * period
-            logs = logs.real + 1j * np.angle(np.exp(1j * logs.imag))
-            orbit.exponents, orbit.error_bound = np.append(0, np.sort(logs)[::-1]), 1e-12
-            orbit.critical = True
+            orbit.exponents = hopf_exponents(self.values, self.omega, period)
+            orbit.error_bound, orbit.critical = 1e-12, True
         return orbit
 
     def describes(self, orbit: Orbit) -> bool:
@@ -103,6 +98,16 @@ class HopfForm:
             return False
         side = -self.cubic.real * self.slope.real
         return not self._regular or abs(orbit.share) < NOISY_SHARE or not side * orbit.share < 0
+
+
+def hopf_exponents(values: list[complex], omega: float, period: float) -> Array:
+    """Those of a Hopf point with these eigenvalues, as a cycle of no size."""
+    others = list(values)
+    for critical in (1j * omega, -1j * omega):
+        others.remove(min(others, key=lambda value: abs(value - critical)))
+    logs = np.array([0, *others]) * period
+    logs = logs.real + 1j * np.angle(np.exp(1j * logs.imag))
+    return np.append(0, np.sort(logs)[::-1])
 
 
 def hopf_inside(curve: EquilibriumSystem, small: Orbit, width: float) -> tuple[Array, float] | None:

@@ -28,7 +28,7 @@ from continuation.problems.cycles.solving import (
 )
 from continuation.problems.cycles.stages import Heading, heading_in, lay_out
 from continuation.problems.cycles.system import Collocation
-from continuation.problems.cycles.task import Seed, Task
+from continuation.problems.cycles.task import PER_RANGE, Seed, Task
 from systems.arrays import Array, norm
 
 FIRST_STEP_SIZE = 0.1  # of max_step
@@ -41,19 +41,22 @@ LOST = 1e-2  # an error at which a family is given up, since it may no longer be
 VANISHED = 23.0  # fall of a logarithm's peak at which that state counts as gone
 ESCAPED = 1e6  # times its first scale: an amplitude that counts as infinite
 MAX_FAILURES = 12  # attempts in a row that give no cycle
+MAX_SHRINKS = 3  # times that a cycle may shrink by `SMALLEST` without meeting a Hopf point
+SHORT = 0.5  # of max_step; a family that needs shorter steps has fronts that keep moving
 PATIENCE = 2  # of those that only shorten the step, before the leg counts as stalled
 
 
 class MeshLeg(Leg):
     """`orbits` are the cycles so far, and `floors` has the least scale of each coordinate.
 
-    Its own reasons to end are coarse, cornered, shrunk, vanished, outside, joined and
-    retraced.
+    Its own reasons to end are coarse, cornered, creeping, hopf, shrunk, vanished, outside, joined
+    and retraced.
     """
 
     system: Collocation
     far_end: Orbit | None = None  # of the opposite leg, if that is known
     _corner_ahead = False  # whether the last steps were cut short at a cycle with a corner
+    _shrinks, _creep = 0, 0.0
 
     def __init__(self, seed: Seed, task: Task, max_step: float) -> None:
         first, tangent, self.floors, self.origin = seed
@@ -104,7 +107,7 @@ class MeshLeg(Leg):
             system = self.system = CornerStep(system, heading)
 
         point, (lower, upper) = orbit.point, np.full((2, system.size), [[-np.inf], [np.inf]])
-        lower[1 - system.tail :], upper[1 - system.tail :] = zip(*task.ranges.values(), strict=True)
+        lower[1 - system.tail :], upper[1 - system.tail :] = zip(*task.bounds, strict=True)
         upper[-system.tail] = math.log(task.max_period)
         self.limits = self.limits._replace(
             lower=lower, upper=upper, typical=scale, least=scale, most=scale
@@ -135,9 +138,23 @@ class MeshLeg(Leg):
             self.step_size /= 8
         if not self.reason and status is Status.BOUND and len(fresh) == len(rows):
             self.reason = "bound"
+        if self.reason == "shrunk":
+            self._shrink()
         self._failures = 0 if len(self) > before else self._failures + 1
         stalled = self._failures > PATIENCE or self.step_size < MIN_STEP_SIZE
         return Status.STALLED if stalled else Status.RUNNING
+
+    def _shrink(self) -> None:
+        small, self._shrinks = self.orbits[-1], self._shrinks + 1
+        if point := self._centre(small):
+            self.orbits, self.reason = [*self.orbits, point], "hopf"
+        elif self._shrinks < MAX_SHRINKS:  # go on in steps that suit the cycle's own size
+            self._widest, self._mean, self.floors = small.amplitudes, small.mean, own_sizes(small)
+            self.step_size, self.reason = FIRST_STEP_SIZE * self.limits.max_step, ""
+
+    def _centre(self, small: Orbit) -> Orbit | None:
+        """The bifurcation of equilibria that a small cycle leads to, as a cycle of no size."""
+        return None
 
     def _sound(self, rows: State) -> tuple[Array, list[Orbit]]:
         """The nodes and the cycles of the first steps, up to one that is not sound."""
@@ -152,12 +169,12 @@ class MeshLeg(Leg):
             cycle = system.heading.orbit
             sound = onward[0] and (cycle.errors.max() if hidden else cycle.error) <= allowed
             return (nodes, [cycle]) if sound else (nodes[:0], [])
-        errors = interval_errors(orbit.chart, nodes, meshes).max(axis=1)
+        errors = interval_errors(orbit.chart, nodes, meshes, orbit.joined).max(axis=1)
         good = int(np.logical_and.accumulate((errors <= allowed) & onward).sum())
         transfers = rows.record.reshape(len(nodes), -1, system.shape[-1])
         values, tangents = tails[:, 1:].copy(), rows.tangent[:, -system.tail :].copy()
         cycles = [
-            Orbit(
+            type(orbit)(
                 orbit.chart,
                 nodes[k].copy(),
                 meshes[k],
@@ -213,6 +230,7 @@ class MeshLeg(Leg):
         )
         gone = (tops < self._highest - VANISHED) & (chart.signs != 0)
         flags = {"vanished": gone.any(axis=1), "unbounded": huge.any(axis=1)}
+        flags["creeping"] = self._creeping([self.orbits[-1], *fresh], steps)
         if isinstance(self.system, CornerStep):
             flags["cornered"] = np.array([rests_on_corner(fresh[0], self.task.accuracy.tolerance)])
         bounded = np.isfinite(upper) | (np.isfinite(lower) & (lower != 0))
@@ -221,6 +239,18 @@ class MeshLeg(Leg):
         if (bounded | plain).any():
             flags["outside"] = np.array([clearance(orbit) < 0 for orbit in fresh])
         return flags
+
+    def _creeping(self, chain: list[Orbit], steps: Array) -> Array:
+        """At which cycles after the first the work of short steps has outrun the parameters."""
+        if self.task.patience.creeping == math.inf:
+            return np.zeros(len(steps), bool)
+        moves = np.abs(np.diff([orbit.values for orbit in chain], axis=0))
+        found, moves = [], (moves / self.task.width(chain[0]))[:, : len(self.task.ranges)]
+        for orbit, step, move in zip(chain[1:], steps, moves.max(axis=1), strict=True):
+            spent = orbit.work * (step < SHORT * self.limits.max_step)
+            self._creep = max(0.0, self._creep + spent - PER_RANGE * move)
+            found.append(self._creep > self.task.patience.creeping)
+        return np.array(found)
 
     def conclude(self) -> None:
         """See what the leg has joined, or put its last cycle on the edge that it has crossed."""

@@ -28,7 +28,7 @@ BATCH = 100_000  # entries of the matrices in one batch, which then stay in the 
 
 def measure(orbits: Sequence[Orbit]) -> None:
     """Give the exponents and their error bound to each cycle that still has its transfers."""
-    waiting = (orbit for orbit in orbits if orbit.transfers is not None)
+    waiting = (orbit for orbit in orbits if orbit.transfers is not None and orbit.is_closed)
     for (chart, shape), run in itertools.groupby(waiting, lambda o: (o.chart, o.nodes.shape)):
         same, size = list(run), max(4, BATCH // (np.prod(shape) * len(chart.model.states)))
         for first in range(0, len(same), size):

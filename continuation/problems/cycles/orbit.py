@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -40,6 +41,8 @@ class Orbit:
         How far the real parts of those others may be off.
     critical
         Whether it is a bifurcation.
+    coefficient
+        That of its normal form, once a curve of bifurcations has asked for it.
     """
 
     chart: Chart
@@ -53,6 +56,9 @@ class Orbit:
     exponents: Array = field(default_factory=lambda: np.zeros(0, complex))
     error_bound: float = math.inf
     critical: bool = False
+    coefficient: float | None = None
+
+    is_closed: ClassVar[bool] = True
 
     @property
     def scheme(self) -> Scheme:
@@ -92,16 +98,24 @@ class Orbit:
         """The nodes and the tail of a vector like `point`."""
         return unknowns[: self.nodes.size].reshape(self.nodes.shape), unknowns[self.nodes.size :]
 
-    def moved_to(self, point: Array, widths: Array | None = None) -> "Orbit":
+    def moved_to(self, point: Array, widths: Array | None = None) -> Self:
         """The cycle with other unknowns, by default on the same mesh."""
         (nodes, tail), widths = self.split(point), self.widths if widths is None else widths
-        return Orbit(self.chart, nodes, widths, math.exp(tail[0]), tail[1:].copy(), 0 * tail)
+        return type(self)(self.chart, nodes, widths, math.exp(tail[0]), tail[1:].copy(), 0 * tail)
 
-    def placed(self, coordinates: Array) -> "Orbit":
+    def placed(self, coordinates: Array) -> Self:
         """The same nodes, with another period or other parameters."""
         return replace(self, period=float(coordinates[0]), values=coordinates[1:].copy())
 
-    def reversed(self) -> "Orbit":
+    def placed_like(self, twin: "Orbit") -> Self:
+        """With exactly the `signature` of the same orbit, as it was computed elsewhere."""
+        return self.placed(twin.coordinates)
+
+    def aligned(self, other: Self) -> Self:
+        """In the times of a neighbour on its curve. The phase condition has seen to that."""
+        return self
+
+    def reversed(self) -> Self:
         """As a point of the family that is run backwards."""
         return replace(self, tangent=-self.tangent)
 
@@ -118,9 +132,24 @@ class Orbit:
     @property
     def closing(self) -> Array:
         """The states (n,) at the end of the period."""
-        return self.chart.states(self.nodes[0, :, :1] + self.chart.turns[:, None], self.values)[
-            :, 0
-        ]
+        return self.chart.states(self.end[:, None], self.values)[:, 0]
+
+    @property
+    def end(self) -> Array:
+        """The same as coordinates (k,)."""
+        if self.is_closed:
+            return self.nodes[0, :, 0] + self.chart.turns
+        return self.scheme.end @ self.nodes[..., -1]
+
+    @property
+    def joined(self) -> Array | None:
+        """Which intervals lead on to the next, unless all do."""
+        return None if self.is_closed else np.arange(len(self.widths)) < len(self.widths) - 1
+
+    @property
+    def signature(self) -> Array:
+        """The part of `tail` that is the same however the orbit was computed."""
+        return self.tail
 
     @cached_property
     def edges(self) -> Array:
@@ -135,6 +164,17 @@ class Orbit:
     def slopes(self) -> Array:
         """The coordinates' derivatives at the nodes, by the fraction of the period."""
         return along_nodes(self.scheme.slopes, self.nodes - self.nodes[0]) / self.widths
+
+    @property
+    def speeds(self) -> Array:
+        """At the mesh points, in amplitudes for each period."""
+        sizes = np.maximum(self.amplitudes, yardsticks(self.chart, self.nodes))
+        return np.abs(self.slopes[0] / sizes[:, None]).max(axis=0)
+
+    @property
+    def slowness(self) -> float:
+        """Its least speed over its largest. That is tiny where it lingers at an equilibrium."""
+        return float((speeds := self.speeds).min() / speeds.max())
 
     @cached_property
     def amplitudes(self) -> Array:
@@ -174,13 +214,13 @@ class Orbit:
             sizes = np.maximum(self.amplitudes, yardsticks(self.chart, self.nodes))
         return (self.sample(later) + gained - self.sample(times)) / sizes[:, None]
 
-    def on(self, widths: Array, degree: int | None = None) -> "Orbit":
+    def on(self, widths: Array, degree: int | None = None) -> Self:
         """The same polynomials, interpolated on another mesh."""
         scheme = gauss(degree) if degree else self.scheme
         times = edges_of(widths)[:-1] + scheme.nodes[:, None] * widths
         return replace(self, nodes=self.sample(times).swapaxes(0, 1), widths=widths, transfers=None)
 
-    def divided(self, count: int) -> "Orbit":
+    def divided(self, count: int) -> Self:
         """On `count` intervals that crowd where the present ones do."""
         if count == len(self.widths):
             return self
@@ -192,7 +232,7 @@ class Orbit:
         """The fractions of the period at which it crosses a switching function of the field."""
         if not self.chart.model.field.has_switches:
             return np.zeros(0)
-        return crossings(self.chart, self.nodes, self.edges, self.values)
+        return crossings(self.chart, self.nodes, self.end, self.edges, self.values)
 
     @cached_property
     def _after_corners(self) -> Array:
@@ -208,7 +248,7 @@ class Orbit:
         sizes = yardsticks(self.chart, self.nodes)
         return sides_at(self.chart, self.nodes[0], self._after_corners, self.values, sizes)
 
-    def fitted(self) -> "Orbit":
+    def fitted(self) -> Self:
         """On a mesh like the present one, with a point on each corner."""
         if not len(self.corners):
             return self
@@ -218,9 +258,10 @@ class Orbit:
     def errors(self) -> Array:
         """The estimate for each interval, as far as the field is smooth in it."""
         if not self.chart.model.field.has_switches:
-            return interval_errors(self.chart, self.nodes, self.widths)
+            return interval_errors(self.chart, self.nodes, self.widths, self.joined)
         joined = np.abs(np.log(rolled(self.widths, -1) / self.widths)) < -math.log(SLIVER)
         joined[self._after_corners - 1] = False
+        joined[-1] &= self.is_closed
         return interval_errors(self.chart, self.nodes, self.widths, joined)
 
 

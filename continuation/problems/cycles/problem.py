@@ -1,6 +1,8 @@
 """What all curves of cycles share: their legs, their ends, and their stability."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +11,7 @@ from continuation.engine.leg import Leg
 from continuation.engine.path import Ending, Path
 from continuation.engine.problem import Problem
 from continuation.engine.state import Limits, Settings
-from continuation.problems.cycles.leg import ESCAPED, LOST, MeshLeg
+from continuation.problems.cycles.leg import ESCAPED, LOST, MeshLeg, orbit_parts
 from continuation.problems.cycles.multipliers import measure
 from continuation.problems.cycles.orbit import PERIOD, Orbit
 from continuation.problems.cycles.segment import OrbitSegment
@@ -54,7 +56,7 @@ class OrbitProblem(Problem[Seeds]):
         self.model, self.task, self.ranges = model, task, task.ranges
 
     def limits(self, start: Seeds, settings: Settings) -> Limits:
-        lower, upper = np.array([(-np.inf, self.task.max_period), *self.ranges.values()]).T
+        lower, upper = np.array([(-np.inf, self.task.max_period), *self.task.bounds]).T
         return Limits(lower, upper, max_step=settings.max_step)
 
     def _leg(self, seed: Seed, task: Task, limits: Limits) -> MeshLeg:
@@ -76,6 +78,20 @@ class OrbitProblem(Problem[Seeds]):
         measure(path.records.tolist())
         path.records[:behind] = [orbit.reversed() for orbit in path.records[:behind]]
         return path
+
+    @staticmethod
+    def runs(path: Path) -> Iterator[tuple[bool, list[Orbit]]]:
+        """The stretches of cycles that are known to be critical, and of those that are not."""
+        for critical, run in itertools.groupby(path.records, lambda orbit: orbit.critical):
+            yield critical, list(run)
+
+    def refill(self, path: Path, orbits: list[Orbit]) -> dict[int, int]:
+        """Put other cycles into a path. Returns the place of each by its `id`."""
+        places = {id(orbit): k for k, orbit in enumerate(orbits)}
+        path.origin = places.get(id(path.records[path.origin]), min(path.origin, len(orbits) - 1))
+        path.parts = orbit_parts(orbits, self.task)
+        path.parts[1] *= path.scales
+        return places
 
     def segment(self, path: Path, index: int) -> OrbitSegment:
         first, last = path.records[index : index + 2]

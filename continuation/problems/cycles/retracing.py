@@ -5,7 +5,6 @@ only names the candidates. The cycle is then computed in that step, since two fa
 together, as mirror images and the sheets of a canard explosion do.
 """
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -37,7 +36,7 @@ def offsets(orbits: Sequence[Orbit], target: Orbit, width: Value) -> Array:
 
 
 def _places(orbits: Sequence[Orbit]) -> Array:
-    return np.array([(math.log(orbit.period), *orbit.values.tolist()) for orbit in orbits])
+    return np.array([orbit.signature for orbit in orbits])
 
 
 def are_same(orbit: Orbit, other: Orbit, width: Value) -> bool:
@@ -110,7 +109,7 @@ def _nearest(between: OrbitSegment, target: Orbit, way: Array) -> Orbit | None:
 
     found = between.at(between.zero(ahead)[0])
     same = found is not None and are_same(found, target, between.width)
-    return found.placed(target.coordinates) if found and same else None
+    return found.placed_like(target) if found and same else None
 
 
 class Retracing:

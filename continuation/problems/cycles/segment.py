@@ -30,6 +30,7 @@ class OrbitSegment(Segment[Orbit]):
         self, first: Orbit, last: Orbit, width: Value, kind: type[Collocation] = Collocation
     ) -> None:
         super().__init__(first, last, 1.0)
+        first, last = first.aligned(last), last.aligned(first)
         count = max(len(first.widths), len(last.widths))
         pairs = [(first.divided(count), last.divided(count))]
         if np.abs(np.log(pairs[0][0].widths / pairs[0][1].widths)).max() > SAME_MESH:

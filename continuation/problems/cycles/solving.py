@@ -189,6 +189,5 @@ def resolved(guess: Orbit, width: Value, accuracy: Accuracy) -> tuple[Orbit, Arr
 
 def roomy_sizes(orbit: Orbit) -> Array:
     """Scales in which a coordinate that is steady on this cycle has room to move."""
-    chart, sizes = orbit.chart, own_sizes(orbit)
-    usual = np.where(chart.signs != 0, 1.0, chart.sizes)
+    sizes, usual = own_sizes(orbit), orbit.chart.usual
     return np.maximum(sizes, (orbit.amplitudes / usual).max().clip(max=1) * usual)

@@ -57,16 +57,12 @@ def count_of(exponents: Array) -> Count:
     return Count(len(outside), sum(outside) % 2)
 
 
-def neutral_count(orbits: list[Orbit]) -> int:
+def neutral_count(orbits: list[Orbit], task: Task) -> int:
     """How many multipliers stay on the unit circle all along, as in a conservative model."""
-    parts, error_bounds = _real_parts(orbits), np.array([orbit.error_bound for orbit in orbits])
+    parts = np.array(list(map(task.kind.free_exponents, orbits))).real
+    error_bounds = np.array([orbit.error_bound for orbit in orbits])
     counts = (np.abs(parts) <= error_bounds[:, None]).sum(axis=1)[error_bounds < math.inf]
     return int(np.median(counts)) if len(counts) else 0
-
-
-def _real_parts(orbits: list[Orbit]) -> Array:
-    """Of the exponents (cycle, mode) other than the trivial one."""
-    return np.array([orbit.exponents for orbit in orbits], ndmin=2)[: len(orbits), 1:].real
 
 
 class MeasuredSegment(OrbitSegment):
@@ -118,18 +114,18 @@ def singular_point(
 
 
 class CrossingSearch:
-    """Adds the special cycles to measured ones. `lost` has the values at which that failed."""
+    """Adds the special cycles to measured ones. `lost` has those beside which that failed."""
 
     def __init__(self, orbits: list[Orbit], task: Task) -> None:
-        self.orbits, self.task, self.neutral = list(orbits), task, neutral_count(orbits)
+        self.orbits, self.task, self.neutral = list(orbits), task, neutral_count(orbits, task)
         self.found: list[SpecialCycle] = []
-        self.lost: list[float] = []
-        if len(orbits) > 1 and len(orbits[0].exponents) > 1 + self.neutral:
+        self.lost: list[Orbit] = []
+        if len(orbits) > 1 and len(self._modes(orbits[0])):
             self._search()
 
     def _modes(self, orbit: Orbit) -> Array:
         """The exponents that can cross, by falling real part."""
-        others = orbit.exponents[1:]
+        others = self.task.kind.free_exponents(orbit)
         if not self.neutral:
             return others
         return np.delete(others, np.abs(others.real).argsort()[: self.neutral])
@@ -138,7 +134,15 @@ class CrossingSearch:
         return count_of(self._modes(orbit))
 
     def _between(self, first: Orbit, last: Orbit) -> OrbitSegment:
-        return MeasuredSegment(first, last, self.task.width(first))
+        return MeasuredSegment(first, last, self.task.width(first), self.task.kind)
+
+    def turns(self, first: Orbit, last: Orbit) -> bool:
+        """Whether the parameter turns back in a step."""
+        return first.share * last.share < 0 and abs(first.share - last.share) > CLEAR_SHARE
+
+    def goes_straight(self, first: Orbit, last: Orbit) -> bool:
+        """Whether it surely does not, so that a multiplier of 1 belongs to a branch point."""
+        return first.share * last.share > 0 and min(abs(first.share), abs(last.share)) > CLEAR_SHARE
 
     def _clear_parts(self) -> Array:
         """The real parts (cycle, mode). They are NaN for a cycle where any sign is in doubt."""
@@ -159,7 +163,7 @@ class CrossingSearch:
             before_count = len(self.orbits)
             for k in reversed(steps):
                 first, last = self.orbits[k : k + 2]
-                if not _turns(first, last) and (middle := self._between(first, last).at(0.5)):
+                if not self.turns(first, last) and (middle := self._between(first, last).at(0.5)):
                     self.orbits.insert(k + 1, middle)
             if len(self.orbits) == before_count:
                 return
@@ -171,7 +175,7 @@ class CrossingSearch:
         counts = [self._count(orbit) for orbit in orbits]
         for lo, hi in itertools.pairwise(clear):
             if counts[lo] == counts[hi]:
-                if _turns(orbits[lo], orbits[hi]) and hi - lo <= 2:
+                if self.turns(orbits[lo], orbits[hi]) and hi - lo <= 2:
                     added[lo] = self._touch(orbits[lo], orbits[hi])
                     orbits[lo + 1 : hi] = [replace(o, critical=True) for o in orbits[lo + 1 : hi]]
                     dropped.update(range(lo + 1, hi) if len(added[lo]) > 1 else ())
@@ -244,7 +248,7 @@ class CrossingSearch:
 
     def _lose(self, orbit: Orbit) -> None:
         """Where the parameter stands still, so does that of any point that is lost there."""
-        self.lost += [orbit.value] * (not is_sensitive(orbit))
+        self.lost += [orbit] * (not is_sensitive(orbit))
 
     def _is_on_the_way(self, a: Orbit, middle: Orbit, b: Orbit) -> bool:
         """Whether a cycle needs no more crossings than its neighbours do. Noise can add some."""
@@ -282,11 +286,7 @@ class CrossingSearch:
         def part(orbit: Orbit) -> float:
             return float(self._modes(orbit)[first].real)
 
-        if (
-            kind == "LPC"
-            and a.share * b.share > 0
-            and min(abs(a.share), abs(b.share)) > CLEAR_SHARE
-        ):
+        if kind == "LPC" and self.goes_straight(a, b):
             secant = lo + (hi - lo) * part(a) / (part(a) - part(b))
             found = singular_point(between, part, secant, hi - lo)
             # Where the parameter turns, the interpolation has found a fold beside the bracket.
@@ -313,10 +313,6 @@ class CrossingSearch:
 def _kind(exponent: complex) -> str:
     angle = abs(exponent.imag)
     return "LPC" if angle < REAL else "PD" if angle > math.pi - REAL else "NS"
-
-
-def _turns(first: Orbit, last: Orbit) -> bool:
-    return first.share * last.share < 0 and abs(first.share - last.share) > CLEAR_SHARE
 
 
 def _turning_point(between: OrbitSegment) -> Singular | None:

@@ -39,7 +39,7 @@ INVADER_SCALE = 12.0  # of the logarithm of a state that grows from zero
 
 def from_hopf(curve: EquilibriumSystem, point: Array, omega: float, task: Task) -> Seed | None:
     """From the normal form, at an amplitude so small that no fold of cycles lies before it."""
-    point = _on_faces(curve, point)
+    point = on_faces(curve, point)
     form, accuracy = HopfForm(curve, point, omega, task.window), task.accuracy
     chart = chart_for(curve.model, task.ranges, curve.laws, point[:-1, None], point[-1:])
     chart = replace(chart, sizes=np.maximum(chart.sizes, form.sizes[curve.laws.kept]))
@@ -69,7 +69,7 @@ def from_hopf(curve: EquilibriumSystem, point: Array, omega: float, task: Task) 
     return found
 
 
-def _on_faces(curve: EquilibriumSystem, point: Array) -> Array:
+def on_faces(curve: EquilibriumSystem, point: Array) -> Array:
     """With 0 for each absent species. Its rate is then its slope times the rounding error left."""
     u, p = point[:-1], curve.values + (point[-1] - curve.values @ curve.free) * curve.free
     rates, jacobian = curve.model.field.linear(u, p, curve.free)
@@ -79,7 +79,7 @@ def _on_faces(curve: EquilibriumSystem, point: Array) -> Array:
 
 def from_doubling(orbit: Orbit, task: Task) -> Seed | None:
     twice = doubled(orbit)
-    return _beside(twice, _critical_mode(twice, task), task)
+    return beside_origin(twice, _critical_mode(twice, task), task)
 
 
 def from_branch_point(orbit: Orbit, beside: Sequence[Orbit], task: Task) -> list[Seed]:
@@ -94,7 +94,7 @@ def from_branch_point(orbit: Orbit, beside: Sequence[Orbit], task: Task) -> list
         mode = unit(mode / scale - known * (known @ (mode / scale))) * scale
     else:  # the known family is the side branch of a pitchfork, and the other one goes straight on
         mode = np.eye(1, len(scale), len(scale) - 1)[0] * scale
-    return [start for sign in (1, -1) if (start := _beside(orbit, sign * mode, task))]
+    return [start for sign in (1, -1) if (start := beside_origin(orbit, sign * mode, task))]
 
 
 def _critical_mode(orbit: Orbit, task: Task) -> Array:
@@ -105,7 +105,7 @@ def _critical_mode(orbit: Orbit, task: Task) -> Array:
     return unit(curve.weakest_mode(orbit.point, scale)) * scale
 
 
-def _beside(origin: Orbit, mode: Array, task: Task) -> Seed | None:
+def beside_origin(origin: Orbit, mode: Array, task: Task) -> Seed | None:
     """The cycle a little way from `origin` along the mode, on a mesh of the task."""
     if not np.isfinite(mode.sum()):
         return None
@@ -116,15 +116,16 @@ def _beside(origin: Orbit, mode: Array, task: Task) -> Seed | None:
         guess, normal, least = _in_own_chart(guess, origin, mode, floors, task.ranges)
         if clearance(guess) < 0:
             return None
-        result = corrected(guess, normal, width, least)
+        result = corrected(guess, normal, width, least, task.kind)
         if not result or not task.holds(result[0]):
             continue
         orbit, tangent = result
         count = accuracy.count_for(orbit)
         widths = even_mesh(orbit, count)[0]
         moved = orbit.on(widths, accuracy.degree)
-        way = orbit.sample(moved.times, tangent[:-2].reshape(orbit.nodes.shape)).swapaxes(0, 1)
-        if result := corrected(moved, np.append(way, tangent[-2:]), width, least):
+        change, tail = orbit.split(tangent)
+        way = np.append(orbit.sample(moved.times, change).swapaxes(0, 1), tail)
+        if result := corrected(moved, way, width, least, task.kind):
             measure([result[0]])
             return Seed(*result, least, origin)
     return None
@@ -146,7 +147,7 @@ def _in_own_chart(
     if not signs.any():
         return replace(guess, nodes=nodes), mode, floors
     nodes[:, signs != 0] = np.log(np.abs(nodes[:, signs != 0]))
-    normal = np.append(np.broadcast_to(np.abs(signs)[:, None], nodes.shape), [0, 0])
+    normal = np.append(np.broadcast_to(np.abs(signs)[:, None], nodes.shape), 0 * guess.tail)
     guess = replace(guess, chart=replace(old, signs=old.signs + signs), nodes=nodes)
     return guess, normal, np.where(signs != 0, INVADER_SCALE, floors)
 
@@ -176,13 +177,23 @@ def both_ways(orbit: Orbit, tangent: Array) -> Seeds:
 def in_parameters(orbit: Orbit, model: System, ranges: dict[str, Window]) -> Orbit:
     """The same cycle, as one of a curve in other free parameters.
 
-    A state that may change its sign in the new ranges no longer goes by its logarithm.
+    The new ranges decide which states go by their logarithms.
     """
     old, values = orbit.chart, np.array([model.parameters[name] for name in ranges])
     independent = old.numbers.independent(np.hstack(list(orbit.nodes)))[0]  # never underflows
     states = old.numbers.lifted(old.laws, independent, orbit.values)
-    signs = old.signs * (chart_for(model, ranges, old.laws, states, values).signs != 0)
-    chart = replace(old, model=model, free=tuple(ranges), signs=signs)
-    plain = old.signs[:, None] * np.exp(orbit.nodes)
-    nodes = np.where((signs != old.signs)[:, None], plain, orbit.nodes)
-    return replace(orbit, chart=chart, nodes=nodes, values=values, critical=False)
+    signs = chart_for(model, ranges, old.laws, states, values, old.turns).signs
+    chart = replace(old, model=model, free=tuple(ranges))
+    return with_signs(
+        replace(orbit, chart=chart, values=values, critical=False, coefficient=None), signs
+    )
+
+
+def with_signs(orbit: Orbit, signs: Array) -> Orbit:
+    """The same cycle in a chart that has other logarithms."""
+    old, nodes = orbit.chart, orbit.nodes
+    changed = np.where(
+        signs[:, None] != 0, np.log(np.abs(nodes)), old.signs[:, None] * np.exp(nodes)
+    )
+    nodes = np.where((signs != old.signs)[:, None], changed, nodes)
+    return replace(orbit, chart=replace(old, signs=signs), nodes=nodes)

@@ -8,12 +8,11 @@ import numpy as np
 from continuation.problems.cycles import starts
 from continuation.problems.cycles.families import FamilyProblem
 from continuation.problems.cycles.halving import part_of
-from continuation.problems.cycles.orbit import PARAMETER, Orbit, even_mesh
-from continuation.problems.cycles.problem import OrbitPoint, OrbitProblem
+from continuation.problems.cycles.orbit import Orbit
+from continuation.problems.cycles.problem import OrbitPoint
 from continuation.problems.cycles.recurrence import REPEATS
-from continuation.problems.cycles.solving import corrected, examined, resolved, roomy_sizes
+from continuation.problems.cycles.solving import examined, resolved
 from continuation.problems.cycles.starts import in_parameters
-from continuation.problems.cycles.system import Collocation
 from continuation.problems.cycles.task import Seed, Seeds, Task
 from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.equilibria.system import EquilibriumSystem
@@ -95,27 +94,6 @@ def system_beside(orbit: Orbit, model: System, name: str, window: Window) -> Equ
             "Start from a simulation at another value."
         )
     return EquilibriumSystem(curve.model, name, laws)
-
-
-def curve_of_cycles(
-    point: OrbitPoint, kind: type[Collocation], ranges: dict[str, Window]
-) -> tuple[OrbitProblem, Seeds]:
-    """The curve in two parameters through a bifurcation of cycles."""
-    model = point.model.for_ranges(ranges)
-    for name, window in ranges.items():
-        system_beside(point.orbit, model, name, window)
-    orbit = in_parameters(point.orbit, model, ranges)
-    task = Task(ranges, kind=kind).starting(orbit.period, orbit.values)
-    guess = orbit.on(even_mesh(orbit, task.accuracy.count_for(orbit))[0], task.accuracy.degree)
-    # The point was found at a fixed value of the other parameter, so the curve crosses that.
-    for name in sorted(ranges, key=point.free.__contains__):
-        unknown = PARAMETER + list(ranges).index(name)
-        if found := corrected(guess, unknown, task.width(guess), roomy_sizes(guess), kind):
-            return OrbitProblem(model, task), starts.both_ways(*found)
-    raise ConvergenceError(
-        f"No curve could be started from {point.label}: the equations that define such points are "
-        "singular there. Start from other parameter values."
-    )
 
 
 def met_at(last: Orbit, reason: str, task: Task) -> Orbit | None:

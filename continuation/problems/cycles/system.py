@@ -5,7 +5,7 @@ with Doedel's integral phase condition (Congressus Numerantium 30, 1981).
 """
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,14 +22,22 @@ from systems.native.memory import parts
 WORK = 2**19  # intervals times coordinates cubed, over the steps of one call: a tenth of a second
 
 
+class Extra(NamedTuple):
+    """The scale of an unknown, and the bounds at which its curve ends."""
+
+    scale: float
+    lo: float = -np.inf
+    hi: float = np.inf
+
+
 class Collocation(DefiningSystem):
     """A point is the nodes (degree + 1, k, N), the logarithm of the period, and the parameters.
 
     The one condition on the whole orbit is that on its phase. A subclass adds one for each further
-    free parameter. The record is the Jacobian's `transfers`.
+    free parameter, and for each of its `extras`. The record is the Jacobian's `transfers`.
     """
 
-    kind = "cycles"
+    kind, solution = "cycles", Orbit
     parity = np.ones(1)
     tolerance = 1e-9  # the record is read before the last correction, so it is as exact as this
     is_native = is_long = elementary = True
@@ -47,8 +55,13 @@ class Collocation(DefiningSystem):
         field = self.chart.model.field
         return field.compiled if field.native else None
 
-    @staticmethod
-    def free_exponents(orbit: Orbit) -> Array:
+    @classmethod
+    def extras(cls, chart: Chart) -> tuple[Extra, ...]:
+        """Its own unknowns. They follow the parameters, as ones that the field does not feel."""
+        return ()
+
+    @classmethod
+    def free_exponents(cls, orbit: Orbit) -> Array:
         """The logarithms of the multipliers that the system does not hold on the unit circle."""
         return orbit.exponents[1:]
 
@@ -56,19 +69,31 @@ class Collocation(DefiningSystem):
         """Of the intervals, which compiled code does not fix."""
         return (namespace(point).size(point) - self.tail) // (self.shape[0] * self.shape[1])
 
+    def table(self, point: Value, data: Value) -> Value:
+        """`Chart.table` at the collocation points."""
+        m, k, count = self.scheme.degree, self.shape[1], self._count(point)
+        shapes = [(k, count), (m, k, count), (1,), (self.tail - 1,)]
+        _, nodes, _, values = parts(namespace(point).ascontiguousarray(point), shapes)
+        return self.chart.table(nodes, values, data)
+
     def linearize(
         self, point: Value, borders: Value, data: Value
     ) -> tuple[Value, CollocationJacobian]:
-        xp, chart, r, count = namespace(point), self.chart, self.tail, self._count(point)
-        m, k, memory = self.scheme.degree, self.shape[1], xp.ascontiguousarray(point)
-        _, nodes, _, values = parts(memory, [(k, count), (m, k, count), (1,), (r - 1,)])
+        return self.condensed(point, self.table(point, data), data)
+
+    def condensed(
+        self, point: Value, table: Value, data: Value
+    ) -> tuple[Value, CollocationJacobian]:
+        """The phase's residual and the Jacobian, for the field that a `table` describes."""
+        xp, r, count = namespace(point), self.tail, self._count(point)
+        m, k = self.scheme.degree, self.shape[1]
         # The turns are the last of the chart's numbers, and the phase follows four of the stage's.
-        own, size = len(chart.data), 2 * (count + r)
+        own, size = len(self.chart.data), 2 * (count + r)
         _, turns, stage = parts(data, [(own - k,), (k,), (size + 3 * (m + 1) * k * count + 1,)])
         phase = parts(stage, [(size,), (1, m + 1, k, count)])[1]
         shapes = (1,), (m, k, k + r + 1, count), (k, k + r + 1, count), (count,)
         residual, inner, links, traces = outputs = [xp.empty(shape) for shape in shapes]
-        condenser(m, r)(memory, chart.table(nodes, values, data), turns, stage, *outputs, k, count)
+        condenser(m, r)(point, table, turns, stage, *outputs, k, count)
         if xp is np and (corners := self.sides(point)):
             before, matrices = corners.places - 1, corners.saltations
             links[..., before] = np.einsum("imj,mkj->ikj", matrices[:, :k], links[..., before])
@@ -81,7 +106,7 @@ class Collocation(DefiningSystem):
         if not self.chart.model.field.has_switches:
             return None
         nodes, q = point[: -self.tail].reshape(self.shape), point[-self.tail :]
-        return Orbit(self.chart, nodes, self.stage.widths(q), 1.0, q[1:]).sides
+        return self.solution(self.chart, nodes, self.stage.widths(q), 1.0, q[1:]).sides
 
     def read(
         self, point: Value, jacobian: CollocationJacobian, tangent: Value, data: Value

@@ -10,7 +10,7 @@ from continuation.engine.state import Settings
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.retracing import Trace
 from continuation.problems.cycles.solving import Accuracy
-from continuation.problems.cycles.system import Collocation
+from continuation.problems.cycles.system import Collocation, Extra
 from continuation.problems.scales import Window, parameter_scale
 from systems.arrays import Array
 from systems.errors import ModelError
@@ -60,6 +60,12 @@ class Task(NamedTuple):
     known: tuple[Trace, ...] = ()  # the curve ends where it comes onto one of these
     kind: type[Collocation] = Collocation
     patience: Effort = ENDLESS
+    extras: tuple[Extra, ...] = ()
+
+    @property
+    def bounds(self) -> list[Window]:
+        """Of a cycle's `values`."""
+        return [*self.ranges.values(), *((extra.lo, extra.hi) for extra in self.extras)]
 
     @property
     def window(self) -> Window:
@@ -68,25 +74,23 @@ class Task(NamedTuple):
         return window
 
     def width(self, orbit: Orbit) -> Array:
-        """The parameters' scales."""
+        """The scales of its `values`."""
         return self.widths(orbit.values[None])[0]
 
     def widths(self, values: Array) -> Array:
         """The same at many values (cycle, parameter)."""
-        columns = zip(values.T.tolist(), self.ranges.values(), self.least, strict=True)
-        return np.array(
-            [
-                [max(parameter_scale(v, window), least) for v in row]
-                for row, window, least in columns
-            ]
-        ).T
+        columns = zip(values.T.tolist(), self.ranges.values(), self.least, strict=False)
+        scales = [
+            [max(parameter_scale(v, window), least) for v in row] for row, window, least in columns
+        ]
+        return np.array(scales + [[extra.scale] * len(values) for extra in self.extras]).T
 
     def beside(self, orbits: list[Orbit]) -> "Task":
         """With one more curve that is known."""
         return self._replace(known=(*self.known, Trace(orbits, self.kind)))
 
     def holds(self, orbit: Orbit) -> bool:
-        pairs = zip(orbit.values, self.ranges.values(), strict=True)
+        pairs = zip(orbit.values, self.bounds, strict=True)
         return (
             all(lo <= value <= hi for value, (lo, hi) in pairs) and orbit.period <= self.max_period
         )
@@ -101,6 +105,7 @@ class Task(NamedTuple):
                 f"max_period is {self.max_period:g}, but the first period is {period:g}."
             )
         most = self.max_period if self.max_period < math.inf else PERIOD_RATIO * period
+        values = values[: len(self.ranges)]
         values = values * (np.abs(values) > blur * np.ptp(list(self.ranges.values()), axis=1))
         pairs = zip(values.tolist(), self.ranges.values(), strict=True)
         least = tuple(parameter_scale(v, (lo, hi)) * (lo * hi <= 0) for v, (lo, hi) in pairs)

@@ -1,0 +1,1 @@
+"""Homoclinic and heteroclinic orbits, and saddle-nodes on a cycle, in two parameters."""

@@ -1,0 +1,265 @@
+"""A curve of bifurcations of cycles: its points of codimension two, and its ends.
+
+The points are those of Kuznetsov, Elements of Applied Bifurcation Theory, chapter 9.
+"""
+
+import itertools
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+
+from continuation.engine.driver import follow
+from continuation.engine.path import Ending, Path, Zero
+from continuation.engine.state import Limits
+from continuation.problems.cycle_curves.folds import unfolding
+from continuation.problems.cycle_curves.period_doublings import PeriodDoublingSystem
+from continuation.problems.cycle_curves.plane import (
+    BESIDE,
+    BRIEFLY,
+    PlaneOrbitProblem,
+    on_hopf_curve,
+)
+from continuation.problems.cycle_curves.system import CriticalCycles
+from continuation.problems.cycle_curves.tori import RESONANCES, angle_of
+from continuation.problems.cycles.canards import CLEAR_SHARE
+from continuation.problems.cycles.halving import doubled, may_be_double, part_of, way_left
+from continuation.problems.cycles.hopf import hopf_exponents
+from continuation.problems.cycles.leg import MeshLeg
+from continuation.problems.cycles.multipliers import measure
+from continuation.problems.cycles.orbit import PARAMETER, PERIOD, Orbit
+from continuation.problems.cycles.segment import OrbitSegment
+from continuation.problems.cycles.solving import AMPLITUDE_RATIO, corrected, examined, roomy_sizes
+from continuation.problems.cycles.special import (
+    CrossingSearch,
+    MeasuredSegment,
+    count_of,
+    singular_point,
+)
+from continuation.problems.cycles.starts import both_ways
+from continuation.problems.cycles.task import Seed, Seeds, Task
+from systems.arrays import Array, norm
+
+LINGERS = 1e-8  # of its top speed; rounding hides from a slower cycle how it passes an equilibrium
+NEAR_SADDLE = 1e-4  # the same for a cycle whose trouble is blamed on that
+TOUCHES = 1e-6  # of the cosine: a torus curve that turns so near to a resonance has touched it
+_LONG = Ending(
+    "period",
+    "The cycles linger at an equilibrium, so the curve runs on too near to a connection to be told "
+    "from it.",
+    {"type": "no limit"},
+)
+
+
+class MeetingSearch(CrossingSearch):
+    """No turn of a parameter says anything here, so a multiplier at 1 is always called LPC."""
+
+    def turns(self, first: Orbit, last: Orbit) -> bool:
+        return False
+
+    def goes_straight(self, first: Orbit, last: Orbit) -> bool:
+        return False
+
+
+class CycleCurveLeg(MeshLeg):
+    """It also ends where its cycles shrink to a point, meet those of half the period, or linger."""
+
+    problem: "CycleCurveProblem"
+
+    def _flags(self, fresh: list[Orbit], nodes: Array, steps: Array) -> dict[str, Array]:
+        flags, chain = super()._flags(fresh, nodes, steps), [self.orbits[-1], *fresh]
+        if len(sizes := self._run[1] / AMPLITUDE_RATIO) > 2:
+            flags["lingering"] = np.array([orbit.slowness < LINGERS for orbit in fresh])
+        if any(may_be_double(orbit, sizes) for orbit in chain[::-2]):
+            for k, (before, after) in enumerate(itertools.pairwise(chain)):
+                if (left := way_left(before, after, sizes)) is None:
+                    continue
+                if (found := self.problem.doubling_beside(after)) or left < 0:
+                    self._doubling = found
+                    return flags | {"halved": np.arange(len(fresh)) == k}
+        return flags
+
+    def _centre(self, small: Orbit) -> Orbit | None:
+        zero = on_hopf_curve(small, self.task.ranges, self.problem.system.centres)
+        return zero and self.problem.resting(small, zero, zero.point[-1] ** 0.5)
+
+    def conclude(self) -> None:
+        super().conclude()
+        if self.reason == "halved" and self._doubling:
+            self.orbits, self.reason = [*self.orbits[:-1], self._doubling], "codim2"
+
+
+class CycleCurveProblem(PlaneOrbitProblem):
+    @property
+    def system(self) -> type[CriticalCycles]:
+        return cast(type[CriticalCycles], self.task.kind)
+
+    def _leg(self, seed: Seed, task: Task, limits: Limits) -> CycleCurveLeg:
+        leg = CycleCurveLeg(seed, task, limits.max_step)
+        leg.problem = self
+        return leg
+
+    def seeds_at(self, guess: Orbit, unknowns: list[int]) -> Seeds | None:
+        """Both ways from the solution that keeps one of the guess's coordinates."""
+        width, floors = self.task.width(guess), roomy_sizes(guess)
+        for unknown in unknowns:
+            found = corrected(guess, unknown, width, floors, self.system)
+            if found and norm((found[0].values - guess.values) / width) < BESIDE:
+                return both_ways(*found)
+        return None
+
+    def resting(self, like: Orbit, zero: Zero, omega: float) -> Orbit:
+        """A bifurcation of equilibria as a cycle of no size, on the mesh of a small one."""
+        n, values = len(self.model.states), np.zeros(len(like.values))
+        centre, values[:2] = like.chart.coordinates(zero.point[:n, None]), zero.point[n : n + 2]
+        orbit = Orbit(like.chart, centre + 0 * like.nodes, like.widths, 2 * np.pi / omega, values)
+        orbit.exponents = hopf_exponents(zero.eigenvalues.tolist(), omega, orbit.period)
+        if self.system.kind == "NS":
+            modes = orbit.exponents[1:]
+            critical = modes[np.abs(modes.real).argsort()[:3]].imag * (zero.kind == "HH")
+            values[-1] = np.cos(np.abs(critical).max())
+        orbit = replace(orbit, tangent=like.tangent, error_bound=1e-12, critical=True)
+        return self.mark(orbit, zero)
+
+    def doubling_beside(self, orbit: Orbit) -> Orbit | None:
+        """The point of a curve of period doublings that a nearly double cycle leads to."""
+        half = part_of(orbit, 2)
+        half = replace(
+            half, chart=replace(half.chart, free=tuple(self.ranges)), values=half.values[:2]
+        )
+        task = self.task._replace(kind=PeriodDoublingSystem, extras=(), known=())
+        other = CycleCurveProblem(self.model, task)
+        if not (seeds := other.seeds_at(half, [PARAMETER, PARAMETER + 1])):
+            return None
+        path = follow(other, seeds, BRIEFLY._replace(max_points=8))
+        kind = "GPD" if self.system.kind == "LPC" else "R2"
+        for k, zero in path.zeros:
+            there = path.records[k]
+            if zero.kind == kind and norm((there.values - half.values) / task.width(half)) < BESIDE:
+                return self.twice(there, zero, orbit)
+        return None
+
+    def twice(self, orbit: Orbit, zero: Zero, like: Orbit) -> Orbit:
+        """A special period doubling, run through twice, as a cycle of this curve."""
+        values = np.append(orbit.values, np.ones(len(like.values) - 2))
+        found = replace(doubled(orbit), chart=like.chart, values=values, tangent=like.tangent)
+        measure([found := examined(found)])
+        return self.mark(replace(found, critical=True), zero)
+
+    def between(self, first: Orbit, last: Orbit) -> OrbitSegment:
+        return MeasuredSegment(first, last, self.task.width(first), self.system)
+
+    def searched(self, orbits: list[Orbit]) -> list[Orbit]:
+        search = MeetingSearch(orbits, self.task)
+        for orbit in search.lost:
+            self.lose(orbit, "A further multiplier crosses the unit circle")
+        for crossing, orbit, count, error in search.found:
+            orbit.critical, more = False, dict[str, Any](multiplicity=count)
+            if crossing == "NS":
+                modes = self.system.free_exponents(orbit)
+                name = "angle2" if self.system.kind == "NS" else "angle"
+                more[name] = abs(float(modes[np.abs(modes.real).argmin()].imag))
+            self.named(
+                self.system.meetings[("LPC", "PD", "NS").index(crossing)], orbit, error, **more
+            )
+        orbits = search.orbits
+        if self.system.turning:
+            orbits = self.with_zeros(orbits, self.system.turning, self._regular, self.coefficient)
+        if self.system.kind == "NS":
+            orbits = self._with_resonances(orbits)
+        return self._with_cusps(orbits) if self.system.kind == "LPC" else orbits
+
+    def coefficient(self, orbit: Orbit) -> float:
+        if orbit.coefficient is None:
+            orbit.coefficient = self.system.coefficient(orbit)
+        return orbit.coefficient
+
+    def _regular(self, orbit: Orbit) -> float:
+        """The coefficient, times a factor that cancels its poles where other multipliers cross."""
+        modes = self.system.free_exponents(orbit)
+        factor = np.abs(modes.real).min(initial=1) * (-1) ** count_of(modes).outside
+        return self.coefficient(orbit) * float(factor)
+
+    def _with_cusps(self, orbits: list[Orbit]) -> list[Orbit]:
+        """At a cusp the curve stops in the plane of the parameters, and turns back."""
+        found = list(orbits)
+        for k, (first, last) in reversed(list(enumerate(itertools.pairwise(orbits)))):
+            before, after = first.tangent[1:], last.tangent[1:]
+            if before @ after >= 0 or norm(before - after) < CLEAR_SHARE:
+                continue
+            zero = self.zero_between(first, last, partial(_share_along, before - after))
+            if zero is None:
+                self.lose(first, "A cusp of cycles (CPC) may lie")
+            elif norm(zero[0].tangent[1:]) < 1e-3 * norm(before - after):
+                here, *ends = (unfolding(o, self.task.width(first)) for o in (zero[0], first, last))
+                if here > 0.1 * max(ends):  # or else the folds pass a curve of branch points
+                    found.insert(k + 1, self.named("CPC", *zero))
+        return found
+
+    def _with_resonances(self, orbits: list[Orbit]) -> list[Orbit]:
+        """In a symmetric model the angle may pass through 0 or pi, and the curve goes on."""
+        found = list(orbits)
+        for k, (first, last) in reversed(list(enumerate(itertools.pairwise(orbits)))):
+            for level, kind in RESONANCES.items():
+                if abs(level) < 1 and (first.value <= level) != (last.value <= level):
+                    if orbit := self.between(first, last).at_value(PARAMETER + 2, level):
+                        measure([orbit])
+                        found.insert(k + 1, self.named(kind, orbit))
+                    else:
+                        self.lose(first, f"A resonance ({kind}) lies")
+                elif first.share * level > 0 > last.share * level and first.value * level > 0.99:
+                    fraction = first.share / (first.share - last.share)
+                    turn = singular_point(self.between(first, last), lambda o: o.share, fraction)
+                    if turn and abs(turn.orbit.value - level) < TOUCHES:
+                        turn.orbit.values[-1], turn.orbit.critical = level, False
+                        found.insert(
+                            k + 1, self.named(kind, turn.orbit, turn.error, type="degenerate")
+                        )
+        return found
+
+    def facts(self, orbit: Orbit) -> dict[str, Any]:
+        return {"period": orbit.period} | (
+            {"angle": angle_of(orbit)} if self.system.kind == "NS" else {}
+        )
+
+    def at_bound(self, path: Path, unknown: int) -> Ending:
+        last = path.records[-1].placed(path.points[-1])
+        if unknown == PERIOD and last.slowness < NEAR_SADDLE:
+            return _LONG
+        if unknown < PARAMETER + len(self.ranges):
+            return super().at_bound(path, unknown)
+        if self.system.kind == "BPC":
+            return Ending("codim2", "The branch point does not persist beyond.")
+        if not self.zero_of(last):
+            zero = self.zero_of(self.named(RESONANCES[last.value], last))
+            path.zeros.append((len(path.points) - 1, cast(Zero, zero)))
+        return self.ending(path, "codim2")
+
+    def ending(self, path: Path, reason: str) -> Ending:
+        if reason == "halved":
+            return Ending("branch_point", "The cycles meet those of half the period.")
+        is_stuck = reason in ("lingering", "stalled", "edge", "coarse", "creeping")
+        if is_stuck and path.records[-1].slowness < NEAR_SADDLE:
+            return _LONG
+        return super().ending(path, reason)
+
+    def conclude(self, path: Path) -> None:
+        super().conclude(path)
+        marked = {k: zero.kind for k, zero in path.zeros}
+        for k, orbit in enumerate(path.records):
+            if k in marked:
+                orbit.coefficient = 0.0 if marked[k] == self.system.turning else math.nan
+            self.coefficient(orbit)
+
+    def stability(self, orbits: list[Orbit]) -> Array:
+        """At a point where another multiplier crosses, rounding would decide."""
+        meetings = [
+            zero and zero.kind in self.system.meetings for zero in map(self.zero_of, orbits)
+        ]
+        return super().stability(orbits) & ~np.array(meetings, bool)
+
+
+def _share_along(way: Array, orbit: Orbit) -> float:
+    return float(orbit.tangent[1:] @ way)

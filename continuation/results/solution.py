@@ -1,0 +1,174 @@
+"""What one cycle and one connection have in common."""
+
+import json
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from continuation.problems.cycles.orbit import Orbit
+from continuation.problems.points import moved_to
+from systems import checks
+from systems.arrays import Array, numerics
+from systems.errors import ModelError
+from systems.system import System
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+SAME_VALUE = 1e-6  # of a parameter's scale
+
+
+class Oscillation:
+    """What moves within `bounds` (2, n), and passes through the point `at`."""
+
+    at: dict[str, float]
+    bounds: Array
+    source: System
+
+    @property
+    def minimum(self) -> dict[str, float]:
+        """The least value of each state."""
+        return dict(zip(self.source.states, self.bounds[0].tolist(), strict=True))
+
+    @property
+    def maximum(self) -> dict[str, float]:
+        """The largest value of each state."""
+        return dict(zip(self.source.states, self.bounds[1].tolist(), strict=True))
+
+    @property
+    def model(self) -> System:
+        """The model with these parameters, and with a point of the orbit as the start."""
+        return moved_to(self.source, self.at)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OrbitSolution(Oscillation, ABC):
+    """An orbit that was solved for by collocation."""
+
+    at: dict[str, float]
+    stable: bool
+    bounds: Array
+    orbit: Orbit
+    source: System
+
+    _SAME_SHAPE: ClassVar[float] = 1e-3  # of the amplitudes, and of a period
+
+    @abstractmethod
+    def _sampled(self, times: Array) -> tuple[Array, dict[str, float]]:
+        """The coordinates (k, times), and the attributes that a Dataset of them gets."""
+
+    def _is_like(self, other: "OrbitSolution", widths: dict[str, float]) -> bool:
+        """Whether both are one, as seen from two branches. `widths` has the parameters' scales."""
+        mine, its, share = self._extent, other._extent, self._SAME_SHAPE
+        sizes = np.maximum(np.ptp(mine, axis=0), share * np.ptp(mine, axis=0).max())
+        return bool(
+            all(abs(self.at[name] - other.at[name]) < SAME_VALUE * widths[name] for name in widths)
+            and (np.abs(self.source.shortest(mine - its)) <= share * sizes).all()
+        )
+
+    def _place(self) -> str:
+        free = ", ".join(f"{name} = {self.at[name]:.9g}" for name in self.orbit.chart.free if name)
+        return f" at {free}" * bool(free)
+
+    @numerics
+    def sample(self, times: Any) -> "xr.Dataset":
+        """The orbit at any times, as accurate as it is itself.
+
+        Parameters
+        ----------
+        times : float or sequence
+            They may lie beyond a cycle's period, or beyond the cuts of a connection.
+
+        Returns
+        -------
+        xarray.Dataset
+            With `state(time, component)`.
+        """
+        import xarray as xr
+
+        try:
+            times = np.atleast_1d(np.asarray(times, float))
+        except (TypeError, ValueError):
+            times = np.full(1, np.nan)
+        if times.ndim != 1 or not np.isfinite(times).all():
+            raise ModelError("times must be a list of finite numbers.")
+        orbit, (w, attributes) = self.orbit, self._sampled(times)
+        parameters = {name: self.at[name] for name in self.source.parameters}
+        return xr.Dataset(
+            {"state": (("time", "component"), orbit.chart.states(w, orbit.values).T)},
+            {"time": times, "component": list(self.source.states)},
+            {"parameters": json.dumps(parameters), **attributes},
+        )
+
+    @property
+    def error(self) -> float:
+        """An estimate of the largest error of any state, relative to its amplitude."""
+        return self.orbit.error
+
+    @property
+    def _extent(self) -> Array:
+        """The bounds, less those of an angle that goes round, which only show the phase."""
+        chart, bounds = self.orbit.chart, self.bounds.copy()
+        bounds[:, chart.laws.kept[chart.turns != 0]] = [[0.0], [1.0]]
+        return bounds
+
+    @cached_property
+    def data(self) -> "xr.Dataset":
+        """One period, or a whole connection, at times that crowd where the orbit changes fast."""
+        return self.sample(self.times)
+
+    @property
+    def times(self) -> Array:
+        """Those of `data`."""
+        return _times(self.orbit)
+
+    @numerics
+    def plot(
+        self, ax: "Axes | None" = None, *, x: str | None = None, y: str | None = None
+    ) -> "Axes":
+        """Draw the orbit in time, or in phase space.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure.
+        x : str, optional
+            A state or an auxiliary quantity, in place of the time.
+        y : str, optional
+            The one quantity to draw. In time, the default is every state.
+
+        Returns
+        -------
+        matplotlib Axes
+            Those that were drawn on.
+        """
+        from continuation.plots.cycles import draw_orbit
+
+        model = self.source
+        known = [*model.states, *model.auxiliary, "time"]
+        x, y = (
+            name if name is None else checks.known_name(name, known, "state") for name in (x, y)
+        )
+        others, in_space = [state for state in model.states if state != x], x in known[:-1]
+        shown = [y] if y is not None else others[:1] if in_space else others
+        curves = {name: along_orbit(self.orbit, name) for name in shown}
+        across = along_orbit(self.orbit, x or "time")
+        return draw_orbit(ax, x or "time", across, curves, stable=self.stable, arrows=in_space)
+
+
+def _times(orbit: Orbit) -> Array:
+    return np.append(orbit.times.T, 1) * orbit.period
+
+
+def along_orbit(orbit: Orbit, name: str) -> Array:
+    """A state, an auxiliary quantity or "time", at a cycle's own times."""
+    model, states = orbit.chart.model, np.column_stack([orbit.states, orbit.closing]).T
+    if name in model.states:
+        return states[:, model.states.index(name)]
+    if name in model.auxiliary:
+        return model.observe(name, states, np.tile(orbit.parameters, (len(states), 1)))
+    return _times(orbit)
