@@ -23,7 +23,7 @@ from continuation.problems.cycles.task import BRISK, HASTY, PER_RANGE, Task
 from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
-from continuation.problems.scales import parameter_scale
+from continuation.problems.scales import coarse_scale
 from continuation.results.attractors import Survey
 from continuation.results.branch import Branch
 from continuation.results.building import announce, follow_branch
@@ -113,7 +113,7 @@ class CycleExplorer(Explorer):
 
     def add_fold(self, cycle: Cycle) -> None:
         """Follow the family that turns at a cycle, unless a known one does."""
-        widths = {self.name: parameter_scale(cycle.at[self.name], self.task.window)}
+        widths = {self.name: coarse_scale(cycle.at[self.name], self.task.window)}
         known = (point for family in self.families for point in family.special)
         if self.has_room and not any(
             cycle._is_like(cast(CyclePoint, p).cycle, widths) for p in known

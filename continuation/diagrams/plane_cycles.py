@@ -26,7 +26,7 @@ from continuation.problems.cycles.retracing import Trace
 from continuation.problems.cycles.task import BRISK, Seeds, Task, cycle_settings
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
-from continuation.problems.scales import parameter_scale
+from continuation.problems.scales import coarse_scale
 from continuation.results.branch import Branch
 from continuation.results.building import follow_branch
 from continuation.results.connection import ConnectionPoint
@@ -233,8 +233,7 @@ class CyclePlaneExplorer(Explorer):
     def _passes(self, kind: str, solution: OrbitSolution) -> bool:
         """Whether a known curve has an orbit, whatever its coordinates and its mesh."""
         widths = {
-            name: parameter_scale(solution.at[name], ends)
-            for name, ends in self.task.ranges.items()
+            name: coarse_scale(solution.at[name], ends) for name, ends in self.task.ranges.items()
         }
         for curve in (curve for curve in self.curves if curve.kind == kind):
             offsets = np.transpose(
@@ -273,5 +272,5 @@ def _through(point: SpecialPoint, options: Task, kind: str, which: int) -> list[
 def first_solution(problem: PlaneOrbitProblem, seeds: Seeds, settings: Settings) -> OrbitSolution:
     """The orbit with which a curve would begin."""
     kind, ends = problem.task.kind.kind, [Ending("")] * 2
-    parts = [seeds.ahead.orbit], np.zeros(1, bool), [], ends, settings, kind
+    parts: Any = [seeds.ahead.orbit], np.zeros(1, bool), [], ends, settings, kind
     return cast(OrbitSolution, branch_type(kind)(problem.model, problem.ranges, *parts)._listed(0))

@@ -30,6 +30,11 @@ def parameter_scale(value: float, window: Window) -> float:
     return min(window[1] - window[0], relative)
 
 
+def coarse_scale(value: float, window: Window) -> float:
+    """The same, but not magnified near a zero that the range holds. Orbits are compared by it."""
+    return parameter_scale(value, window) if window[0] * window[1] > 0 else window[1] - window[0]
+
+
 def periods_of(model: System) -> Array:
     """The period of each state, which is 0 unless it is an angle."""
     periods = model.periodic

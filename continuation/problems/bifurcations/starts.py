@@ -1,5 +1,7 @@
 """From a special point to the curve through it: the defining system, the scales and the limits."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from continuation.engine.rescue import FIRST_STEP
@@ -55,12 +57,22 @@ def defining_system(
 
 
 def start_on_curve(
-    special: SpecialPoint, kind: str, omega: float, ranges: dict[str, Window], near: float = NEAR
+    special: SpecialPoint,
+    kind: str,
+    omega: float,
+    ranges: dict[str, Window],
+    near: float = NEAR,
+    widths: Sequence[float] = (),
 ) -> tuple[BifurcationProblem, Start]:
-    """Set off from a point along the curve of a kind. `omega` is a Hopf curve's frequency."""
+    """Set off from a point along the curve of a kind. `omega` is a Hopf curve's frequency.
+
+    The curve must pass `near` the point. `widths` take the place of the parameters' own scales.
+    """
     model, n = special.model.for_ranges(ranges), len(special.source.states)
     point = np.array([special.at[name] for name in (*model.states, *ranges)])
-    widths = [parameter_scale(special.at[name], window) for name, window in ranges.items()]
+    widths = widths or [
+        parameter_scale(special.at[name], window) for name, window in ranges.items()
+    ]
     scale = np.append(special.scale[:n], widths)
     curve = defining_system(model, kind, ranges, point, scale, omega)
     if kind == "HB":

@@ -35,7 +35,11 @@ class ConnectionChart(Chart):
 
     @classmethod
     def like(cls, chart: Chart, kind: str, unstable: int) -> Self:
-        return cls(*(getattr(chart, field.name) for field in fields(Chart)), kind, unstable)
+        return cls(
+            **{field.name: getattr(chart, field.name) for field in fields(Chart)},
+            kind=kind,
+            unstable=unstable,
+        )
 
 
 class Tail(NamedTuple):

@@ -32,7 +32,7 @@ from continuation.problems.cycles.solving import roomy_sizes
 from continuation.problems.cycles.task import Seed, Seeds, Task
 from continuation.problems.kinds import CONNECTIONS
 from continuation.problems.points import SpecialPoint
-from continuation.problems.scales import NOISY, parameter_scale
+from continuation.problems.scales import NOISY, coarse_scale
 from diagnostics.collocation import gauss
 from systems.arrays import Array, norm, true_runs
 from systems.system import System
@@ -102,7 +102,7 @@ def from_double_zero(point: SpecialPoint, options: Task) -> Curve:
     """
     ranges, a, b = options.ranges, point.info["a"], point.info["b"]
     chart, centre, values = chart_at(point, ranges, 0.0)
-    zero, widths = as_zero(point, ranges), list(map(parameter_scale, values, ranges.values()))
+    zero, widths = as_zero(point, ranges), list(map(coarse_scale, values, ranges.values()))
     along = np.linalg.svd(
         chart.rates(centre[:, None], values)[1][..., 0] * chart.usual / chart.usual[:, None]
     )[2][-1]

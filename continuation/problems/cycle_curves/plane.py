@@ -20,7 +20,6 @@ from continuation.problems.cycles.segment import OrbitSegment
 from continuation.problems.cycles.task import Task
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint, named_values
-from continuation.problems.scales import Window
 from systems.arrays import Array, norm
 from systems.errors import ConvergenceError, warn
 from systems.system import System
@@ -135,14 +134,15 @@ def with_extras(orbit: Orbit, extras: Array) -> Orbit:
     return replace(orbit, chart=chart, values=np.append(orbit.values, extras), transfers=None)
 
 
-def on_hopf_curve(small: Orbit, ranges: dict[str, Window], kinds: tuple[str, ...]) -> Zero | None:
+def on_hopf_curve(small: Orbit, task: Task, kinds: tuple[str, ...]) -> Zero | None:
     """The point of one of the kinds on the Hopf curve that passes a small cycle."""
-    chart, names = small.chart, tuple(ranges)
+    chart, names = small.chart, tuple(task.ranges)
     centre = np.append(chart.states(small.mean[:, None], small.values), small.values[:2])
     at, none = named_values(chart.model, names, centre), np.zeros(0)
     near = SpecialPoint("HB", "", at, dict, none, 0, names, none, state_scales(chart), chart.model)
     with suppress(ConvergenceError):
-        problem, start = start_on_curve(near, "HB", 2 * np.pi / small.period, ranges, BESIDE)
+        omega, widths = 2 * np.pi / small.period, task.width(small)[:2].tolist()
+        problem, start = start_on_curve(near, "HB", omega, task.ranges, BESIDE, widths)
         zeros = [zero for _, zero in follow(problem, start, BRIEFLY).zeros if zero.kind in kinds]
         distances = [norm((zero.point[:-1] - centre) / start.scale[:-1]) for zero in zeros]
         if min(distances, default=np.inf) < BESIDE:

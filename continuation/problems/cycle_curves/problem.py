@@ -82,7 +82,7 @@ class CycleCurveLeg(MeshLeg):
         return flags
 
     def _centre(self, small: Orbit) -> Orbit | None:
-        zero = on_hopf_curve(small, self.task.ranges, self.problem.system.centres)
+        zero = on_hopf_curve(small, self.task, self.problem.system.centres)
         return zero and self.problem.resting(small, zero, zero.point[-1] ** 0.5)
 
     def conclude(self) -> None:

@@ -28,6 +28,7 @@ from continuation.problems.cycles.solving import (
     still_stage,
 )
 from continuation.problems.cycles.switching import system_beside
+from continuation.problems.cycles.system import Collocation
 from continuation.problems.cycles.task import Seed, Seeds, Task
 from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.equilibria.starts import sizes_at
@@ -49,7 +50,7 @@ FLOOR = 10.0  # times the first orbit's own scales: the least that later ones ha
 Curve = tuple[CycleCurveProblem, Seeds]
 
 
-def task_for(first: Orbit, kind: type, options: Task) -> Task:
+def task_for(first: Orbit, kind: type[Collocation], options: Task) -> Task:
     """The `options` give the ranges, and any bounds on the work."""
     task = options._replace(kind=kind, extras=kind.extras(first.chart))
     return task.starting(first.period, first.values)
