@@ -231,27 +231,18 @@ class CyclePlaneExplorer(Explorer):
                 self.add(curve)
 
     def _passes(self, kind: str, solution: OrbitSolution) -> bool:
-        """Whether a known curve has an orbit, whatever its coordinates and its mesh."""
-        widths = {
-            name: coarse_scale(solution.at[name], ends) for name, ends in self.task.ranges.items()
-        }
-        for curve in (curve for curve in self.curves if curve.kind == kind):
-            offsets = np.transpose(
-                [(curve._levels(name) - solution.at[name]) / widths[name] for name in widths]
-            )
-            for axis, name in enumerate(widths):
-                for crossing in curve._crossings(name, solution.at[name]):
-                    step = offsets[crossing.place : crossing.place + 2]
-                    if np.abs(step[:, 1 - axis]).min() < NEAR:
-                        with suppress(ConvergenceError):
-                            if solution._is_like(curve._solution(crossing, name), widths):
-                                return True
-        return False
+        return any(_has_orbit(curve, kind, solution) for curve in self.curves)
 
     def is_new(self, branch: Branch) -> bool:
+        """It takes the place of any piece of it that got less far."""
         curve = cast(OrbitCurve[Any], branch)
-        probes = (curve._listed(int(share * len(curve))) for share in (0.5, 0.2, 0.8))
-        return len(curve) > 1 and not all(self._passes(curve.kind, probe) for probe in probes)
+        if len(curve) < 2 or all(self._passes(curve.kind, probe) for probe in _probes(curve)):
+            return False
+        for old in self.curves:
+            is_cut_short = any(end.reason in ("stalled", "max_points") for end in old.ends)
+            if is_cut_short and all(_has_orbit(curve, old.kind, probe) for probe in _probes(old)):
+                self.branches = [other for other in self.branches if other is not old]
+        return True
 
     def junctions(self, branch: Branch) -> list[SpecialPoint]:
         """Those beside which no attractor changes are left for later."""
@@ -274,3 +265,22 @@ def first_solution(problem: PlaneOrbitProblem, seeds: Seeds, settings: Settings)
     kind, ends = problem.task.kind.kind, [Ending("")] * 2
     parts: Any = [seeds.ahead.orbit], np.zeros(1, bool), [], ends, settings, kind
     return cast(OrbitSolution, branch_type(kind)(problem.model, problem.ranges, *parts)._listed(0))
+
+
+def _probes(curve: OrbitCurve[Any]) -> Iterator[OrbitSolution]:
+    return (curve._listed(int(share * len(curve))) for share in (0.5, 0.2, 0.8))
+
+
+def _has_orbit(curve: OrbitCurve[Any], kind: str, solution: OrbitSolution) -> bool:
+    """Whether a curve is of a kind and has an orbit, whatever its coordinates and its mesh."""
+    if curve.kind != kind:
+        return False
+    widths = {name: coarse_scale(solution.at[name], ends) for name, ends in curve.ranges.items()}
+    offsets = [(curve._levels(name) - solution.at[name]) / widths[name] for name in widths]
+    for name, others in zip(widths, offsets[::-1], strict=True):
+        for crossing in curve._crossings(name, solution.at[name]):
+            if np.abs(others[crossing.place : crossing.place + 2]).min() < NEAR:
+                with suppress(ConvergenceError):
+                    if solution._is_like(curve._solution(crossing, name), widths):
+                        return True
+    return False

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from continuation.diagrams.filling import nearest, smoothly_filled
 from continuation.engine.arc import cubics
 from continuation.problems.scales import Window
 from continuation.results.attractors import Trial
@@ -74,13 +75,25 @@ class Parts(NamedTuple):
     wide: Array
     depth: Array
 
-    def deepest_without(self, cells: Array) -> tuple[int, int] | None:
-        """The deepest cell of the parts that hold none of some cells."""
+    def deepest_without(self, cells: Array, among: Array | bool = True) -> tuple[int, int] | None:
+        """The deepest cell of the parts that hold none of some cells, `among` any others."""
         # A sliver between two curves that touch breaks into crumbs, which are no regions.
         is_done = np.isin(self.labels, self.labels[cells]) | (self.depth < 1.5)
-        left = np.where(is_done, 0, self.depth)
+        left = np.where(is_done, 0, self.depth) * among
         row, column = np.unravel_index(left.argmax(), left.shape)
         return (int(row), int(column)) if left.any() else None
+
+
+class Division(NamedTuple):
+    """The regions, each cell's region, and the cells that were `read` off a slice.
+
+    `unexplained` is a place where the attractors change across no curve, if there is one.
+    """
+
+    regions: list[Region]
+    grid: Array
+    read: Array
+    unexplained: dict[str, float] | None
 
 
 def _wall(cells: Raster, curve: Branch, steps: Array) -> Array:
@@ -149,19 +162,8 @@ def _readings(cells: Raster, slices: Slices, surveyed: bool) -> Iterator[Census]
             yield Census(_along(axis, cell, some), signature, regime.known or not surveyed)
 
 
-def _nearest(values: Array) -> Array:
-    from scipy import ndimage
-
-    return values[tuple(ndimage.distance_transform_edt(values < 0, return_indices=True)[1])]
-
-
-def regions(
-    cells: Raster, parts: Parts, slices: Slices, surveyed: bool
-) -> tuple[list[Region], Array, dict[str, float] | None]:
-    """The regions, each cell's region, and a place where no curve explains a change, if any.
-
-    If the slices were `surveyed`, they hold cycles and the fates of orbits.
-    """
+def divide(cells: Raster, parts: Parts, slices: Slices, *, surveyed: bool) -> Division:
+    """If the slices were `surveyed`, they hold cycles and the fates of orbits."""
     keys: dict[tuple[int, Signature], int] = {}
     read, doubtful = np.full((SIZE, SIZE), -1), np.zeros((SIZE, SIZE), bool)
     for some, signature, is_known in _readings(cells, slices, surveyed):
@@ -182,10 +184,16 @@ def regions(
             trusted if 2 * trusted.sum() > (inside & (read >= 0)).sum() else inside & (read >= 0)
         )
         own = np.unique(read[counted])
-        grid[inside] = own[0] if len(own) == 1 else _nearest(np.where(counted, read, -1))[inside]
-        if len(sure := np.unique(read[trusted])) > 1 and is_regular[own].all():
-            unexplained = cells.at(np.argwhere(trusted & (read == sure[-1]))[0])
-    grid = _nearest(grid)
+        grid[inside] = own[0]
+        if len(own) > 1:
+            grid[inside] = (smoothly_filled if surveyed else nearest)(np.where(counted, read, -1))[
+                inside
+            ]
+            if is_regular[own].all() and all(
+                2 * doubtful[counted & (read == k)].mean() < 1 for k in own
+            ):
+                unexplained = cells.at(np.argwhere(counted & (read == own[-1]))[0])
+    grid = nearest(grid)
     numbers, sizes = np.unique(grid, return_counts=True)
     order, found = numbers[np.argsort(-sizes, kind="stable")], []
     tried = list(_trials(cells, slices))
@@ -204,7 +212,7 @@ def regions(
         found.append(region)
     renumber = np.zeros(len(keys), np.int16)
     renumber[order] = np.arange(len(order))
-    return found, renumber[grid], unexplained
+    return Division(found, renumber[grid], read >= 0, unexplained)
 
 
 def _region_at(cells: Raster, slices: Slices, cell: Sequence[Any], share: float) -> Region:

@@ -52,11 +52,11 @@ def plane_diagram(
         explorer = CyclePlaneExplorer(plane, *cycles)
     with explorer.reporting(unfinished):
         if isinstance(explorer, CyclePlaneExplorer):
-            parts = _cycles(explorer)
-        progress.note(doing="finding the regions")
-        found, grid, unexplained = regions.regions(
-            plane.cells, parts, explorer.slices, explorer is not plane
-        )
+            found, grid, _, unexplained = _cycles(explorer)
+        else:
+            found, grid, _, unexplained = regions.divide(
+                plane.cells, parts, plane.slices, surveyed=False
+            )
         result = PlaneDiagram(model, ranges, explorer.listed(), settings, found, grid)
     plane.troubles.report()
     for curve in result.branches:
@@ -95,21 +95,21 @@ def _equilibria(plane: PlaneExplorer, may_have_none: bool) -> tuple[int, regions
     return count, parts
 
 
-def _cycles(explorer: CyclePlaneExplorer) -> regions.Parts:
-    """Each part of the plane gets a slice with cycles, and orbits that are run inside it."""
+def _cycles(explorer: CyclePlaneExplorer) -> regions.Division:
+    """Each part of the plane, and then each region in it, gets orbits that are run inside it."""
     explorer.explore()
-    cells, tried = explorer.plane.cells, np.zeros((regions.SIZE,) * 2, bool)
-    for _ in range(MAX_EXTRA_SURVEYS):
+    cells, asked = explorer.plane.cells, np.zeros((regions.SIZE,) * 2, bool)
+    for left in range(MAX_EXTRA_SURVEYS, -1, -1):
         explorer.finish()
+        progress.note(doing="finding the regions")
         parts = regions.parts_of(cells, explorer.listed())
-        if (
-            cell := parts.deepest_without(tried | regions.tried_cells(cells, explorer.slices))
-        ) is None:
-            break
-        axis, tried[cell] = int((1, cell[1]) not in explorer.slices), True
+        tried = asked | regions.tried_cells(cells, explorer.slices)
+        if not left or (cell := parts.deepest_without(tried)) is None:
+            division = regions.divide(cells, parts, explorer.slices, surveyed=True)
+            cell = parts._replace(labels=division.grid).deepest_without(tried, division.read)
+            if not left or cell is None:
+                break
+        axis, asked[cell] = int((1, cell[1]) not in explorer.slices), True
         explorer.cut(axis, cell[axis], float(cells.centres[1 - axis][cell[1 - axis]]))
-    else:
-        explorer.finish()
-        parts = regions.parts_of(cells, explorer.listed())
     explorer.announce()
-    return parts
+    return division

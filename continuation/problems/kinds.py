@@ -92,5 +92,12 @@ KINDS = {
     "NCH": Kind("non-central homoclinic", ">", ("saddle_quantity",)),
 }
 # fmt: on
+
+
+def label_for(kind: str, number: int) -> str:
+    """Such as HB2, or R1_2 where the kind itself ends in a digit."""
+    return f"{kind}{'_' * kind[-1].isdigit()}{number}"
+
+
 # The kinds at which a family of cycles ends, by the `type` of that end.
 CONNECTIONS = {KINDS[code].noun: code for code in ("HOM", "HET", "SNIC")}

@@ -11,6 +11,7 @@ from continuation.engine.path import Ending
 from continuation.engine.state import Settings
 from continuation.problems.bifurcations.starts import defining_system
 from continuation.problems.equilibria.conserved import curve_for
+from continuation.problems.kinds import label_for
 from continuation.problems.points import End, Equilibrium, SpecialPoint, named_values, names_of
 from continuation.problems.scales import Window
 from continuation.problems.steady import SteadySystem
@@ -68,7 +69,7 @@ class Branch(Result, BranchContents):
         self.ends, self.special, numbers = (first, last), [], Counter[str]()
         for point in special:
             numbers[point.kind] += 1
-            label = point.label or f"{point.kind}{numbers[point.kind]}"
+            label = point.label or label_for(point.kind, numbers[point.kind])
             self.special.append(self._point(point, label) if isinstance(point, Mark) else point)
 
     def _end(self, end: Ending | End, index: int) -> End:

@@ -123,8 +123,12 @@ class CyclePoint(OrbitPoint):
         """
         if not isinstance(other, CyclePoint) or self.kind != other.kind:
             return False
-        widths = self.scale[-len(self.free) :]
-        return self.cycle._is_like(other.cycle, dict(zip(self.free, widths, strict=True)))
+        widths = dict(zip(self.free, self.scale[-len(self.free) :], strict=True))
+        if len(self.free) == 1:
+            return self.cycle._is_like(other.cycle, widths)
+        # Where a curve of twice the period ends, its cycle is the point's own, run through twice.
+        is_near = abs(self.info["period"] / other.info["period"] - 1) < Cycle._SAME_SHAPE
+        return is_near and OrbitSolution._is_like(self.cycle, other.cycle, widths)
 
 
 @numerics

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from continuation.engine.state import Settings
-from continuation.problems.kinds import KINDS
+from continuation.problems.kinds import KINDS, label_for
 from continuation.problems.points import SpecialPoint
 from continuation.problems.scales import Window, parameter_scale
 from continuation.results.attractors import Band, Survey, Trial
@@ -327,7 +327,7 @@ def relabel(branches: list[Branch]) -> list[SpecialPoint]:
     ordered = sorted(range(len(points)), key=order)
     for k in sorted(ordered, key=lambda k: groups[k][0][0].has_orbits):
         numbers[points[k].kind] += 1
-        label = f"{points[k].kind}{numbers[points[k].kind]}"
+        label = label_for(points[k].kind, numbers[points[k].kind])
         for branch, place in groups[k]:
             branch.special[place] = dataclasses.replace(branch.special[place], label=label)
     return [branch.special[place] for branch, place in (groups[k][0] for k in ordered)]

@@ -13,10 +13,14 @@ from continuation.engine.path import Ending, Path, Zero
 from continuation.engine.state import Limits, State
 from continuation.problems.bifurcations.special import zero_at
 from continuation.problems.bifurcations.starts import defining_system
-from continuation.problems.connections.orbit import AIMED, ConnectingOrbit
+from continuation.problems.connections.orbit import AIMED, NEAR, ConnectingOrbit
 from continuation.problems.connections.system import centre_of
-from continuation.problems.cycle_curves.plane import BESIDE, PlaneOrbitProblem, state_scales
-from continuation.problems.cycles.leg import MeshLeg
+from continuation.problems.cycle_curves.plane import (
+    BESIDE,
+    PlaneLeg,
+    PlaneOrbitProblem,
+    state_scales,
+)
 from continuation.problems.cycles.orbit import PERIOD, Orbit, even_mesh
 from continuation.problems.cycles.solving import HEADROOM, MAX_PASSES, corrected, progress
 from continuation.problems.cycles.stages import Heading
@@ -44,7 +48,7 @@ def settled(
 
     It keeps one coordinate, or its place along a `normal` among the guess's unknowns.
     """
-    found, accuracy = None, task.accuracy
+    found, accuracy, least = None, task.accuracy, NEAR * guess.amplitudes
     for _ in range(2 * MAX_PASSES):
         if found and _fits(guess) and guess.errors.max() < HEADROOM * accuracy.tolerance:
             break
@@ -59,11 +63,13 @@ def settled(
         if not isinstance(normal, int):
             change, tail = guess.split(normal)
             times = np.clip((trial.times * trial.period - shift) / guess.period, 0, 1)
-            normal = progress(trial, np.append(guess.sample(times, change).swapaxes(0, 1), tail))
+            normal = np.append(guess.sample(times, change).swapaxes(0, 1), tail)
         if not (result := corrected(trial, normal, task.width(trial), kind=task.kind)):
             break
         found = guess, _ = cast(tuple[ConnectingOrbit, Array], result)
-    return found if found and found[0].is_long_enough else None
+        if not (guess.amplitudes > least).any():  # an equilibrium solves the same equations
+            return None
+    return found if found and guess.is_long_enough else None
 
 
 def _fits(orbit: ConnectingOrbit) -> bool:
@@ -111,7 +117,7 @@ def _parting(side: int, orbit: Orbit) -> float:
     return float(gap**2 * (-1 if first.imag else 1) * (gap**2 > 1e3 * np.finfo(float).eps))
 
 
-class ConnectionLeg(MeshLeg):
+class ConnectionLeg(PlaneLeg):
     """It also ends at a Bogdanov-Takens point, where a margin vanishes, and where the orbit splits."""
 
     problem: "ConnectionProblem"
@@ -119,7 +125,7 @@ class ConnectionLeg(MeshLeg):
     def prepare(self) -> int:
         last, tangent, _ = self.heading
         if not _fits(last := cast(ConnectingOrbit, last)) and (
-            found := settled(last, tangent, self.task)
+            found := settled(last, progress(last, tangent), self.task)
         ):
             self.heading = Heading(*found, np.zeros(len(found[0].edges)))
         return super().prepare()

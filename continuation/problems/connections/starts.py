@@ -10,12 +10,11 @@ import numpy as np
 
 from continuation.engine.path import Zero
 from continuation.problems.bifurcations.starts import defining_system
-from continuation.problems.connections.orbit import NEAR, ConnectingOrbit, ConnectionChart
+from continuation.problems.connections.orbit import ConnectingOrbit, ConnectionChart
 from continuation.problems.connections.problem import ConnectionProblem, margins, settled
 from continuation.problems.connections.system import CONNECTION_SYSTEMS, centre_of
-from continuation.problems.cycle_curves.plane import state_scales
+from continuation.problems.cycle_curves.plane import FIRST_MOVE, state_scales
 from continuation.problems.cycle_curves.starts import (
-    FIRST_MOVE,
     FIRST_SIZE,
     FLOOR,
     as_zero,
@@ -37,7 +36,7 @@ from diagnostics.collocation import gauss
 from systems.arrays import Array, norm, true_runs
 from systems.system import System
 
-SKEW = 0.05  # of the saddle's rate: the most that the next term of the first orbit may do to it
+SKEW = 0.1  # the next term of the expansion over the first; a smaller orbit is lost in rounding
 REACH = 10.0  # of the first orbit's hyperbolic secant, each way
 PASSES = 1e-3  # of the amplitudes: a long cycle that comes this near to an equilibrium stops there
 NUDGE = 1e-6  # a scaled step that shows which way a margin grows
@@ -89,8 +88,7 @@ def through(guess: ConnectingOrbit, fixed: int, options: Task) -> Curve | None:
     found = settled(guess, PARAMETER + fixed, problem.task)
     if not found or not problem.task.holds(found[0]) or (margins(found[0]) <= 0).any():
         return None
-    is_there = (found[0].amplitudes > NEAR * guess.amplitudes).any()
-    return (problem, starts.both_ways(*found)) if is_there else None
+    return problem, starts.both_ways(*found)
 
 
 def from_double_zero(point: SpecialPoint, options: Task) -> Curve:
@@ -121,7 +119,7 @@ def from_double_zero(point: SpecialPoint, options: Task) -> Curve:
             chart, chart.coordinates(saddle[:-3, None])[:, 0], saddle[-3:-1], epsilon
         )
         problem = _problem(orbit, options)
-        way = np.append(orbit.nodes - orbit.equilibria[0, :, None], 0 * orbit.tail)
+        way = np.append(orbit.nodes - orbit.nodes.mean(axis=(0, 2), keepdims=True), 0 * orbit.tail)
         if (found := settled(orbit, way, problem.task)) and problem.task.holds(found[0]):
             origin = problem.resting(found[0], zero)
             return problem, Seeds(

@@ -1,19 +1,21 @@
-"""What all curves of orbits in two parameters share: zeros of tests, and the points at the ends."""
+"""What all curves of orbits in two parameters share: zeros of tests, and points at the ends."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from continuation.engine.driver import follow
 from continuation.engine.path import Ending, Path, Zero
-from continuation.engine.state import Settings
+from continuation.engine.state import Settings, Status
 from continuation.problems.bifurcations.starts import start_on_curve
 from continuation.problems.crossings import VANISHES
 from continuation.problems.cycles.chart import Chart
+from continuation.problems.cycles.leg import MeshLeg
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.problem import OrbitProblem
 from continuation.problems.cycles.segment import OrbitSegment
@@ -26,9 +28,25 @@ from systems.system import System
 
 BRIEFLY = Settings(max_points=40)  # for a curve on which only a point beside the start is wanted
 BESIDE = 0.05  # scaled distance within which such a point must lie
+FIRST_MOVE = (
+    2e-3  # scaled; the step between that point and an orbit is not searched, so it is short
+)
+SMALL = 0.2  # of the largest amplitudes on a leg
 LOCATED = 1e-8  # of its values at the ends of the step: a test that is smaller has reached its zero
 
 Test = Callable[[Orbit], float]
+
+
+class PlaneLeg(MeshLeg):
+    def restarts(self, status: Status) -> Iterator[Self]:
+        """Rounding may stop small orbits just short of the point that they shrink into."""
+        last = self.orbits[-1]
+        if (last.amplitudes <= SMALL * self._widest).all() and (point := self._centre(last)):
+            if norm((point.values - last.values) / self.task.width(last)) < FIRST_MOVE:
+                leg = copy.copy(self)
+                leg.orbits, leg.reason = [*self.orbits, point], "hopf"
+                yield leg
+        yield from super().restarts(status)
 
 
 class PlaneOrbitProblem(OrbitProblem):

@@ -19,6 +19,7 @@ from continuation.problems.cycle_curves.period_doublings import PeriodDoublingSy
 from continuation.problems.cycle_curves.plane import (
     BESIDE,
     BRIEFLY,
+    PlaneLeg,
     PlaneOrbitProblem,
     on_hopf_curve,
 )
@@ -27,7 +28,6 @@ from continuation.problems.cycle_curves.tori import RESONANCES, angle_of
 from continuation.problems.cycles.canards import CLEAR_SHARE
 from continuation.problems.cycles.halving import doubled, may_be_double, part_of, way_left
 from continuation.problems.cycles.hopf import hopf_exponents
-from continuation.problems.cycles.leg import MeshLeg
 from continuation.problems.cycles.multipliers import measure
 from continuation.problems.cycles.orbit import PARAMETER, PERIOD, Orbit
 from continuation.problems.cycles.segment import OrbitSegment
@@ -56,6 +56,8 @@ _LONG = Ending(
 class MeetingSearch(CrossingSearch):
     """No turn of a parameter says anything here, so a multiplier at 1 is always called LPC."""
 
+    noise = 1e-4  # two curves must agree on the point at which they meet
+
     def turns(self, first: Orbit, last: Orbit) -> bool:
         return False
 
@@ -63,7 +65,7 @@ class MeetingSearch(CrossingSearch):
         return False
 
 
-class CycleCurveLeg(MeshLeg):
+class CycleCurveLeg(PlaneLeg):
     """It also ends where its cycles shrink to a point, meet those of half the period, or linger."""
 
     problem: "CycleCurveProblem"

@@ -10,7 +10,7 @@ from continuation.problems.bifurcations.starts import not_persistent
 from continuation.problems.cycle_curves.branch_points import PERSISTS, CycleBranchPointSystem
 from continuation.problems.cycle_curves.folds import CycleFoldSystem
 from continuation.problems.cycle_curves.period_doublings import PeriodDoublingSystem
-from continuation.problems.cycle_curves.plane import with_extras
+from continuation.problems.cycle_curves.plane import FIRST_MOVE, with_extras
 from continuation.problems.cycle_curves.problem import CycleCurveProblem
 from continuation.problems.cycle_curves.system import CriticalCycles
 from continuation.problems.cycle_curves.tori import TorusSystem
@@ -33,7 +33,7 @@ from continuation.problems.cycles.task import Seed, Seeds, Task
 from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.equilibria.starts import sizes_at
 from continuation.problems.points import SpecialPoint
-from continuation.problems.scales import Window
+from continuation.problems.scales import VANISHING, Window
 from diagnostics.linear import eigenvectors
 from systems.arrays import Array, norm, unit
 from systems.errors import ConvergenceError, ModelError
@@ -44,7 +44,6 @@ CYCLE_CURVES: dict[str, type[CriticalCycles]] = {
     for system in (CycleFoldSystem, PeriodDoublingSystem, TorusSystem, CycleBranchPointSystem)
 }
 FIRST_SIZE = 0.01  # of the states' sizes: the amplitude of the first orbit beside an equilibrium
-FIRST_MOVE = 2e-3  # scaled; the step to a first orbit is not searched, so it must be short
 FLOOR = 10.0  # times the first orbit's own scales: the least that later ones have
 
 Curve = tuple[CycleCurveProblem, Seeds]
@@ -70,6 +69,8 @@ def through_cycle(point: OrbitPoint, kind: str, options: Task) -> Curve:
     orbit = starts.in_parameters(point.orbit, model_at(point.model, point.orbit, ranges), ranges)
     if orbit.period > 1.5 * info["period"]:  # it is listed where a curve of twice the period ends
         orbit = part_of(orbit, 2)
+    is_absent = np.abs(orbit.nodes).max(axis=(0, 2)) < VANISHING * orbit.chart.sizes
+    orbit.nodes = orbit.nodes * ~(is_absent & (orbit.chart.signs == 0))[:, None]
     if point.kind == "GPD" and kind == "LPC":
         return _beside_doubling(point, orbit, options)
     angle = {"R1": 0.0, "R2": math.pi}.get(point.kind, info.get("angle2", info.get("angle", 0.0)))

@@ -27,7 +27,7 @@ SPACING = 3e-4  # of the sizes; differences of the fourth order then have errors
 PLACES = SPACING * np.array([-2.0, -1, 1, 2])
 FIRST = np.array([1, -8, 8, -1]) / (12 * SPACING)
 SECOND = np.array([-1, 16, 16, -1]) / (12 * SPACING**2)
-CANCELLED = 1e-7  # of its terms; a sum that is smaller is zero but for their errors
+CANCELLED = 1e-8  # of its terms; a sum that is smaller is zero but for their errors
 LOGARITHM = 4.0  # the scale of one, since the field changes by its own size within that
 
 

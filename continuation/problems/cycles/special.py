@@ -116,6 +116,8 @@ def singular_point(
 class CrossingSearch:
     """Adds the special cycles to measured ones. `lost` has those beside which that failed."""
 
+    noise = 0.01  # of a multiplier's error bound: as near to the circle as is worth coming
+
     def __init__(self, orbits: list[Orbit], task: Task) -> None:
         self.orbits, self.task, self.neutral = list(orbits), task, neutral_count(orbits, task)
         self.found: list[SpecialCycle] = []
@@ -298,7 +300,7 @@ class CrossingSearch:
             return None
 
         def clear_part(orbit: Orbit) -> float:
-            return part(orbit) * (abs(part(orbit)) > max(ON_CIRCLE, 0.01 * orbit.error_bound))
+            return part(orbit) * (abs(part(orbit)) > max(ON_CIRCLE, self.noise * orbit.error_bound))
 
         between.zero(clear_part, lo, hi)
         tried = [orbit for s, orbit in between.known.items() if orbit and lo <= s <= hi]
