@@ -9,9 +9,9 @@ from runs.benchmarks.rows import Row, report
 
 
 def rows(folder: Path) -> Iterator[Row]:
-    from runs.benchmarks import curves, equilibria, processes
+    from runs.benchmarks import curves, equilibria, planes, processes
 
-    for module in (processes, equilibria, curves):
+    for module in (processes, equilibria, curves, planes):
         yield from module.rows(folder)
 
 

@@ -43,7 +43,7 @@ CONSTANTS: dict[str, Any] = {
     "NPAR": 40,
 }
 FIRST_SLOT = 15  # AUTO keeps PAR(10) to PAR(14) for itself
-KINDS = {1: "BP", 2: "LP", 3: "HB"}
+KINDS = {1: "BP", 2: "LP", 3: "HB", 5: "LPC", 6: "BPC", 7: "PD", 8: "NS"}
 
 _PROGRAM = """
 SUBROUTINE FUNC(NDIM, U, ICP, PAR, IJAC, F, DFDU, DFDP)
@@ -68,7 +68,7 @@ class AutoRun(NamedTuple):
     seconds: float
     points: int
     special: list[tuple[str, float]]
-    labels: dict[str, int]  # of the last special point of each kind
+    labels: dict[str, int]  # of the last special point of each kind, and of the "end"
     last: list[float]  # the columns of the last point
     solutions: str  # from which another run can start
 
@@ -143,7 +143,7 @@ class Auto:
             seconds,
             len(rows),
             [(kind, float(row[4])) for kind, row in marked],
-            {kind: int(row[3]) for kind, row in marked},
+            {kind: int(row[3]) for kind, row in marked} | {"end": int(rows[-1][3])},
             list(map(float, rows[-1][4:])),
             (self.folder / "fort.8").read_text(),
         )
