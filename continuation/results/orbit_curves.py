@@ -12,6 +12,7 @@ from continuation.problems.cycle_curves.plane import state_scales
 from continuation.problems.cycle_curves.tori import angle_of
 from continuation.problems.cycles.extremes import Extremes, extremes
 from continuation.problems.cycles.orbit import Orbit
+from continuation.problems.cycles.segment import OrbitSegment
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint, named_values
 from continuation.problems.scales import VANISHING
@@ -100,6 +101,11 @@ class ConnectionCurve(OrbitCurve[Connection]):
         ends *= np.abs(ends) > VANISHING * (maxima - minima)[..., None]
         bounds = np.minimum(minima, ends.min(axis=2)), np.maximum(maxima, ends.max(axis=2))
         return Extremes(*bounds, chart.model.wrap(ends[..., 0] + 0))
+
+    def _solved(self, step: OrbitSegment, name: str, level: float) -> Orbit | None:
+        """An equilibrium solves the same equations, and is no answer."""
+        found = super()._solved(step, name, level)
+        return found if found and cast(ConnectingOrbit, found).has_body else None
 
     def _spectra(self) -> Array:
         return np.array([orbit.spectra[0] for orbit in self._connections])

@@ -14,6 +14,7 @@ import numpy as np
 
 from continuation.problems.cycles.chart import Chart
 from continuation.problems.cycles.orbit import HARMONICS, Orbit, yardsticks
+from continuation.problems.scales import NOISY
 from systems.arrays import Array
 
 NEAR = 0.1  # of the amplitudes: a tail is the part of the orbit that is nearer to its equilibrium
@@ -118,6 +119,11 @@ class ConnectingOrbit(Orbit):
         return float(sum(tail.errors[0] for tail in self.tails))
 
     @property
+    def has_body(self) -> bool:
+        """Whether it leaves its equilibrium by more than rounding errors."""
+        return bool((self.amplitudes > NOISY * self.chart.usual).any())
+
+    @property
     def is_long_enough(self) -> bool:
         return all(tail.excess(ALLOWED) <= 0 for tail in self.tails)
 
@@ -149,7 +155,7 @@ class ConnectingOrbit(Orbit):
         return self.placed(np.append(self.period, twin.values))
 
     def aligned(self, other: Self) -> Self:
-        """With tails that are as long as the longer of each. One of no size is the other, shrunk."""
+        """With tails that are as long as the longer of each. One of no size takes the other's mesh."""
         if not self.amplitudes.any():
             return replace(
                 self,
@@ -161,6 +167,21 @@ class ConnectingOrbit(Orbit):
             return self
         before = other.middle - self.middle
         return self.lengthened(max(before, 0), max(other.period - self.period - before, 0))
+
+    def toward(self, other: Self, share: float) -> Self:
+        """Beside a Bogdanov-Takens point the time goes as the size to the power -1/2.
+
+        The part of the offsets that is odd in time is a velocity, and so goes as the power 3/2.
+        """
+        guess = super().toward(other, share)
+        if self.amplitudes.any() == other.amplitudes.any():
+            return guess
+        whole, size = (self, 1 - share) if self.amplitudes.any() else (other, share)
+        offsets = whole.nodes - whole.equilibria[0, :, None]
+        mirrored = whole.at_times(2 * whole.middle - whole.times * whole.period).swapaxes(0, 1)
+        odd = (whole.nodes - mirrored) / 2
+        nodes = guess.equilibria[0, :, None] + size * (offsets + (size**0.5 - 1) * odd)
+        return replace(guess, nodes=nodes, period=whole.period / (size**0.5 or 1))
 
     def at_times(self, times: Array) -> Array:
         """The coordinates (k, ...) at any times. Beyond the cuts, the offsets just decay."""

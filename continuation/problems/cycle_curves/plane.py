@@ -41,11 +41,11 @@ class PlaneLeg(MeshLeg):
     def restarts(self, status: Status) -> Iterator[Self]:
         """Rounding may stop small orbits just short of the point that they shrink into."""
         last = self.orbits[-1]
-        if (last.amplitudes <= SMALL * self._widest).all() and (point := self._centre(last)):
-            if norm((point.values - last.values) / self.task.width(last)) < FIRST_MOVE:
-                leg = copy.copy(self)
-                leg.orbits, leg.reason = [*self.orbits, point], "hopf"
-                yield leg
+        point = self._centre(last) if (last.amplitudes <= SMALL * self._widest).all() else None
+        if point and norm((point.values - last.values) / self.task.width(last)) < FIRST_MOVE:
+            leg = copy.copy(self)
+            leg.orbits, leg.reason = [*self.orbits, point], "hopf"
+            yield leg
         yield from super().restarts(status)
 
 

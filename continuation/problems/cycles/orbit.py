@@ -115,6 +115,11 @@ class Orbit:
         """In the times of a neighbour on its curve. The phase condition has seen to that."""
         return self
 
+    def toward(self, other: Self, share: float) -> Self:
+        """A guess of the orbit a share of the way to a neighbour with as many intervals."""
+        widths, point = self.widths * (other.widths / self.widths) ** share, self.point
+        return self.moved_to(point + share * (other.point - point), widths / widths.sum())
+
     def reversed(self) -> Self:
         """As a point of the family that is run backwards."""
         return replace(self, tangent=-self.tangent)

@@ -48,8 +48,7 @@ class OrbitSegment(Segment[Orbit]):
         self._normal = progress(wide, self._chord)
 
     def guess(self, s: float) -> Orbit:
-        widths = self.first.widths * (self.last.widths / self.first.widths) ** s
-        return self.first.moved_to(self.first.point + s * self._chord, widths / widths.sum())
+        return self.first.toward(self.last, s)
 
     def mixed(self, s: float, orbits: list[Orbit], weights: Array) -> Orbit:
         """The cycle at a distance, as a weighted sum of some others of this step.
