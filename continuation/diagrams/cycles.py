@@ -42,12 +42,16 @@ SAME_END = 1e-5  # scaled distance of a family's end from the point that it meet
 
 
 class CycleExplorer(Explorer):
-    """Follows from every Hopf point, switches beside stable cycles, and takes up findings."""
+    """Follows from every Hopf point, switches beside stable cycles, and takes up findings.
+
+    It has a `share` of the usual budgets.
+    """
 
     max_branches = 40
 
-    def __init__(self, equilibria: Diagram, task: Task, settings: Settings) -> None:
+    def __init__(self, equilibria: Diagram, task: Task, settings: Settings, share: float) -> None:
         super().__init__(settings)
+        self.share = share
         self.equilibria, self.name, self.task = equilibria, equilibria.parameter, task
         self.curve = curve_for(equilibria.model, self.name, task.window)
         self._tried: list[SpecialPoint] = []
@@ -106,7 +110,7 @@ class CycleExplorer(Explorer):
         """Follow the family through a cycle, found in a regime with that `share` of the axis."""
         depth = min(turns - 1, MAX_DEPTH)
         worth = min(SWITCHING[-1] + PER_RANGE * share / 4 ** (turns > 2), MOST)
-        if self.has_room and self.work < worth and not self._is_too_slow(orbit):
+        if self.has_room and self.work < self.share * worth and not self._is_too_slow(orbit):
             with suppress(*FAILURES):
                 self._take(self._through(orbit), depth)
             self.switch_all()
@@ -160,7 +164,7 @@ class CycleExplorer(Explorer):
             depth == MAX_DEPTH
             and len(cast(CyclePoint, point).orbit.widths) > self.task.accuracy.counts[0]
         )
-        if self.work >= SWITCHING[depth] or is_fine or self._is_taken(point):
+        if self.work >= self.share * SWITCHING[depth] or is_fine or self._is_taken(point):
             return
         starts = partial(families_from, self.curve, point, self.task)
         if lack := self._follow(source, depth, starts):
@@ -283,7 +287,7 @@ def with_cycles(
 
     `folds` are cycles that are known to be folds of families in it.
     """
-    explorer = CycleExplorer(equilibria, task, settings)
+    explorer = CycleExplorer(equilibria, task, settings, coverage.share)
     if is_too_large(
         count := len(explorer.curve.laws.kept), (point.kind for point in equilibria.special)
     ):

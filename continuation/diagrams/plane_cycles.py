@@ -15,7 +15,7 @@ from continuation.diagrams.cycles import with_cycles
 from continuation.diagrams.explorer import FAILURES, Explorer
 from continuation.diagrams.planes import FIRST_SLICES, PlaneExplorer
 from continuation.diagrams.regions import Slice, Slices
-from continuation.diagrams.survey import BUDGET, Coverage
+from continuation.diagrams.survey import Coverage
 from continuation.engine.path import Ending
 from continuation.engine.state import Settings
 from continuation.problems.connections.starts import from_double_zero, from_long_cycle, from_turning
@@ -35,14 +35,16 @@ from continuation.results.cycle import Cycle, CyclePoint
 from continuation.results.diagram import Diagram, Setup
 from continuation.results.orbit_curves import OrbitCurve, branch_type
 from continuation.results.solution import OrbitSolution
+from systems.arrays import true_runs
 from systems.errors import ConvergenceError, ModelError, warn
 
 # A slice has few stations, since the plane has many slices, and each of its regions gets one more.
-SLICE_COVERAGE = Coverage(stations=5, budget=BUDGET / 16)
+SLICE_COVERAGE = Coverage(stations=5, share=1 / 10)
 PATIENCE = BRISK._replace(creeping=2e5)  # a step of these curves costs several of a family
-# Totals of `Orbit.work`, beyond which no further curve is followed: one that bounds no attractor,
-# and any. A cascade of doublings and the windows in chaos have no end of curves.
-WORTH = (6e6, 2e7)
+WIDE = 0.01  # of a slice: a stretch of stable cycles that shows in the picture
+# A cascade of doublings and the windows in chaos have no end of curves. So these bound the total
+# `Orbit.work` of all curves, and of those that bound no wide stretch of stable cycles.
+MOST, FOR_MINOR = 1e7, 1.5e6
 NEAR = 0.02  # of the ranges: an orbit that is further from a curve's chords is not on it
 
 Starts = Callable[[], Sequence[tuple[PlaneOrbitProblem, Seeds]]]
@@ -57,6 +59,7 @@ class CyclePlaneExplorer(Explorer):
         super().__init__(settings)
         self.plane, self.task, self.troubles, self.work = plane, task, plane.troubles, 0
         self.slices: Slices = {}
+        self.slice_work = self._minor_work = 0
         self._seen = 0  # of the plane's curves, those whose points have been taken up
         self._later: list[SpecialPoint] = []
         self._left: list[SpecialPoint] = []
@@ -122,8 +125,13 @@ class CyclePlaneExplorer(Explorer):
         for point, branch in sorted(
             starts, key=lambda pair: cast(OrbitPoint, pair[0]).orbit.period
         ):
-            is_seen = branch.stable_steps()[max(point.index - 1, 0) : point.index + 1].any()
-            (self._waiting if is_seen else self._later).append(point)
+            (self._waiting if _stable_share(branch, point) > WIDE else self._later).append(point)
+        cycles = (
+            orbit for branch in found.branches if branch.has_orbits for orbit in branch.orbits
+        )
+        self.slice_work += sum(orbit.work for orbit in cycles) + sum(
+            trial.steps for trial in found.trials
+        )
         self.switch_all()
         return piece._replace(diagram=found)
 
@@ -138,14 +146,16 @@ class CyclePlaneExplorer(Explorer):
         return found
 
     def finish(self) -> None:
-        """Follow the curves that bound no attractor."""
-        for point in self._later:
-            if self.work < WORTH[0]:
-                self.switch(point)
+        """Follow the minor curves, those of the shortest cycles first."""
+        while self._later:
+            self._later.sort(key=lambda point: -point.info.get("period", 0))
+            point, before = self._later.pop(), self.work
+            if self._minor_work < FOR_MINOR:
+                self._waiting.append(point)
                 self.switch_all()
+                self._minor_work += self.work - before
             else:
                 self._left.append(point)
-        self._later = []
 
     def announce(self) -> None:
         """Warn of what is lacking. A curve that failed to start may have been found since."""
@@ -180,7 +190,7 @@ class CyclePlaneExplorer(Explorer):
     def switch(self, point: SpecialPoint) -> None:
         if self._has(point) or (point.info["multiplicity"] > 1 and len(point.free) > 1):
             return
-        if self.work >= WORTH[1] or not self.has_room:
+        if self.work >= MOST or not self.has_room:
             self._left.append(point)
             return
         for kind, starts in self._starts(point):
@@ -247,7 +257,7 @@ class CyclePlaneExplorer(Explorer):
     def junctions(self, branch: Branch) -> list[SpecialPoint]:
         """Those beside which no attractor changes are left for later."""
         steps, found = branch.stable_steps(), list[SpecialPoint]()
-        for point in branch.special:
+        for point in (point for point in branch.special if point.info["type"] != "degenerate"):
             if isinstance(point, OrbitPoint) and (KINDS[point.kind].switch or point.kind == "NCH"):
                 is_seen = (
                     point.kind == "NCH" or steps[max(point.index - 1, 0) : point.index + 1].any()
@@ -284,3 +294,11 @@ def _has_orbit(curve: OrbitCurve[Any], kind: str, solution: OrbitSolution) -> bo
                     if solution._is_like(curve._solution(crossing, name), widths):
                         return True
     return False
+
+
+def _stable_share(family: Branch, point: SpecialPoint) -> float:
+    """The part of its range that the stable cycles beside a point fill."""
+    values, (window,) = family.samples.points[:, -1], family.ranges.values()
+    runs = (run for run in true_runs(family.stable_steps()) if run[0] <= point.index <= run[1])
+    spans = (np.ptp(values[lo : hi + 1]) for lo, hi in runs)
+    return float(max(spans, default=0) / coarse_scale(values[point.index], window))

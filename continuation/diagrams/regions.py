@@ -2,10 +2,11 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from continuation.diagrams.bands import DOUBTS
 from continuation.diagrams.filling import nearest, smoothly_filled
 from continuation.engine.arc import cubics
 from continuation.problems.scales import Window
@@ -15,6 +16,7 @@ from continuation.results.diagram import Diagram
 from continuation.results.regimes import Regime, Region, half_cells, sort_of, zeros_of
 from systems.arrays import Array
 
+CRUMB = 2.5  # cells from its middle to its edge: a smaller part may go without a slice
 SIZE = 300  # cells each way; a finer grid does not show in a figure
 
 
@@ -62,6 +64,7 @@ class Census(NamedTuple):
     cells: tuple[Array, ...]
     signature: Signature
     known: bool
+    is_window: bool
 
 
 class Parts(NamedTuple):
@@ -155,19 +158,27 @@ def tried_cells(cells: Raster, slices: Slices) -> Array:
 def _readings(cells: Raster, slices: Slices, surveyed: bool) -> Iterator[Census]:
     for (axis, cell), piece in slices.items():
         along, regimes = cells.centres[1 - axis], [Regime(-np.inf, np.inf, [], [])]
+        has_chaos = bool(piece.diagram) and any(
+            band.kind != "periodic" for band in cast(Diagram, piece.diagram).bands
+        )
         for regime in piece.diagram.regimes() if piece.diagram else regimes:
+            if surveyed and not (regime.known or regime.trials):
+                continue  # the slice has spent its orbits elsewhere, and others may tell more
             some = np.flatnonzero((regime.lo < along) & (along < regime.hi))
             found = (*regime.attractors, *regime.irregular)
             signature = tuple(sorted((sort_of(each), zeros_of(each)) for each in found))
-            yield Census(_along(axis, cell, some), signature, regime.known or not surveyed)
+            is_known = not any(trial.fate in DOUBTS for trial in regime.trials)
+            # A window that has no branch has no curves around it, and its neighbours stand for it.
+            is_window = has_chaos and any(each.kind == "periodic" for each in regime.irregular)
+            yield Census(_along(axis, cell, some), signature, is_known, is_window)
 
 
 def divide(cells: Raster, parts: Parts, slices: Slices, *, surveyed: bool) -> Division:
     """If the slices were `surveyed`, they hold cycles and the fates of orbits."""
     keys: dict[tuple[int, Signature], int] = {}
-    read, doubtful = np.full((SIZE, SIZE), -1), np.zeros((SIZE, SIZE), bool)
-    for some, signature, is_known in _readings(cells, slices, surveyed):
-        doubtful[some] = not is_known
+    read, (doubtful, windows) = np.full((SIZE, SIZE), -1), np.zeros((2, SIZE, SIZE), bool)
+    for some, signature, is_known, is_window in _readings(cells, slices, surveyed):
+        doubtful[some], windows[some] = not is_known, is_window
         for label in np.unique(parts.labels[some]).tolist():
             inside = tuple(index[parts.labels[some] == label] for index in some)
             key = int(parts.wide[inside][0]), signature
@@ -179,7 +190,7 @@ def divide(cells: Raster, parts: Parts, slices: Slices, *, surveyed: bool) -> Di
     for label in np.unique(parts.labels[read >= 0]).tolist():
         inside = parts.labels == label
         # Where orbits leave a doubt only here and there, as beside a bifurcation, the rest decides.
-        trusted = inside & (read >= 0) & ~doubtful
+        trusted = inside & (read >= 0) & ~doubtful & ~windows
         counted = (
             trusted if 2 * trusted.sum() > (inside & (read >= 0)).sum() else inside & (read >= 0)
         )
@@ -193,24 +204,34 @@ def divide(cells: Raster, parts: Parts, slices: Slices, *, surveyed: bool) -> Di
                 2 * doubtful[counted & (read == k)].mean() < 1 for k in own
             ):
                 unexplained = cells.at(np.argwhere(counted & (read == own[-1]))[0])
-    grid = nearest(grid)
+    # What no slice has reached is not known, unless it is a mere crumb.
+    unread = np.isin(parts.labels, parts.labels[(grid < 0) & (parts.depth > CRUMB)]) & surveyed
+    grid = nearest(np.where(unread, len(keys), grid))
     numbers, sizes = np.unique(grid, return_counts=True)
     order, found = numbers[np.argsort(-sizes, kind="stable")], []
     tried = list(_trials(cells, slices))
     for number in order.tolist():
-        own = read == number
+        own, share = read == number, float((grid == number).mean())
+        if not own.any():
+            found.append(
+                Region(
+                    cells.at(np.unravel_index((parts.depth * unread).argmax(), grid.shape)),
+                    [],
+                    share,
+                )
+            )
+            found[-1].has_cycles, found[-1].known = True, False
+            continue
         known = 2 * doubtful[own].sum() < own.sum()
         best = np.where(own & (doubtful != known), parts.depth, -1).argmax()
-        region = _region_at(
-            cells, slices, np.unravel_index(best, grid.shape), float((grid == number).mean())
-        )
+        region = _region_at(cells, slices, np.unravel_index(best, grid.shape), share)
         if surveyed:
             region.has_cycles, region.known = True, bool(known)
             region.trials = [
                 t for some, trials in tried for t in itertools.compress(trials, own[some])
             ]
         found.append(region)
-    renumber = np.zeros(len(keys), np.int16)
+    renumber = np.zeros(len(keys) + 1, np.int16)
     renumber[order] = np.arange(len(order))
     return Division(found, renumber[grid], read >= 0, unexplained)
 

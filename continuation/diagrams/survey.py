@@ -42,10 +42,13 @@ WORDS = {"chaotic": "chaos", "quasiperiodic": "a torus"}
 
 
 class Coverage(NamedTuple):
-    """The stations that are spread first, the budget, and values that must have a station too."""
+    """The stations that are spread first, and values that must have one too.
+
+    `share` is the part that it gets of the usual budgets for orbits and for further families.
+    """
 
     stations: int = STATIONS
-    budget: float = BUDGET
+    share: float = 1.0
     values: tuple[float, ...] = ()
 
 
@@ -94,7 +97,7 @@ class Surveyor:
 
     def run(self, everywhere: bool, coverage: Coverage) -> Survey:
         """Unless `everywhere`, orbits are run only where nothing is stable."""
-        count, budget, values = coverage
+        count, budget, values = coverage.stations, coverage.share * BUDGET, coverage.values
         places = np.linspace(GOLDEN * RESOLUTION, 1 - GOLDEN**2 * RESOLUTION, count)
         for value in values:
             self._visit(value)

@@ -20,6 +20,7 @@ from systems.system import System
 
 MAX_EXTRA_SLICES = 30  # through regions that the first slices missed
 MAX_EXTRA_SURVEYS = 16  # the same for slices with cycles, which cost far more
+EXTRA_WORK = 8e6  # that they may take, in steps of orbits and in `Orbit.work`
 
 
 def plane_diagram(
@@ -99,8 +100,10 @@ def _cycles(explorer: CyclePlaneExplorer) -> regions.Division:
     """Each part of the plane, and then each region in it, gets orbits that are run inside it."""
     explorer.explore()
     cells, asked = explorer.plane.cells, np.zeros((regions.SIZE,) * 2, bool)
-    for left in range(MAX_EXTRA_SURVEYS, -1, -1):
+    most = explorer.slice_work + EXTRA_WORK
+    for count in range(MAX_EXTRA_SURVEYS + 1):
         explorer.finish()
+        left = count < MAX_EXTRA_SURVEYS and explorer.slice_work < most
         progress.note(doing="finding the regions")
         parts = regions.parts_of(cells, explorer.listed())
         tried = asked | regions.tried_cells(cells, explorer.slices)

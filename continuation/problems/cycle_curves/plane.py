@@ -34,6 +34,12 @@ FIRST_MOVE = (
 SMALL = 0.2  # of the largest amplitudes on a leg
 LOCATED = 1e-8  # of its values at the ends of the step: a test that is smaller has reached its zero
 
+_STALLED = Ending(
+    "stalled",
+    "No further orbit could be computed. The curve may run into a point of higher codimension or a "
+    "jump of the field, or the time scales may be too far apart.",
+)
+
 Test = Callable[[Orbit], float]
 
 
@@ -73,7 +79,10 @@ class PlaneOrbitProblem(OrbitProblem):
         path, orbits = super().locate(path), list[Orbit]()
         for critical, run in self.runs(path):
             orbits += run if critical or len(run) < 2 else self.searched(run)
-        self.refill(path, orbits)
+        # A zero may fall on an orbit that was there before.
+        unique = {id(orbit.nodes): orbit for orbit in orbits}
+        path.records[path.origin] = unique[id(path.records[path.origin].nodes)]
+        self.refill(path, orbits := list(unique.values()))
         path.zeros = [(k, zero) for k, orbit in enumerate(orbits) if (zero := self.zero_of(orbit))]
         return path
 
@@ -132,7 +141,7 @@ class PlaneOrbitProblem(OrbitProblem):
                 "canard",
                 "The parameters hardly move while the orbits change. Give max_points to go on.",
             )
-        return super().ending(path, reason)
+        return _STALLED if reason in ("stalled", "edge") else super().ending(path, reason)
 
 
 def _sign_changes(values: Array) -> Iterator[tuple[int, int]]:

@@ -14,6 +14,7 @@ import numpy as np
 from continuation.engine.driver import follow
 from continuation.engine.path import Ending, Path, Zero
 from continuation.engine.state import Limits
+from continuation.engine.stepper import MAX_TURN
 from continuation.problems.cycle_curves.folds import unfolding
 from continuation.problems.cycle_curves.period_doublings import PeriodDoublingSystem
 from continuation.problems.cycle_curves.plane import (
@@ -24,7 +25,7 @@ from continuation.problems.cycle_curves.plane import (
     on_hopf_curve,
 )
 from continuation.problems.cycle_curves.system import CriticalCycles
-from continuation.problems.cycle_curves.tori import RESONANCES, angle_of
+from continuation.problems.cycle_curves.tori import RESONANCES, angle_of, touch_between
 from continuation.problems.cycles.canards import CLEAR_SHARE
 from continuation.problems.cycles.halving import doubled, may_be_double, part_of, way_left
 from continuation.problems.cycles.hopf import hopf_exponents
@@ -36,7 +37,6 @@ from continuation.problems.cycles.special import (
     CrossingSearch,
     MeasuredSegment,
     count_of,
-    singular_point,
 )
 from continuation.problems.cycles.starts import both_ways
 from continuation.problems.cycles.task import Seed, Seeds, Task
@@ -44,7 +44,6 @@ from systems.arrays import Array, norm
 
 LINGERS = 1e-8  # of its top speed; rounding hides from a slower cycle how it passes an equilibrium
 NEAR_SADDLE = 1e-4  # the same for a cycle whose trouble is blamed on that
-TOUCHES = 1e-6  # of the cosine: a torus curve that turns so near to a resonance has touched it
 _LONG = Ending(
     "period",
     "The cycles linger at an equilibrium, so the curve runs on too near to a connection to be told "
@@ -201,25 +200,28 @@ class CycleCurveProblem(PlaneOrbitProblem):
         return found
 
     def _with_resonances(self, orbits: list[Orbit]) -> list[Orbit]:
-        """In a symmetric model the angle may pass through 0 or pi, and the curve goes on."""
         found = list(orbits)
         for k, (first, last) in reversed(list(enumerate(itertools.pairwise(orbits)))):
             for level, kind in RESONANCES.items():
-                if abs(level) < 1 and (first.value <= level) != (last.value <= level):
-                    if orbit := self.between(first, last).at_value(PARAMETER + 2, level):
-                        measure([orbit])
-                        found.insert(k + 1, self.named(kind, orbit))
-                    else:
-                        self.lose(first, f"A resonance ({kind}) lies")
-                elif first.share * level > 0 > last.share * level and first.value * level > 0.99:
-                    fraction = first.share / (first.share - last.share)
-                    turn = singular_point(self.between(first, last), lambda o: o.share, fraction)
-                    if turn and abs(turn.orbit.value - level) < TOUCHES:
-                        turn.orbit.values[-1], turn.orbit.critical = level, False
-                        found.insert(
-                            k + 1, self.named(kind, turn.orbit, turn.error, type="degenerate")
-                        )
+                if abs(level) == 1:
+                    if share := touch_between(orbits[max(k - 1, 0)], first, last, level):
+                        found.insert(k + 1, self._touch(first, last, share, level))
+                elif (first.value <= level) == (last.value <= level):
+                    continue
+                elif orbit := self.between(first, last).at_value(PARAMETER + 2, level):
+                    measure([orbit])
+                    found.insert(k + 1, self.named(kind, orbit))
+                else:
+                    self.lose(first, f"A resonance ({kind}) lies")
         return found
+
+    def _touch(self, first: Orbit, last: Orbit, share: float, level: float) -> Orbit:
+        """The equations are singular there, so it is interpolated in a step that is very short."""
+        orbit = self.between(first, last).guess(share)
+        orbit.values[-1], orbit.tangent = level, (first.tangent + last.tangent) / 2
+        measure([orbit := examined(orbit)])
+        error = abs(last.values[0] - first.values[0]) * MAX_TURN / 8
+        return self.named(RESONANCES[level], orbit, error, type="degenerate")
 
     def facts(self, orbit: Orbit) -> dict[str, Any]:
         return {"period": orbit.period} | (

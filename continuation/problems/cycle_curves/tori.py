@@ -18,10 +18,24 @@ from continuation.problems.cycles.variations import Mode, Variations
 from systems.arrays import Array
 
 RESONANCES = {1.0: "R1", -1.0: "R2", -0.5: "R3", 0.0: "R4"}  # by kappa
+LEEWAY = 1e-4  # of kappa; steps of a usual length then get past a place where it touches 1 or -1
 
 
 def angle_of(orbit: Orbit) -> float:
     return math.acos(min(max(orbit.values[-1], -1.0), 1.0))
+
+
+def touch_between(before: Orbit, first: Orbit, last: Orbit, level: float) -> float | None:
+    """The share of a step at which kappa touches 1 or -1, with the cycle `before` that step.
+
+    In a symmetric model the pair may pass through the real axis, and the curve goes on. The gap to
+    the level then falls with the square of its slope, and else only toward some least gap.
+    """
+    gaps = [abs(level - orbit.value) for orbit in (before, first, last)]
+    if not first.share * level > 0 > last.share * level or max(gaps[1:]) > 100 * LEEWAY:
+        return None
+    least = gaps[1] - (gaps[0] - gaps[1]) / ((before.share / first.share) ** 2 - 1 or math.nan)
+    return 1 / (1 + math.sqrt(gaps[2] / gaps[1])) if least < gaps[1] / 4 else None
 
 
 class TorusSystem(CriticalCycles):
@@ -30,7 +44,7 @@ class TorusSystem(CriticalCycles):
 
     @classmethod
     def extras(cls, chart: Chart) -> tuple[Extra, ...]:
-        return (Extra(2.0, -1.0, 1.0),)
+        return (Extra(2.0, -1.0, 1.0, LEEWAY),)
 
     @staticmethod
     def angles(orbit: Orbit) -> tuple[float, ...]:

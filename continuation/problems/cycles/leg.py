@@ -108,6 +108,8 @@ class MeshLeg(Leg):
 
         point, (lower, upper) = orbit.point, np.full((2, system.size), [[-np.inf], [np.inf]])
         lower[1 - system.tail :], upper[1 - system.tail :] = zip(*task.bounds, strict=True)
+        for k, extra in enumerate(task.extras, -len(task.extras)):
+            lower[k], upper[k] = extra.lo - extra.leeway, extra.hi + extra.leeway
         upper[-system.tail] = math.log(task.max_period)
         self.limits = self.limits._replace(
             lower=lower, upper=upper, typical=scale, least=scale, most=scale

@@ -16,6 +16,7 @@ from continuation.problems.cycles.solving import (
 from continuation.problems.cycles.system import Collocation
 from systems.arrays import Array, Value, norm
 
+POOR = 3.0  # times the errors at the ends; a cycle with more has missed a front on the blended mesh
 SAME_MESH = 1e-3  # relative difference of the widths
 
 
@@ -96,6 +97,9 @@ class OrbitSegment(Segment[Orbit]):
             found := self._corrected(self.moved(near, unknown, level), unknown)
         ):
             return None
+        if found.error > max(POOR * (self.first.error + self.last.error), NOISY):
+            finer = found.on(even_mesh(found, len(found.widths))[0])
+            found = self._corrected(finer, unknown) or found
         scale = scale_for(near, self._floors, self.width)
         allowed = 0.5 * min(s, 1 - s) * norm(self._chord / scale) + NOISY
         found.tangent = near.tangent

@@ -23,11 +23,15 @@ WORK = 2**19  # intervals times coordinates cubed, over the steps of one call: a
 
 
 class Extra(NamedTuple):
-    """The scale of an unknown, and the bounds at which its curve ends."""
+    """The scale of an unknown, and the bounds at which its curve ends.
+
+    The steps may go beyond by the `leeway`, so that a curve which only touches a bound goes on.
+    """
 
     scale: float
     lo: float = -np.inf
     hi: float = np.inf
+    leeway: float = 0.0
 
 
 class Collocation(DefiningSystem):
