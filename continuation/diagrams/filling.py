@@ -5,6 +5,7 @@ import numpy as np
 from systems.arrays import Array
 
 SPACING = 24  # cells between the samples along a row or a column
+SLACK = 3e-3  # lets a border pass beside places that scatter, as the ends of bands do
 COARSE = 4  # cells each way that share one evaluation, between which the values are interpolated
 
 
@@ -17,7 +18,7 @@ def nearest(values: Array) -> Array:
 def smoothly_filled(values: Array) -> Array:
     """With smooth borders through the places at which the known values change.
 
-    For each value, a thin-plate spline passes through the signed distances from those places
+    For each value, a thin-plate spline is fitted to the signed distances from those places
     (Turk and O'Brien, ACM Trans. Graphics 21, 2002). The largest spline wins each cell.
     """
     from scipy import ndimage
@@ -60,5 +61,6 @@ def _spline(points: Array, heights: Array, targets: Array) -> Array:
         return np.concatenate([r * r * np.log(r + (r == 0)), at, np.ones_like(at[..., :1])], -1)
 
     rows = terms(points)
+    rows[:, :-3] += SLACK * np.eye(len(points))
     matrix = np.vstack([rows, np.pad(rows[:, -3:].T, ((0, 0), (0, 3)))])
     return terms(targets) @ np.linalg.lstsq(matrix, np.pad(heights, (0, 3)), rcond=None)[0]

@@ -13,7 +13,7 @@ from continuation.problems.scales import Window
 from continuation.results.attractors import Trial
 from continuation.results.branch import Branch
 from continuation.results.diagram import Diagram
-from continuation.results.regimes import Regime, Region, half_cells, sort_of, zeros_of
+from continuation.results.regimes import Regime, Region, half_cells, signature_of
 from systems.arrays import Array
 
 CRUMB = 2.5  # cells from its middle to its edge: a smaller part may go without a slice
@@ -165,8 +165,7 @@ def _readings(cells: Raster, slices: Slices, surveyed: bool) -> Iterator[Census]
             if surveyed and not (regime.known or regime.trials):
                 continue  # the slice has spent its orbits elsewhere, and others may tell more
             some = np.flatnonzero((regime.lo < along) & (along < regime.hi))
-            found = (*regime.attractors, *regime.irregular)
-            signature = tuple(sorted((sort_of(each), zeros_of(each)) for each in found))
+            signature = signature_of((*regime.attractors, *regime.irregular))
             is_known = not any(trial.fate in DOUBTS for trial in regime.trials)
             # A window that has no branch has no curves around it, and its neighbours stand for it.
             is_window = has_chaos and any(each.kind == "periodic" for each in regime.irregular)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,11 +16,12 @@ from systems.arrays import Array
 DECADES = 1e3  # a range whose ends differ by this factor gets a logarithmic axis
 MAX_NAMED = 3  # states that are zero, in a region's description
 ZERO = 1e-12  # of the largest state
+# For one and for several. Orbits cannot always tell whether two irregular attractors are one.
 NOUNS = {
     "equilibrium": ("1 equilibrium", "equilibria"),
     "cycle": ("1 cycle", "cycles"),
-    "quasiperiodic": ("1 torus", "tori"),
-    "chaotic": ("chaos", "chaotic attractors"),
+    "quasiperiodic": ("torus", ""),
+    "chaotic": ("chaos", ""),
 }
 
 
@@ -96,6 +97,16 @@ def sort_of(found: Equilibrium | Oscillation) -> str:
     return "equilibrium" if isinstance(found, Equilibrium) else "cycle"
 
 
+def signature_of(attractors: Iterable[Any]) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    """The sort and the zero states of each attractor that is counted."""
+    counts = Counter((sort_of(found), zeros_of(found)) for found in attractors)
+    return tuple(
+        sorted(
+            key for key, count in counts.items() for _ in range(count if NOUNS[key[0]][1] else 1)
+        )
+    )
+
+
 def _zeros_text(attractors: Sequence[Any]) -> str:
     notes = []
     for zeros, count in sorted(Counter(map(zeros_of, attractors)).items()):
@@ -145,7 +156,9 @@ class Region(_Part):
             if own := [
                 found for found in (*self.attractors, *self.irregular) if sort_of(found) == sort
             ]:
-                texts.append((f"{len(own)} {many}" if len(own) > 1 else one) + _zeros_text(own))
+                texts.append(
+                    (f"{len(own)} {many}" if many and len(own) > 1 else one) + _zeros_text(own)
+                )
         if not self.known:
             texts.append("others unknown" if texts else "unknown")
         return ", ".join(texts) or "none found"

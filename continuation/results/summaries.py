@@ -28,6 +28,10 @@ EXPLAINED = ("stalled", "max_points", "unbounded", "period")  # reasons for an e
 INCOMPLETE_NOTE = (
     "Incomplete: the run was interrupted. Branches, special points and attractors may be missing."
 )
+WINDOWS_NOTE = (
+    "Chaos and tori hold endlessly many windows of cycles. Only those that an orbit fell into have "
+    "their curves here, and a border that lies on no curve is rough."
+)
 OUTSIDE_NOTE = (
     "Outside: beyond the bounds that the equations keep the start's orbit within, such as a "
     "negative concentration."
@@ -176,5 +180,6 @@ def plane_table(diagram: Contents, regions: list[Region]) -> Table:
         _special(diagram),
         *_branches(diagram),
         Section("Regions" if rows else "The regions are not known", header, rows),
+        *[Section(WINDOWS_NOTE)] * any(a.kind != "periodic" for r in regions for a in r.irregular),
     ]
     return _table(diagram, sections, regime_values(regions))

@@ -18,6 +18,7 @@ from continuation.problems.cycles.chart import Chart
 from continuation.problems.cycles.leg import MeshLeg
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.problem import OrbitProblem
+from continuation.problems.cycles.retracing import are_same
 from continuation.problems.cycles.segment import OrbitSegment
 from continuation.problems.cycles.task import Task
 from continuation.problems.kinds import KINDS
@@ -56,7 +57,12 @@ class PlaneLeg(MeshLeg):
 
 
 class PlaneOrbitProblem(OrbitProblem):
-    """It knows some of its orbits to be special points, before any search."""
+    """It knows some of its orbits to be special points, before any search.
+
+    `first` is the one in its middle that it starts at, if it starts at such a point.
+    """
+
+    first: Orbit | None = None
 
     def __init__(self, model: System, task: Task) -> None:
         super().__init__(model, task)
@@ -69,6 +75,9 @@ class PlaneOrbitProblem(OrbitProblem):
 
     def zero_of(self, orbit: Orbit) -> Zero | None:
         return self._marked.get(id(orbit.nodes), (None, None))[1]
+
+    def kind_of(self, orbit: Orbit) -> str:
+        return zero.kind if (zero := self.zero_of(orbit)) else ""
 
     @abstractmethod
     def searched(self, orbits: list[Orbit]) -> list[Orbit]:
@@ -124,7 +133,10 @@ class PlaneOrbitProblem(OrbitProblem):
         warn(f"{what} near {where}, but the orbits there are too sensitive for it to be located.")
 
     def named(self, kind: str, orbit: Orbit, error: float = 0.0, **more: Any) -> Orbit:
-        """Mark an orbit as a special point of a kind."""
+        """Mark an orbit as a special point of a kind, unless the curve started at that point."""
+        first, width = self.first, self.task.width(orbit)
+        if first and self.kind_of(first) == kind and are_same(orbit, first, width):
+            return orbit
         info = {"type": KINDS[kind].noun, **self.facts(orbit), "curve": self.task.kind.kind}
         info |= {"multiplicity": 1, "residual": float(orbit.error), "error": float(error)} | more
         return self.mark(orbit, Zero(kind, info.copy))
@@ -134,8 +146,8 @@ class PlaneOrbitProblem(OrbitProblem):
         """What the `info` of each special point says of its orbit."""
 
     def ending(self, path: Path, reason: str) -> Ending:
-        if reason in ("hopf", "codim2") and (zero := self.zero_of(path.records[-1])):
-            return Ending("codim2", f"It meets a {KINDS[zero.kind].noun} point ({zero.kind}).")
+        if reason in ("hopf", "codim2") and (kind := self.kind_of(path.records[-1])):
+            return Ending("codim2", f"It meets a {KINDS[kind].noun} point ({kind}).")
         if reason == "creeping":
             return Ending(
                 "canard",

@@ -25,7 +25,7 @@ from continuation.problems.cycle_curves.plane import (
     on_hopf_curve,
 )
 from continuation.problems.cycle_curves.system import CriticalCycles
-from continuation.problems.cycle_curves.tori import RESONANCES, angle_of, touch_between
+from continuation.problems.cycle_curves.tori import LEEWAY, RESONANCES, angle_of, touch_between
 from continuation.problems.cycles.canards import CLEAR_SHARE
 from continuation.problems.cycles.halving import doubled, may_be_double, part_of, way_left
 from continuation.problems.cycles.hopf import hopf_exponents
@@ -78,7 +78,7 @@ class CycleCurveLeg(PlaneLeg):
                 if (left := way_left(before, after, sizes)) is None:
                     continue
                 if (found := self.problem.doubling_beside(after)) or left < 0:
-                    self._doubling = found
+                    self._doubling, self._is_past = found, left < 0
                     return flags | {"halved": np.arange(len(fresh)) == k}
         return flags
 
@@ -89,7 +89,10 @@ class CycleCurveLeg(PlaneLeg):
     def conclude(self) -> None:
         super().conclude()
         if self.reason == "halved" and self._doubling:
-            self.orbits, self.reason = [*self.orbits[:-1], self._doubling], "codim2"
+            self.orbits, self.reason = (
+                [*self.orbits[: len(self) - self._is_past], self._doubling],
+                "codim2",
+            )
 
 
 class CycleCurveProblem(PlaneOrbitProblem):
@@ -147,13 +150,13 @@ class CycleCurveProblem(PlaneOrbitProblem):
         values = np.append(orbit.values, np.ones(len(like.values) - 2))
         found = replace(doubled(orbit), chart=like.chart, values=values, tangent=like.tangent)
         measure([found := examined(found)])
-        return self.mark(replace(found, critical=True), zero)
+        return self.mark(found, zero)
 
     def between(self, first: Orbit, last: Orbit) -> OrbitSegment:
         return MeasuredSegment(first, last, self.task.width(first), self.system)
 
     def searched(self, orbits: list[Orbit]) -> list[Orbit]:
-        search = MeetingSearch(orbits, self.task)
+        search = MeetingSearch(self._near_resonances(orbits), self.task)
         for orbit in search.lost:
             self.lose(orbit, "A further multiplier crosses the unit circle")
         for crossing, orbit, count, error in search.found:
@@ -171,6 +174,18 @@ class CycleCurveProblem(PlaneOrbitProblem):
         if self.system.kind == "NS":
             orbits = self._with_resonances(orbits)
         return self._with_cusps(orbits) if self.system.kind == "LPC" else orbits
+
+    def _near_resonances(self, orbits: list[Orbit]) -> list[Orbit]:
+        """The coefficient has no value at R1 or R2, so the step to one gets a cycle just inside."""
+        found = list(orbits)
+        for k, pair in reversed(list(enumerate(itertools.pairwise(orbits)))):
+            inner, outer = sorted((orbit.value for orbit in pair), key=abs)
+            if self.system.kind == "NS" and abs(inner) < 1 - 2 * LEEWAY and abs(outer) >= 1:
+                level = math.copysign(1 - LEEWAY, outer)
+                if orbit := self.between(*pair).at_value(PARAMETER + 2, level):
+                    measure([orbit])
+                    found.insert(k + 1, orbit)
+        return found
 
     def coefficient(self, orbit: Orbit) -> float:
         if orbit.coefficient is None:
@@ -259,10 +274,8 @@ class CycleCurveProblem(PlaneOrbitProblem):
 
     def stability(self, orbits: list[Orbit]) -> Array:
         """At a point where another multiplier crosses, rounding would decide."""
-        meetings = [
-            zero and zero.kind in self.system.meetings for zero in map(self.zero_of, orbits)
-        ]
-        return super().stability(orbits) & ~np.array(meetings, bool)
+        crosses = [self.kind_of(orbit) in self.system.meetings for orbit in orbits]
+        return super().stability(orbits) & ~np.array(crosses)
 
 
 def _share_along(way: Array, orbit: Orbit) -> float:

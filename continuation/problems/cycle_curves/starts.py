@@ -93,6 +93,10 @@ def through_cycle(point: OrbitPoint, kind: str, options: Task) -> Curve:
         )
         problem.named(point.kind, inward.orbit)
         return problem, Seeds(inward, reason="codim2")
+    if point.kind not in CYCLE_CURVES:
+        other = {"angle2" if kind == "NS" else "angle": info["angle"]} if "NS" in point.kind else {}
+        other = {} if kind == "NS" and point.kind != "NSNS" else other
+        problem.first = problem.named(point.kind, seeds.ahead.orbit, info["error"], **other)
     return problem, seeds
 
 
