@@ -6,6 +6,7 @@ from typing import Any
 from continuation import interrupts
 from continuation.calls.cycles import follow_cycles
 from continuation.calls.planes import follow_bifurcation
+from continuation.calls.regions import with_portraits
 from continuation.calls.watching import watched
 from continuation.diagrams.cycles import with_cycles
 from continuation.diagrams.equilibria import equilibria_in, explore, other_branches
@@ -233,9 +234,8 @@ def diagram(
     for_cycles = cycle_settings(settings, max_points is not None)
     if isinstance(ranges, Mapping) and len(ranges) > 1:
         plane = checked_plane(checked_model(model), ranges)
-        return plane_diagram(
-            model, plane, settings, (task._replace(ranges=plane), for_cycles) if cycles else None
-        )
+        orbits = (task._replace(ranges=plane), for_cycles) if cycles else None
+        return with_portraits(plane_diagram(model, plane, settings, orbits))
     name, window = checked_range(checked_model(model), ranges)
     setup, lack = Setup(model.for_ranges({name: window}), {name: window}, settings), ""
     try:

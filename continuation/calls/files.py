@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from continuation.calls.regions import with_portraits
 from continuation.inputs.arguments import checked_model
 from continuation.results.layout import FORMAT, FORMAT_VERSION, Group
 from continuation.results.restore import check_solves, restore
@@ -76,7 +77,7 @@ def load(path: str | os.PathLike[str], *, model: System | None = None) -> Any:
         ) from None
     if model is not None and result.branches:
         check_solves(result.branches[0], path)
-    return result
+    return with_portraits(result)
 
 
 def _model(root: Group, given: System | None) -> System:

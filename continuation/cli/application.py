@@ -17,6 +17,7 @@ from continuation.cli.shared import (
     File,
     Json,
     Model,
+    Portraits,
     Set,
     Start,
     Strip,
@@ -106,12 +107,13 @@ def plot(
     x: X = None,
     y: Y = None,
     strip: Strip = False,
+    portraits: Portraits = False,
     as_json: Json = False,
 ) -> None:
     """Draw a saved result."""
     path = options.view(f"{os.path.splitext(file)[0]}.png" if out is None else out)
     with writing([path], [file]):
-        save_view(ct.load(file), path, x, y or [], strip)
+        save_view(ct.load(file), path, x, y or [], strip, portraits)
     print(json.dumps({"picture": str(path)}) if as_json else f"Wrote {path}")
 
 

@@ -14,6 +14,7 @@ from continuation.cli.shared import (
     MaxStep,
     Model,
     Out,
+    Portraits,
     Set,
     Start,
     Strip,
@@ -27,11 +28,13 @@ from continuation.cli.writing import note_kept, writing
 from continuation.plots.refusals import check_strip
 from continuation.studies.places import places_for_incomplete
 from continuation.studies.sources import check_axes
+from continuation.studies.views import check_portrait_view
+from systems.errors import ModelError
 
 EXAMPLES = examples(
     "diagram allee --vary d=0.02:0.45 --out allee",
     "diagram allee --vary k=0.5:3 --set m=0.2 --y x --y y --out allee.pdf",
-    "diagram allee --vary d=0.02:0.45 --vary m=0:1 --out plane",
+    "diagram allee --vary d=0.02:0.45 --vary m=0:1 --portraits --out plane",
     "diagram neuron.ode --vary Iapp=0:100 --strip --out neuron.html",
     "diagram network.xml --vary k1=0:20 --no-cycles --json",
 )
@@ -53,6 +56,7 @@ def command(
     x: X = None,
     y: Y = None,
     strip: Strip = False,
+    portraits: Portraits = False,
     no_cycles: Annotated[bool, typer.Option("--no-cycles", help="Follow no cycles.")] = False,
     max_period: Annotated[
         float | None,
@@ -73,6 +77,10 @@ def command(
     check_axes(system, ranges, [x, *(y or [])])
     if strip:
         check_strip(list(ranges), x)
+    if portraits:
+        if paths is None:
+            raise ModelError("--portraits adds to a picture. Name one, as in --out plane.")
+        check_portrait_view(system, list(ranges), paths[1], x, y or [])
     call = partial(
         ct.diagram,
         system,
@@ -90,4 +98,4 @@ def command(
                 add_paths(data, view)
                 note_kept(paths)
             paths = data, view
-        report(result, paths, x, y or [], as_json, strip)
+        report(result, paths, x, y or [], as_json, strip, portraits and not result.incomplete)

@@ -51,6 +51,9 @@ Y = Annotated[
 Strip = Annotated[
     bool, typer.Option("--strip", help="Show what attracts where, in a strip along the axis.")
 ]
+Portraits = Annotated[
+    bool, typer.Option("--portraits", help="Add the phase portrait of each region of a plane.")
+]
 Csv = Annotated[
     str | None, typer.Option("--csv", metavar="FILE", help="Also write the table's rows as CSV.")
 ]
@@ -78,12 +81,13 @@ def report(
     ys: Sequence[str],
     as_json: bool,
     strip: bool = False,
+    portraits: bool = False,
 ) -> None:
     """Print a result's table, and write the files of `--out`. The data come first."""
     if paths:
         result.save(paths[0])
     print_table(result.table(), as_json)
     if paths:
-        save_view(result, paths[1], x, ys, strip)
+        save_view(result, paths[1], x, ys, strip, portraits)
         if not as_json:
             print(f"\nWrote {paths[0]} and {paths[1]}")

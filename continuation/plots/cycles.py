@@ -1,4 +1,4 @@
-"""One cycle in time and in phase space, and multipliers."""
+"""One orbit in time and in phase space, and multipliers."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from continuation.plots import parts
-from continuation.plots.data import Marker
-from continuation.plots.parts import COLOURS
+from continuation.plots.data import COLOURS, Marker
 from systems.arrays import Array
 
 REACH = 2.0  # a larger multiplier is drawn at this distance, with its size beside it
@@ -17,20 +16,26 @@ DECADES = 6  # of a multiplier's size, on each side of 1, that a family's plot s
 
 
 def draw_orbit(
-    ax: Axes | None, x: str, across: Array, curves: dict[str, Array], *, stable: bool, arrows: bool
+    ax: Axes | None, x: str, across: Array, curves: dict[str, Array], *, dashed: bool, arrows: bool
 ) -> Axes:
     """Each of the curves by name, against the quantity `x`."""
     ax, lines = parts.axes(ax), {}
     parts.style_axes(ax, [False, False])
-    for number, (name, values) in enumerate(curves.items(), len(ax.lines)):
+    first = sum(line.get_linestyle() != "None" for line in ax.lines)
+    for number, (name, values) in enumerate(curves.items(), first):
         colour = COLOURS[number % len(COLOURS)]
-        (lines[name],) = ax.plot(across, values, color=colour, linestyle="-" if stable else "--")
+        (lines[name],) = ax.plot(across, values, color=colour, linestyle="--" if dashed else "-")
         if arrows:
             _arrow(ax, np.column_stack([across, values]), colour)
     parts.name_axes(ax, x, next(iter(curves)) if len(curves) == 1 else "state")
     if len(curves) > 1:
         parts.add_legend(ax, lines)
     return ax
+
+
+def mark_equilibria(ax: Axes, x: Array, y: Array) -> None:
+    """Those that a connection joins. They are hollow, since none attracts."""
+    ax.plot(x, y, "o", color="black", markerfacecolor="white", markersize=6, zorder=4)
 
 
 def _arrow(ax: Axes, points: Array, colour: str) -> None:

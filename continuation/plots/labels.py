@@ -39,7 +39,7 @@ class LabelPlacer(Artist):
         """The one placer of an Axes, which all results drawn there share."""
         return next((a for a in ax.artists if isinstance(a, cls)), None) or cls(ax)
 
-    def add(self, text: str, position: Sequence[float]) -> None:
+    def add(self, text: str, position: Sequence[float], **look: Any) -> None:
         label = self._ax.annotate(
             text,
             (position[0], position[1]),
@@ -50,6 +50,7 @@ class LabelPlacer(Artist):
             fontsize=FONT_SIZE,
             parse_math=False,
             zorder=5,
+            **look,
         )
         label.set_in_layout(False)
         self.labels.append(label)

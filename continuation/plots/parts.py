@@ -18,8 +18,6 @@ from systems import checks
 from systems.errors import ModelError
 
 SIZE = (6.0, 4.0)  # inches; the text stays legible when this is shrunk to one column
-# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 LEGEND_WIDTH = 14  # characters to the inch
 INCOMPLETE, ALERT = "INCOMPLETE: the run was interrupted", "#B2182B"
 
@@ -35,6 +33,11 @@ def axes(ax: Axes | None) -> Axes:
             f"Expected a matplotlib Axes, not {checks.quote(ax)}. To pick a state, use y=."
         )
     return ax
+
+
+def resize(ax: Axes, width: float, height: float) -> None:
+    """Give the figure of some Axes this size, in inches."""
+    ax.figure.figure.set_size_inches(width, height)
 
 
 def style_axes(ax: Axes, logarithmic: Sequence[bool]) -> None:
@@ -77,14 +80,21 @@ def mark(ax: Axes, marker: Marker, label: bool) -> None:
         LabelPlacer.of(ax).add(marker.label, marker.places[0])
 
 
+def sample_of(marker: Marker) -> Line2D:
+    return Line2D([], [], **_look(marker))
+
+
 def add_legend(ax: Axes, entries: Mapping[str, Artist], markers: Sequence[Marker] = ()) -> None:
     """The entries and the kinds of point, above the Axes, where they hide nothing."""
     entries = dict(entries)
     for marker in sorted(markers, key=lambda marker: (marker.kind, not marker.outside)):
-        entries[marker.name] = Line2D([], [], **_look(marker))
+        entries[marker.name] = sample_of(marker)
     if entries:
-        legend = legend_on(ax, entries, width_of(ax), "lower center")
-        legend.get_bbox_to_anchor = partial(_above_title, ax)  # type: ignore[method-assign]
+        anchor_above(legend_on(ax, entries, width_of(ax), "lower center"), ax)
+
+
+def anchor_above(legend: Legend, ax: Axes) -> None:
+    legend.get_bbox_to_anchor = partial(_above_title, ax)  # type: ignore[method-assign]
 
 
 def width_of(ax: Axes) -> float:

@@ -11,8 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from continuation.plots import parts
+from continuation.plots.data import COLOURS
 from continuation.plots.labels import FONT_SIZE, LabelPlacer
 from continuation.portraits.contents import PortraitContents
+from continuation.portraits.elements import SingularPoint
 from continuation.portraits.spaces import Box, Space, Sphere
 from continuation.portraits.streamlines import dots_on
 from systems import checks
@@ -23,7 +25,7 @@ SIZE = (6.0, 5.8)  # inches
 ANGLES = (20.0, 35.0)  # elevation and azimuth from which no two axes of a ball overlap
 BEHIND = 0.3  # the opacity of what lies on the far side of the sphere
 SHADE = "#f6ecdc"
-BLUE, RED, GREEN, PURPLE, ORANGE = parts.COLOURS[:5]
+BLUE, RED, GREEN, PURPLE, ORANGE = COLOURS[:5]
 CURVES: dict[str, dict[str, Any]] = {
     "orbit": {"color": "0.68", "linewidth": 0.6, "zorder": 1.6},
     "chosen orbit": {"color": "#6a3d9a", "linewidth": 1.0, "zorder": 2.4},
@@ -53,10 +55,14 @@ SHARED = "Poincaré legend"  # the label of a legend that a further panel may jo
 class Canvas:
     """Axes, and the rows (2 or 3, n) that take a portrait's points to them.
 
-    `depth` points to the viewer of a ball. The legend's entries gather in `entries`.
+    `depth` points to the viewer of a ball. The legend's entries gather in `entries`. Lines and
+    markers have this `weight`, which is below 1 in a small picture.
     """
 
-    def __init__(self, ax: Axes, space: Space, rows: Array, depth: Array | None) -> None:
+    def __init__(
+        self, ax: Axes, space: Space, rows: Array, depth: Array | None, weight: float = 1.0
+    ) -> None:
+        self.weight = weight
         self.ax, self.space, self.rows, self.depth = ax, space, rows, depth
         self.entries: dict[str, Artist] = {}
         ends = space.window if isinstance(space, Box) else np.tile([-1, 1], (space.size - 1, 1))
@@ -85,6 +91,7 @@ class Canvas:
 
     def curve(self, points: Array, name: str, arrow: bool = True, **style: Any) -> None:
         style = CURVES.get(name, {}) | style
+        style["linewidth"] *= self.weight
         if name and name != "orbit":
             self.entries.setdefault(name, Line2D([], [], **style))
         for copy in self.copies(points):
@@ -113,10 +120,16 @@ class Canvas:
         arrow = self.ax.annotate("", tip, tail, arrowprops=head, zorder=style["zorder"])
         arrow.set_in_layout(False)
 
+    def equilibria(self, places: dict[SingularPoint, Array], labels: bool) -> None:
+        """In the order of the legend."""
+        kinds = {point: POLE if point.is_pole else point.kind for point in places}
+        for point in sorted(kinds, key=lambda point: list(MARKERS).index(kinds[point])):
+            self.mark(places[point], kinds[point], point.label if labels else None)
+
     def mark(self, place: Array, kind: str, label: str | None) -> None:
         shape, fill = MARKERS[kind]
         style: dict[str, Any] = {"marker": shape, "color": "black", "linestyle": "None"}
-        style |= {"markersize": 5.5 if shape in "Ds" else 7, "markeredgewidth": 0.9}
+        style |= {"markersize": self.weight * (5.5 if shape in "Ds" else 7), "markeredgewidth": 0.9}
         style |= {"markerfacecolor": "white"} if fill == "none" else {"fillstyle": fill}
         style |= {"markerfacecoloralt": "white", "zorder": 4}
         style |= {"color": POLE_COLOUR, "markersize": 9} if kind == POLE else {}
@@ -202,15 +215,13 @@ def draw(
         canvas.curve(loop.points, f"{'stable' if loop.stable else 'unstable'} cycle")
     for trajectory in () if sphere else portrait.trajectories:
         canvas.curve(trajectory, "chosen orbit")
-    kinds = {point: POLE if point.is_pole else point.kind for point in portrait.equilibria}
-    for point in sorted(kinds, key=lambda point: list(MARKERS).index(kinds[point])):
-        if point.direction is not None or not sphere:
-            canvas.mark(portrait.place(point), kinds[point], point.label if labels else None)
+    shown = [point for point in portrait.equilibria if point.direction is not None or not sphere]
+    canvas.equilibria({point: portrait.place(point) for point in shown}, labels)
 
     if isinstance(space, Sphere):
         _frame_disc(canvas, portrait, space, sphere)
     else:
-        _frame_box(canvas, states)
+        frame_box(canvas, states)
     if ball and not canvas.ax.get_title():
         canvas.ax.set_title("the sphere at infinity" if sphere else "the Poincaré ball")
     if legend:
@@ -250,7 +261,7 @@ def _share_legend(ax: Axes) -> None:
     ).set_label(SHARED)
 
 
-def _frame_box(canvas: Canvas, states: tuple[str, ...]) -> None:
+def frame_box(canvas: Canvas, states: tuple[str, ...]) -> None:
     for letter, row, middle, width in zip(
         "xyz", canvas.rows, canvas.middle, canvas.width, strict=False
     ):

@@ -26,12 +26,12 @@ PLAIN = (0.2, 5.0)  # equilibria of such sizes show well in a disc that is not s
 
 def singular_points(model: System) -> list[SingularPoint]:
     """The equilibria in the domain."""
-    return [
-        SingularPoint(
-            f"E{k}", {state: point.at[state] for state in model.states}, _linear(model, point)
-        )
-        for k, point in enumerate(equilibria_in(model), 1)
-    ]
+    found = enumerate(equilibria_in(model), 1)
+    return [singular_point(model, point, f"E{k}") for k, point in found]
+
+
+def singular_point(model: System, point: Equilibrium, label: str) -> SingularPoint:
+    return SingularPoint(label, {s: point.at[s] for s in model.states}, _linear(model, point))
 
 
 def _linear(model: System, point: Equilibrium) -> LinearPart:
@@ -72,7 +72,9 @@ def checked_window(model: System, window: Any) -> dict[str, tuple[float, float]]
     return found
 
 
-def window_around(model: System, points: Array, given: dict[str, tuple[float, float]]) -> Array:
+def window_around(
+    model: System, points: Array, given: dict[str, tuple[float, float]], margin: float = MARGIN
+) -> Array:
     """A window (n, 2) that holds the points (k, n) with room to spare."""
     lower, upper = model.bounds()
     lo, hi = points.min(axis=0), points.max(axis=0)
@@ -81,8 +83,8 @@ def window_around(model: System, points: Array, given: dict[str, tuple[float, fl
     flat = span <= 1e-12 * span.max()
     span = np.where(flat, 2 * span.max() or 4.0, span)
     # An edge of the domain that is not far off is worth showing.
-    lo = np.where(lo - lower < 2 * span, lower, lo - MARGIN * span)
-    hi = np.where(upper - hi < 2 * span, upper, hi + MARGIN * span)
+    lo = np.where(lo - lower < 2 * span, lower, lo - margin * span)
+    hi = np.where(upper - hi < 2 * span, upper, hi + margin * span)
     return _fixed(model, np.column_stack([lo, hi]), given)
 
 

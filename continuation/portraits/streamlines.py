@@ -58,7 +58,7 @@ def _in_view(space: Space, points: Array) -> Array:
 
 
 def spread(
-    space: Space, seeds: Array, there: Sequence[Array]
+    space: Space, seeds: Array, there: Sequence[Array], separation: float = SEPARATION
 ) -> tuple[list[Array], list[LimitCycle]]:
     """Orbits that fill the gaps between the curves that are `there`, and the cycles that they find.
 
@@ -68,7 +68,7 @@ def spread(
     orbits, loops, patience = list[Array](), list[LimitCycle](), PATIENT
     tree = KDTree(np.concatenate(curves))
     for seed in seeds[space.outside(seeds) == ""]:
-        if tree.query(_in_view(space, seed))[0] < SEPARATION:
+        if tree.query(_in_view(space, seed))[0] < separation:
             continue
         halves = []
         for sign in (-1, 1):

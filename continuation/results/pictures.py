@@ -11,6 +11,7 @@ from continuation.problems.points import SpecialPoint, names_of
 from continuation.results.backdrop import band_areas, band_sides, bands_of, strip_of, unknown_areas
 from continuation.results.connections import labels_outside, listed_points, points_along
 from continuation.results.contents import BranchContents, Contents
+from continuation.results.pens import pens_along
 from continuation.results.regimes import DECADES, Regime, is_logarithmic
 from systems import checks
 from systems.arrays import Array, numerics
@@ -19,7 +20,6 @@ ORBITS = 12  # of a family, in a view of two states
 LONG = 20  # a period that grows by more than this factor gets a logarithmic axis
 ASYMPTOTE = 0.025  # of the range; an unbounded branch leaves the picture this near to its pole
 FLAT = 1e-9  # relative spread of values that differ only by rounding
-CRITICALITIES = (("supercritical", "-"), ("subcritical", "--"), ("degenerate", ":"))
 
 
 @numerics
@@ -46,9 +46,9 @@ def picture_of(
     markers = _markers(result, names)
     if plane:
         if shading and names != free:
-            turned = Shading(shading.y, shading.x, shading.grid.T, shading.regions)
+            turned = Shading(shading.y, shading.x, shading.grid.T, shading.paints)
             shading = turned if names == free[::-1] else None
-        logarithmic = [is_logarithmic(result.ranges.get(name, (0, 1))) for name in names]
+        logarithmic = [_is_wide(result, name) for name in names]
         extents = list(map(result.ranges.get, names))
         return Picture(names, logarithmic, extents, strokes, markers, True, shading)
     window, logarithmic, extents = result.ranges[free[0]], [], []
@@ -65,6 +65,14 @@ def picture_of(
     return Picture(names, logarithmic, extents, strokes, markers, areas=areas, strip=tiles)
 
 
+def _is_wide(result: Contents, name: str) -> bool:
+    """Whether a quantity in a plane gets a logarithmic axis."""
+    if name == "period" and name not in result.ranges:
+        values = shown_values(result, name)
+        return bool(values.max() > LONG * values.min() > 0)
+    return is_logarithmic(result.ranges.get(name, (0, 1)))
+
+
 def period_axis(result: Contents) -> list[str]:
     """The name "period", if anything has one."""
     cycles = any(branch.of_cycles for branch in result.branches)
@@ -75,7 +83,10 @@ def marker_of(point: SpecialPoint, places: Sequence[Sequence[float]]) -> Marker:
     kind = KINDS[point.kind]
     criticality = point.info["type"] if point.kind == "HB" else "degenerate"
     name = kind.noun if criticality == "degenerate" else f"{criticality} {kind.noun}"
-    return Marker(point.label, point.kind, name, kind.marker, criticality == "subcritical", places)
+    # In a plane, a point of cycles has the shape of its likeness among equilibria, but is hollow.
+    hollow = criticality == "subcritical" or (len(point.free) > 1 and "period" in kind.details)
+    rank = list(KINDS).index(point.kind)
+    return Marker(point.label, point.kind, name, kind.marker, hollow, places, rank=rank)
 
 
 def _strokes(
@@ -89,9 +100,8 @@ def _strokes(
         neutral = branch._neutral()
         styles = np.where(stable, 0, 1 + (neutral[:-1] & neutral[1:]))
     else:
-        signs = np.sign(np.nan_to_num(getattr(branch, "l1", np.zeros(len(branch)))))
-        signs = signs[:-1] + signs[1:]
-        styles = 2 * np.select([signs < 0, signs > 0], [0, 1], 2) + stable
+        pens = pens_along(branch)
+        styles = np.array([2 * pen.rank for pen in pens], int) + stable
     # A branch that doubles back on itself in some view does so at a special point.
     special = [point.index for point in branch.special]
     outside = steps_outside(branch)
@@ -112,12 +122,8 @@ def _strokes(
         for piece in pieces:
             if len(branch.ranges) == 1:
                 yield Stroke(piece, number, STABILITIES[styles[first]], form, bool(outside[first]))
-                continue
-            name, (colour, dashes) = KINDS[branch.kind].noun, KINDS[branch.kind].line
-            if branch.kind in ("HB", "PD", "NS"):
-                criticality, dashes = CRITICALITIES[styles[first] // 2]
-                name = f"{criticality} {name}"
-            yield PlaneStroke(piece, name, colour, dashes, not stable[first])
+            else:
+                yield PlaneStroke(piece, pens[first])
 
 
 def _markers(result: Contents, names: list[str]) -> list[Marker]:

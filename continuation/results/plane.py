@@ -1,18 +1,40 @@
 """All curves of bifurcations in a plane of two parameters, and the regions between them."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 from continuation.engine.state import Settings
-from continuation.plots.data import Shading
+from continuation.plots.data import Options, Picture, Shading
+from continuation.problems.equilibria.conserved import curve_for
 from continuation.results.branch import Branch
 from continuation.results.diagram import Diagram, relabel
 from continuation.results.layout import Group, diagram_groups, region_arrays
 from continuation.results.regimes import Region, half_cells
 from continuation.results.summaries import plane_table
 from continuation.results.table import Table
-from systems.arrays import Array
+from continuation.results.tints import paints_of
+from systems.arrays import Array, numerics
+from systems.errors import ModelError
+from systems.field import MissingField
 from systems.system import System
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@numerics
+def check_planar(model: System) -> None:
+    """Refuse a model whose regions have no phase portraits to draw."""
+    if isinstance(model.field, MissingField):
+        raise ModelError(
+            "portraits needs the equations, but this result came from a Python function, which a "
+            "file cannot hold. Pass the model: load(path, model=model)."
+        )
+    if (count := len(curve_for(model, None, (0.0, 0.0)).laws.kept)) != 2:
+        raise ModelError(
+            f"portraits needs a planar model, with two independent states, and this one has "
+            f"{count}. For a view of one region, use portrait with the values of its `at`."
+        )
 
 
 class PlaneDiagram(Diagram):
@@ -20,6 +42,9 @@ class PlaneDiagram(Diagram):
 
     One that is incomplete has no regions, since a missing curve may divide any. Its grid is -1.
     """
+
+    # Portraits are built on results, so the call that returns a plane gives it their drawing.
+    _portraits: Callable[["PlaneDiagram", Picture, "Axes | None", Options], "Axes"] | None = None
 
     def __init__(
         self,
@@ -56,9 +81,14 @@ class PlaneDiagram(Diagram):
     def _shading(self) -> Shading | None:
         if self.incomplete:
             return None
-        names = [
-            (len(region.attractors) + len(region.irregular), region.description)
-            for region in self._regions
-        ]
         x, y = (axis[::2] for axis in half_cells(self.ranges, len(self.grid)))
-        return Shading(x, y, self.grid, names)
+        return Shading(x, y, self.grid, paints_of(self._regions))
+
+    def _with_portraits(self, picture: Picture, ax: "Axes | None", options: Options) -> "Axes":
+        check_planar(self.model)
+        if not self._regions or self._portraits is None:
+            raise ModelError("portraits needs regions, and an incomplete diagram has none.")
+        return self._portraits(self, picture, ax, options)
+
+    def _has_long_key(self) -> bool:
+        return any(b.has_orbits for b in self.branches) or any(r.has_cycles for r in self._regions)

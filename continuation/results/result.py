@@ -7,9 +7,9 @@ from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from continuation.output import PICTURES
-from continuation.plots.data import Shading
+from continuation.plots.data import Options, Picture, Shading
 from continuation.plots.page import save_page
-from continuation.plots.refusals import check_strip
+from continuation.plots.refusals import check_portraits, check_strip
 from continuation.problems.points import SpecialPoint
 from continuation.results.backdrop import Surveyed, regimes_of
 from continuation.results.connections import connections_of, with_eigenvalues
@@ -18,6 +18,7 @@ from continuation.results.export import Columns, Exportable, point_columns
 from continuation.results.layout import Group
 from continuation.results.pages import page_of
 from continuation.results.pictures import picture_of
+from continuation.results.regimes import Regime
 from continuation.results.table import Tabulated
 from systems import checks
 from systems.errors import ModelError
@@ -38,6 +39,22 @@ class Result(Contents, Tabulated, Exportable):
 
     def _shading(self) -> Shading | None:
         return None
+
+    def _has_long_key(self) -> bool:
+        return False
+
+    def _with_portraits(self, picture: Picture, ax: "Axes | None", options: Options) -> "Axes":
+        """Only a plane passes `check_portraits`."""
+        raise NotImplementedError
+
+    def _picture(
+        self,
+        axes: tuple[str | None, str | None],
+        regimes: Callable[[], list[Regime]] = list,
+        strip: bool = False,
+    ) -> Picture:
+        picture = picture_of(self, axes, self._shading(), regimes, strip)
+        return picture._replace(incomplete=self.incomplete, grouped=self._has_long_key())
 
     @property
     def connections(self) -> list[SpecialPoint]:
@@ -82,6 +99,7 @@ class Result(Contents, Tabulated, Exportable):
         labels: bool = True,
         legend: bool = True,
         strip: bool = False,
+        portraits: bool = False,
     ) -> "Axes":
         """Draw the result, with solid lines where stable and dashes where not.
 
@@ -101,19 +119,27 @@ class Result(Contents, Tabulated, Exportable):
         strip : bool, optional
             Whether to show the regimes of a diagram in one parameter, in a strip along the
             horizontal axis, with a key.
+        portraits : bool, optional
+            Whether to add the phase portrait of each region of a diagram in two parameters. The
+            model must be planar. They take a part of the place of `ax`.
 
         Returns
         -------
         matplotlib Axes
             Those that were drawn on.
         """
-        return self._plotter()(ax, x=x, y=y, labels=labels, legend=legend, strip=strip)
+        plot = self._plotter(resize=ax is None, portraits=portraits)
+        return plot(ax, x=x, y=y, labels=labels, legend=legend, strip=strip)
 
-    def _plotter(self) -> Callable[..., "Axes"]:
-        """`plot` for the panels of one figure, which share the work of the regimes."""
+    def _plotter(self, resize: bool = False, portraits: bool = False) -> Callable[..., "Axes"]:
+        """`plot` for the panels of one figure, which share the work of the regimes.
+
+        They may `resize` a figure that is not the user's.
+        """
         from continuation.plots.diagrams import draw
 
         regimes = cache(partial(regimes_of, self))
+        drawing = self._with_portraits if portraits else draw
 
         def plot(
             ax: "Axes | None",
@@ -126,10 +152,10 @@ class Result(Contents, Tabulated, Exportable):
         ) -> "Axes":
             if strip:
                 check_strip(self._surveyed(), x)
-            picture = picture_of(self, (x, y), self._shading(), regimes, strip)
-            return draw(
-                picture._replace(incomplete=self.incomplete), ax, labels=labels, legend=legend
-            )
+            if portraits:
+                check_portraits(self._surveyed(), x, [y])
+            picture = self._picture((x, y), regimes, strip)
+            return drawing(picture, ax, Options(labels, legend, resize))
 
         return plot
 

@@ -4,10 +4,11 @@ import json
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 
+from continuation.problems.connections.orbit import ConnectingOrbit
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.points import moved_to
 from systems import checks
@@ -130,7 +131,7 @@ class OrbitSolution(Oscillation, ABC):
     def plot(
         self, ax: "Axes | None" = None, *, x: str | None = None, y: str | None = None
     ) -> "Axes":
-        """Draw the orbit in time, or in phase space.
+        """Draw the orbit in time, or in phase space, where a connection has its equilibria too.
 
         Parameters
         ----------
@@ -146,7 +147,7 @@ class OrbitSolution(Oscillation, ABC):
         matplotlib Axes
             Those that were drawn on.
         """
-        from continuation.plots.cycles import draw_orbit
+        from continuation.plots.cycles import draw_orbit, mark_equilibria
 
         model = self.source
         known = [*model.states, *model.auxiliary, "time"]
@@ -157,7 +158,25 @@ class OrbitSolution(Oscillation, ABC):
         shown = [y] if y is not None else others[:1] if in_space else others
         curves = {name: along_orbit(self.orbit, name) for name in shown}
         across = along_orbit(self.orbit, x or "time")
-        return draw_orbit(ax, x or "time", across, curves, stable=self.stable, arrows=in_space)
+        is_closed, ends = self.orbit.is_closed, {}
+        if in_space and not is_closed and "time" not in curves:  # close the gaps at the cuts
+            ends = {name: _at_equilibria(self.orbit, name) for name in (str(x), *curves)}
+            across = np.insert(ends[str(x)], 1, across)
+            curves = {name: np.insert(ends[name], 1, values) for name, values in curves.items()}
+        dashed = is_closed and not self.stable
+        ax = draw_orbit(ax, x or "time", across, curves, dashed=dashed, arrows=in_space)
+        for name in curves if ends else ():
+            mark_equilibria(ax, ends[str(x)], ends[name])
+        return ax
+
+
+def _at_equilibria(orbit: Orbit, name: str) -> Array:
+    """A state or an auxiliary quantity at the two equilibria of a connection."""
+    model, ends = orbit.chart.model, cast(ConnectingOrbit, orbit).equilibria
+    states = orbit.chart.states(ends.T, orbit.values).T
+    if name in model.states:
+        return states[:, model.states.index(name)]
+    return model.observe(name, states, np.tile(orbit.parameters, (2, 1)))
 
 
 def _times(orbit: Orbit) -> Array:

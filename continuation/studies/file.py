@@ -17,7 +17,7 @@ from continuation.inputs.arguments import (
 )
 from continuation.plots.refusals import check_strip
 from continuation.studies.sources import changed_model, check_axes, is_file
-from continuation.studies.views import NO_PAGE, VIEWS
+from continuation.studies.views import NO_PAGE, VIEWS, check_portrait_view
 from continuation.sweeps.grid import checked_grid
 from systems import checks
 from systems.errors import ModelError
@@ -34,7 +34,7 @@ _KEYS = {
     "study": ("title", "description", "model", *_CHANGES, "diagram", "sweep", "plot", "recorded"),
     "diagram": (*_SHARED, "cycles", "max_period", "intervals"),
     "sweep": (*_SHARED, "over", "samples", "keep"),
-    "plot": ("of", "out", "x", "y", "strip"),
+    "plot": ("of", "out", "x", "y", "strip", "portraits"),
 }
 _FILE_NAME = re.compile(r"\w[\w .+=-]{0,99}")  # no folders, so a study writes only in its own
 
@@ -54,6 +54,7 @@ class Plot(NamedTuple):
     x: str | None
     y: list[str]
     strip: bool
+    portraits: bool
 
 
 class Study(NamedTuple):
@@ -204,8 +205,12 @@ def _plot(table: Mapping[str, Any], study: Study) -> Plot:
         raise ModelError(NO_PAGE)
     elif x is not None:
         checks.known_name(x, step.options.get("over") or step.options["samples"], "swept parameter")
-    if not isinstance(strip := table.get("strip", False), bool):
-        raise ModelError("strip must be true or false, without quotes.")
-    if strip:
-        check_strip(list(step.ranges) if step.kind == "diagram" else [], x)
-    return Plot(of, out, x, ys, strip)
+    for key in ("strip", "portraits"):
+        if not isinstance(table.get(key, False), bool):
+            raise ModelError(f"{key} must be true or false, without quotes.")
+    free = list(step.ranges) if step.kind == "diagram" else []
+    if strip := table.get("strip", False):
+        check_strip(free, x)
+    if portraits := table.get("portraits", False):
+        check_portrait_view(step.model, free, Path(out), x, ys)
+    return Plot(of, out, x, ys, strip, portraits)

@@ -155,7 +155,9 @@ class StudyRun:
         self.results[name] = result
         self.written.append(paths[0].name)
         for plot, path in zip(plots, paths[1:], strict=True):
-            save_view(result, path, plot.x, plot.y, plot.strip)
+            save_view(
+                result, path, plot.x, plot.y, plot.strip, plot.portraits and not result.incomplete
+            )
             self.written.append(os.path.relpath(path, self.folder))
 
     def _write_record(self) -> None:

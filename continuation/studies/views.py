@@ -3,11 +3,14 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from continuation.output import PICTURES, check_plotly, check_writable
-from continuation.plots.refusals import check_strip
+from continuation.plots.refusals import check_portraits, check_strip
 from systems.errors import ModelError
+
+if TYPE_CHECKING:
+    from systems.system import System
 
 VIEWS = (*PICTURES, ".html", ".csv")
 NO_PAGE = "A sweep has no HTML page. Ask for .png, .svg, .pdf or .csv."
@@ -24,13 +27,32 @@ def checked_view(name: str | os.PathLike[str], kinds: Sequence[str] = VIEWS) -> 
     return path
 
 
+def check_portrait_view(
+    model: "System", free: Sequence[str], path: Path, x: str | None, ys: Sequence[str]
+) -> None:
+    """Refuse a view with portraits that could not be drawn, before any work is done."""
+    from continuation.results.plane import check_planar  # this imports the numerics
+
+    check_portraits(free, x, ys)
+    if path.suffix.lower() not in PICTURES:
+        raise ModelError(f"portraits needs a picture ({', '.join(PICTURES)}), not {path.name}.")
+    check_planar(model)
+
+
 def save_view(
-    result: Any, path: Path, x: str | None = None, ys: Sequence[str] = (), strip: bool = False
+    result: Any,
+    path: Path,
+    x: str | None = None,
+    ys: Sequence[str] = (),
+    strip: bool = False,
+    portraits: bool = False,
 ) -> None:
     """A picture has a panel for each of `ys`. A page opens with the first."""
     is_sweep = not hasattr(result, "to_html")
     if strip and is_sweep:
         check_strip([], x)
+    if portraits:
+        check_portrait_view(result.model, [] if is_sweep else result._surveyed(), path, x, ys)
     if path.suffix.lower() == ".csv":
         result.to_csv(path)
     elif path.suffix.lower() == ".html":
@@ -40,4 +62,5 @@ def save_view(
     else:
         from continuation.plots.files import save_picture
 
-        save_picture(result.plot if is_sweep else result._plotter(), path, x, ys, strip)
+        plot = result.plot if is_sweep else result._plotter(resize=True, portraits=portraits)
+        save_picture(plot, path, x, ys, strip)

@@ -11,7 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from continuation.plots.labels import FONT_SIZE
-from continuation.plots.parts import COLOURS, add_legend, axes, name_axes, style_axes
+from continuation.plots.data import COLOURS
+from continuation.plots.parts import add_legend, axes, name_axes, style_axes
 from continuation.sweeps.contents import SweepContents
 from continuation.sweeps.findings import FAILED, TYPES
 from continuation.sweeps.grid import Grid
