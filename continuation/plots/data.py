@@ -1,6 +1,6 @@
 """What a picture shows, as plain data. This needs no matplotlib."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -127,11 +127,15 @@ class Shading(NamedTuple):
 
 
 class Options(NamedTuple):
-    """Whether to add `labels` and a `legend`, and whether a drawing may `resize` its figure."""
+    """Whether to add `labels` and a `legend`, and whether a drawing may `resize` its figure.
+
+    The `window` has ranges of states for portraits.
+    """
 
     labels: bool
     legend: bool
     resize: bool
+    window: Mapping[str, tuple[float, float]] | None = None
 
 
 class Picture(NamedTuple):

@@ -38,7 +38,7 @@ DOTS: dict[str, Any] = {
 @numerics
 def draw(picture: Picture, ax: Axes | None, options: Options) -> Axes:
     """Add a picture to the Axes, or to those of a new figure."""
-    (labels, legend, resize), ax = options, parts.axes(ax)
+    (labels, legend, resize, _), ax = options, parts.axes(ax)
     if resize and legend and picture.grouped:
         width, height = ax.figure.bbox.size / ax.figure.dpi
         parts.resize(ax, max(width, key.WIDTH), max(height, key.HEIGHT))

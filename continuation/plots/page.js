@@ -2,17 +2,19 @@
 // the minimum, for a state on cycles, and otherwise one.
 "use strict";
 const element = (id) => document.getElementById(id);
-const { names, ranges, axes, branches, bands, unknown, faint, tiles, strip } = JSON.parse(element("content").textContent);
+const content = JSON.parse(element("content").textContent);
+const { names, ranges, axes, branches, bands, unknown, faint, tiles, strip } = content;
+const { plane, orbitNames, orbitAxes, colours: COLOURS } = content;
 
-const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"];
 // By matplotlib's names for them.
 const SYMBOLS = {
   o: "circle", s: "square", D: "diamond", d: "diamond-tall", p: "pentagon", P: "cross", X: "x",
-  "*": "star", "^": "triangle-up", v: "triangle-down", ">": "triangle-right",
+  "*": "star", "^": "triangle-up", v: "triangle-down", ">": "triangle-right", "<": "triangle-left",
 };
 const FONT = { family: "sans-serif", size: 13, color: "#222" }; // of the labels
 const REACH = { marker: 5, curve: 1.5, label: 2 }; // pixels that each keeps clear around it
 const DECADES = 1e3; // a range whose ends differ by this factor opens on a logarithmic axis
+const PLANE_LEGEND = { x: 1.01, y: 1, font: { size: 11 }, tracegroupgap: 0, itemwidth: 36, itemdoubleclick: false };
 const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, doubleClick: "reset" };
 
 // Plotly reads its labels as markup.
@@ -26,6 +28,26 @@ const hasStrip = () => element("strip").checked && !element("strip").disabled;
 const colourOf = (number) =>
   COLOURS[branches.slice(0, number).filter(({ outside }) => !outside.every(Boolean)).length % COLOURS.length];
 
+const branchLook = (number, stable, outside) => ({
+  name: outside ? faint.name : title(number),
+  legendgroup: outside ? faint.name : String(number),
+  legendrank: outside ? 1003 : 1000,
+  meta: outside ? "faint" : "curve",
+  line: {
+    color: outside ? faint.colour : colourOf(number),
+    width: outside ? 1.2 : stable ? 3 : 1.6,
+    dash: stable ? "solid" : "6px,4px",
+  },
+});
+const penLook = (pen) => ({
+  name: pen.name,
+  legendgroup: pen.name,
+  meta: "curve",
+  line: lineOf(pen),
+  opacity: pen.opacity,
+  layer: pen.layer,
+});
+
 function lines(branch, number, x, y) {
   const traces = [];
   const [xs, ys] = [branch.values[x], branch.values[y]];
@@ -33,31 +55,28 @@ function lines(branch, number, x, y) {
   for (let k = 0; k < Math.max(xs.length, ys.length); k++) {
     for (let first = 0, last = 1; last <= branch.stable.length; last++) {
       const [stable, outside] = [branch.stable[first], branch.outside[first]];
-      if (branch.stable[last] === stable && branch.outside[last] === outside && !breaks.has(last)) continue;
+      const isSame = ["stable", "outside", "steps"].every((key) => branch[key][last] === branch[key][first]);
+      if (isSame && !breaks.has(last)) continue;
       const points = Array.from({ length: last - first + 1 }, (_, i) => first + i);
-      const heading = (stable ? "stable" : "unstable") + (outside ? `, ${faint.name}` : "");
-      traces.push({
-        ...placed(points.map((i) => [number, i, k, heading]), x, y),
-        mode: "lines",
-        name: outside ? faint.name : title(number),
-        legendgroup: outside ? faint.name : String(number),
-        legendrank: outside ? 1003 : 1000,
-        meta: outside ? "faint" : "curve",
-        line: {
-          color: outside ? faint.colour : colourOf(number),
-          width: outside ? 1.2 : stable ? 3 : 1.6,
-          dash: stable ? "solid" : "6px,4px",
-        },
-      });
+      const pen = branch.pens[branch.steps[first]];
+      const words = pen ? pen.name + (stable ? "" : ", already unstable") : stable ? "stable" : "unstable";
+      const heading = words + (outside ? `, ${faint.name}` : "");
+      const look = pen ? penLook(pen) : branchLook(number, stable, outside);
+      traces.push({ ...placed(points.map((i) => [number, i, k, heading]), x, y), mode: "lines", ...look });
       first = last;
     }
   }
   return traces;
 }
 
-// All branches, the faint parts below the others, and each once in the legend.
+// All branches, the faint parts below the others, and each once in the legend. A plane has its own key.
 function curves(x, y) {
   const [traces, listed] = [branches.flatMap((branch, number) => lines(branch, number, x, y)), new Set()];
+  if (plane)
+    return traces
+      .filter((trace) => [trace.x, trace.y].every((values) => values.some((value) => value !== null)))
+      .sort((a, b) => a.layer - b.layer)
+      .map((trace) => ({ ...trace, showlegend: false }));
   for (const trace of traces) {
     trace.showlegend = !listed.has(trace.legendgroup);
     listed.add(trace.legendgroup);
@@ -92,19 +111,26 @@ function markers(x, y) {
     }
   });
   const points = [0, 1].flatMap((k) => [...found.values()].flatMap((sides) => sides[k] ?? []));
-  const colours = points.map(({ outside }) => (outside ? faint.colour : "black"));
   return {
     ...placed(points.map(({ place }) => place), x, y),
     mode: "markers",
-    meta: { labels: points.map(({ label, outside }, k) => (k < found.size && !outside ? label : "")) },
-    marker: {
-      symbol: points.map(({ shape }) => SYMBOLS[shape] ?? "circle"),
-      color: points.map(({ hollow }, k) => (hollow ? "white" : colours[k])),
-      opacity: 1,
-      line: { color: colours, width: 1.2 },
-      size: points.map(({ shape }) => ("*Dd".includes(shape) ? 10 : 8)), // these have little ink
+    meta: {
+      labels: points.map(({ label, outside }, k) => (k < found.size && !outside ? label : "")),
+      names: points.map(({ name }) => name),
     },
+    marker: markerLook(points),
     showlegend: false,
+  };
+}
+
+function markerLook(points) {
+  const colours = points.map(({ outside }) => (outside ? faint.colour : "black"));
+  return {
+    symbol: points.map(({ shape }) => SYMBOLS[shape] ?? "circle"),
+    color: points.map(({ hollow }, k) => (hollow ? "white" : colours[k])),
+    opacity: 1,
+    line: { color: colours, width: 1.2 },
+    size: points.map(({ shape }) => ("*Dd".includes(shape) ? 10 : 8)), // these have little ink
   };
 }
 
@@ -120,8 +146,14 @@ function extent(name, isLog) {
   for (const band of bands) band.values[name].flat().forEach(include);
   for (const { values, inView } of branches)
     for (const along of values[name]) along.filter((_, i) => inView[i]).forEach(include);
+  if (plane && ranges[name] && !(isLog && ranges[name][0] <= 0))
+    return ranges[name].map((end) => (isLog ? Math.log10(end) : end));
+  return lo <= hi ? padded(lo, hi) : undefined;
+}
+
+function padded(lo, hi) {
   const margin = 0.05 * (hi - lo > 1e-9 * Math.abs(hi) ? hi - lo : Math.abs(hi) || 1);
-  return lo <= hi ? [lo - margin, hi + margin] : undefined;
+  return [lo - margin, hi + margin];
 }
 
 function axis(id) {
@@ -172,13 +204,16 @@ function draw() {
   const [x, y] = chosen();
   element("strip").disabled = x !== 0;
   element("key").hidden = !hasStrip();
+  const [drawn, marks] = [curves(x, y), markers(x, y)];
   const quiet = { x: [], y: [], hoverinfo: "skip", showlegend: false };
   const traces = [
     ...bandTraces(x, y),
-    ...curves(x, y),
+    ...regionTraces(x, y),
+    ...drawn,
+    ...keyTraces([...drawn, marks], x, y),
     { ...quiet, mode: "lines", line: { color: "#737373", width: 0.7 } },
     { ...quiet, mode: "text", textposition: "middle center", textfont: FONT },
-    markers(x, y),
+    marks,
   ];
   const shapes = [...intervalShapes(x, y), ...(hasStrip() ? stripShapes() : [])];
   const below = hasStrip() ? STRIP.height + STRIP.gap : 0;
@@ -188,9 +223,9 @@ function draw() {
     shapes,
     hovermode: "closest",
     margin: { t: 30, r: 40, b: 50 + below, l: 60 },
-    modebar: { orientation: "v" },
+    modebar: { orientation: plane ? "h" : "v" },
     showlegend: true,
-    legend: { orientation: "h", y: 1.01, yanchor: "bottom" },
+    legend: plane ? PLANE_LEGEND : { orientation: "h", y: 1.01, yanchor: "bottom" },
   };
   let lastView;
   // Labels and hatching are laid out in pixels, so anew after any zoom, resize or hidden branch.
@@ -206,15 +241,19 @@ function draw() {
     return Plotly.update(plot, labelled(plot.data, plot._fullLayout), own, [traces.length - 3, traces.length - 2]);
   };
   return Plotly.newPlot("diagram", traces, layout, CONFIG).then((plot) => {
-    plot.on("plotly_hover", ({ points }) => points[0].customdata && inspect(points[0].customdata));
+    plot.on("plotly_hover", ({ points }) => {
+      element("region").hidden = true;
+      if (points[0].customdata) inspect(points[0].customdata);
+    });
     plot.on("plotly_afterplot", () => setTimeout(() => plot.data.at(-1) === traces.at(-1) && follow(plot)));
     return follow(plot);
   });
 }
 
-// Show the spectrum and all values of one point.
+// Show the orbit, the spectrum and all values of one point.
 function inspect([number, index, , heading, limit]) {
   const branch = branches[number];
+  drawOrbit([number, index]);
   const [real, imag, isCycle] = [branch.real[index], branch.imag[index], branch.cycles];
   const what = isCycle ? "Floquet multipliers" : "Eigenvalues";
   const isGrowing = (re, k) => (isCycle ? Math.hypot(re, imag[k]) > 1 + 1e-6 : re > 0);
@@ -228,7 +267,8 @@ function inspect([number, index, , heading, limit]) {
     margin: { t: 30, r: 10, b: 40, l: 50 },
   };
   const trace = { x: real, y: imag, mode: "markers", marker: { color, size: 9 }, cliponaxis: false };
-  Plotly.react("spectrum", [trace], layout, { ...CONFIG, displayModeBar: false });
+  const height = element("spectrum").clientHeight; // less, if it shares its place with an orbit
+  Plotly.react("spectrum", [trace], { ...layout, height }, { ...CONFIG, displayModeBar: false });
   const values = names.flatMap((name, k) => {
     const sides = branch.values[k].map((along) => along[index]).reverse();
     return sides[0] === null ? [] : [`${name} = ${sides.map(shown).join(" to ")}`];
@@ -251,6 +291,10 @@ function inspect([number, index, , heading, limit]) {
 element("strip").checked = strip;
 element("strip").onchange = draw;
 element("strip").parentElement.hidden = !tiles.length;
+element("styles").hidden = Boolean(plane);
+element("diagram").onmousemove = describeRegion;
+element("diagram").onmouseleave = () => (element("region").hidden = true);
+offerOrbitAxes();
 fillKey(element("key"));
 draw();
 if (branches.length) {

@@ -14,15 +14,17 @@ from continuation.plots import diagrams, key, parts, planes
 from continuation.plots.data import Options, Paint, Picture
 from continuation.plots.labels import LabelPlacer
 from continuation.portraits.drawing import CURVES, MARKERS, Canvas, frame_box
+from continuation.portraits.framing import checked_window
 from continuation.portraits.regions import RegionPortrait, portraits_of
 from continuation.problems.equilibria.conserved import curve_for
 from continuation.results.regimes import Region
 from systems.errors import ModelError, warn
 from systems.system import System
 
-LETTERS = string.ascii_uppercase[:24]  # with the legend, these fill five rows of five
+LETTERS = string.ascii_uppercase[:24]
 PANEL = (1.9, 1.95)  # inches, with the title
 FONT_SIZE = 8
+LEGEND_ROW = 0.3  # of a panel's height, for three columns
 WEIGHT = 0.75  # of lines and markers
 
 
@@ -34,14 +36,16 @@ def draw(
         raise ModelError(f"portraits needs plain Axes, not those of the projection '{ax.name}'.")
     if len(regions) > len(LETTERS):
         warn(f"Only the {len(LETTERS)} largest of the {len(regions)} regions get a portrait.")
-    found, ax = portraits_of(model, regions := regions[: len(LETTERS)]), parts.axes(ax)
-    cells = len(found) + options.legend
-    rows = math.ceil(math.sqrt(cells)) if cells > 2 else 2
-    columns = math.ceil(cells / rows)
+    regions, window = regions[: len(LETTERS)], checked_window(model, options.window)
+    found, ax = portraits_of(model, regions, window), parts.axes(ax)
+    rows = max(round(math.sqrt(len(found) + 0.5)), 2)
+    columns = math.ceil(len(found) / rows)
+    has_gap = len(found) < rows * columns  # for the legend, or else it gets a low row of its own
+    heights = [1.0] * rows + [LEGEND_ROW * 3 / columns] * (options.legend and not has_gap)
     if options.resize:
-        height = max(rows * PANEL[1], key.HEIGHT + 1)
+        height = max(sum(heights) * PANEL[1], key.HEIGHT + 1)
         parts.resize(ax, key.WIDTH + columns * PANEL[0], height)
-    grid = _split(ax, rows, columns)
+    grid = _split(ax, heights, columns)
     diagrams.draw(picture, ax, options._replace(resize=False))
 
     kept = np.eye(len(model.states))[curve_for(model, None, (0.0, 0.0)).laws.kept]
@@ -57,11 +61,12 @@ def draw(
         _point_to(ax, letter, [region.at[name] for name in picture.names])
         entries |= canvas.entries
     if options.legend:
-        _explain(ax.figure.add_subplot(grid[len(found)]), entries)
+        place = grid[len(found)] if has_gap else grid[rows, :]
+        _explain(ax.figure.add_subplot(place), entries, 1 if has_gap else columns)
     return ax
 
 
-def _split(ax: Axes, rows: int, columns: int) -> GridSpecBase:
+def _split(ax: Axes, heights: Sequence[float], columns: int) -> GridSpecBase:
     """Narrow the Axes, as a colour bar does. Returns the grid in the place that they leave."""
     if (whole := ax.get_subplotspec()) is None:
         left, bottom, right, top = ax.get_position().extents.tolist()
@@ -70,7 +75,7 @@ def _split(ax: Axes, rows: int, columns: int) -> GridSpecBase:
     ratios = key.WIDTH, columns * PANEL[0]
     halves = whole.subgridspec(1, 2, width_ratios=ratios, wspace=0.02 if is_laid_out else 0.15)
     ax.set_subplotspec(halves[0])
-    return halves[1].subgridspec(rows, columns, hspace=None if is_laid_out else 0.45)
+    return halves[1].subgridspec(len(heights), columns, height_ratios=heights, hspace=None if is_laid_out else 0.45)
 
 
 def _fill(canvas: Canvas, portrait: RegionPortrait) -> None:
@@ -87,6 +92,7 @@ def _fill(canvas: Canvas, portrait: RegionPortrait) -> None:
 
 def _trim(panel: Axes, is_left: bool, is_lowest: bool) -> None:
     """Few ticks, with numbers and names only at the edges of the grid."""
+    panel.set_box_aspect(1)
     panel.tick_params(labelsize=FONT_SIZE, length=2.5, labelleft=is_left, labelbottom=is_lowest)
     for axis, is_outer in ((panel.xaxis, is_lowest), (panel.yaxis, is_left)):
         axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
@@ -97,11 +103,11 @@ def _trim(panel: Axes, is_left: bool, is_lowest: bool) -> None:
 
 def _title(panel: Axes, letter: str, region: Region, paint: Paint) -> None:
     """The letter on the region's paint, and the parameters' values."""
-    box = planes.patch_look(paint) | {"boxstyle": "square,pad=0.25"}
+    box = planes.patch_look(paint) | {"boxstyle": "square,pad=0.22"}
     panel.set_title(letter, loc="left", fontsize=FONT_SIZE + 1, fontweight="bold", bbox=box)
     values = [f"{name} = {value:.4g}" for name, value in region.at.items()]
     text = "\n".join(values)
-    panel.set_title(text, loc="right", fontsize=FONT_SIZE - 1, parse_math=False, pad=4)
+    panel.set_title(text, loc="right", fontsize=FONT_SIZE - 1, parse_math=False)
 
 
 def _point_to(ax: Axes, letter: str, place: Sequence[float]) -> None:
@@ -110,7 +116,7 @@ def _point_to(ax: Axes, letter: str, place: Sequence[float]) -> None:
     LabelPlacer.of(ax).add(letter, place, fontweight="bold")
 
 
-def _explain(cell: Axes, entries: dict[str, Artist]) -> None:
+def _explain(cell: Axes, entries: dict[str, Artist], columns: int) -> None:
     """The legend of all portraits, in a cell of its own."""
     cell.set_axis_off()
     names = sorted(entries, key=[*CURVES, *MARKERS].index)
@@ -118,6 +124,7 @@ def _explain(cell: Axes, entries: dict[str, Artist]) -> None:
         [entries[name] for name in names],
         names,
         loc="center",
+        ncols=columns,
         frameon=False,
         fontsize=FONT_SIZE,
         labelspacing=key.LEADING,

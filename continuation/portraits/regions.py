@@ -9,10 +9,12 @@ from continuation import progress
 from continuation.portraits import framing, streamlines
 from continuation.portraits.elements import LimitCycle, Manifold, SingularPoint
 from continuation.portraits.following import distance_to, follow
+from continuation.portraits.returns import cycles_around
 from continuation.portraits.separatrices import skeleton
 from continuation.portraits.spaces import Box
 from continuation.problems.equilibria.conserved import curve_for, rough_state
 from continuation.problems.points import Equilibrium
+from continuation.problems.scales import Window
 from continuation.results.cycle import Cycle
 from continuation.results.regimes import Region
 from continuation.results.solution import along_orbit
@@ -23,7 +25,7 @@ from systems.system import System
 SEPARATION = 0.16  # between orbits, which is wide since the pictures are small
 SAME_CYCLE = 0.01  # of its size; a loop that passes so near to a known cycle is that cycle
 SAME_POINT = 1e-6  # of the largest state
-INWARD = 0.02  # of the way from a stable cycle to its middle, where an orbit is run backwards
+BUDGET = 24  # stretches along a separatrix
 NEARBY = 1.5  # an equilibrium that is no further from the attractors belongs in the window
 ROOM = 0.2  # around the attractors and those equilibria
 
@@ -37,12 +39,12 @@ class RegionPortrait(NamedTuple):
     orbits: list[Array]
 
 
-def portraits_of(model: System, regions: Sequence[Region]) -> list[RegionPortrait]:
-    """One for each region, at its point `at`."""
+def portraits_of(model: System, regions: Sequence[Region], given: dict[str, Window]) -> list[RegionPortrait]:
+    """One for each region, at its point `at`. The window has the ranges that are `given`."""
     progress.note(doing="finding the equilibria of the regions")
     models = [model.with_parameters(**region.at) for region in regions]
     equilibria = list(map(_equilibria, models, regions))
-    window = _window(model, regions, [point.vector for own in equilibria for point in own])
+    window = _window(model, regions, [point.vector for own in equilibria for point in own], given)
 
     def within(window: Array) -> list[RegionPortrait]:
         progress.note(doing="following the orbits of the regions")
@@ -51,7 +53,7 @@ def portraits_of(model: System, regions: Sequence[Region]) -> list[RegionPortrai
 
     found = within(window)
     loops = [loop.points for portrait in found for loop in portrait.cycles]
-    wide = framing.widened(model, window, loops, {})  # for cycles that only orbits have shown
+    wide = framing.widened(model, window, loops, given)  # for cycles that only orbits have shown
     is_held = np.abs(wide - window) <= framing.CURVE_MARGIN * np.ptp(window, axis=1)[:, None]
     return found if is_held.all() else within(wide)
 
@@ -72,7 +74,7 @@ def _equilibria(model: System, region: Region) -> list[SingularPoint]:
     return points
 
 
-def _window(model: System, regions: Sequence[Region], equilibria: Sequence[Array]) -> Array:
+def _window(model: System, regions: Sequence[Region], equilibria: Sequence[Array], given: dict[str, Window]) -> Array:
     """It holds every attractor, and the other equilibria unless they are far off."""
     held = [
         place
@@ -84,7 +86,7 @@ def _window(model: System, regions: Sequence[Region], equilibria: Sequence[Array
     first = framing.window_around(model, points, {}, margin=0)
     reach = (NEARBY + 0.5) * np.ptp(first, axis=1)
     near = [u for u in equilibria if (np.abs(u - first.mean(axis=1)) <= reach).all()]
-    return framing.window_around(model, np.array([*points, *near]), {}, margin=ROOM)
+    return framing.window_around(model, np.array([*points, *near]), given, margin=ROOM)
 
 
 def _box(model: System, equilibria: Sequence[SingularPoint], window: Array) -> Box:
@@ -100,26 +102,23 @@ def _portrait(space: Box, region: Region) -> RegionPortrait:
         for c in region.attractors
         if isinstance(c, Cycle)
     ]
-    manifolds, loops = skeleton(space)
-    runs = streamlines.around_foci(space)
+    manifolds, loops = skeleton(space, BUDGET)
+    runs = streamlines.around_foci(space, streamlines.SHORT_BUDGET)
     runs += [follow(space, _state(model, found), 1) for found in region.irregular]
-    for cycle in own if len(own) > 1 else ():  # an unstable cycle may part two stable ones
-        runs.append(follow(space, _inside(space, cycle.points), -1))
     loops += [run.loop for run in runs if run.loop]
+    for point in space.equilibria:
+        for sign in (-1,) if region.has_cycles else (-1, 1):
+            if "saddle" not in point.kind:
+                loops += cycles_around(space, point.vector, sign, own)
     there = [*(m.points for m in manifolds), *(loop.points for loop in (*own, *loops))]
-    orbits, more = streamlines.spread(space, space.seeds(streamlines.SEEDS), there, SEPARATION)
+    seeds = space.seeds(streamlines.SEEDS)
+    orbits, more = streamlines.spread(space, seeds, there, SEPARATION, patience=0)
     others = [
         loop
         for loop in streamlines.distinct(space, loops + more)
         if not (loop.stable and any(_is_same(space, cycle, loop) for cycle in own))
     ]
     return RegionPortrait(space, manifolds, own + others, orbits)
-
-
-def _inside(space: Box, points: Array) -> Array:
-    """A point just inside a cycle, from where its widest state peaks."""
-    peak = points[points[:, np.ptp(points / space.units, axis=0).argmax()].argmax()]
-    return peak + INWARD * (points.mean(axis=0) - peak)
 
 
 def _is_same(space: Box, cycle: LimitCycle, loop: LimitCycle) -> bool:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.portraits.elements import LimitCycle, Manifold, SingularPoint
-from continuation.portraits.following import follow
+from continuation.portraits.following import BUDGET, follow
 from continuation.portraits.spaces import ON, Box, Space, StraightLine
 from systems.arrays import Array
 
@@ -27,7 +27,7 @@ class Ray(NamedTuple):
     direction: Array
 
 
-def skeleton(space: Space) -> tuple[list[Manifold], list[LimitCycle]]:
+def skeleton(space: Space, budget: int = BUDGET) -> tuple[list[Manifold], list[LimitCycle]]:
     """The manifolds, each once, and the limit cycles that they tend to."""
     manifolds, loops = list[Manifold](), list[LimitCycle]()
     taken: list[tuple[Ray, float, int]] = []  # with the least cosine that matches, and by whom
@@ -51,7 +51,7 @@ def skeleton(space: Space) -> tuple[list[Manifold], list[LimitCycle]]:
         start = space.tidy(place + reach * branch.direction * space.units)
         if space.outside(space.tidy(place + 1e-3 * branch.direction * space.units)[None])[0]:
             continue
-        run = follow(space, start, branch.sign)
+        run = follow(space, start, branch.sign, budget)
         taken.append((branch, 1 - ON, len(manifolds)))
         ends: list[SingularPoint | None] = [space.equilibria[branch.equilibrium], None]
         if run.reached is not None and run.approach is not None:

@@ -36,7 +36,7 @@ def distinct(space: Space, loops: Iterable[LimitCycle]) -> list[LimitCycle]:
     return kept
 
 
-def around_foci(space: Space) -> list[Passage]:
+def around_foci(space: Space, budget: int = BUDGET) -> list[Passage]:
     """An orbit that winds out of each focus: in the plane, also backwards out of a stable one."""
     runs = []
     for equilibrium, place, room in zip(space.equilibria, space.places, space.room, strict=True):
@@ -46,7 +46,7 @@ def around_foci(space: Space) -> list[Passage]:
             vector = eigenvector(space, equilibrium, value, None)
             vector = max(vector.real, vector.imag, key=np.linalg.norm)
             start = place + 3e-3 * room * direction_of(space, equilibrium, vector) * space.units
-            runs.append(follow(space, space.tidy(start), -1 if value.real < 0 else 1))
+            runs.append(follow(space, space.tidy(start), -1 if value.real < 0 else 1, budget))
     return runs
 
 
@@ -58,15 +58,15 @@ def _in_view(space: Space, points: Array) -> Array:
 
 
 def spread(
-    space: Space, seeds: Array, there: Sequence[Array], separation: float = SEPARATION
+    space: Space, seeds: Array, there: Sequence[Array], separation: float = SEPARATION, patience: int = PATIENT
 ) -> tuple[list[Array], list[LimitCycle]]:
     """Orbits that fill the gaps between the curves that are `there`, and the cycles that they find.
 
     See Jobard and Lefer, Creating evenly-spaced streamlines of arbitrary density (1997).
     """
     curves = [_in_view(space, curve) for curve in (*there, space.places)]
-    orbits, loops, patience = list[Array](), list[LimitCycle](), PATIENT
-    tree = KDTree(np.concatenate(curves))
+    orbits, loops = list[Array](), list[LimitCycle]()
+    tree = _tree(curves)
     for seed in seeds[space.outside(seeds) == ""]:
         if tree.query(_in_view(space, seed))[0] < separation:
             continue
@@ -78,7 +78,7 @@ def spread(
             seen = _in_view(space, run.points)
             steps = np.linalg.norm(np.diff(seen, axis=0, prepend=seen[:1]), axis=1)
             lengths = np.where(steps < 0.5, steps, 0).cumsum()
-            stop = (tree.query(seen)[0] < CROWDED * SEPARATION) | (np.abs(seen) > 0.7).any(axis=1)
+            stop = (tree.query(seen, distance_upper_bound=SEPARATION)[0] < CROWDED * SEPARATION) | (np.abs(seen) > 0.7).any(axis=1)
             stop |= (lengths > MAX_DRAWN) | _meets_itself(seen, lengths)
             count = int(np.append(stop, True).argmax())
             halves.append(run.points[: count + 1])
@@ -88,8 +88,14 @@ def spread(
                 break
         orbits.append(np.concatenate([halves[0][::-1], halves[1]]))
         curves.append(_in_view(space, orbits[-1]))
-        tree = KDTree(np.concatenate(curves))
+        tree = _tree(curves)
     return orbits, loops
+
+
+def _tree(curves: Sequence[Array]) -> KDTree:
+    """Of the points in and around the picture. Those far off would only slow the search."""
+    points = np.concatenate(curves)
+    return KDTree(points[(np.abs(points) < 1).all(axis=1)])
 
 
 def _meets_itself(points: Array, lengths: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import os
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,7 @@ from continuation.plots.data import Options, Picture, Shading
 from continuation.plots.page import save_page
 from continuation.plots.refusals import check_portraits, check_strip
 from continuation.problems.points import SpecialPoint
+from continuation.problems.scales import Window
 from continuation.results.backdrop import Surveyed, regimes_of
 from continuation.results.connections import connections_of, with_eigenvalues
 from continuation.results.contents import Contents
@@ -99,7 +100,7 @@ class Result(Contents, Tabulated, Exportable):
         labels: bool = True,
         legend: bool = True,
         strip: bool = False,
-        portraits: bool = False,
+        portraits: bool | Mapping[str, Window] = False,
     ) -> "Axes":
         """Draw the result, with solid lines where stable and dashes where not.
 
@@ -119,9 +120,10 @@ class Result(Contents, Tabulated, Exportable):
         strip : bool, optional
             Whether to show the regimes of a diagram in one parameter, in a strip along the
             horizontal axis, with a key.
-        portraits : bool, optional
+        portraits : bool or dict, optional
             Whether to add the phase portrait of each region of a diagram in two parameters. The
-            model must be planar. They take a part of the place of `ax`.
+            model must be planar. They take a part of the place of `ax`. A dict gives their window,
+            as `(lo, hi)` for some of the states.
 
         Returns
         -------
@@ -131,7 +133,7 @@ class Result(Contents, Tabulated, Exportable):
         plot = self._plotter(resize=ax is None, portraits=portraits)
         return plot(ax, x=x, y=y, labels=labels, legend=legend, strip=strip)
 
-    def _plotter(self, resize: bool = False, portraits: bool = False) -> Callable[..., "Axes"]:
+    def _plotter(self, resize: bool = False, portraits: bool | Mapping[str, Window] = False) -> Callable[..., "Axes"]:
         """`plot` for the panels of one figure, which share the work of the regimes.
 
         They may `resize` a figure that is not the user's.
@@ -139,6 +141,7 @@ class Result(Contents, Tabulated, Exportable):
         from continuation.plots.diagrams import draw
 
         regimes = cache(partial(regimes_of, self))
+        window = portraits if isinstance(portraits, Mapping) else None
         drawing = self._with_portraits if portraits else draw
 
         def plot(
@@ -155,7 +158,7 @@ class Result(Contents, Tabulated, Exportable):
             if portraits:
                 check_portraits(self._surveyed(), x, [y])
             picture = self._picture((x, y), regimes, strip)
-            return drawing(picture, ax, Options(labels, legend, resize))
+            return drawing(picture, ax, Options(labels, legend, resize, window))
 
         return plot
 
@@ -200,5 +203,6 @@ class Result(Contents, Tabulated, Exportable):
             check_strip(self._surveyed(), x)
         table = self.table()
         sections = [section.html() for section in table.sections[1:]]
-        content = page_of(self, x, y, bool(strip))
+        plane = self._picture((None, None)) if len(self.ranges) == 2 else None
+        content = page_of(self, x, y, bool(strip), plane)
         save_page(path, table.sections[0].title, sections, repr(self.model), content)

@@ -160,7 +160,7 @@ class OrbitSolution(Oscillation, ABC):
         across = along_orbit(self.orbit, x or "time")
         is_closed, ends = self.orbit.is_closed, {}
         if in_space and not is_closed and "time" not in curves:  # close the gaps at the cuts
-            ends = {name: _at_equilibria(self.orbit, name) for name in (str(x), *curves)}
+            ends = {name: at_equilibria(self.orbit, name) for name in (str(x), *curves)}
             across = np.insert(ends[str(x)], 1, across)
             curves = {name: np.insert(ends[name], 1, values) for name, values in curves.items()}
         dashed = is_closed and not self.stable
@@ -170,7 +170,7 @@ class OrbitSolution(Oscillation, ABC):
         return ax
 
 
-def _at_equilibria(orbit: Orbit, name: str) -> Array:
+def at_equilibria(orbit: Orbit, name: str) -> Array:
     """A state or an auxiliary quantity at the two equilibria of a connection."""
     model, ends = orbit.chart.model, cast(ConnectingOrbit, orbit).equilibria
     states = orbit.chart.states(ends.T, orbit.values).T
@@ -183,11 +183,11 @@ def _times(orbit: Orbit) -> Array:
     return np.append(orbit.times.T, 1) * orbit.period
 
 
-def along_orbit(orbit: Orbit, name: str) -> Array:
-    """A state, an auxiliary quantity or "time", at a cycle's own times."""
+def along_orbit(orbit: Orbit, name: str | None) -> Array:
+    """A state, an auxiliary quantity or else the time, at a cycle's own times."""
     model, states = orbit.chart.model, np.column_stack([orbit.states, orbit.closing]).T
     if name in model.states:
         return states[:, model.states.index(name)]
-    if name in model.auxiliary:
+    if name and name in model.auxiliary:
         return model.observe(name, states, np.tile(orbit.parameters, (len(states), 1)))
     return _times(orbit)
