@@ -121,7 +121,7 @@ class Shading(NamedTuple):
         return sorted(set(self.paints), key=lambda paint: paint.rank)
 
     def flags(self, paint: Paint) -> tuple[Array, Array, Array]:
-        """The cells' centres, and which cells (y, x) have a paint. The outermost reach the edges."""
+        """The cells' centres, and which cells (y, x) have a paint. The outermost are edges."""
         x, y = (np.concatenate([e[:1], (e[1:-2] + e[2:-1]) / 2, e[-1:]]) for e in (self.x, self.y))
         return x, y, np.array([own == paint for own in self.paints])[self.grid.T]
 

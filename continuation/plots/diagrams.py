@@ -40,7 +40,7 @@ def draw(picture: Picture, ax: Axes | None, options: Options) -> Axes:
     """Add a picture to the Axes, or to those of a new figure."""
     (labels, legend, resize, _), ax = options, parts.axes(ax)
     if resize and legend and picture.grouped:
-        width, height = ax.figure.bbox.size / ax.figure.dpi
+        width, height = parts.inches_of(ax)
         parts.resize(ax, max(width, key.WIDTH), max(height, key.HEIGHT))
     if not ax.has_data():
         parts.style_axes(ax, picture.logarithmic)
@@ -58,9 +58,8 @@ def draw(picture: Picture, ax: Axes | None, options: Options) -> Axes:
     if picture.shading:
         planes.shade(ax, picture.shading)
     if picture.plane:
-        for set_limits, ends in zip((ax.set_xlim, ax.set_ylim), picture.extents, strict=True):
-            if ends:
-                set_limits(ends)
+        limits = zip(("xlim", "ylim"), picture.extents, strict=True)
+        ax.set(**{name: ends for name, ends in limits if ends})
     else:
         ax.dataLim.set(earlier)
         ax.update_datalim(np.array(picture.extents).T)

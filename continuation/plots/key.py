@@ -25,7 +25,7 @@ BLANK: Row = ("", None)
 def add_key(ax: Axes, groups: Mapping[str, Mapping[str, Artist]], resize: bool) -> None:
     """To make room, the figure grows if it may `resize`. Otherwise the Axes shrink."""
     figure, place = ax.figure, ax.get_position(original=True)
-    width, height = figure.bbox.size / figure.dpi
+    width, height = parts.inches_of(ax)
     room = 72 * min(SPREAD * place.width * width, width - MARGIN) / FONT_SIZE
     if not (listed := [[(name, None), *own.items()] for name, own in groups.items() if own]):
         return

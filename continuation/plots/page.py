@@ -10,7 +10,13 @@ from typing import Any
 from continuation.output import check_plotly, replacing
 from systems import checks
 
-SCRIPTS = ("labels.js", "backdrop.js", "plane.js", "orbit.js", "page.js")  # the last one runs the others
+SCRIPTS = (
+    "labels.js",
+    "backdrop.js",
+    "plane.js",
+    "orbit.js",
+    "page.js",
+)  # the last one runs the others
 
 
 def save_page(

@@ -35,6 +35,11 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
+def inches_of(ax: Axes) -> tuple[float, float]:
+    """The width and the height of their figure."""
+    return ax.figure.bbox.width / ax.figure.dpi, ax.figure.bbox.height / ax.figure.dpi
+
+
 def resize(ax: Axes, width: float, height: float) -> None:
     """Give the figure of some Axes this size, in inches."""
     ax.figure.figure.set_size_inches(width, height)

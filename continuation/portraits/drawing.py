@@ -261,11 +261,12 @@ def _share_legend(ax: Axes) -> None:
     ).set_label(SHARED)
 
 
-def frame_box(canvas: Canvas, states: tuple[str, ...]) -> None:
+def frame_box(canvas: Canvas, states: tuple[str, ...], margin: float = 0.02) -> None:
+    half = 0.5 + margin
     for letter, row, middle, width in zip(
         "xyz", canvas.rows, canvas.middle, canvas.width, strict=False
     ):
-        getattr(canvas.ax, f"set_{letter}lim")(middle - 0.52 * width, middle + 0.52 * width)
+        getattr(canvas.ax, f"set_{letter}lim")(middle - half * width, middle + half * width)
         if row.any():
             getattr(canvas.ax, f"set_{letter}label")(states[row.argmax()], parse_math=False)
         else:

@@ -25,6 +25,7 @@ LETTERS = string.ascii_uppercase[:24]
 PANEL = (1.9, 1.95)  # inches, with the title
 FONT_SIZE = 8
 LEGEND_ROW = 0.3  # of a panel's height, for three columns
+MARGIN = 0.045  # of the window, so that a marker on its edge shows whole
 WEIGHT = 0.75  # of lines and markers
 
 
@@ -69,13 +70,15 @@ def draw(
 def _split(ax: Axes, heights: Sequence[float], columns: int) -> GridSpecBase:
     """Narrow the Axes, as a colour bar does. Returns the grid in the place that they leave."""
     if (whole := ax.get_subplotspec()) is None:
-        left, bottom, right, top = ax.get_position().extents.tolist()
+        left, bottom, right, top = ax.get_position().extents
         whole = GridSpec(1, 1, ax.figure, left, bottom, right, top)[0]  # type: ignore[arg-type]
     is_laid_out = ax.figure.get_constrained_layout()
     ratios = key.WIDTH, columns * PANEL[0]
     halves = whole.subgridspec(1, 2, width_ratios=ratios, wspace=0.02 if is_laid_out else 0.15)
     ax.set_subplotspec(halves[0])
-    return halves[1].subgridspec(len(heights), columns, height_ratios=heights, hspace=None if is_laid_out else 0.45)
+    return halves[1].subgridspec(
+        len(heights), columns, height_ratios=heights, hspace=None if is_laid_out else 0.45
+    )
 
 
 def _fill(canvas: Canvas, portrait: RegionPortrait) -> None:
@@ -83,11 +86,11 @@ def _fill(canvas: Canvas, portrait: RegionPortrait) -> None:
         canvas.curve(orbit, "orbit")
     for manifold in portrait.manifolds:
         name = "invariant line" if manifold.kind == "line" else f"{manifold.kind} manifold"
-        canvas.curve(manifold.points, name, **CURVES[name] | {"linewidth": 1.0})
+        canvas.curve(manifold.points, name, linewidth=1.0)
     for loop in portrait.cycles:
         canvas.curve(loop.points, f"{'stable' if loop.stable else 'unstable'} cycle")
     canvas.equilibria({point: point.vector for point in portrait.space.equilibria}, labels=False)
-    frame_box(canvas, portrait.space.system.states)
+    frame_box(canvas, portrait.space.system.states, MARGIN)
 
 
 def _trim(panel: Axes, is_left: bool, is_lowest: bool) -> None:

@@ -26,7 +26,8 @@ SEPARATION = 0.16  # between orbits, which is wide since the pictures are small
 SAME_CYCLE = 0.01  # of its size; a loop that passes so near to a known cycle is that cycle
 SAME_POINT = 1e-6  # of the largest state
 BUDGET = 24  # stretches along a separatrix
-NEARBY = 1.5  # an equilibrium that is no further from the attractors belongs in the window
+NEARBY = 2.0  # of the attractors' span or size; an equilibrium within that belongs in the window
+NEAR_REACH, FAR_REACH = 1.5, 8.0  # for `cycles_around`, if the stable ones are known and if not
 ROOM = 0.2  # around the attractors and those equilibria
 
 
@@ -39,7 +40,9 @@ class RegionPortrait(NamedTuple):
     orbits: list[Array]
 
 
-def portraits_of(model: System, regions: Sequence[Region], given: dict[str, Window]) -> list[RegionPortrait]:
+def portraits_of(
+    model: System, regions: Sequence[Region], given: dict[str, Window]
+) -> list[RegionPortrait]:
     """One for each region, at its point `at`. The window has the ranges that are `given`."""
     progress.note(doing="finding the equilibria of the regions")
     models = [model.with_parameters(**region.at) for region in regions]
@@ -74,7 +77,9 @@ def _equilibria(model: System, region: Region) -> list[SingularPoint]:
     return points
 
 
-def _window(model: System, regions: Sequence[Region], equilibria: Sequence[Array], given: dict[str, Window]) -> Array:
+def _window(
+    model: System, regions: Sequence[Region], equilibria: Sequence[Array], given: dict[str, Window]
+) -> Array:
     """It holds every attractor, and the other equilibria unless they are far off."""
     held = [
         place
@@ -84,7 +89,7 @@ def _window(model: System, regions: Sequence[Region], equilibria: Sequence[Array
     ]
     points = np.array(held or equilibria or [rough_state(model)])
     first = framing.window_around(model, points, {}, margin=0)
-    reach = (NEARBY + 0.5) * np.ptp(first, axis=1)
+    reach = NEARBY * np.maximum(np.ptp(first, axis=1), np.abs(first).max(axis=1))
     near = [u for u in equilibria if (np.abs(u - first.mean(axis=1)) <= reach).all()]
     return framing.window_around(model, np.array([*points, *near]), given, margin=ROOM)
 
@@ -95,7 +100,7 @@ def _box(model: System, equilibria: Sequence[SingularPoint], window: Array) -> B
 
 
 def _portrait(space: Box, region: Region) -> RegionPortrait:
-    """The region's own cycles come first. Orbits add the unstable ones, as far as they find them."""
+    """The region's own cycles come first. Orbits add the unstable ones, where they find them."""
     model = space.system
     own = [
         LimitCycle(np.transpose([along_orbit(c.orbit, s) for s in model.states]), True, c.period)
@@ -106,10 +111,10 @@ def _portrait(space: Box, region: Region) -> RegionPortrait:
     runs = streamlines.around_foci(space, streamlines.SHORT_BUDGET)
     runs += [follow(space, _state(model, found), 1) for found in region.irregular]
     loops += [run.loop for run in runs if run.loop]
+    signs, reach = ((-1,), NEAR_REACH) if region.has_cycles else ((-1, 1), FAR_REACH)
     for point in space.equilibria:
-        for sign in (-1,) if region.has_cycles else (-1, 1):
-            if "saddle" not in point.kind:
-                loops += cycles_around(space, point.vector, sign, own)
+        for sign in () if "saddle" in point.kind else signs:
+            loops += cycles_around(space, point.vector, sign, own, reach)
     there = [*(m.points for m in manifolds), *(loop.points for loop in (*own, *loops))]
     seeds = space.seeds(streamlines.SEEDS)
     orbits, more = streamlines.spread(space, seeds, there, SEPARATION, patience=0)

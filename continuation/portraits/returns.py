@@ -17,6 +17,7 @@ from continuation.simulation.integration import Stretch, stretch_from
 from systems.arrays import Array
 
 RADII = np.append(np.geomspace(1e-3, 0.08, 6), np.linspace(0.12, 1, 12))  # shares of the ray
+BEYOND = 6  # further radii, outside the window
 BESIDE = np.array([0.98, 1.02])  # times the radius of a known cycle
 MAX_STRETCHES = 8  # for one turn
 NOISE = 1e-8  # of the radius; a turn that moves less says nothing, as around a centre
@@ -75,11 +76,14 @@ class ReturnMap:
 
 
 def cycles_around(
-    space: Box, centre: Array, sign: int, known: Sequence[LimitCycle]
+    space: Box, centre: Array, sign: int, known: Sequence[LimitCycle], reach: float
 ) -> Iterator[LimitCycle]:
-    """The stable ones, or for the `sign` -1 the unstable ones, also close to those `known`."""
+    """The stable ones, or for the `sign` -1 the unstable ones, also close to those `known`.
+
+    They are sought up to `reach` times as far as the edge of the window.
+    """
     ray, gains = ReturnMap(space, centre), dict[float, float]()
-    radii = [RADII]
+    radii = [RADII, np.geomspace(1, reach, BEYOND)]
     for places in (ray.polar(cycle.points) for cycle in known):
         crosses = (places.imag[:-1] * places.imag[1:] <= 0) & (places.real[1:] > 0)
         radii += [BESIDE * radius for radius in places.real[1:][crosses]]

@@ -58,7 +58,11 @@ def _in_view(space: Space, points: Array) -> Array:
 
 
 def spread(
-    space: Space, seeds: Array, there: Sequence[Array], separation: float = SEPARATION, patience: int = PATIENT
+    space: Space,
+    seeds: Array,
+    there: Sequence[Array],
+    separation: float = SEPARATION,
+    patience: int = PATIENT,
 ) -> tuple[list[Array], list[LimitCycle]]:
     """Orbits that fill the gaps between the curves that are `there`, and the cycles that they find.
 
@@ -78,7 +82,9 @@ def spread(
             seen = _in_view(space, run.points)
             steps = np.linalg.norm(np.diff(seen, axis=0, prepend=seen[:1]), axis=1)
             lengths = np.where(steps < 0.5, steps, 0).cumsum()
-            stop = (tree.query(seen, distance_upper_bound=SEPARATION)[0] < CROWDED * SEPARATION) | (np.abs(seen) > 0.7).any(axis=1)
+            stop = (tree.query(seen, distance_upper_bound=SEPARATION)[0] < CROWDED * SEPARATION) | (
+                np.abs(seen) > 0.7
+            ).any(axis=1)
             stop |= (lengths > MAX_DRAWN) | _meets_itself(seen, lengths)
             count = int(np.append(stop, True).argmax())
             halves.append(run.points[: count + 1])

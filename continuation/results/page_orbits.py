@@ -32,13 +32,17 @@ def orbits_of(result: Contents, names: Sequence[str]) -> list[dict[int, Any]]:
     found = []
     for branch, points in zip(result.branches, points_along(result), strict=True):
         kept = {*range(0, len(branch), stride), len(branch) - 1, *(int(p.index) for p in points)}
-        found.append({k: _thinned(branch.orbits[k], names) for k in sorted(kept) if branch.has_orbits})
+        found.append(
+            {k: _thinned(branch.orbits[k], names) for k in sorted(kept) if branch.has_orbits}
+        )
     return found
 
 
 def _thinned(orbit: Orbit, names: Sequence[str]) -> list[dict[str, Any]]:
     """The time and each quantity, as `lo + step * levels`. A connection has its equilibria too."""
-    values = np.nan_to_num([along_orbit(orbit, name) for name in (None, *names)], posinf=0, neginf=0)
+    values = np.nan_to_num(
+        [along_orbit(orbit, name) for name in (None, *names)], posinf=0, neginf=0
+    )
     lo, spans = values.min(axis=1), np.ptp(values, axis=1)
     shares = (values - lo[:, None]) / np.where(spans > 0, spans, 1)[:, None]
     levels = np.rint(LEVELS * shares[:, _telling(shares)]).astype(int).tolist()
@@ -52,7 +56,7 @@ def _thinned(orbit: Orbit, names: Sequence[str]) -> list[dict[str, Any]]:
 
 
 def _telling(shares: Array) -> Array:
-    """The points to keep. A chord's error is its length times its turn, which they spread evenly."""
+    """The points to keep. A chord's error is its length times its turn, and they even it out."""
     steps = np.diff(shares, axis=1)
     lengths = np.linalg.norm(steps, axis=0)
     turns = np.linalg.norm(np.gradient(steps / np.where(lengths > 0, lengths, 1), axis=1), axis=0)

@@ -4,7 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from continuation.plots.data import COLOURS, FAINT, HATCHING, INSIDE, OUTSIDE, Marker, Paint, Pen, Picture, Shading
+from continuation.plots.data import (
+    COLOURS,
+    FAINT,
+    HATCHING,
+    INSIDE,
+    OUTSIDE,
+    Marker,
+    Paint,
+    Pen,
+    Picture,
+    Shading,
+)
 from continuation.problems.kinds import CONNECTIONS
 from continuation.problems.points import SpecialPoint
 from continuation.results import backdrop
@@ -27,7 +38,9 @@ DIGITS = 10  # of each value; more would swell the page and show nothing
 
 
 @numerics
-def page_of(result: Contents, x: str | None, y: str | None, strip: bool, plane: Picture | None) -> dict[str, Any]:
+def page_of(
+    result: Contents, x: str | None, y: str | None, strip: bool, plane: Picture | None
+) -> dict[str, Any]:
     """What `page.js` draws. It refers to each quantity by its place in `names`.
 
     In two parameters, `plane` is the picture with those on its axes.
@@ -71,7 +84,9 @@ def _plane(picture: Picture) -> dict[str, Any]:
         return fields._asdict() | {"sort": type(own).__name__}
 
     shading = picture.shading
-    regions = [p._asdict() | {"rings": _rings(shading, p)} for p in shading.key()] if shading else []
+    regions = (
+        [p._asdict() | {"rings": _rings(shading, p)} for p in shading.key()] if shading else []
+    )
     return {
         "key": [(heading, list(map(entry, own))) for heading, own in picture.key().items()],
         "regions": regions,

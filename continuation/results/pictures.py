@@ -13,10 +13,12 @@ from continuation.results.connections import labels_outside, listed_points, poin
 from continuation.results.contents import BranchContents, Contents
 from continuation.results.pens import pens_along
 from continuation.results.regimes import DECADES, Regime, is_logarithmic
+from continuation.results.solution import at_equilibria
 from systems import checks
 from systems.arrays import Array, numerics
 
 ORBITS = 12  # of a family, in a view of two states
+ORBIT_WIDTH = 0.5  # of their curve's line in a plane
 LONG = 20  # a period that grows by more than this factor gets a logarithmic axis
 ASYMPTOTE = 0.025  # of the range; an unbounded branch leaves the picture this near to its pole
 FLAT = 1e-9  # relative spread of values that differ only by rounding
@@ -122,6 +124,10 @@ def _strokes(
         for piece in pieces:
             if len(branch.ranges) == 1:
                 yield Stroke(piece, number, STABILITIES[styles[first]], form, bool(outside[first]))
+            elif form == "orbit":
+                yield PlaneStroke(
+                    piece, pens[first]._replace(width=ORBIT_WIDTH * pens[first].width)
+                )
             else:
                 yield PlaneStroke(piece, pens[first])
 
@@ -147,6 +153,8 @@ def _places(
         if len(x) == len(y) == 2:
             orbit = np.array([branch._orbit(name, point.index) for name in names]).T
             pairs = (_farthest_first(orbit, point, names) if is_connection else orbit)[:1]
+            if not branch.of_cycles:
+                pairs = np.array([[at_equilibria(branch.orbits[point.index], n)[0] for n in names]])
         elif is_connection:
             pairs = _farthest_first(pairs, point, names)
             pairs[:, np.equal(names, branch.parameter)] = point.at[branch.parameter]

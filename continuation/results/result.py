@@ -133,7 +133,9 @@ class Result(Contents, Tabulated, Exportable):
         plot = self._plotter(resize=ax is None, portraits=portraits)
         return plot(ax, x=x, y=y, labels=labels, legend=legend, strip=strip)
 
-    def _plotter(self, resize: bool = False, portraits: bool | Mapping[str, Window] = False) -> Callable[..., "Axes"]:
+    def _plotter(
+        self, resize: bool = False, portraits: bool | Mapping[str, Window] = False
+    ) -> Callable[..., "Axes"]:
         """`plot` for the panels of one figure, which share the work of the regimes.
 
         They may `resize` a figure that is not the user's.

@@ -14,8 +14,8 @@ from systems.arrays import Array
 WHITE = "#FFFFFF"  # nothing attracts
 # Where only equilibria are counted, in the order of the key.
 TINTS = ("#DCEAF5", "#FBEBC8", "#D8EFE3", "#F3DEEA", "#E3DFF5", "#F6DCCB", "#E9EFC6", "#D9D9D9")
-# Otherwise the hue says what attracts, as in the strip of regimes. Of two regions with one hue, that
-# with more attractors is darker, and then that with fewer zero states.
+# Otherwise the hue says what attracts, as in the strip of regimes. Of two regions with one hue,
+# that with more attractors is darker, and then that with fewer zero states.
 SHADES = {
     "equilibrium": ("#DCEBFA", "#B4D7F5", "#8CBEE6", "#87A5DC"),
     "cycle": ("#FFF0BE", "#FADC8C", "#F5BE73", "#E1A578"),

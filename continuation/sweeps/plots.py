@@ -10,8 +10,8 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from continuation.plots.labels import FONT_SIZE
 from continuation.plots.data import COLOURS
+from continuation.plots.labels import FONT_SIZE
 from continuation.plots.parts import add_legend, axes, name_axes, style_axes
 from continuation.sweeps.contents import SweepContents
 from continuation.sweeps.findings import FAILED, TYPES

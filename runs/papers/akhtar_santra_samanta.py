@@ -97,8 +97,8 @@ def figures() -> Iterator[tuple[str, Figure]]:
         portrait = ct.portrait(MODEL.with_parameters(d2=value), {"H": (0, 17), "P": (0, 3)})
         portrait.plot(ax).set_title(f"d2 = {value:.4f}, {side} the saddle-node")
     yield "portraits", figure
-    figure, (ax,) = report.panels(1, (6.4, 5.4))
-    ct.diagram(MODEL, {"d2": (0.05, 0.7), "alpha": (0.0, 0.2)}).plot(ax)
+    figure, (ax,) = report.panels(1, (12.6, 5.9))
+    ct.diagram(MODEL, {"d2": (0.05, 0.7), "alpha": (0.0, 0.2)}).plot(ax, portraits=True)
     yield "plane", figure
 
 

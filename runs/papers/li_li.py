@@ -221,7 +221,7 @@ def figures() -> Iterator[tuple[str, Figure]]:
     ct.diagram(MODEL, {"a": (0.3, 2.5)}).plot(left).set_title("in the octant")
     crossing_at_infinity().plot(right, y="z1").set_title("at infinity, in the chart U3")
     yield "diagram", figure
-    figure, (ax,) = report.panels(1, (6.0, 4.8))
+    figure, (ax,) = report.panels(1, (6.4, 5.0))
     ct.diagram(MODEL, {"a": (0.3, 2.5), "e": (0.05, 2)}).plot(ax)
     yield "plane", figure
 

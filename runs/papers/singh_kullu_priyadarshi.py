@@ -219,7 +219,7 @@ def figures() -> Iterator[tuple[str, Figure]]:
     ct.diagram(ALLEE, {"d": (0.02, 0.45)}).plot(left).set_title("with the Allee effect")
     ct.diagram(PLAIN, {"k": (0.3, 4)}).plot(right).set_title("without it")
     yield "diagram", figure
-    figure, (ax,) = report.panels(1, (6.0, 4.8))
+    figure, (ax,) = report.panels(1, (6.4, 5.0))
     ct.diagram(ALLEE, {"d": (0.02, 0.6), "k": (0.3, 3)}).plot(ax)
     yield "plane", figure
 
