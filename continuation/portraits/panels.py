@@ -1,5 +1,6 @@
 """A plane of parameters with a small portrait of each region beside it, tied to it by a letter."""
 
+import itertools
 import math
 import string
 from collections.abc import Sequence
@@ -16,8 +17,9 @@ from continuation.plots.labels import LabelPlacer
 from continuation.portraits.drawing import CURVES, MARKERS, Canvas, frame_box
 from continuation.portraits.framing import checked_window
 from continuation.portraits.regions import RegionPortrait, portraits_of
-from continuation.problems.equilibria.conserved import curve_for
+from continuation.portraits.spaces import ON
 from continuation.results.regimes import Region
+from systems.arrays import Array
 from systems.errors import ModelError, warn
 from systems.system import System
 
@@ -49,7 +51,7 @@ def draw(
     grid = _split(ax, heights, columns)
     diagrams.draw(picture, ax, options._replace(resize=False))
 
-    kept = np.eye(len(model.states))[curve_for(model, None, (0.0, 0.0)).laws.kept]
+    kept = _view(found[0].space.basis)
     paints, entries = picture.shading.paints if picture.shading else [], dict[str, Artist]()
     panels: list[Axes] = []
     for k, (letter, region, portrait) in enumerate(zip(LETTERS, regions, found, strict=False)):
@@ -65,6 +67,12 @@ def draw(
         place = grid[len(found)] if has_gap else grid[rows, :]
         _explain(ax.figure.add_subplot(place), entries, 1 if has_gap else columns)
     return ax
+
+
+def _view(basis: Array) -> Array:
+    """The rows (2, n) that pick the first two states that no conserved sum ties together."""
+    pairs = map(np.array, itertools.combinations(np.eye(len(basis)), 2))
+    return next(rows for rows in pairs if abs(np.linalg.det(rows @ basis)) > ON)
 
 
 def _split(ax: Axes, heights: Sequence[float], columns: int) -> GridSpecBase:
@@ -126,9 +134,10 @@ def _explain(cell: Axes, entries: dict[str, Artist], columns: int) -> None:
     legend = cell.legend(
         [entries[name] for name in names],
         names,
-        loc="center",
+        loc="center right" if columns == 1 else "center",
         ncols=columns,
         frameon=False,
+        borderaxespad=0,
         fontsize=FONT_SIZE,
         labelspacing=key.LEADING,
     )

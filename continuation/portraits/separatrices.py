@@ -185,7 +185,7 @@ def _segments(space: Space, line: StraightLine) -> Iterator[tuple[Manifold, list
         signs = np.column_stack(
             [np.nan_to_num(np.sign(speeds)), space.barriers(line.at(ts)[0]) > 0]
         )
-        cuts = [0, *(1 + np.flatnonzero(np.diff(signs, axis=0).any(axis=1))), len(ts)]
+        cuts = [0, *(1 + np.flatnonzero(np.diff(signs, axis=0).any(axis=1))).tolist(), len(ts)]
         for lo, hi in itertools.pairwise(cuts):
             if not (sign := int(signs[lo, 0])):
                 continue

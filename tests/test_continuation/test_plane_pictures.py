@@ -298,3 +298,11 @@ def test_the_command_and_a_study_draw_portraits_and_pass_on_no_cycles(run, plane
     Path("study.json").write_text(json.dumps({"model": "node.toml", "diagram": step, "plot": plot}))
     assert not ct.run_study("study.json")["a"].regimes()[0].has_cycles
     assert "stable node" in Path("study_results/a.svg").read_text()
+
+
+def test_a_model_with_a_conserved_sum_counts_as_planar():
+    sir = ct.model("sir")
+    ranges = {name: (value / 2, 2 * value) for name, value in list(sir.parameters.items())[:2]}
+    ax = ct.diagram(sir, ranges, cycles=False).plot(portraits=True)
+    panel = ax.figure.axes[1]
+    assert (panel.get_xlabel(), panel.get_ylabel()) == ("S", "I")
