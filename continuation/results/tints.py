@@ -33,7 +33,7 @@ TO_OKLAB = np.array(
 )
 
 
-class _Content(NamedTuple):
+class _TintKey(NamedTuple):
     """What decides a region's tint, in the order of the key. The `text` leaves out the unknown."""
 
     hue: int
@@ -42,18 +42,18 @@ class _Content(NamedTuple):
     text: str
 
     @staticmethod
-    def of(region: Region) -> "_Content":
+    def of(region: Region) -> "_TintKey":
         found, known = [*region.attractors, *region.irregular], copy(region)
         known.known, sorts = True, set(map(sort_of, found))
         sorts |= {"both"} if sorts >= {"equilibrium", "cycle"} else set()
         hue = max(map(list(SHADES).index, sorts), default=0)
         nonzero = -sum(len(zeros_of(each)) for each in found) if region.has_cycles else 0
-        return _Content(hue, len(found), nonzero, known.description)
+        return _TintKey(hue, len(found), nonzero, known.description)
 
 
 def paints_of(regions: Sequence[Region]) -> list[Paint]:
     """One for each region. It is hatched if the region may have further attractors."""
-    contents = list(map(_Content.of, regions))
+    contents = list(map(_TintKey.of, regions))
     listed = sorted(set(contents))
     tints = {content: WHITE for content in listed if not content.size}
     others = [content for content in listed if content.size]
