@@ -2,10 +2,12 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from continuation.diagrams.bands import DOUBTS
+from continuation.diagrams.filling import nearest, smoothly_filled
 from continuation.engine.arc import cubics
 from continuation.problems.scales import Window
 from continuation.results.attractors import Trial
@@ -14,6 +16,7 @@ from continuation.results.diagram import Diagram
 from continuation.results.regimes import Regime, Region, half_cells, sort_of, zeros_of
 from systems.arrays import Array
 
+CRUMB = 2.5  # cells from its middle to its edge: a smaller part may go without a slice
 SIZE = 300  # cells each way; a finer grid does not show in a figure
 
 
@@ -61,6 +64,7 @@ class Census(NamedTuple):
     cells: tuple[Array, ...]
     signature: Signature
     known: bool
+    is_window: bool
 
 
 class Parts(NamedTuple):
@@ -74,13 +78,25 @@ class Parts(NamedTuple):
     wide: Array
     depth: Array
 
-    def deepest_without(self, cells: Array) -> tuple[int, int] | None:
-        """The deepest cell of the parts that hold none of some cells."""
+    def deepest_without(self, cells: Array, among: Array | bool = True) -> tuple[int, int] | None:
+        """The deepest cell of the parts that hold none of some cells, `among` any others."""
         # A sliver between two curves that touch breaks into crumbs, which are no regions.
         is_done = np.isin(self.labels, self.labels[cells]) | (self.depth < 1.5)
-        left = np.where(is_done, 0, self.depth)
+        left = np.where(is_done, 0, self.depth) * among
         row, column = np.unravel_index(left.argmax(), left.shape)
         return (int(row), int(column)) if left.any() else None
+
+
+class Division(NamedTuple):
+    """The regions, each cell's region, and the cells that were `read` off a slice.
+
+    `unexplained` is a place where the attractors change across no curve, if there is one.
+    """
+
+    regions: list[Region]
+    grid: Array
+    read: Array
+    unexplained: dict[str, float] | None
 
 
 def _wall(cells: Raster, curve: Branch, steps: Array) -> Array:
@@ -142,30 +158,27 @@ def tried_cells(cells: Raster, slices: Slices) -> Array:
 def _readings(cells: Raster, slices: Slices, surveyed: bool) -> Iterator[Census]:
     for (axis, cell), piece in slices.items():
         along, regimes = cells.centres[1 - axis], [Regime(-np.inf, np.inf, [], [])]
+        has_chaos = bool(piece.diagram) and any(
+            band.kind != "periodic" for band in cast(Diagram, piece.diagram).bands
+        )
         for regime in piece.diagram.regimes() if piece.diagram else regimes:
+            if surveyed and not (regime.known or regime.trials):
+                continue  # the slice has spent its orbits elsewhere, and others may tell more
             some = np.flatnonzero((regime.lo < along) & (along < regime.hi))
             found = (*regime.attractors, *regime.irregular)
             signature = tuple(sorted((sort_of(each), zeros_of(each)) for each in found))
-            yield Census(_along(axis, cell, some), signature, regime.known or not surveyed)
+            is_known = not any(trial.fate in DOUBTS for trial in regime.trials)
+            # A window that has no branch has no curves around it, and its neighbours stand for it.
+            is_window = has_chaos and any(each.kind == "periodic" for each in regime.irregular)
+            yield Census(_along(axis, cell, some), signature, is_known, is_window)
 
 
-def _nearest(values: Array) -> Array:
-    from scipy import ndimage
-
-    return values[tuple(ndimage.distance_transform_edt(values < 0, return_indices=True)[1])]
-
-
-def regions(
-    cells: Raster, parts: Parts, slices: Slices, surveyed: bool
-) -> tuple[list[Region], Array, dict[str, float] | None]:
-    """The regions, each cell's region, and a place where no curve explains a change, if any.
-
-    If the slices were `surveyed`, they hold cycles and the fates of orbits.
-    """
+def divide(cells: Raster, parts: Parts, slices: Slices, *, surveyed: bool) -> Division:
+    """If the slices were `surveyed`, they hold cycles and the fates of orbits."""
     keys: dict[tuple[int, Signature], int] = {}
-    read, doubtful = np.full((SIZE, SIZE), -1), np.zeros((SIZE, SIZE), bool)
-    for some, signature, is_known in _readings(cells, slices, surveyed):
-        doubtful[some] = not is_known
+    read, (doubtful, windows) = np.full((SIZE, SIZE), -1), np.zeros((2, SIZE, SIZE), bool)
+    for some, signature, is_known, is_window in _readings(cells, slices, surveyed):
+        doubtful[some], windows[some] = not is_known, is_window
         for label in np.unique(parts.labels[some]).tolist():
             inside = tuple(index[parts.labels[some] == label] for index in some)
             key = int(parts.wide[inside][0]), signature
@@ -177,34 +190,50 @@ def regions(
     for label in np.unique(parts.labels[read >= 0]).tolist():
         inside = parts.labels == label
         # Where orbits leave a doubt only here and there, as beside a bifurcation, the rest decides.
-        trusted = inside & (read >= 0) & ~doubtful
+        trusted = inside & (read >= 0) & ~doubtful & ~windows
         counted = (
             trusted if 2 * trusted.sum() > (inside & (read >= 0)).sum() else inside & (read >= 0)
         )
         own = np.unique(read[counted])
-        grid[inside] = own[0] if len(own) == 1 else _nearest(np.where(counted, read, -1))[inside]
-        if len(sure := np.unique(read[trusted])) > 1 and is_regular[own].all():
-            unexplained = cells.at(np.argwhere(trusted & (read == sure[-1]))[0])
-    grid = _nearest(grid)
+        grid[inside] = own[0]
+        if len(own) > 1:
+            grid[inside] = (smoothly_filled if surveyed else nearest)(np.where(counted, read, -1))[
+                inside
+            ]
+            if is_regular[own].all() and all(
+                2 * doubtful[counted & (read == k)].mean() < 1 for k in own
+            ):
+                unexplained = cells.at(np.argwhere(counted & (read == own[-1]))[0])
+    # What no slice has reached is not known, unless it is a mere crumb.
+    unread = np.isin(parts.labels, parts.labels[(grid < 0) & (parts.depth > CRUMB)]) & surveyed
+    grid = nearest(np.where(unread, len(keys), grid))
     numbers, sizes = np.unique(grid, return_counts=True)
     order, found = numbers[np.argsort(-sizes, kind="stable")], []
     tried = list(_trials(cells, slices))
     for number in order.tolist():
-        own = read == number
+        own, share = read == number, float((grid == number).mean())
+        if not own.any():
+            found.append(
+                Region(
+                    cells.at(np.unravel_index((parts.depth * unread).argmax(), grid.shape)),
+                    [],
+                    share,
+                )
+            )
+            found[-1].has_cycles, found[-1].known = True, False
+            continue
         known = 2 * doubtful[own].sum() < own.sum()
         best = np.where(own & (doubtful != known), parts.depth, -1).argmax()
-        region = _region_at(
-            cells, slices, np.unravel_index(best, grid.shape), float((grid == number).mean())
-        )
+        region = _region_at(cells, slices, np.unravel_index(best, grid.shape), share)
         if surveyed:
             region.has_cycles, region.known = True, bool(known)
             region.trials = [
                 t for some, trials in tried for t in itertools.compress(trials, own[some])
             ]
         found.append(region)
-    renumber = np.zeros(len(keys), np.int16)
+    renumber = np.zeros(len(keys) + 1, np.int16)
     renumber[order] = np.arange(len(order))
-    return found, renumber[grid], unexplained
+    return Division(found, renumber[grid], read >= 0, unexplained)
 
 
 def _region_at(cells: Raster, slices: Slices, cell: Sequence[Any], share: float) -> Region:

@@ -1,19 +1,21 @@
-"""What all curves of orbits in two parameters share: zeros of tests, and the points at the ends."""
+"""What all curves of orbits in two parameters share: zeros of tests, and points at the ends."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from continuation.engine.driver import follow
 from continuation.engine.path import Ending, Path, Zero
-from continuation.engine.state import Settings
+from continuation.engine.state import Settings, Status
 from continuation.problems.bifurcations.starts import start_on_curve
 from continuation.problems.crossings import VANISHES
 from continuation.problems.cycles.chart import Chart
+from continuation.problems.cycles.leg import MeshLeg
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.problem import OrbitProblem
 from continuation.problems.cycles.segment import OrbitSegment
@@ -26,9 +28,31 @@ from systems.system import System
 
 BRIEFLY = Settings(max_points=40)  # for a curve on which only a point beside the start is wanted
 BESIDE = 0.05  # scaled distance within which such a point must lie
+FIRST_MOVE = (
+    2e-3  # scaled; the step between that point and an orbit is not searched, so it is short
+)
+SMALL = 0.2  # of the largest amplitudes on a leg
 LOCATED = 1e-8  # of its values at the ends of the step: a test that is smaller has reached its zero
 
+_STALLED = Ending(
+    "stalled",
+    "No further orbit could be computed. The curve may run into a point of higher codimension or a "
+    "jump of the field, or the time scales may be too far apart.",
+)
+
 Test = Callable[[Orbit], float]
+
+
+class PlaneLeg(MeshLeg):
+    def restarts(self, status: Status) -> Iterator[Self]:
+        """Rounding may stop small orbits just short of the point that they shrink into."""
+        last = self.orbits[-1]
+        point = self._centre(last) if (last.amplitudes <= SMALL * self._widest).all() else None
+        if point and norm((point.values - last.values) / self.task.width(last)) < FIRST_MOVE:
+            leg = copy.copy(self)
+            leg.orbits, leg.reason = [*self.orbits, point], "hopf"
+            yield leg
+        yield from super().restarts(status)
 
 
 class PlaneOrbitProblem(OrbitProblem):
@@ -55,7 +79,10 @@ class PlaneOrbitProblem(OrbitProblem):
         path, orbits = super().locate(path), list[Orbit]()
         for critical, run in self.runs(path):
             orbits += run if critical or len(run) < 2 else self.searched(run)
-        self.refill(path, orbits)
+        # A zero may fall on an orbit that was there before.
+        unique = {id(orbit.nodes): orbit for orbit in orbits}
+        path.records[path.origin] = unique[id(path.records[path.origin].nodes)]
+        self.refill(path, orbits := list(unique.values()))
         path.zeros = [(k, zero) for k, orbit in enumerate(orbits) if (zero := self.zero_of(orbit))]
         return path
 
@@ -114,7 +141,7 @@ class PlaneOrbitProblem(OrbitProblem):
                 "canard",
                 "The parameters hardly move while the orbits change. Give max_points to go on.",
             )
-        return super().ending(path, reason)
+        return _STALLED if reason in ("stalled", "edge") else super().ending(path, reason)
 
 
 def _sign_changes(values: Array) -> Iterator[tuple[int, int]]:

@@ -16,6 +16,7 @@ from continuation.problems.cycles.solving import (
 from continuation.problems.cycles.system import Collocation
 from systems.arrays import Array, Value, norm
 
+POOR = 3.0  # times the errors at the ends; a cycle with more has missed a front on the blended mesh
 SAME_MESH = 1e-3  # relative difference of the widths
 
 
@@ -48,8 +49,7 @@ class OrbitSegment(Segment[Orbit]):
         self._normal = progress(wide, self._chord)
 
     def guess(self, s: float) -> Orbit:
-        widths = self.first.widths * (self.last.widths / self.first.widths) ** s
-        return self.first.moved_to(self.first.point + s * self._chord, widths / widths.sum())
+        return self.first.toward(self.last, s)
 
     def mixed(self, s: float, orbits: list[Orbit], weights: Array) -> Orbit:
         """The cycle at a distance, as a weighted sum of some others of this step.
@@ -97,6 +97,9 @@ class OrbitSegment(Segment[Orbit]):
             found := self._corrected(self.moved(near, unknown, level), unknown)
         ):
             return None
+        if found.error > max(POOR * (self.first.error + self.last.error), NOISY):
+            finer = found.on(even_mesh(found, len(found.widths))[0])
+            found = self._corrected(finer, unknown) or found
         scale = scale_for(near, self._floors, self.width)
         allowed = 0.5 * min(s, 1 - s) * norm(self._chord / scale) + NOISY
         found.tangent = near.tangent
