@@ -40,7 +40,9 @@ from systems.errors import ConvergenceError, ModelError, warn
 
 # A slice has few stations, since the plane has many slices, and each of its regions gets one more.
 SLICE_COVERAGE = Coverage(stations=5, share=1 / 10)
-PATIENCE = BRISK._replace(creeping=2e5)  # a step of these curves costs several of a family
+PATIENCE = BRISK._replace(
+    sensitive=4e5, creeping=2e5
+)  # a step of these curves costs several of a family
 WIDE = 0.01  # of a slice: a stretch of stable cycles that shows in the picture
 # A cascade of doublings and the windows in chaos have no end of curves. So these bound the total
 # `Orbit.work` of all curves, and of those that bound no wide stretch of stable cycles.
@@ -237,7 +239,7 @@ class CyclePlaneExplorer(Explorer):
             )
             if not self._passes(own.kind, first_solution(problem, seeds, self.settings)):
                 curve = cast(OrbitCurve[Any], follow_branch(problem, seeds, self.settings))
-                self.work += sum(orbit.work for orbit in curve.orbits)
+                self.work += problem.waste + sum(orbit.work for orbit in curve.orbits)
                 self.add(curve)
 
     def _passes(self, kind: str, solution: OrbitSolution) -> bool:
@@ -255,13 +257,12 @@ class CyclePlaneExplorer(Explorer):
         return True
 
     def junctions(self, branch: Branch) -> list[SpecialPoint]:
-        """Those beside which no attractor changes are left for later."""
+        """Those beside which no attractor changes are minor, and so are cycles of twice the period."""
         steps, found = branch.stable_steps(), list[SpecialPoint]()
         for point in (point for point in branch.special if point.info["type"] != "degenerate"):
             if isinstance(point, OrbitPoint) and (KINDS[point.kind].switch or point.kind == "NCH"):
-                is_seen = (
-                    point.kind == "NCH" or steps[max(point.index - 1, 0) : point.index + 1].any()
-                )
+                is_seen = steps[max(point.index - 1, 0) : point.index + 1].any()
+                is_seen = point.kind == "NCH" or (is_seen and point.kind != "GPD")
                 (found if is_seen else self._later).append(point)
         return found
 

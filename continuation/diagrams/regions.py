@@ -67,7 +67,7 @@ class Census(NamedTuple):
     is_window: bool
 
 
-class Parts(NamedTuple):
+class Partition(NamedTuple):
     """The connected parts between the curves, numbered from 1, and each cell's depth in its own.
 
     The `labels` are cut by every curve at which an attractor may change, and the `wide` ones only
@@ -114,7 +114,7 @@ def _wall(cells: Raster, curve: Branch, steps: Array) -> Array:
     return wall
 
 
-def parts_of(cells: Raster, curves: Sequence[Branch]) -> Parts:
+def parts_of(cells: Raster, curves: Sequence[Branch]) -> Partition:
     """Folds of stable cycles may run closer to any connection than a curve of them can be told."""
     from scipy import ndimage
 
@@ -126,7 +126,7 @@ def parts_of(cells: Raster, curves: Sequence[Branch]) -> Parts:
     # Thick walls close the hairline gaps where one curve ends on another.
     free, wide = (~ndimage.binary_dilation(walls) for walls in (sure | possible, sure))
     depth = ndimage.distance_transform_edt(np.pad(free, 1))[1:-1, 1:-1]
-    return Parts(ndimage.label(free)[0], ndimage.label(wide)[0], depth)
+    return Partition(ndimage.label(free)[0], ndimage.label(wide)[0], depth)
 
 
 def _along(axis: int, cell: int, others: Array) -> tuple[Array, ...]:
@@ -172,7 +172,7 @@ def _readings(cells: Raster, slices: Slices, surveyed: bool) -> Iterator[Census]
             yield Census(_along(axis, cell, some), signature, is_known, is_window)
 
 
-def divide(cells: Raster, parts: Parts, slices: Slices, *, surveyed: bool) -> Division:
+def divide(cells: Raster, parts: Partition, slices: Slices, *, surveyed: bool) -> Division:
     """If the slices were `surveyed`, they hold cycles and the fates of orbits."""
     keys: dict[tuple[int, Signature], int] = {}
     read, (doubtful, windows) = np.full((SIZE, SIZE), -1), np.zeros((2, SIZE, SIZE), bool)

@@ -76,7 +76,7 @@ def plane_diagram(
     return result
 
 
-def _equilibria(plane: PlaneExplorer, may_have_none: bool) -> tuple[int, regions.Parts]:
+def _equilibria(plane: PlaneExplorer, may_have_none: bool) -> tuple[int, regions.Partition]:
     """Also gives the number of independent states."""
     plane.explore()
     name, window = next(iter(plane.ranges.items()))

@@ -17,7 +17,12 @@ S = TypeVar("S")
 
 
 class Bracket(ABC, Generic[S]):
-    """The solutions from the distance 0 to `length`. `known` has those that were asked for."""
+    """The solutions from the distance 0 to `length`. `known` has those that were asked for.
+
+    A zero is located to rounding, or to the distance `resolution`.
+    """
+
+    resolution = 0.0
 
     def __init__(self, first: S, last: S, length: float) -> None:
         self.length = length
@@ -41,7 +46,9 @@ class Bracket(ABC, Generic[S]):
             return math.nan if (solution := self.at(s)) is None else test(solution)
 
         hi = self.length if hi is None else hi
-        s, error = find_root(lambda s: value(lo + s), hi - lo, value(lo), value(hi))
+        s, error = find_root(
+            lambda s: value(lo + s), hi - lo, value(lo), value(hi), self.resolution
+        )
         return lo + s, error
 
 

@@ -10,17 +10,22 @@ MAX_ROOT_STEPS = 120  # enough for bisection to reach rounding, when only every 
 
 
 def find_root(
-    function: Callable[[float], float], length: float, first: float, last: float
+    function: Callable[[float], float],
+    length: float,
+    first: float,
+    last: float,
+    enough: float = 0.0,
 ) -> tuple[float, float]:
     """A zero in [0, length] and its error, from the values at the ends, which differ in sign.
 
     Inverse quadratic interpolation, with bisection wherever that is slow (Brent, Algorithms for
     Minimization without Derivatives, chapter 4). SciPy's `brentq` would evaluate the ends again,
-    gives no error, and takes longer to import than a whole diagram takes.
+    gives no error, and takes longer to import than a whole diagram takes. An error that is
+    small `enough` ends the search before rounding does.
     """
     if not (first < 0 < last or last < 0 < first) or not length > 0:
         return (length if abs(last) < abs(first) else 0.0), length * bool(first and last)
-    tolerance = max(min(1e-14, 1e-9 * length), 4 * EPS * length)
+    tolerance = max(min(1e-14, 1e-9 * length), 4 * EPS * length, enough)
     a, fa, b, fb = 0.0, first, length, last
     s, moved = length * fa / (fa - fb), length
     for _ in range(MAX_ROOT_STEPS):

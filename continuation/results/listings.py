@@ -54,8 +54,7 @@ def region_texts(region: Region) -> list[str]:
     if not region.known:
         return [
             *texts,
-            f"{'other' if texts else 'the'} attractors are not known"
-            + f": {orbits}" * bool(orbits),
+            f"{'other' if texts else 'the'} attractors are not known: {orbits or 'no orbit was run'}",
         ]
     return texts or [f"none found: {orbits}"] * bool(orbits)
 

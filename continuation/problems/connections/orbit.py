@@ -43,7 +43,7 @@ class ConnectionChart(Chart):
         )
 
 
-class Tail(NamedTuple):
+class Approach(NamedTuple):
     """From an end inward: the times, the distances, and the error that a cut there would leave.
 
     `decay` is the rate at which the distance falls further out, and `damping` that of the error.
@@ -97,7 +97,7 @@ class ConnectingOrbit(Orbit):
         return np.maximum(self.amplitudes, yardsticks(self.chart, self.nodes))
 
     @cached_property
-    def tails(self) -> tuple[Tail, Tail]:
+    def tails(self) -> tuple[Approach, Approach]:
         times = np.append(self.times.T, 1) * self.period
         path = np.column_stack([self.nodes.transpose(1, 2, 0).reshape(len(self.end), -1), self.end])
         first, last = (np.abs((path.T - at) / self.sizes).max(axis=1) for at in self.equilibria)
@@ -206,10 +206,10 @@ class ConnectingOrbit(Orbit):
         return replace(self, nodes=nodes, widths=widths / time, period=time, transfers=None)
 
 
-def _tail(times: Array, distances: Array, decay: float, damping: float) -> Tail:
+def _tail(times: Array, distances: Array, decay: float, damping: float) -> Approach:
     """The distance may also fall like 1 / time, as it does toward a saddle-node."""
     distances = np.maximum.accumulate(np.maximum(distances, np.finfo(float).tiny))
     count = max(int(np.searchsorted(distances, NEAR)), 1)
     times, distances, whole = times[:count], distances[:count], times[min(count, len(times) - 1)]
     errors = distances**2 * np.exp(-np.minimum(damping * (whole - times), -math.log(1e-200)))
-    return Tail(times, distances, errors + np.finfo(float).tiny, max(decay, 1 / whole), damping)
+    return Approach(times, distances, errors + np.finfo(float).tiny, max(decay, 1 / whole), damping)

@@ -17,6 +17,8 @@ from continuation.problems.connections.orbit import AIMED, NEAR, ConnectingOrbit
 from continuation.problems.connections.system import centre_of
 from continuation.problems.cycle_curves.plane import (
     BESIDE,
+    LINGERS,
+    NEAR_SADDLE,
     PlaneLeg,
     PlaneOrbitProblem,
     state_scales,
@@ -30,8 +32,6 @@ from systems.arrays import Array, norm
 
 SPARE = 0.3  # of its time; an orbit that could do without more is cut back
 SLACK = (2 * AIMED[0], 30 * AIMED[1])  # one that passes these is lengthened
-LINGERS = 1e-6  # of its top speed: an orbit that is slower on its way has met another equilibrium
-NEARS = 1e-3  # the same for an orbit whose trouble is blamed on that
 CLEAR = 1e-9  # of the eigenvalues: a smaller saddle quantity is zero, as it is if energy is kept
 REACHED = 1e-6  # a margin that is smaller at the end of a curve has passed through zero
 _SPLITS = Ending(
@@ -239,8 +239,8 @@ class ConnectionProblem(PlaneOrbitProblem):
             )
             return Ending("codim2", f"An equilibrium of the orbit becomes {more}.")
         if (
-            reason in ("lingering", "stalled", "edge", "coarse", "creeping")
-            and last.slowness < NEARS
+            reason in ("lingering", "stalled", "edge", "coarse", "creeping", "wasteful")
+            and last.slowness < NEAR_SADDLE
         ):
             return _SPLITS
         return super().ending(path, reason)

@@ -15,12 +15,12 @@ from continuation.engine.state import Settings, Status
 from continuation.problems.bifurcations.starts import start_on_curve
 from continuation.problems.crossings import VANISHES
 from continuation.problems.cycles.chart import Chart
-from continuation.problems.cycles.leg import MeshLeg
+from continuation.problems.cycles.leg import MAX_FAILURES, MeshLeg
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.problem import OrbitProblem
 from continuation.problems.cycles.retracing import are_same
 from continuation.problems.cycles.segment import OrbitSegment
-from continuation.problems.cycles.task import Task
+from continuation.problems.cycles.task import Seed, Task
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint, named_values
 from systems.arrays import Array, norm
@@ -32,6 +32,10 @@ BESIDE = 0.05  # scaled distance within which such a point must lie
 FIRST_MOVE = (
     2e-3  # scaled; the step between that point and an orbit is not searched, so it is short
 )
+MAX_RESCUES = 30  # on one leg; an orbit that needs more is lost in rounding, and each costs much
+LINGERS = 1e-6  # of its top speed: an orbit that is slower on its way has met an equilibrium
+NEAR_SADDLE = 1e-3  # the same for an orbit whose trouble is blamed on that
+USUAL = 4  # evaluations of the system for one step
 SMALL = 0.2  # of the largest amplitudes on a leg
 LOCATED = 1e-8  # of its values at the ends of the step: a test that is smaller has reached its zero
 
@@ -44,7 +48,31 @@ _STALLED = Ending(
 Test = Callable[[Orbit], float]
 
 
+def coarsely(segment: OrbitSegment) -> OrbitSegment:
+    """Below this part of a step a test is only noise, and each trial is a whole orbit."""
+    segment.resolution = 10 * LOCATED
+    return segment
+
+
 class PlaneLeg(MeshLeg):
+    """The task's patience with `sensitive` orbits bounds the work of the steps that fail."""
+
+    problem: "PlaneOrbitProblem"
+
+    def __init__(self, seed: Seed, task: Task, max_step: float) -> None:
+        super().__init__(seed, task, max_step)
+        self._rescues = iter(range(MAX_RESCUES))  # its copies share these
+        self._waste = 0
+
+    def accept(self, rows: Array, status: Status) -> Status:
+        count, work = len(self), self.heading.orbit.work
+        status = super().accept(rows, status)
+        waste = work * max(self.system.evaluations // USUAL - (len(self) - count), 0)
+        self._waste, self.problem.waste = self._waste + waste, self.problem.waste + waste
+        if self._waste > self.task.patience.sensitive:
+            self.reason = self.reason or "wasteful"
+        return status
+
     def restarts(self, status: Status) -> Iterator[Self]:
         """Rounding may stop small orbits just short of the point that they shrink into."""
         last = self.orbits[-1]
@@ -53,16 +81,21 @@ class PlaneLeg(MeshLeg):
             leg = copy.copy(self)
             leg.orbits, leg.reason = [*self.orbits, point], "hopf"
             yield leg
-        yield from super().restarts(status)
+        if not last.slowness < NEAR_SADDLE or self._failures < MAX_FAILURES // 2:
+            yield from (
+                leg for _, leg in zip(self._rescues, super().restarts(status), strict=False)
+            )
 
 
 class PlaneOrbitProblem(OrbitProblem):
     """It knows some of its orbits to be special points, before any search.
 
-    `first` is the one in its middle that it starts at, if it starts at such a point.
+    `first` is the one in its middle that it starts at, if it starts at such a point. `waste` is the
+    `Orbit.work` of the steps that have failed.
     """
 
     first: Orbit | None = None
+    waste = 0
 
     def __init__(self, model: System, task: Task) -> None:
         super().__init__(model, task)
@@ -96,7 +129,7 @@ class PlaneOrbitProblem(OrbitProblem):
         return path
 
     def between(self, first: Orbit, last: Orbit) -> OrbitSegment:
-        return OrbitSegment(first, last, self.task.width(first), self.task.kind)
+        return coarsely(OrbitSegment(first, last, self.task.width(first), self.task.kind))
 
     def zero_between(self, first: Orbit, last: Orbit, test: Test) -> tuple[Orbit, float] | None:
         """The orbit at which a test changes its sign, and the error of its first parameter."""
@@ -148,6 +181,11 @@ class PlaneOrbitProblem(OrbitProblem):
     def ending(self, path: Path, reason: str) -> Ending:
         if reason in ("hopf", "codim2") and (kind := self.kind_of(path.records[-1])):
             return Ending("codim2", f"It meets a {KINDS[kind].noun} point ({kind}).")
+        if reason == "wasteful":
+            return Ending(
+                "stalled",
+                "Most steps fail, since the orbits are so sensitive. Give max_points to go on.",
+            )
         if reason == "creeping":
             return Ending(
                 "canard",

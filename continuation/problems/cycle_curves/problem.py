@@ -20,8 +20,11 @@ from continuation.problems.cycle_curves.period_doublings import PeriodDoublingSy
 from continuation.problems.cycle_curves.plane import (
     BESIDE,
     BRIEFLY,
+    LINGERS,
+    NEAR_SADDLE,
     PlaneLeg,
     PlaneOrbitProblem,
+    coarsely,
     on_hopf_curve,
 )
 from continuation.problems.cycle_curves.system import CriticalCycles
@@ -42,8 +45,6 @@ from continuation.problems.cycles.starts import both_ways
 from continuation.problems.cycles.task import Seed, Seeds, Task
 from systems.arrays import Array, norm
 
-LINGERS = 1e-8  # of its top speed; rounding hides from a slower cycle how it passes an equilibrium
-NEAR_SADDLE = 1e-4  # the same for a cycle whose trouble is blamed on that
 _LONG = Ending(
     "period",
     "The cycles linger at an equilibrium, so the curve runs on too near to a connection to be told "
@@ -56,6 +57,9 @@ class MeetingSearch(CrossingSearch):
     """No turn of a parameter says anything here, so a multiplier at 1 is always called LPC."""
 
     noise = 1e-4  # two curves must agree on the point at which they meet
+
+    def between(self, first: Orbit, last: Orbit) -> OrbitSegment:
+        return coarsely(super().between(first, last))
 
     def turns(self, first: Orbit, last: Orbit) -> bool:
         return False
@@ -153,7 +157,7 @@ class CycleCurveProblem(PlaneOrbitProblem):
         return self.mark(found, zero)
 
     def between(self, first: Orbit, last: Orbit) -> OrbitSegment:
-        return MeasuredSegment(first, last, self.task.width(first), self.system)
+        return coarsely(MeasuredSegment(first, last, self.task.width(first), self.system))
 
     def searched(self, orbits: list[Orbit]) -> list[Orbit]:
         search = MeetingSearch(self._near_resonances(orbits), self.task)
@@ -259,7 +263,7 @@ class CycleCurveProblem(PlaneOrbitProblem):
     def ending(self, path: Path, reason: str) -> Ending:
         if reason == "halved":
             return Ending("branch_point", "The cycles meet those of half the period.")
-        is_stuck = reason in ("lingering", "stalled", "edge", "coarse", "creeping")
+        is_stuck = reason in ("lingering", "stalled", "edge", "coarse", "creeping", "wasteful")
         if is_stuck and path.records[-1].slowness < NEAR_SADDLE:
             return _LONG
         return super().ending(path, reason)

@@ -135,7 +135,7 @@ class CrossingSearch:
     def _count(self, orbit: Orbit) -> Count:
         return count_of(self._modes(orbit))
 
-    def _between(self, first: Orbit, last: Orbit) -> OrbitSegment:
+    def between(self, first: Orbit, last: Orbit) -> OrbitSegment:
         return MeasuredSegment(first, last, self.task.width(first), self.task.kind)
 
     def turns(self, first: Orbit, last: Orbit) -> bool:
@@ -165,7 +165,7 @@ class CrossingSearch:
             before_count = len(self.orbits)
             for k in reversed(steps):
                 first, last = self.orbits[k : k + 2]
-                if not self.turns(first, last) and (middle := self._between(first, last).at(0.5)):
+                if not self.turns(first, last) and (middle := self.between(first, last).at(0.5)):
                     self.orbits.insert(k + 1, middle)
             if len(self.orbits) == before_count:
                 return
@@ -187,7 +187,7 @@ class CrossingSearch:
                 # Between two clear signs there is one change, however the noise flickers.
                 changes = [k for k in range(lo, hi) if counts[k] != counts[k + 1]]
                 for k in changes if len(changes) < 3 else [changes[len(changes) // 2]]:
-                    between = self._between(orbits[k], orbits[k + 1])
+                    between = self.between(orbits[k], orbits[k + 1])
                     added[k] = self._resolve(between, 0.0, 1.0, orbits[k], orbits[k + 1])
         kept = ((orbit, *added.get(k, ())) for k, orbit in enumerate(orbits) if k not in dropped)
         self.orbits = list(itertools.chain(*kept))
@@ -205,7 +205,7 @@ class CrossingSearch:
         far = min(np.abs(self._modes(orbit)).min() for orbit in (first, last)) > 1
         if far and min(abs(first.share), abs(last.share)) < CLEAR_SHARE:
             return []
-        if (found := _turning_point(between := self._between(first, last))) is None:
+        if (found := _turning_point(between := self.between(first, last))) is None:
             return []
         if self._is_crossing(list(found.around.values())):
             inside = [pair for pair in found.around.items() if 0 < pair[0] < 1]

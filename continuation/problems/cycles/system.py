@@ -43,6 +43,7 @@ class Collocation(DefiningSystem):
 
     kind, solution = "cycles", Orbit
     parity = np.ones(1)
+    evaluations = 0  # so far, unless its steps are compiled
     tolerance = 1e-9  # the record is read before the last correction, so it is as exact as this
     is_native = is_long = elementary = True
 
@@ -75,6 +76,7 @@ class Collocation(DefiningSystem):
 
     def table(self, point: Value, data: Value) -> Value:
         """`Chart.table` at the collocation points."""
+        self.evaluations += 1
         m, k, count = self.scheme.degree, self.shape[1], self._count(point)
         shapes = [(k, count), (m, k, count), (1,), (self.tail - 1,)]
         _, nodes, _, values = parts(namespace(point).ascontiguousarray(point), shapes)
