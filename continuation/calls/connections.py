@@ -112,8 +112,8 @@ def _from_point(point: SpecialPoint, ranges: Ranges) -> list[Curve]:
         return [from_turning(point, options)]
     if point.info["type"] == "degenerate":
         raise ModelError(
-            f"{point.label} is degenerate, as symmetry often makes it, so the usual homoclinic orbit "
-            "does not start there. Start from a family of cycles beside it."
+            f"{point.label} is degenerate, as symmetry often makes it, so the usual homoclinic "
+            "orbit does not start there. Start from a family of cycles beside it."
         )
     return [from_double_zero(point, options)]
 
@@ -148,7 +148,8 @@ def _between(ends: Mapping[Any, Any], ranges: Ranges) -> Curve:
     if "saddle" not in first.kind or "saddle" not in last.kind or counts[0] != counts[1]:
         raise ModelError(
             "A connection lies on a curve only between saddles with equally many unstable "
-            f"eigenvalues. These are a {first.kind} with {counts[0]} and a {last.kind} with {counts[1]}."
+            f"eigenvalues. These are a {first.kind} with {counts[0]} and a {last.kind} with "
+            f"{counts[1]}."
         )
     model = first.model.for_ranges(plane)
     states = np.array([[end.at[state] for state in model.states] for end in (first, last)])

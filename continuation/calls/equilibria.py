@@ -123,8 +123,8 @@ def switch_branch(
     Parameters
     ----------
     point : SpecialPoint
-        A `BP`. Where two curves meet, as at a `BT`, this does what `follow_bifurcation` does, and at a `PD` or
-        `BPC` what `follow_cycles` does.
+        A `BP`. Where two curves meet, as at a `BT`, this does what `follow_bifurcation` does,
+        and at a `PD` or `BPC` what `follow_cycles` does.
     ranges : dict
         `{name: (lo, hi)}` for the point's own parameter.
     which : int, optional
@@ -201,8 +201,8 @@ def diagram(
     model : System
         It needs no start.
     ranges : dict
-        `{name: (lo, hi)}` for one parameter. Two give the curves of bifurcations in their plane, and
-        the regions between them.
+        `{name: (lo, hi)}` for one parameter. Two give the curves of bifurcations in their plane,
+        and the regions between them.
     cycles : bool, optional
         Whether to follow the family from each Hopf point, to switch where stable cycles double or
         branch, and to simulate across the range. That finds further branches, and the attractors

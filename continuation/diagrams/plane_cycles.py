@@ -163,13 +163,15 @@ class CyclePlaneExplorer(Explorer):
         """Warn of what is lacking. A curve that failed to start may have been found since."""
         for point, kind, cause in self._failed:
             if not self._has(point) and not self._ends_at(point, kind):
-                message = f"The plane lacks the {KINDS[kind].plural} from the {point.kind} at {self._place(point)}: {cause}"
+                source = f"the {point.kind} at {self._place(point)}"
+                message = f"The plane lacks the {KINDS[kind].plural} from {source}: {cause}"
                 self.troubles.setdefault(f"{kind} from {point.kind}", message)
         if left := [point for point in self._left if not self._has(point)]:
             places = "; ".join(f"the {point.kind} at {self._place(point)}" for point in left[:3])
             self.troubles["too many"] = (
                 f"The plane has too many curves to follow them all. It lacks those through {places}"
-                f"{f', and {len(left) - 3} more' * (len(left) > 3)}. Narrower ranges may bring them in."
+                f"{f', and {len(left) - 3} more' * (len(left) > 3)}. Narrower ranges may bring "
+                "them in."
             )
 
     def _has(self, point: SpecialPoint) -> bool:
@@ -257,7 +259,7 @@ class CyclePlaneExplorer(Explorer):
         return True
 
     def junctions(self, branch: Branch) -> list[SpecialPoint]:
-        """Those beside which no attractor changes are minor, and so are cycles of twice the period."""
+        """What bounds no attractor is minor, and so are the folds of twice the period."""
         steps, found = branch.stable_steps(), list[SpecialPoint]()
         for point in (point for point in branch.special if point.info["type"] != "degenerate"):
             if isinstance(point, OrbitPoint) and (KINDS[point.kind].switch or point.kind == "NCH"):

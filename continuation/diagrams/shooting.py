@@ -133,7 +133,7 @@ class Shooting:
 
 
 def connection_between(model: System, equilibria: Array, options: Task) -> Curve | None:
-    """The curve through an orbit between the equilibria (2, n), found by varying the first parameter."""
+    """The curve through an orbit between the equilibria (2, n). The first parameter is varied."""
     (name, window), (other, _) = options.ranges.items()
     search = Shooting(curve := curve_for(model, name, window), equilibria, window)
     kept, none = curve.laws.kept, np.zeros(len(curve.laws.kept))

@@ -121,8 +121,8 @@ def _inaccuracy(branch: OrbitBranch[Any]) -> Iterator[str]:
         values = [orbit.values[0] for orbit in poor]
         worst = max(poor, key=lambda orbit: orbit.error)
         yield (
-            f"The {branch.noun} from {branch.parameter} = {min(values):.6g} to {max(values):.6g} have "
-            f"errors of up to {worst.error:.0e} of their amplitude on {len(worst.widths)} "
+            f"The {branch.noun} from {branch.parameter} = {min(values):.6g} to {max(values):.6g} "
+            f"have errors of up to {worst.error:.0e} of their amplitude on {len(worst.widths)} "
             "intervals. Give more intervals for a better result."
         )
 

@@ -52,10 +52,8 @@ def region_texts(region: Region) -> list[str]:
     texts = [attractor_text(found) for found in (*region.attractors, *region.irregular)]
     orbits = _orbits_text(region)
     if not region.known:
-        return [
-            *texts,
-            f"{'other' if texts else 'the'} attractors are not known: {orbits or 'no orbit was run'}",
-        ]
+        why = orbits or "no orbit was run"
+        return [*texts, f"{'other' if texts else 'the'} attractors are not known: {why}"]
     return texts or [f"none found: {orbits}"] * bool(orbits)
 
 

@@ -89,6 +89,8 @@ class ConnectionCurve(OrbitCurve[Connection]):
     counts as stable if a stable cycle may end on it.
     """
 
+    _what = "orbit"
+
     @property
     def _connections(self) -> list[ConnectingOrbit]:
         return cast(list[ConnectingOrbit], self.orbits)

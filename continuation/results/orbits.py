@@ -32,6 +32,8 @@ S = TypeVar("S", bound=OrbitSolution)
 class OrbitBranch(Branch, Generic[S]):
     """Its `orbits` are given to users as solutions of the type S."""
 
+    _what = "cycle"
+
     def __init__(
         self,
         model: System,
@@ -76,7 +78,7 @@ class OrbitBranch(Branch, Generic[S]):
         """The solution at one of the branch's points."""
         if not isinstance(index, int | np.integer) or not -len(self) <= index < len(self):
             raise ModelError(
-                f"The branch has {len(self)} {'cycles' if self.of_cycles else 'orbits'}, and none at {checks.quote(index)}."
+                f"The branch has {len(self)} {self._what}s, and none at {checks.quote(index)}."
             )
         bounds = np.array([self.extremes.minima[index], self.extremes.maxima[index]])
         return self._wrapped(
@@ -159,8 +161,7 @@ class OrbitBranch(Branch, Generic[S]):
         if level == self._levels(name)[k]:
             return self._listed(k)
         if (orbit := self._solved(self._segment(k), name, level)) is None:
-            what = "cycle" if self.of_cycles else "orbit"
-            raise ConvergenceError(f"The {what} at {level:.12g} could not be computed.")
+            raise ConvergenceError(f"The {self._what} at {level:.12g} could not be computed.")
         measure([orbit])
         return self._between(orbit, k)
 

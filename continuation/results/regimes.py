@@ -139,7 +139,7 @@ class Region(_Part):
     irregular : list of Attractor
         The attractors that have no branch, as seen nearest to `at`.
     trials : list of Trial
-        The orbits that were run in it. Each `value` is that of the parameter which its slice varied.
+        The orbits that were run in it. Each `value` is of the parameter that its slice varied.
     """
 
     has_cycles, known = False, True

@@ -146,7 +146,7 @@ def _branch(group: Group, model: System) -> Branch:
         orbits = _orbits(arrays, group, model)
         family = branch_type(kind)(model, ranges, orbits, stable, marks, endings, settings, kind)
         if isinstance(family, CycleBranch):
-            # The logarithms went through a division, so the saved values stand in for the last bits.
+            # The logarithms went through a division, so the saved values give the last bits.
             family.multipliers, family.eigenvalues = _complex(arrays, "multiplier"), eigenvalues
         return family
     if kind != "equilibria" and kind not in CURVES:
@@ -246,7 +246,7 @@ def check_solves(branch: Branch, path: str | os.PathLike[str]) -> None:
         )
         if not np.abs(orbit.period * rates - slopes).max() <= 100 * MISMATCH * np.abs(slopes).max():
             raise ModelError(
-                f"{path} was not computed with this model: it has other {branch.noun if not branch.of_cycles else 'cycles'}."
+                f"{path} was not computed with this model: it has other {branch._what}s."
             )
         return
     residual, jacobian = branch.curve.evaluate(branch.samples.points[middle])

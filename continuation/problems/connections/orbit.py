@@ -6,6 +6,7 @@ rates across that space (Beyn, IMA J. Numer. Anal. 10, 1990).
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -16,6 +17,7 @@ from continuation.problems.cycles.chart import Chart
 from continuation.problems.cycles.orbit import HARMONICS, Orbit, yardsticks
 from continuation.problems.scales import NOISY
 from systems.arrays import Array
+from systems.native.terms import WIDTH
 
 NEAR = 0.1  # of the amplitudes: a tail is the part of the orbit that is nearer to its equilibrium
 # The distance of an end and the error that it leaves: at first, and at most.
@@ -78,21 +80,20 @@ class ConnectingOrbit(Orbit):
     @cached_property
     def spectra(self) -> Array:
         """Their eigenvalues (2, k), by falling real part."""
-        matrices = self.chart.rates(self.equilibria.T, self.values)[1].transpose(2, 0, 1)
-        return np.sort(np.linalg.eigvals(np.nan_to_num(matrices)).astype(complex))[:, ::-1]
+        return _spectra([self])[0]
 
     @property
     def leading(self) -> tuple[Array, Array]:
-        """The unstable eigenvalues at the start and the stable ones at the end, the slowest first."""
+        """The start's unstable eigenvalues and the end's stable ones, the slowest first."""
         count = self.chart.unstable
         return self.spectra[0, :count][::-1], self.spectra[1, count + (self.chart.kind == "SNIC") :]
 
     @property
     def saddle_quantity(self) -> float:
-        """The sum of the leading real parts. A saddle-node's zero leads on the side that it lacks."""
+        """The sum of the leading real parts. A saddle-node may have them on one side alone."""
         return float(sum(side[0].real for side in self.leading if len(side)))
 
-    @property
+    @cached_property
     def sizes(self) -> Array:
         return np.maximum(self.amplitudes, yardsticks(self.chart, self.nodes))
 
@@ -115,7 +116,7 @@ class ConnectingOrbit(Orbit):
 
     @property
     def truncation(self) -> float:
-        """An estimate of the error that the cuts leave in its middle, relative to the amplitudes."""
+        """An estimate of the error that the cuts leave, relative to the amplitudes."""
         return float(sum(tail.errors[0] for tail in self.tails))
 
     @property
@@ -155,7 +156,7 @@ class ConnectingOrbit(Orbit):
         return self.placed(np.append(self.period, twin.values))
 
     def aligned(self, other: Self) -> Self:
-        """With tails that are as long as the longer of each. One of no size takes the other's mesh."""
+        """With the longer of the two tails at each end. One of no size takes the other's mesh."""
         if not self.amplitudes.any():
             return replace(
                 self,
@@ -213,3 +214,17 @@ def _tail(times: Array, distances: Array, decay: float, damping: float) -> Appro
     times, distances, whole = times[:count], distances[:count], times[min(count, len(times) - 1)]
     errors = distances**2 * np.exp(-np.minimum(damping * (whole - times), -math.log(1e-200)))
     return Approach(times, distances, errors + np.finfo(float).tiny, max(decay, 1 / whole), damping)
+
+
+def _spectra(orbits: Sequence[ConnectingOrbit]) -> Array:
+    ends = np.tile([orbit.equilibria.T for orbit in orbits], WIDTH // 2)
+    tables = orbits[0].chart.table(ends, np.array([orbit.values for orbit in orbits]))
+    matrices = np.moveaxis(tables[:, :, 1 : ends.shape[1] + 1, :2], -1, 1)
+    values = np.linalg.eigvals(np.where(np.isfinite(matrices), matrices, 0))
+    return np.sort(values.astype(complex))[..., ::-1]
+
+
+def find_spectra(orbits: Sequence[ConnectingOrbit]) -> None:
+    """Those of many orbits at a time."""
+    for orbit, spectra in zip(orbits, _spectra(orbits) if orbits else (), strict=True):
+        orbit.spectra = spectra

@@ -3,6 +3,7 @@
 The points are those of Champneys and Kuznetsov, Int. J. Bifurcation and Chaos 4 (1994).
 """
 
+import bisect
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
@@ -13,7 +14,13 @@ from continuation.engine.path import Ending, Path, Zero
 from continuation.engine.state import Limits, State
 from continuation.problems.bifurcations.special import zero_at
 from continuation.problems.bifurcations.starts import defining_system
-from continuation.problems.connections.orbit import AIMED, NEAR, ConnectingOrbit
+from continuation.problems.connections.orbit import (
+    AIMED,
+    ALLOWED,
+    NEAR,
+    ConnectingOrbit,
+    find_spectra,
+)
 from continuation.problems.connections.system import centre_of
 from continuation.problems.cycle_curves.plane import (
     BESIDE,
@@ -24,7 +31,7 @@ from continuation.problems.cycle_curves.plane import (
     state_scales,
 )
 from continuation.problems.cycles.orbit import PERIOD, Orbit, even_mesh
-from continuation.problems.cycles.solving import HEADROOM, MAX_PASSES, corrected, progress
+from continuation.problems.cycles.solving import MAX_PASSES, corrected, progress
 from continuation.problems.cycles.stages import Heading
 from continuation.problems.cycles.task import Seed, Task
 from continuation.problems.scales import VANISHING
@@ -50,19 +57,15 @@ def settled(
     """
     found, accuracy, least = None, task.accuracy, NEAR * guess.amplitudes
     for _ in range(2 * MAX_PASSES):
-        if found and _fits(guess) and guess.errors.max() < HEADROOM * accuracy.tolerance:
+        count, fits = accuracy.count_for(guess), _fits(guess)
+        if found and fits and count == len(guess.widths) and guess.error < accuracy.tolerance:
             break
-        before, after = (min(tail.excess(AIMED), 2 * guess.period) for tail in guess.tails)
-        trial = guess if _fits(guess) else guess.lengthened(before, after)
-        shift, count = (
-            before * (trial is not guess),
-            accuracy.count_for(guess) if found else len(guess.widths),
-        )
-        count = min((n for n in accuracy.counts if n >= count - 12), default=accuracy.counts[-1])
+        before, after = (min(t.excess(AIMED), 2 * guess.period) * (not fits) for t in guess.tails)
+        trial = guess.lengthened(before, after)
         trial = trial.on(even_mesh(trial, count)[0], accuracy.degree)
         if not isinstance(normal, int):
             change, tail = guess.split(normal)
-            times = np.clip((trial.times * trial.period - shift) / guess.period, 0, 1)
+            times = np.clip((trial.times * trial.period - before) / guess.period, 0, 1)
             normal = np.append(guess.sample(times, change).swapaxes(0, 1), tail)
         if not (result := corrected(trial, normal, task.width(trial), kind=task.kind)):
             break
@@ -85,7 +88,7 @@ def margins(orbit: Orbit) -> Array:
     """
     assert isinstance(orbit, ConnectingOrbit)
     count, is_central = orbit.chart.unstable, orbit.chart.kind == "SNIC"
-    parts = orbit.spectra.real / np.abs(orbit.spectra).max(initial=np.finfo(float).tiny)
+    parts = orbit.spectra.real / (np.abs(orbit.spectra).max() or 1)
     rates = np.concatenate(
         [parts[:, max(count - 1, 0) : count], -parts[:, count + is_central :][:, :1]], axis=None
     )
@@ -118,7 +121,7 @@ def _parting(side: int, orbit: Orbit) -> float:
 
 
 class ConnectionLeg(PlaneLeg):
-    """It also ends at a Bogdanov-Takens point, where a margin vanishes, and where the orbit splits."""
+    """It also ends at a Bogdanov-Takens point, where a margin vanishes, and where it splits."""
 
     problem: "ConnectionProblem"
 
@@ -131,18 +134,22 @@ class ConnectionLeg(PlaneLeg):
         return super().prepare()
 
     def _sound(self, rows: State) -> tuple[Array, list[Orbit]]:
-        """Just beyond an end, the orbit no longer comes from its equilibrium."""
+        """The cuts grow stale step by step, so the last orbit vouches for those before it."""
         nodes, orbits = super()._sound(rows)
-        for k, orbit in enumerate(cast(list[ConnectingOrbit], orbits)):
-            if not orbit.is_long_enough:
-                k += bool((margins(orbit) < 0).any() and orbit.truncation < 1e3 * SLACK[1])
-                return nodes[:k], orbits[:k]
-        return nodes, orbits
+        find_spectra(fresh := cast(list[ConnectingOrbit], orbits))
+        if not fresh or fresh[-1].is_long_enough:
+            return nodes, orbits
+        count = bisect.bisect(fresh, False, key=lambda orbit: not orbit.is_long_enough)
+        # Just beyond an end, the orbit no longer comes from its equilibrium.
+        count += bool((margins(fresh[count]) < 0).any() and fresh[count].truncation < ALLOWED[1])
+        return nodes[:count], orbits[:count]
 
     def _flags(self, fresh: list[Orbit], nodes: Array, steps: Array) -> dict[str, Array]:
         flags = super()._flags(fresh, nodes, steps)
-        flags["marginal"] = np.array([(margins(orbit) < 0).any() for orbit in fresh])
-        return flags | {"lingering": np.array([orbit.slowness < LINGERS for orbit in fresh])}
+        flags["marginal"] = np.array([margins(orbit).min() < 0 for orbit in fresh])
+        if fresh[-1].slowness < LINGERS:
+            flags["lingering"] = np.array([orbit.slowness < LINGERS for orbit in fresh])
+        return flags
 
     def _centre(self, small: Orbit) -> Orbit | None:
         return self.problem.double_zero(cast(ConnectingOrbit, small))
@@ -191,21 +198,14 @@ class ConnectionProblem(PlaneOrbitProblem):
 
     def last_between(self, inside: Orbit, beyond: Orbit) -> tuple[Orbit | None, str]:
         """The orbit at which the first margin vanishes, and the reason to end there."""
-        before, after = margins(inside), margins(beyond)
+        before, after, kind = margins(inside), margins(beyond), self.task.kind.kind
         place = int(np.where(after < 0, before / (before - after), np.inf).argmin())
         if not (zero := self.zero_between(inside, beyond, partial(_margin, place))):
             return None, "degenerate"
-        orbit, kind = cast(ConnectingOrbit, zero[0]), self.task.kind.kind
-        if abs(_margin(place, orbit)) > REACHED:
-            return orbit, "degenerate"
-        values = orbit.spectra.ravel()
-        if (
-            kind == "HOM"
-            and not values[np.abs(values.real).argmin()].imag
-            and _folds(inside, beyond)
-        ) or (kind == "SNIC" and place < 2):
+        turns = place < 2 if kind == "SNIC" else kind == "HOM" and _folds(inside, beyond)
+        if turns and abs(_margin(place, zero[0])) < REACHED:
             return self.named("NCH", *zero), "codim2"
-        return orbit, "degenerate"
+        return zero[0], "degenerate"
 
     def searched(self, orbits: list[Orbit]) -> list[Orbit]:
         if self.task.kind.kind == "HOM":
@@ -255,16 +255,16 @@ class ConnectionProblem(PlaneOrbitProblem):
 
 
 def _folds(inside: Orbit, beyond: Orbit) -> bool:
-    """Whether the saddle has met a fold, and not a branch point, in the step between two orbits.
+    """Whether the saddle has met a fold between two orbits, and no Hopf point or branch point.
 
-    At a branch point no parameter pushes along the critical direction.
+    At a branch point, the parameters' push along the critical direction passes through zero.
     """
-    pushes = []
+    lefts, pushes = [], []
     for orbit in cast(tuple[ConnectingOrbit, ...], (inside, beyond)):
-        matrix, by_values = (
-            part[..., 0] for part in orbit.chart.rates(orbit.equilibria[:1].T, orbit.values)[1:]
-        )
-        values, vectors = np.linalg.eig(matrix.T)
-        pushes.append((vectors[:, np.abs(values).argmin()].real, by_values[:, :2]))
-    (left, first), (other, last) = pushes
-    return bool((left @ first) @ (other @ last) * (left @ other) > 0)
+        _, matrix, by_values = orbit.chart.rates(orbit.equilibria[:1].T, orbit.values)
+        values, vectors = np.linalg.eig(matrix[..., 0].T)
+        if values[place := np.abs(values.real).argmin()].imag:
+            return False
+        lefts.append(vectors[:, place].real)
+        pushes.append(lefts[-1] @ by_values[:, :2, 0])
+    return bool(np.dot(*pushes) * np.dot(*lefts) > 0)

@@ -69,7 +69,7 @@ def guess_for(
 
 
 def _problem(guess: ConnectingOrbit, options: Task) -> ConnectionProblem:
-    """The time between the cuts has no bound, since a tail grows without end toward a saddle-node."""
+    """The time has no bound, since a tail grows without end toward a saddle-node."""
     task = task_for(
         guess, CONNECTION_SYSTEMS[guess.chart.kind], options._replace(max_period=math.inf)
     )

@@ -12,7 +12,7 @@ The Jacobian leaves out the turning of those spaces. That term is as small as th
 the equilibria, and bears on Newton's speed and on no result.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -28,19 +28,23 @@ from diagnostics.linear import eigenvectors
 from systems.arrays import Array
 
 
-def rows_for(matrix: Array, first: int, stop: int) -> Array:
-    """Real rows that vanish just on the invariant space of the other eigenvalues.
+def rows_for(matrices: Array, spans: Sequence[tuple[int, int]]) -> Iterator[Array]:
+    """For each matrix, real rows that vanish just on the invariant space of the other eigenvalues.
 
-    `first` and `stop` count by falling real part. Eigenvectors may be nearly parallel, so the
-    smaller of the two sets is used.
+    The `spans` count by falling real part. Eigenvectors may be nearly parallel, so the smaller of
+    the two sets is used.
     """
-    k, is_small = len(matrix), 2 * (stop - first) <= len(matrix)
-    values, vectors = np.linalg.eig(matrix.T if is_small else matrix)
-    vectors = (vectors.real + vectors.imag)[:, np.argsort(-values.real, kind="stable")]
-    if is_small:
-        return vectors[:, first:stop].T
-    others = np.delete(vectors, slice(first, stop), axis=1)
-    return np.linalg.qr(others, "complete")[0][:, k - stop + first :].T
+    k = matrices.shape[1]
+    are_small = [2 * (stop - first) <= k for first, stop in spans]
+    stack = np.array([m.T if small else m for m, small in zip(matrices, are_small, strict=True)])
+    values, vectors = np.linalg.eig(stack if np.isfinite(stack.sum()) else np.ones(stack.shape))
+    orders, vectors = (-values.real).argsort(kind="stable"), vectors.real + vectors.imag
+    for (first, stop), is_small, order, own in zip(spans, are_small, orders, vectors, strict=True):
+        if is_small:
+            yield own[:, order[first:stop]].T
+        else:
+            others = own[:, np.delete(order, slice(first, stop))]
+            yield np.linalg.qr(others, "complete")[0][:, k - stop + first :].T
 
 
 def centre_of(
@@ -61,7 +65,7 @@ class HomoclinicSystem(Collocation):
 
     kind, solution, compiled = "HOM", ConnectingOrbit, None
     chart: ConnectionChart
-    count = 1  # of the equilibria
+    count, central = 1, 0  # of the equilibria, and of their zero eigenvalues
 
     @classmethod
     def extras(cls, chart: Chart) -> tuple[Extra, ...]:
@@ -74,41 +78,32 @@ class HomoclinicSystem(Collocation):
             self.chart, stage.reference, np.exp(stage.logs), 1.0, stage.origin[1:]
         ).sizes
 
-    def projections(self, first: Array, last: Array) -> tuple[Array, Array]:
-        """The rows that must vanish on the start's offset, and on the end's."""
-        count = self.chart.unstable
-        return rows_for(first, count, len(first)), rows_for(last, 0, count)
-
     def linearize(
         self, point: Array, borders: Array, data: Array
     ) -> tuple[Array, CollocationJacobian]:
         (_, k, count), r, sizes = self.shape, self.tail, self.sizes
-        q, start = point[-r:], point[: k * count : count]
+        q, start, unstable = point[-r:], point[: k * count : count], self.chart.unstable
         at = q[3:].reshape(self.count, k)
-        rates, matrices, by_values = self.chart.rates(at.T, q[1:])
+        rates, matrices, by_values = (part.T for part in self.chart.rates(at.T, q[1:]))
         slopes = np.zeros((1 + at.size, self.size))
         slopes[0, -r] = 1
         for j in range(self.count):
             rows = slopes[1 + j * k : 1 + (j + 1) * k, -r:]
-            rows[:, 1:] = by_values[..., j]
-            rows[:, 3 + j * k : 3 + (j + 1) * k] = matrices[..., j]
-        values = np.append(q[0] - self.stage.origin[0], rates.T)
+            rows[:, 1:3], rows[:, 3 + j * k : 3 + (j + 1) * k] = by_values[j, :2].T, matrices[j].T
+        values = np.append(q[0] - self.stage.origin[0], rates)
         residual, jacobian = with_conditions(
             *super().linearize(point, borders, data), values, slopes
         )
-        # The solver's last unknown is the change that takes the start, with its turns, to the end.
-        balanced = np.nan_to_num(
-            matrices * sizes[:, None] / sizes[:, None, None], posinf=0, neginf=0
-        )
-        leaving, arriving = (
-            rows / sizes for rows in self.projections(*balanced.T.swapaxes(1, 2)[[0, -1]])
-        )
-        ends, split = np.zeros((k, 2 * k + r + 1)), len(leaving)
-        first, last = ends[:split], ends[split : split + len(arriving)]
+        balanced = matrices[[0, -1]].swapaxes(1, 2) * (sizes / sizes[:, None])
+        spans = (unstable + self.central, k), (0, unstable)
+        leaving, arriving = (rows / sizes for rows in rows_for(balanced, spans))
+        # The solver's x_N is the change that takes the start, with its turns, to the end.
+        jacobian.ends, split = np.zeros((k, 2 * k + r + 1)), len(leaving)
+        first, last = jacobian.ends[:split], jacobian.ends[split : split + unstable]
         first[:, k : 2 * k], first[:, 2 * k + 3 : 3 * k + 3] = leaving, -leaving
         last[:, :k], last[:, -1 - k : -1] = arriving, -arriving
         first[:, -1], last[:, -1] = leaving @ (at[0] - start), arriving @ (at[-1] - start)
-        return residual, replace(jacobian, ends=ends)
+        return residual, jacobian
 
 
 class HeteroclinicSystem(HomoclinicSystem):
@@ -116,11 +111,7 @@ class HeteroclinicSystem(HomoclinicSystem):
 
 
 class SaddleNodeLoopSystem(HomoclinicSystem):
-    kind = "SNIC"
-
-    def projections(self, first: Array, last: Array) -> tuple[Array, Array]:
-        count = self.chart.unstable
-        return rows_for(first, count + 1, len(first)), rows_for(last, 0, count)
+    kind, central = "SNIC", 1
 
     def linearize(
         self, point: Array, borders: Array, data: Array

@@ -33,7 +33,7 @@ class CycleFoldSystem(CriticalCycles):
         return np.zeros(self.border_size) if self.shape[1] == 2 else super().borders_at(point)
 
     def _trace_slopes(self, point: Array, traces: Array) -> Array:
-        """Second derivatives are symmetric, so row i of the table is differenced by coordinate i."""
+        """Second derivatives are symmetric, so the table's row i is differenced along axis i."""
         (_, k, count), q = self.shape, point[-self.tail :]
         nodes, (durations, stretch) = (
             point[: -self.tail].reshape(self.shape),

@@ -27,7 +27,7 @@ from continuation.problems.cycle_curves.plane import (
     coarsely,
     on_hopf_curve,
 )
-from continuation.problems.cycle_curves.system import CriticalCycles
+from continuation.problems.cycle_curves.system import TWINS, CriticalCycles, misses_of
 from continuation.problems.cycle_curves.tori import LEEWAY, RESONANCES, angle_of, touch_between
 from continuation.problems.cycles.canards import CLEAR_SHARE
 from continuation.problems.cycles.halving import doubled, may_be_double, part_of, way_left
@@ -160,6 +160,12 @@ class CycleCurveProblem(PlaneOrbitProblem):
         return coarsely(MeasuredSegment(first, last, self.task.width(first), self.system))
 
     def searched(self, orbits: list[Orbit]) -> list[Orbit]:
+        for orbit in orbits:  # the critical multiplier is known, and so is a check on the others
+            if (
+                not np.abs(misses_of(orbit.exponents[1:], self.system.angles(orbit)[0])).min()
+                < TWINS
+            ):
+                orbit.error_bound = math.inf
         search = MeetingSearch(self._near_resonances(orbits), self.task)
         for orbit in search.lost:
             self.lose(orbit, "A further multiplier crosses the unit circle")
@@ -198,6 +204,8 @@ class CycleCurveProblem(PlaneOrbitProblem):
 
     def _regular(self, orbit: Orbit) -> float:
         """The coefficient, times a factor that cancels its poles where other multipliers cross."""
+        if orbit.error_bound == math.inf:
+            return math.nan
         modes = self.system.free_exponents(orbit)
         factor = np.abs(modes.real).min(initial=1) * (-1) ** count_of(modes).outside
         return self.coefficient(orbit) * float(factor)

@@ -121,7 +121,7 @@ def _beside_doubling(point: OrbitPoint, orbit: Orbit, options: Task) -> Curve:
 def chart_at(
     point: SpecialPoint, ranges: dict[str, Window], rate: float
 ) -> tuple[Chart, Array, Array]:
-    """For small orbits that move at a rate beside an equilibrium: with its coordinates and values."""
+    """For small orbits that move at a rate around a point, with its coordinates and values."""
     model, (name, window) = point.model.for_ranges(ranges), next(iter(ranges.items()))
     curve, values = curve_for(model, name, window), np.array([point.at[key] for key in ranges])
     vector, kept = np.array([point.at[key] for key in (*model.states, name)]), curve.laws.kept

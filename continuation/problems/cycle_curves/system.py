@@ -28,6 +28,11 @@ from systems.arrays import Array, unit
 TWINS = 1e-2  # a multiplier this near to a critical one shares the errors of a double eigenvalue
 
 
+def misses_of(exponents: Array, angle: float) -> Array:
+    """Their differences from the exponent of a multiplier on the unit circle."""
+    return exponents.real + 1j * ((exponents.imag - angle + np.pi) % (2 * np.pi) - np.pi)
+
+
 class CriticalCycles(Collocation):
     """The borders are b and c, in units of the states' sizes. These defaults are for a real mode.
 
@@ -69,10 +74,12 @@ class CriticalCycles(Collocation):
 
     @classmethod
     def free_exponents(cls, orbit: Orbit) -> Array:
-        """Where one meets a critical one, only their sum is accurate, so it is given all of that."""
+        """Of one that meets a critical one only their sum is accurate, so it gets all of that."""
         others, angles = orbit.exponents[1:], cls.angles(orbit)
+        if len(others) == len(angles):
+            return others[:0]
         for angle in angles:
-            misses = others.real + 1j * ((others.imag - angle + np.pi) % (2 * np.pi) - np.pi)
+            misses = misses_of(others, angle)
             own, *rest = np.abs(misses).argsort()
             if len(angles) == 1 and rest and abs(misses[rest[0]]) < TWINS:
                 others = others.copy()

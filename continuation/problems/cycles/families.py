@@ -138,8 +138,8 @@ class FamilyProblem(OrbitProblem):
             for orbit in search.lost:
                 warn(
                     f"A multiplier crosses the unit circle near {self.equilibria.parameter} = "
-                    f"{orbit.value:.6g}, but the cycles there are too sensitive for the point to be "
-                    "located."
+                    f"{orbit.value:.6g}, but the cycles there are too sensitive for the point to "
+                    "be located."
                 )
         if path.origin >= 0 and self.crosses:
             found.append(SpecialCycle("BPC", path.records[path.origin]))

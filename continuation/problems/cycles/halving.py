@@ -80,7 +80,7 @@ def _doubling(guess: Orbit, unknown: int, reach: float, width: Value) -> Orbit |
 
 
 def way_left(before: Orbit, after: Orbit, sizes: Array) -> float | None:
-    """The share of the way to a double cycle that a step leaves, if it passes one or nearly does."""
+    """The share of the way to a double cycle that a step leaves, if that is little or none."""
     a, b = (orbit.shifted(2, after.edges[:-1], sizes).ravel() for orbit in (before, after))
     left = float((a @ b) / (a @ a + np.finfo(float).tiny))
     return left if np.abs(b).max() <= NEARLY_DOUBLE and left < FEW_STEPS * (1 - left) else None
