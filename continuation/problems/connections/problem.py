@@ -26,6 +26,7 @@ from continuation.problems.cycle_curves.plane import (
     BESIDE,
     LINGERS,
     NEAR_SADDLE,
+    STUCK,
     PlaneLeg,
     PlaneOrbitProblem,
     state_scales,
@@ -41,6 +42,11 @@ SPARE = 0.3  # of its time; an orbit that could do without more is cut back
 SLACK = (2 * AIMED[0], 30 * AIMED[1])  # one that passes these is lengthened
 CLEAR = 1e-9  # of the eigenvalues: a smaller saddle quantity is zero, as it is if energy is kept
 REACHED = 1e-6  # a margin that is smaller at the end of a curve has passed through zero
+WINDS = 0.01  # of its size; with a smaller real part, a leading pair makes a tail of over 50 turns
+_WINDING = Ending(
+    "codim2",
+    "An equilibrium of the orbit nears a Hopf point, so a tail winds too often to be followed.",
+)
 _SPLITS = Ending(
     "period",
     "The orbit lingers ever longer at an equilibrium on its way, where it splits into two.",
@@ -110,8 +116,14 @@ def _saddle_quantity(orbit: Orbit) -> float:
     return share * (abs(share) > CLEAR)
 
 
+def _damping(orbit: Orbit) -> float:
+    """The least ratio of a leading pair's real part to its size. It is 1 where there is no pair."""
+    leading = (side[0] for side in cast(ConnectingOrbit, orbit).leading if len(side))
+    return min((abs(value.real / abs(value)) for value in leading if value.imag), default=1.0)
+
+
 def _parting(side: int, orbit: Orbit) -> float:
-    """Positive if the leading eigenvalue is real, negative for a pair, and 0 where two are equal."""
+    """Positive for a real leading eigenvalue, negative for a pair, and 0 where two are equal."""
     values = cast(ConnectingOrbit, orbit).leading[side]
     if len(values) < 2:
         return np.nan
@@ -147,6 +159,8 @@ class ConnectionLeg(PlaneLeg):
     def _flags(self, fresh: list[Orbit], nodes: Array, steps: Array) -> dict[str, Array]:
         flags = super()._flags(fresh, nodes, steps)
         flags["marginal"] = np.array([margins(orbit).min() < 0 for orbit in fresh])
+        flags["winding"] = np.array([_damping(orbit) < WINDS for orbit in fresh])
+        flags["winding"] &= _damping(fresh[-1]) < _damping(self.orbits[-1])
         if fresh[-1].slowness < LINGERS:
             flags["lingering"] = np.array([orbit.slowness < LINGERS for orbit in fresh])
         return flags
@@ -229,19 +243,12 @@ class ConnectionProblem(PlaneOrbitProblem):
 
     def ending(self, path: Path, reason: str) -> Ending:
         last = path.records[-1]
+        is_stuck = reason in STUCK
+        if reason == "winding" or (is_stuck and _damping(last) < 3 * WINDS):
+            return _WINDING
         if reason == "degenerate":
-            values = last.spectra.ravel()
-            what = (
-                "a Hopf point" if values[np.abs(values.real).argmin()].imag else "a zero eigenvalue"
-            )
-            more = (
-                "more degenerate" if self.task.kind.kind == "SNIC" else f"non-hyperbolic, at {what}"
-            )
-            return Ending("codim2", f"An equilibrium of the orbit becomes {more}.")
-        if (
-            reason in ("lingering", "stalled", "edge", "coarse", "creeping", "wasteful")
-            and last.slowness < NEAR_SADDLE
-        ):
+            return Ending("codim2", "An equilibrium of the orbit gains a neutral direction.")
+        if is_stuck and last.slowness < NEAR_SADDLE:
             return _SPLITS
         return super().ending(path, reason)
 

@@ -22,6 +22,7 @@ from continuation.problems.cycle_curves.plane import (
     BRIEFLY,
     LINGERS,
     NEAR_SADDLE,
+    STUCK,
     PlaneLeg,
     PlaneOrbitProblem,
     coarsely,
@@ -271,8 +272,7 @@ class CycleCurveProblem(PlaneOrbitProblem):
     def ending(self, path: Path, reason: str) -> Ending:
         if reason == "halved":
             return Ending("branch_point", "The cycles meet those of half the period.")
-        is_stuck = reason in ("lingering", "stalled", "edge", "coarse", "creeping", "wasteful")
-        if is_stuck and path.records[-1].slowness < NEAR_SADDLE:
+        if reason in STUCK and path.records[-1].slowness < NEAR_SADDLE:
             return _LONG
         return super().ending(path, reason)
 
