@@ -7,7 +7,13 @@ import numpy as np
 
 from continuation.calls.watching import watched
 from continuation.diagrams.shooting import connection_between
-from continuation.inputs.arguments import Ranges, checked_inside, checked_plane, checked_settings
+from continuation.inputs.arguments import (
+    Ranges,
+    checked_choice,
+    checked_inside,
+    checked_plane,
+    checked_settings,
+)
 from continuation.problems.connections.starts import (
     Curve,
     from_double_zero,
@@ -83,9 +89,7 @@ def follow_connection(
         found = _from_point(start, ranges)
     else:
         raise ModelError(f"{checks.quote(start)} starts no connection. {_STARTS}")
-    if which not in range(len(found)):
-        raise ModelError(f"which must be from 0 to {len(found) - 1}, not {checks.quote(which)}.")
-    return announce(follow_branch(*found[which], settings))
+    return announce(follow_branch(*found[checked_choice(which, len(found))], settings))
 
 
 def _from_point(point: SpecialPoint, ranges: Ranges) -> list[Curve]:
@@ -105,7 +109,7 @@ def _from_point(point: SpecialPoint, ranges: Ranges) -> list[Curve]:
             "breaks, or pass several saddle-nodes."
         )
     if isinstance(point, ConnectionPoint):
-        if tuple(plane) != point.free:
+        if plane.keys() != set(point.free):
             raise ModelError(
                 f"The ranges must be for {' and '.join(point.free)}, as those of {point.label} are."
             )

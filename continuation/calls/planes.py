@@ -3,6 +3,7 @@
 from continuation.calls.watching import watched
 from continuation.inputs.arguments import (
     Ranges,
+    checked_choice,
     checked_inside,
     checked_plane,
     checked_point,
@@ -16,7 +17,6 @@ from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
 from continuation.results.branch import Branch
 from continuation.results.building import announce, follow_branch
-from systems import checks
 from systems.arrays import numerics
 from systems.errors import ModelError
 
@@ -84,10 +84,7 @@ def follow_bifurcation(
             f"include {' or '.join(point.free)}. They are for {' and '.join(plane)}."
         )
     checked_inside(point, plane)
-    if which not in range(1 + (kind == "NS" and "omega2" in point.info)):
-        raise ModelError(
-            f"which must be 0, or 1 for the second NS at an HH, not {checks.quote(which)}."
-        )
+    which = checked_choice(which, 1 + (kind == "NS" and "omega2" in point.info))
     if isinstance(point, OrbitPoint) or kind in KINDS[point.kind].births:
         settings = cycle_settings(settings, max_points is not None)
     curve = follow_branch(*curve_through(point, Task(plane), kind, which), settings)

@@ -113,3 +113,10 @@ def checked_settings(max_step: Any, max_points: Any) -> Settings:
             f"max_points must be a positive whole number, not {checks.quote(max_points)}."
         )
     return Settings(step, int(max_points))
+
+
+def checked_choice(which: Any, count: int) -> int:
+    """One of so many curves through a start."""
+    if not isinstance(which, numbers.Integral) or not 0 <= int(which) < count:
+        raise ModelError(f"which must be from 0 to {count - 1} here, not {checks.quote(which)}.")
+    return int(which)

@@ -123,15 +123,15 @@ def test_a_pendulum_s_homoclinic_curve_turns_into_saddle_nodes_on_the_cycle():
     assert loops.at(a=0.02)[0].at["torque"] == pytest.approx(0.08 / math.pi, rel=1e-3)  # Melnikov
 
     def overshoot(a):
-        """Of the strong stable manifold of the saddle-node, backwards to x = -pi / 2."""
+        """Of the strong stable manifold of the saddle-node, backwards to x = 1."""
         start = [math.pi / 2 - 1e-8, a * 1e-8]
         back = first_return(
-            lambda x, y: (-y, math.sin(x) + a * y - 1), start, lambda _, u: u[0] + math.pi / 2
+            lambda x, y: (-y, math.sin(x) + a * y - 1), start, lambda _, u: u[0] - 1
         )
         out = first_return(
             lambda x, y: (y, 1 - math.sin(x) - a * y),
             [-1.5 * math.pi + 0.02, 0],
-            lambda _, u: -math.pi / 2 - u[0],
+            lambda _, u: 1 - u[0],
         )
         return out[1] - back[1]
 

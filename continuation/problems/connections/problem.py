@@ -67,12 +67,16 @@ def settled(
         if found and fits and count == len(guess.widths) and guess.error < accuracy.tolerance:
             break
         before, after = (min(t.excess(AIMED), 2 * guess.period) * (not fits) for t in guess.tails)
+        if not guess.has_body or before + after + guess.period <= 0:
+            return None
         trial = guess.lengthened(before, after)
         trial = trial.on(even_mesh(trial, count)[0], accuracy.degree)
         if not isinstance(normal, int):
             change, tail = guess.split(normal)
             times = np.clip((trial.times * trial.period - before) / guess.period, 0, 1)
-            normal = np.append(guess.sample(times, change).swapaxes(0, 1), tail)
+            change = guess.sample(times, change).swapaxes(0, 1)
+            # With its mean in it, a shift of the whole orbit could make up for a loss of size.
+            normal = np.append(change - change.mean(axis=(0, 2), keepdims=True), tail)
         if not (result := corrected(trial, normal, task.width(trial), kind=task.kind)):
             break
         found = guess, _ = cast(tuple[ConnectingOrbit, Array], result)

@@ -15,7 +15,6 @@ from continuation.problems.connections.problem import ConnectionProblem, margins
 from continuation.problems.connections.system import CONNECTION_SYSTEMS, centre_of
 from continuation.problems.cycle_curves.plane import FIRST_MOVE, state_scales
 from continuation.problems.cycle_curves.starts import (
-    FIRST_SIZE,
     FLOOR,
     as_zero,
     chart_at,
@@ -98,17 +97,12 @@ def from_double_zero(point: SpecialPoint, options: Task) -> Curve:
     x = -6 epsilon^2 sech(epsilon t)^2 / a (Beyn, in Bifurcation and Chaos, 1994). Such a neutral
     saddle solves the equations of Hopf points, with a negative square of the frequency.
     """
-    ranges, a, b = options.ranges, point.info["a"], point.info["b"]
-    chart, centre, values = chart_at(point, ranges, 0.0)
+    ranges, others = options.ranges, np.sort(np.abs(point.eigenvalues))[2:]
+    rate = float(others.min(initial=abs(point.info["a"] / point.info["b"])))
+    chart, _, values = chart_at(point, ranges, rate)
     zero, widths = as_zero(point, ranges), list(map(coarse_scale, values, ranges.values()))
-    along = np.linalg.svd(
-        chart.rates(centre[:, None], values)[1][..., 0] * chart.usual / chart.usual[:, None]
-    )[2][-1]
-    reach = norm(chart.laws.lift @ (along * chart.sizes))
-    others = np.sort(np.abs(point.eigenvalues))[2:].min(initial=np.inf)
-    first = min(math.sqrt(FIRST_SIZE * reach * abs(a) / 6), SKEW * abs(a / b), SKEW * others)
     for attempt in range(2 * starts.ATTEMPTS):
-        epsilon = first / starts.RETREAT ** (attempt / 2)
+        epsilon = SKEW * rate / starts.RETREAT ** (attempt / 2)
         guess = np.append(zero.point, -4 * epsilon**2)
         scale = np.append(state_scales(chart), [*widths, 4 * epsilon**2])
         curve = defining_system(chart.model, "HB", ranges, guess, scale, 0.0)
@@ -119,7 +113,7 @@ def from_double_zero(point: SpecialPoint, options: Task) -> Curve:
             chart, chart.coordinates(saddle[:-3, None])[:, 0], saddle[-3:-1], epsilon
         )
         problem = _problem(orbit, options)
-        way = np.append(orbit.nodes - orbit.nodes.mean(axis=(0, 2), keepdims=True), 0 * orbit.tail)
+        way = np.append(orbit.nodes, 0 * orbit.tail)
         if (found := settled(orbit, way, problem.task)) and problem.task.holds(found[0]):
             origin = problem.resting(found[0], zero)
             return problem, Seeds(
@@ -192,9 +186,11 @@ def from_turning(point: OrbitPoint, options: Task) -> Curve:
         chart = replace(chart, kind="SNIC", unstable=zero)
     else:
         chart = replace(chart, kind="HOM", unstable=chart.unstable + int(near[1] < near[0]))
-    guess = replace(known, chart=chart, critical=False)
+    order = [*map(chart.free.index, options.ranges), *range(2, len(known.values))]
+    chart = replace(chart, free=tuple(chart.free[k] for k in order))
+    guess = replace(known, chart=chart, values=known.values[order], critical=False)
     problem = _problem(guess, options)
-    for fixed in np.argsort(-np.abs(known.tangent[1:3])).tolist():
+    for fixed in np.argsort(-np.abs(known.tangent[1:][order[:2]])).tolist():
         if found := settled(guess, PARAMETER + fixed, problem.task):
             (orbit, tangent), seed = found, starts.both_ways(*found).ahead
             here, ahead = margins(orbit), margins(orbit.moved_to(orbit.point + NUDGE * tangent))

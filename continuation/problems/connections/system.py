@@ -21,11 +21,12 @@ from continuation.jacobians.collocation import CollocationJacobian
 from continuation.problems.connections.orbit import ConnectingOrbit, ConnectionChart
 from continuation.problems.cycles.chart import Chart
 from continuation.problems.cycles.sides import DIFFERENCE
-from continuation.problems.cycles.solving import AMPLITUDE_RATIO
 from continuation.problems.cycles.system import Collocation, Extra
 from continuation.problems.cycles.variations import with_conditions
 from diagnostics.linear import eigenvectors
 from systems.arrays import Array
+
+UNSEEN = 1e4  # an equilibrium's scale over its usual size; the orbit's tails already show its moves
 
 
 def rows_for(matrices: Array, spans: Sequence[tuple[int, int]]) -> Iterator[Array]:
@@ -69,7 +70,7 @@ class HomoclinicSystem(Collocation):
 
     @classmethod
     def extras(cls, chart: Chart) -> tuple[Extra, ...]:
-        return tuple(Extra(AMPLITUDE_RATIO * size) for size in chart.usual.tolist()) * cls.count
+        return tuple(Extra(UNSEEN * size) for size in chart.usual.tolist()) * cls.count
 
     @cached_property
     def sizes(self) -> Array:

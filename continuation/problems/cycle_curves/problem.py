@@ -78,6 +78,7 @@ class CycleCurveLeg(PlaneLeg):
         flags, chain = super()._flags(fresh, nodes, steps), [self.orbits[-1], *fresh]
         if len(sizes := self._run[1] / AMPLITUDE_RATIO) > 2:
             flags["lingering"] = np.array([orbit.slowness < LINGERS for orbit in fresh])
+        sizes = sizes * (fresh[-1].amplitudes / sizes).max()  # or any small cycle would seem double
         if any(may_be_double(orbit, sizes) for orbit in chain[::-2]):
             for k, (before, after) in enumerate(itertools.pairwise(chain)):
                 if (left := way_left(before, after, sizes)) is None:

@@ -15,7 +15,7 @@ from continuation.problems.cycle_curves.problem import CycleCurveProblem
 from continuation.problems.cycle_curves.system import CriticalCycles
 from continuation.problems.cycle_curves.tori import TorusSystem
 from continuation.problems.cycles import starts
-from continuation.problems.cycles.chart import Chart, chart_for
+from continuation.problems.cycles.chart import Chart, chart_for, felt_sizes
 from continuation.problems.cycles.halving import doubled, part_of
 from continuation.problems.cycles.orbit import PARAMETER, PERIOD, Orbit, clearance, even_mesh
 from continuation.problems.cycles.problem import OrbitPoint
@@ -31,9 +31,8 @@ from continuation.problems.cycles.switching import system_beside
 from continuation.problems.cycles.system import Collocation
 from continuation.problems.cycles.task import Seed, Seeds, Task
 from continuation.problems.equilibria.conserved import curve_for
-from continuation.problems.equilibria.starts import sizes_at
 from continuation.problems.points import SpecialPoint
-from continuation.problems.scales import VANISHING, Window
+from continuation.problems.scales import Window, natural_sizes
 from diagnostics.linear import eigenvectors
 from systems.arrays import Array, norm, unit
 from systems.errors import ConvergenceError, ModelError
@@ -69,8 +68,7 @@ def through_cycle(point: OrbitPoint, kind: str, options: Task) -> Curve:
     orbit = starts.in_parameters(point.orbit, model_at(point.model, point.orbit, ranges), ranges)
     if orbit.period > 1.5 * info["period"]:  # it is listed where a curve of twice the period ends
         orbit = part_of(orbit, 2)
-    is_absent = np.abs(orbit.nodes).max(axis=(0, 2)) < VANISHING * orbit.chart.sizes
-    orbit.nodes = orbit.nodes * ~(is_absent & (orbit.chart.signs == 0))[:, None]
+    orbit = starts.with_resting_sizes(orbit)
     if point.kind == "GPD" and kind == "LPC":
         return _beside_doubling(point, orbit, options)
     angle = {"R1": 0.0, "R2": math.pi}.get(point.kind, info.get("angle2", info.get("angle", 0.0)))
@@ -125,12 +123,16 @@ def chart_at(
     model, (name, window) = point.model.for_ranges(ranges), next(iter(ranges.items()))
     curve, values = curve_for(model, name, window), np.array([point.at[key] for key in ranges])
     vector, kept = np.array([point.at[key] for key in (*model.states, name)]), curve.laws.kept
-    # A state at zero, such as a velocity, takes its size from the others.
-    terms = np.abs(curve.evaluate(vector := starts.on_faces(curve, vector))[1])
-    terms[np.arange(len(kept)), kept] += rate
-    chart = chart_for(model, ranges, curve.laws, vector[:-1, None], values)
-    chart = replace(chart, sizes=np.maximum(chart.sizes, sizes_at(vector, terms, window)[kept]))
-    return chart, chart.coordinates(vector[:-1, None])[:, 0], values
+    u = starts.on_faces(curve, vector)[:-1, None]
+    chart = chart_for(model, ranges, curve.laws, u, values)
+    plain, sizes = replace(chart, signs=0 * chart.signs), chart.sizes
+    felt = felt_sizes(plain, u[kept, 0], values, rate, chart.signs == 0)
+    # What the field does not feel, such as a velocity, takes its size from the others.
+    terms = np.abs(plain.rates(u[kept], values)[1][..., 0]) + rate * np.eye(len(kept))
+    chart = replace(
+        chart, sizes=natural_sizes(terms, np.where(sizes < FIRST_SIZE * felt, felt, sizes))
+    )
+    return chart, chart.coordinates(u)[:, 0], values
 
 
 def as_zero(point: SpecialPoint, ranges: dict[str, Window]) -> Zero:

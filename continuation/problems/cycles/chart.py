@@ -25,6 +25,7 @@ from systems.system import System
 DEPTH = 200.0  # of a logarithm below its usual value; any lower, products of states would underflow
 PROBES = 60  # random points on a face, to see if orbits can cross it
 VALUES = (0, 0.21, 0.53, 0.77, 1)  # fractions of a parameter's range, at which that is done too
+LADDER = 2.0 ** np.arange(-64, 64)  # the sizes that are tried for a state
 
 
 class ChartNumbers(NamedTuple):
@@ -234,3 +235,20 @@ def chart_for(
             kept = np.isfinite(rates[0]).any() and (inward or not ways[0].any())
             signs[k] *= kept and (np.ptp(ways, axis=1) < 2).all()
     return Chart(model, tuple(ranges), laws, signs, sizes, turns)
+
+
+def felt_sizes(chart: Chart, w: Array, values: Array, rate: float, wanted: Array) -> Array:
+    """How far each `wanted` coordinate must move from w (k,) to change the Jacobian by a `rate`.
+
+    That gives a size to a state which is zero. It is 0 where the field is linear in that state.
+    Only the diagonals of J and J^2 are compared, since no unit of a state changes those.
+    """
+    k, found = len(w), np.zeros(len(w))
+    matrix = chart.rates(w[:, None], values)[1][..., 0]
+    for i in np.flatnonzero(wanted).tolist():
+        changes = chart.rates(w[:, None] + np.eye(k)[:, i, None] * LADDER, values)[1]
+        changes = changes - matrix[..., None]
+        loops = np.sqrt(np.abs(changes * matrix.T[..., None]).sum(axis=1))
+        is_felt = ~(np.maximum(np.abs(changes.diagonal().T), loops).max(axis=0) < rate)
+        found[i] = LADDER[is_felt.argmax()] * (is_felt.any() and not is_felt[0])
+    return found

@@ -190,7 +190,8 @@ class FamilyProblem(OrbitProblem):
 
 
 def _normal_form(found: SpecialCycle, angle: float | None) -> dict[str, Any]:
-    value = cubic_coefficient(found.orbit, angle) if found.multiplicity == 1 else math.nan
+    orbit = starts.with_resting_sizes(found.orbit)
+    value = cubic_coefficient(orbit, angle) if found.multiplicity == 1 else math.nan
     return {"coefficient": value, "criticality": criticality(value)} if math.isfinite(value) else {}
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from continuation.problems.cycles.chart import chart_for
+from continuation.problems.cycles.chart import chart_for, felt_sizes
 from continuation.problems.cycles.halving import doubled
 from continuation.problems.cycles.hopf import HopfForm
 from continuation.problems.cycles.multipliers import measure
@@ -186,6 +186,17 @@ def in_parameters(orbit: Orbit, model: System, ranges: dict[str, Window]) -> Orb
     chart = replace(old, model=model, free=tuple(ranges))
     return with_signs(
         replace(orbit, chart=chart, values=values, critical=False, coefficient=None), signs
+    )
+
+
+def with_resting_sizes(orbit: Orbit) -> Orbit:
+    """A state that is zero all along becomes exactly so, and gets the size that the field feels."""
+    chart = orbit.chart
+    rests = (np.abs(orbit.nodes).max(axis=(0, 2)) <= VANISHING * chart.sizes) & (chart.signs == 0)
+    nodes, rate = orbit.nodes * ~rests[:, None], 2 * np.pi / orbit.period
+    sizes = felt_sizes(chart, nodes[0, :, orbit.speeds.argmax()], orbit.values, rate, rests)
+    return replace(
+        orbit, nodes=nodes, chart=replace(chart, sizes=np.where(sizes, sizes, chart.sizes))
     )
 
 
