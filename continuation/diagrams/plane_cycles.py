@@ -263,7 +263,7 @@ class CyclePlaneExplorer(Explorer):
         steps, found = branch.stable_steps(), list[SpecialPoint]()
         for point in (point for point in branch.special if point.info["type"] != "degenerate"):
             if isinstance(point, OrbitPoint) and (KINDS[point.kind].switch or point.kind == "NCH"):
-                is_seen = steps[max(point.index - 1, 0) : point.index + 1].any()
+                is_seen = bool(steps[max(point.index - 1, 0) : point.index + 1].any())
                 is_seen = point.kind == "NCH" or (is_seen and point.kind != "GPD")
                 (found if is_seen else self._later).append(point)
         return found

@@ -55,11 +55,12 @@ _SPLITS = Ending(
 
 
 def settled(
-    guess: ConnectingOrbit, normal: Array | int, task: Task
+    guess: ConnectingOrbit, normal: Array | int | None, task: Task
 ) -> tuple[ConnectingOrbit, Array] | None:
     """The solution with tails of the right length on a mesh that suits it, and its tangent.
 
-    It keeps one coordinate, or its place along a `normal` among the guess's unknowns.
+    It keeps one coordinate, or its place along a `normal` among the guess's unknowns. With
+    neither, it keeps its size.
     """
     found, accuracy, least = None, task.accuracy, NEAR * guess.amplitudes
     for _ in range(2 * MAX_PASSES):
@@ -71,13 +72,17 @@ def settled(
             return None
         trial = guess.lengthened(before, after)
         trial = trial.on(even_mesh(trial, count)[0], accuracy.degree)
-        if not isinstance(normal, int):
+        if normal is None:
+            plane: Array | int = np.append(
+                trial.nodes - trial.nodes.mean(axis=(0, 2), keepdims=True), 0 * trial.tail
+            )
+        elif isinstance(normal, int):
+            plane = normal
+        else:
             change, tail = guess.split(normal)
             times = np.clip((trial.times * trial.period - before) / guess.period, 0, 1)
-            change = guess.sample(times, change).swapaxes(0, 1)
-            # With its mean in it, a shift of the whole orbit could make up for a loss of size.
-            normal = np.append(change - change.mean(axis=(0, 2), keepdims=True), tail)
-        if not (result := corrected(trial, normal, task.width(trial), kind=task.kind)):
+            plane = normal = np.append(guess.sample(times, change).swapaxes(0, 1), tail)
+        if not (result := corrected(trial, plane, task.width(trial), kind=task.kind)):
             break
         found = guess, _ = cast(tuple[ConnectingOrbit, Array], result)
         if not (guess.amplitudes > least).any():  # an equilibrium solves the same equations

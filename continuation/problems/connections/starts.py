@@ -99,7 +99,7 @@ def from_double_zero(point: SpecialPoint, options: Task) -> Curve:
     """
     ranges, others = options.ranges, np.sort(np.abs(point.eigenvalues))[2:]
     rate = float(others.min(initial=abs(point.info["a"] / point.info["b"])))
-    chart, _, values = chart_at(point, ranges, rate)
+    chart, centre, values = chart_at(point, ranges, rate)
     zero, widths = as_zero(point, ranges), list(map(coarse_scale, values, ranges.values()))
     for attempt in range(2 * starts.ATTEMPTS):
         epsilon = SKEW * rate / starts.RETREAT ** (attempt / 2)
@@ -109,12 +109,10 @@ def from_double_zero(point: SpecialPoint, options: Task) -> Curve:
         saddle = curve.project(guess, np.eye(len(guess))[-1], scale)
         if saddle is None or norm((saddle[-3:-1] - values) / widths) > FIRST_MOVE:
             continue
-        orbit = _secant_loop(
-            chart, chart.coordinates(saddle[:-3, None])[:, 0], saddle[-3:-1], epsilon
-        )
+        at = np.append(chart.coordinates(saddle[:-3, None]), saddle[-3:-1])
+        orbit = _secant_loop(chart, at, np.append(centre, values), epsilon)
         problem = _problem(orbit, options)
-        way = np.append(orbit.nodes, 0 * orbit.tail)
-        if (found := settled(orbit, way, problem.task)) and problem.task.holds(found[0]):
+        if (found := settled(orbit, None, problem.task)) and problem.task.holds(found[0]):
             origin = problem.resting(found[0], zero)
             return problem, Seeds(
                 Seed(*found, FLOOR * roomy_sizes(found[0]), origin), reason="codim2"
@@ -122,7 +120,13 @@ def from_double_zero(point: SpecialPoint, options: Task) -> Curve:
     raise not_started(point)
 
 
-def _secant_loop(chart: Chart, at: Array, values: Array, epsilon: float) -> ConnectingOrbit:
+def _secant_loop(chart: Chart, neutral: Array, zero: Array, epsilon: float) -> ConnectingOrbit:
+    """From the coordinates and parameters of the neutral saddle, and of the double zero.
+
+    A Hopf point lies as far from the latter on its other side, with a saddle 4 epsilon^2 / a beside
+    it. By Melnikov's integral, the loop's saddle is 6/7 of the way from the neutral one to that.
+    """
+    at, values = neutral[:-2], neutral[-2:]
     matrix = chart.rates(at[:, None], values)[1][..., 0]
     spectrum = np.sort(np.linalg.eigvals(matrix))[::-1]
     place = int(np.abs(spectrum - 2 * epsilon).argmin())
@@ -132,6 +136,8 @@ def _secant_loop(chart: Chart, at: Array, values: Array, epsilon: float) -> Conn
     back = back * np.sign(back / chart.usual**2 @ out)
     position, velocity = (out + back) / 2, (out - back) / (4 * epsilon)
     a = 2 * epsilon * slopes[: len(at)] @ position
+    shift = 2 * (zero - neutral) + np.append(4 * epsilon**2 / a * position, [0, 0])
+    at, values = np.split(neutral + 6 / 7 * shift, [-2])
 
     def path(times: Array) -> Array:
         x = -6 * epsilon**2 / (a * np.cosh(epsilon * times) ** 2)
