@@ -206,3 +206,22 @@ def test_bad_starts_are_named(front):
         ct.follow_connection({"from": rest, "to": excited}, SPEEDS)
     with pytest.raises(ct.ModelError, match="no cycle"):
         ct.follow_cycles(front.connection(0), {"c": (0, 1)})
+
+
+def test_loops_start_at_both_double_zeros_of_a_stiff_model_and_end_on_its_folds():
+    """The oxidation of CO, by Bykov, Yablonskii and Kim (1978). Its loops are thin."""
+    equations = {
+        "x": "5*z^2 - 2*x^2 - 10*x*y",
+        "y": "q*z - 0.1*y - 10*x*y",
+        "s": "0.0675*(z - k*s)",
+    }
+    options = {"definitions": {"z": "1 - x - y - s"}, "start": [0.003, 0.76, 0.17]}
+    model = ct.System.from_equations(equations, {"q": 2.2, "k": 0.4}, **options)
+    branch = ct.follow_equilibria(model, {"q": (0.6, 2.5)})
+    plane = {"q": (0.5, 2), "k": (0.05, 1.5)}
+    folds = ct.follow_bifurcation(branch.point("LP1"), plane)
+    for label in ("BT1", "BT2"):
+        curve = ct.follow_connection(folds.point(label), plane)
+        assert [point.kind for point in curve.special] == ["BT", "NCH"]
+        end = curve.point("NCH1").at
+        assert min(abs(fold.at["q"] - end["q"]) for fold in folds.at(k=end["k"])) < 1e-6

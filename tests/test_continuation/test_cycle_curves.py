@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from helpers import reasons
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 
 import continuation as ct
@@ -53,6 +53,7 @@ SEPTIC = {
 
 @pytest.mark.parametrize("states", SEPTIC)
 @settings(max_examples=3, phases=[Phase.generate])
+@example(1.4, 1e4, 1e3)
 @given(st.floats(0.9, 1.5), st.sampled_from([1e-3, 1.0, 1e4]), st.sampled_from([1e-3, 1.0, 1e3]))
 def test_folds_run_from_a_generalised_hopf_point_through_a_cusp_in_any_units(states, c, a, time):
     """They lie on q = 3 s^2 - 2 c s and p = c s^2 - 2 s^3, with the cusp at s = c / 3."""
@@ -130,6 +131,18 @@ def test_a_torus_curve_passes_a_resonance_at_which_its_pair_stays_simple():
     curve = ct.follow_bifurcation(point, {"p": (0, 1), "q": (0.35, 0.7)})
     assert reasons(curve) == ["range", "range"]
     assert_places(places(curve, "q"), [("R2", 0.5), ("R3", 2 / 3)], 1e-5)
+
+
+@pytest.mark.parametrize("size", [1e-4, 1e5])
+def test_a_chenciner_point_is_found_in_any_units_of_states_that_are_zero(size):
+    """The cycle has s = p size^2, and the pair's cubic term is q - 0.2."""
+    more = {"u": "k*u - q*v", "v": "k*v + q*u"}
+    definitions = {"k": "s/size^2 - 0.5 + (q - 0.2)*r - r^2", "r": "(u^2 + v^2)/size^2"}
+    parameters = {"p": -0.5, "q": 0.15, "size": size}
+    model = rotor("p - s/size^2", parameters, more, definitions=definitions)
+    point = family_of(model, {"p": (-1, 1)}).point("NS1")
+    curve = ct.follow_bifurcation(point, {"p": (0, 1), "q": (0.1, 0.24)})
+    assert_places(places(curve, "p", "q"), [("CH", 0.5, 0.2)], 1e-6)
 
 
 @pytest.fixture(scope="module")

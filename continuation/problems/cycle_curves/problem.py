@@ -21,6 +21,7 @@ from continuation.problems.cycle_curves.plane import (
     BESIDE,
     BRIEFLY,
     LINGERS,
+    LOCATED,
     NEAR_SADDLE,
     STUCK,
     PlaneLeg,
@@ -35,6 +36,7 @@ from continuation.problems.cycles.halving import doubled, may_be_double, part_of
 from continuation.problems.cycles.hopf import hopf_exponents
 from continuation.problems.cycles.multipliers import measure
 from continuation.problems.cycles.orbit import PARAMETER, PERIOD, Orbit
+from continuation.problems.cycles.retracing import are_same
 from continuation.problems.cycles.segment import OrbitSegment
 from continuation.problems.cycles.solving import AMPLITUDE_RATIO, corrected, examined, roomy_sizes
 from continuation.problems.cycles.special import (
@@ -44,7 +46,7 @@ from continuation.problems.cycles.special import (
 )
 from continuation.problems.cycles.starts import both_ways
 from continuation.problems.cycles.task import Seed, Seeds, Task
-from systems.arrays import Array, norm
+from systems.arrays import Array, norm, unit
 
 _LONG = Ending(
     "period",
@@ -213,7 +215,10 @@ class CycleCurveProblem(PlaneOrbitProblem):
         return self.coefficient(orbit) * float(factor)
 
     def _with_cusps(self, orbits: list[Orbit]) -> list[Orbit]:
-        """At a cusp the curve stops in the plane of the parameters, and turns back."""
+        """At a cusp the curve stops in the plane of the parameters, and turns back.
+
+        The values must show that too, since rounding may turn the tangent of a very small cycle.
+        """
         found = list(orbits)
         for k, (first, last) in reversed(list(enumerate(itertools.pairwise(orbits)))):
             before, after = first.tangent[1:], last.tangent[1:]
@@ -223,18 +228,27 @@ class CycleCurveProblem(PlaneOrbitProblem):
             if zero is None:
                 self.lose(first, "A cusp of cycles (CPC) may lie")
             elif norm(zero[0].tangent[1:]) < 1e-3 * norm(before - after):
-                here, *ends = (unfolding(o, self.task.width(first)) for o in (zero[0], first, last))
-                if here > 0.1 * max(ends):  # or else the folds pass a curve of branch points
+                width, way = self.task.width(first), unit(before - after)
+                depth = min(
+                    max((zero[0].values - orbit.values) / width @ way for orbit in side)
+                    for side in (orbits[max(k - 1, 0) : k + 1], orbits[k + 1 : k + 3])
+                )
+                # Where nothing unfolds them, the folds pass a curve of branch points.
+                here, *ends = (unfolding(orbit, width) for orbit in (zero[0], first, last))
+                if depth > LOCATED and here > 0.1 * max(ends):
                     found.insert(k + 1, self.named("CPC", *zero))
         return found
 
     def _with_resonances(self, orbits: list[Orbit]) -> list[Orbit]:
-        found = list(orbits)
+        found, touched = list(orbits), list[Orbit]()
         for k, (first, last) in reversed(list(enumerate(itertools.pairwise(orbits)))):
             for level, kind in RESONANCES.items():
                 if abs(level) == 1:
-                    if share := touch_between(orbits[max(k - 1, 0)], first, last, level):
-                        found.insert(k + 1, self._touch(first, last, share, level))
+                    # Rounding may turn kappa several times at one touch.
+                    share = touch_between(orbits[max(k - 1, 0)], first, last, level)
+                    if share and not any(are_same(o, last, self.task.width(o)) for o in touched):
+                        touched.append(self._touch(first, last, share, level))
+                        found.insert(k + 1, touched[-1])
                 elif (first.value <= level) == (last.value <= level):
                     continue
                 elif orbit := self.between(first, last).at_value(PARAMETER + 2, level):

@@ -190,14 +190,17 @@ def in_parameters(orbit: Orbit, model: System, ranges: dict[str, Window]) -> Orb
 
 
 def with_resting_sizes(orbit: Orbit) -> Orbit:
-    """A state that is zero all along becomes exactly so, and gets the size that the field feels."""
+    """A state that is zero all along becomes exactly so, and gets the size that the field feels.
+
+    A family that began at the origin had no sizes to go by, so all shrink to suit this cycle.
+    """
     chart = orbit.chart
-    rests = (np.abs(orbit.nodes).max(axis=(0, 2)) <= VANISHING * chart.sizes) & (chart.signs == 0)
+    shares = np.where(chart.signs, 1.0, np.abs(orbit.nodes).max(axis=(0, 2)) / chart.sizes)
+    factor = min(shares.max(), 1) or 1
+    rests, sizes = shares <= VANISHING * factor, factor * chart.sizes
     nodes, rate = orbit.nodes * ~rests[:, None], 2 * np.pi / orbit.period
-    sizes = felt_sizes(chart, nodes[0, :, orbit.speeds.argmax()], orbit.values, rate, rests)
-    return replace(
-        orbit, nodes=nodes, chart=replace(chart, sizes=np.where(sizes, sizes, chart.sizes))
-    )
+    felt = felt_sizes(chart, nodes[0, :, orbit.speeds.argmax()], orbit.values, rate, rests)
+    return replace(orbit, nodes=nodes, chart=replace(chart, sizes=np.where(felt, felt, sizes)))
 
 
 def with_signs(orbit: Orbit, signs: Array) -> Orbit:
