@@ -49,8 +49,10 @@ class OrbitCurve(OrbitBranch[S]):
         return [*self.unknowns, *["period"] * self.of_cycles], "state or free parameter"
 
     def _arrays(self) -> Arrays:
-        modes = self.eigenvalues.shape[1]
-        spectra = np.reshape([point.eigenvalues for point in self.special], (-1, modes))
+        spectra = self.eigenvalues[[point.index for point in self.special]].astype(complex)
+        for row, point in zip(spectra, self.special, strict=True):
+            if KINDS[point.kind].births:
+                row[:] = point.eigenvalues
         arrays: Arrays = {
             "special_eigenvalue_real": (("special", "mode"), spectra.real),
             "special_eigenvalue_imag": (("special", "mode"), spectra.imag),

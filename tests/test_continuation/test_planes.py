@@ -158,7 +158,7 @@ def test_a_hopf_curve_is_solid_where_supercritical_and_dashed_where_subcritical(
 
 @pytest.fixture(scope="module")
 def fear():
-    return ct.diagram(FEAR, FEAR_PLANE)
+    return ct.diagram(FEAR, FEAR_PLANE, cycles=False)
 
 
 def assert_fear_defence(result):

@@ -68,7 +68,8 @@ def test_jax_needs_no_cpu_among_its_platforms(monkeypatch):
 
 def test_a_family_that_creeps_ends_and_what_lies_beyond_is_found(monkeypatch):
     """Van der Pol's canard lies at 1 - e / 8 - 3 e^2 / 32 - 173 e^3 / 1024 (Zvonkin and Shubin)."""
-    monkeypatch.setattr("continuation.diagrams.cycles.BRISK", task.BRISK._replace(creeping=3e3))
+    for module in ("calls.equilibria", "diagrams.cycles"):
+        monkeypatch.setattr(f"continuation.{module}.BRISK", task.BRISK._replace(creeping=3e3))
     e, model = 0.05, system({"x": "(y - x^3/3 + x)/0.05", "y": "p - x"}, 1.5, [1.5, 0])
     small, large = ct.diagram(model, {"p": (0, 1.5)}).branches[1:]
     assert (reasons(small), reasons(large)) == (["hopf", "canard"], ["range", "canard"])
