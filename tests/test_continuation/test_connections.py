@@ -225,3 +225,7 @@ def test_loops_start_at_both_double_zeros_of_a_stiff_model_and_end_on_its_folds(
         assert [point.kind for point in curve.special] == ["BT", "NCH"]
         end = curve.point("NCH1").at
         assert min(abs(fold.at["q"] - end["q"]) for fold in folds.at(k=end["k"])) < 1e-6
+    # Beyond a short stretch of the folds it goes on, until it lingers at a second saddle.
+    stretch = ct.follow_connection(curve.point("NCH1"), plane)
+    beyond = ct.follow_connection(stretch.point("NCH2"), plane)
+    assert (stretch.kind, beyond.kind, reasons(beyond)) == ("SNIC", "HOM", ["codim2", "period"])

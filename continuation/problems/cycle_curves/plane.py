@@ -39,7 +39,8 @@ USUAL = 4  # evaluations of the system for one step
 SMALL = 0.2  # of the largest amplitudes on a leg
 LOCATED = 1e-8  # of its values at the ends of the step: a test that is smaller has reached its zero
 
-STUCK = ("lingering", "stalled", "edge", "coarse", "creeping", "wasteful")  # reasons of a leg
+# The reasons of a leg that may come of an orbit's nearing an equilibrium.
+STUCK = ("lingering", "stalled", "edge", "coarse", "creeping", "wasteful", "retraced")
 _STALLED = Ending(
     "stalled",
     "No further orbit could be computed. The curve may run into a point of higher codimension or a "
