@@ -91,7 +91,7 @@ class Resonant:
         return value if abs(value) > NEGLIGIBLE * noise else np.float64(0)
 
 
-def _criticality(value: float) -> str:
+def criticality(value: float) -> str:
     return "supercritical" if value < 0 else "subcritical" if value > 0 else "degenerate"
 
 
@@ -102,13 +102,13 @@ def _named(kind: str, **values: float) -> dict[str, Any]:
 def cusp(near: Neighbourhood) -> dict[str, Any]:
     """x' = cubic * x^3."""
     cubic = Resonant(near, True, [], 3)(0, 3)
-    return _named(_criticality(cubic), cubic=cubic)
+    return _named(criticality(cubic), cubic=cubic)
 
 
 def bautin(near: Neighbourhood, omega: float) -> dict[str, Any]:
     """z' = i omega z + c1 z |z|^2 + c2 z |z|^4, with l2 = Re(c2) / omega."""
     l2 = Resonant(near, False, [omega], 5)(0, 3, 2) / omega
-    return _named(_criticality(l2), l1=0.0, l2=l2)
+    return _named(criticality(l2), l1=0.0, l2=l2)
 
 
 def bogdanov_takens(near: Neighbourhood) -> dict[str, Any]:
@@ -135,7 +135,7 @@ def bogdanov_takens(near: Neighbourhood) -> dict[str, Any]:
     regular = abs(a) > NEGLIGIBLE * np.abs(p1) @ xx and (
         abs(b) > NEGLIGIBLE * (2 * np.abs(p0) @ xx + np.abs(p1) @ xy)
     )
-    return _named(_criticality(a * b * regular), a=a, b=b)
+    return _named(criticality(a * b * regular), a=a, b=b)
 
 
 def zero_hopf(near: Neighbourhood, omega: float) -> dict[str, Any]:

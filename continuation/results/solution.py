@@ -172,11 +172,15 @@ class OrbitSolution(Oscillation, ABC):
 
 def at_equilibria(orbit: Orbit, name: str) -> Array:
     """A state or an auxiliary quantity at the two equilibria of a connection."""
-    model, ends = orbit.chart.model, cast(ConnectingOrbit, orbit).equilibria
-    states = orbit.chart.states(ends.T, orbit.values).T
+    ends = cast(ConnectingOrbit, orbit).equilibria
+    return _observed(orbit, name, orbit.chart.states(ends.T, orbit.values).T)
+
+
+def _observed(orbit: Orbit, name: str, states: Array) -> Array:
+    model = orbit.chart.model
     if name in model.states:
         return states[:, model.states.index(name)]
-    return model.observe(name, states, np.tile(orbit.parameters, (2, 1)))
+    return model.observe(name, states, np.tile(orbit.parameters, (len(states), 1)))
 
 
 def _times(orbit: Orbit) -> Array:
@@ -185,9 +189,7 @@ def _times(orbit: Orbit) -> Array:
 
 def along_orbit(orbit: Orbit, name: str | None) -> Array:
     """A state, an auxiliary quantity or else the time, at a cycle's own times."""
-    model, states = orbit.chart.model, np.column_stack([orbit.states, orbit.closing]).T
-    if name in model.states:
-        return states[:, model.states.index(name)]
-    if name and name in model.auxiliary:
-        return model.observe(name, states, np.tile(orbit.parameters, (len(states), 1)))
+    model = orbit.chart.model
+    if name and name in (*model.states, *model.auxiliary):
+        return _observed(orbit, name, np.column_stack([orbit.states, orbit.closing]).T)
     return _times(orbit)

@@ -14,7 +14,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from continuation.problems.cycles.chart import Chart
-from continuation.problems.cycles.orbit import HARMONICS, Orbit, yardsticks
+from continuation.problems.cycles.orbit import HARMONICS, Orbit
 from continuation.problems.scales import NOISY
 from systems.arrays import Array
 from systems.native.terms import WIDTH
@@ -92,10 +92,6 @@ class ConnectingOrbit(Orbit):
     def saddle_quantity(self) -> float:
         """The sum of the leading real parts. A saddle-node may have them on one side alone."""
         return float(sum(side[0].real for side in self.leading if len(side)))
-
-    @cached_property
-    def sizes(self) -> Array:
-        return np.maximum(self.amplitudes, yardsticks(self.chart, self.nodes))
 
     @cached_property
     def tails(self) -> tuple[Approach, Approach]:

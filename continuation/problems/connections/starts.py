@@ -48,11 +48,11 @@ def guess_for(
     chart: Chart,
     values: Array,
     equilibria: Array,
-    times: Array,
+    edges: Array,
     path: Callable[[Array], Array],
 ) -> ConnectingOrbit:
-    """Along a `path` in time, on a mesh with these `times`, between the `equilibria` (2, k)."""
-    edges, count = times, CONNECTION_SYSTEMS[kind].count
+    """Along a `path` in time, on a mesh with these `edges`, between the `equilibria` (2, k)."""
+    count = CONNECTION_SYSTEMS[kind].count
     nodes = path(edges[:-1] + gauss(4).nodes[:, None] * np.diff(edges)).swapaxes(0, 1)
     rates = np.linalg.eigvals(chart.rates(equilibria[:1].T, values)[1][..., 0]).real
     rates = np.delete(rates, np.abs(rates).argmin()) if kind == "SNIC" else rates

@@ -170,7 +170,9 @@ class CycleCurveProblem(PlaneOrbitProblem):
                 < TWINS
             ):
                 orbit.error_bound = math.inf
-        search = MeetingSearch(self._near_resonances(orbits), self.task)
+        if self.system.kind == "NS":
+            orbits = self._near_resonances(orbits)
+        search = MeetingSearch(orbits, self.task)
         for orbit in search.lost:
             self.lose(orbit, "A further multiplier crosses the unit circle")
         for crossing, orbit, count, error in search.found:
@@ -194,7 +196,7 @@ class CycleCurveProblem(PlaneOrbitProblem):
         found = list(orbits)
         for k, pair in reversed(list(enumerate(itertools.pairwise(orbits)))):
             inner, outer = sorted((orbit.value for orbit in pair), key=abs)
-            if self.system.kind == "NS" and abs(inner) < 1 - 2 * LEEWAY and abs(outer) >= 1:
+            if abs(inner) < 1 - 2 * LEEWAY and abs(outer) >= 1:
                 level = math.copysign(1 - LEEWAY, outer)
                 if orbit := self.between(*pair).at_value(PARAMETER + 2, level):
                     measure([orbit])

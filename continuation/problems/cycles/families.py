@@ -27,13 +27,14 @@ from continuation.problems.cycles.hopf import HopfForm, hopf_inside
 from continuation.problems.cycles.leg import MeshLeg
 from continuation.problems.cycles.long_periods import limit_of
 from continuation.problems.cycles.multipliers import measure
-from continuation.problems.cycles.normal_forms import criticality, cubic_coefficient
+from continuation.problems.cycles.normal_forms import cubic_coefficient
 from continuation.problems.cycles.orbit import PERIOD, Orbit
 from continuation.problems.cycles.problem import OrbitProblem
 from continuation.problems.cycles.solving import AMPLITUDE_RATIO
 from continuation.problems.cycles.special import CrossingSearch, SpecialCycle, neutral_count
 from continuation.problems.cycles.task import Seed, Seeds, Task
 from continuation.problems.equilibria.system import EquilibriumSystem
+from diagnostics.codim2 import criticality
 from systems.arrays import Array
 from systems.errors import warn
 

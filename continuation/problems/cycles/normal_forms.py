@@ -31,12 +31,6 @@ CANCELLED = 1e-8  # of its terms; a sum that is smaller is zero but for their er
 LOGARITHM = 4.0  # the scale of one, since the field changes by its own size within that
 
 
-def criticality(coefficient: float) -> str:
-    return (
-        "supercritical" if coefficient < 0 else "subcritical" if coefficient > 0 else "degenerate"
-    )
-
-
 def _twist(angle: float) -> Array:
     """Undoes a multiplier on the unit circle, for an imaginary and a real part."""
     return np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])

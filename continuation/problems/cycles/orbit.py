@@ -173,8 +173,7 @@ class Orbit:
     @property
     def speeds(self) -> Array:
         """At the mesh points, in amplitudes for each period."""
-        sizes = np.maximum(self.amplitudes, yardsticks(self.chart, self.nodes))
-        return np.abs(self.slopes[0] / sizes[:, None]).max(axis=0)
+        return np.abs(self.slopes[0] / self.sizes[:, None]).max(axis=0)
 
     @property
     def slowness(self) -> float:
@@ -184,6 +183,11 @@ class Orbit:
     @cached_property
     def amplitudes(self) -> Array:
         return np.ptp(self.nodes, axis=(0, 2))
+
+    @cached_property
+    def sizes(self) -> Array:
+        """The amplitudes, but never less than a steady coordinate's yardstick."""
+        return np.maximum(self.amplitudes, yardsticks(self.chart, self.nodes))
 
     @property
     def mean(self) -> Array:
@@ -215,8 +219,7 @@ class Orbit:
         # A part of the period repeats only if each angle gains whole turns in it.
         whole = self.chart.turns / parts - self.chart.shortest(self.chart.turns / parts)
         gained = self.chart.turns[:, None] * turns - whole[:, None]
-        if sizes is None:
-            sizes = np.maximum(self.amplitudes, yardsticks(self.chart, self.nodes))
+        sizes = self.sizes if sizes is None else sizes
         return (self.sample(later) + gained - self.sample(times)) / sizes[:, None]
 
     def on(self, widths: Array, degree: int | None = None) -> Self:

@@ -50,7 +50,7 @@ def scale_for(orbit: Orbit, sizes: Array, width: Value) -> Array:
 
 
 def own_sizes(orbit: Orbit) -> Array:
-    return AMPLITUDE_RATIO * np.maximum(orbit.amplitudes, yardsticks(orbit.chart, orbit.nodes))
+    return AMPLITUDE_RATIO * orbit.sizes
 
 
 def still_stage(orbit: Orbit, sizes: Array) -> Stage:
