@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from diagnostics.linear import bordered, eigenvectors, identity_like, solve
-from systems.arrays import Array, Value, dot, namespace, times
+from systems.arrays import Array, Value, dot, namespace, stacked_like, times
 
 NEGLIGIBLE = 1e-9  # of the terms that a coefficient is compared with; location errors give 1e-11
 PITCHFORK = 1e-14  # of the range; a branch that turns nearer than this to the point turns at it
@@ -32,6 +32,7 @@ class Expansion(NamedTuple):
         The size of a large change in each state and in the parameter.
     lift : (N, n)
         Takes a change of the independent states to one of all states, where lengths are measured.
+        For an orbit of a map, those are the states of its first point.
     """
 
     point: Array
@@ -98,15 +99,52 @@ class HopfTerms(NamedTuple):
         return HopfTerms(q[:-1], p, bq, h11, h20, times(terms, p))
 
     def type(self, margin: float = 1.0) -> Array:
-        total, noise = self.terms.real.sum(axis=0), NEGLIGIBLE * np.abs(self.terms).sum(axis=0)
-        kind = np.where(total > 0, "subcritical", "supercritical")
-        return np.where(abs(total) > margin * noise, kind, "degenerate")
+        return criticality_of(self.terms, margin)
+
+
+def criticality_of(terms: Array, margin: float) -> Array:
+    """From the terms of a cubic coefficient."""
+    total, noise = terms.real.sum(axis=0), NEGLIGIBLE * np.abs(terms).sum(axis=0)
+    kind = np.where(total > 0, "subcritical", "supercritical")
+    return np.where(abs(total) > margin * noise, kind, "degenerate")
 
 
 def hopf(near: Expansion, omega: Value, margin: float = 1.0) -> dict[str, Value]:
     """The first Lyapunov coefficient, with <q, q> = <p, q> = 1 and the factor 1 / (2 omega)."""
     found = HopfTerms.of(near, omega)
     return {"type": found.type(margin), "l1": found.terms.real.sum(axis=0) / (2 * omega)}
+
+
+def circle_terms(
+    a: Value, q: Value, multiplier: Value, bq: Value, cq: Value, first: Array, solver: Value = solve
+) -> Value:
+    """`resonant_terms` for a multiplier of a map, whose Jacobian less the identity is a.
+
+    For an orbit, `first` marks the states of the point at which the multiplier comes in. With the
+    left vector p, the coefficient is p . terms / (multiplier p . first q), over 2 for a pair and
+    over 6 for -1 (Kuznetsov, section 5.4).
+    """
+    mass = stacked_like(np.diag(first), a)
+    return resonant_terms(a, q, (multiplier * multiplier - 1) / 2j, bq, cq, solver, mass)[0]
+
+
+def on_circle(near: Expansion, angle: Value, margin: float = 1.0) -> dict[str, Value]:
+    """The real part of the coefficient in z -> exp(i angle) z (1 + coefficient |z|^2).
+
+    At the angle pi, z is real. Along an orbit it is measured at the first point.
+    """
+    a, first = near.jacobian[:, :-1], 1.0 * np.abs(near.lift).any(axis=0)
+    is_flip, identity = angle == np.pi, identity_like(a)
+    multiplier = np.where(is_flip, -1.0, np.exp(1j * angle))
+    twist = 1 + stacked_like(first, a[:, 0]) * (1 / multiplier - 1)
+    spectra = np.expm1(near.eigenvalues - 1j * angle)
+    q, p = eigenvectors((a + identity) * twist[:, None] - identity, 0.0, spectra, near.lift)
+    way, p = np.concatenate([q, 0 * q[:1]]), p * twist
+    (bx, cx), (by, cy) = near.derivatives(way.real), near.derivatives(way.imag)
+    terms = circle_terms(a, q, multiplier, (bx + 1j * by)[:, :-1], (cx + cy)[:, :-1], first)
+    overlap = dot(p, stacked_like(first, q) * q)
+    terms = times(terms, p) / (multiplier * overlap * np.where(is_flip, 6, 2))
+    return {"type": criticality_of(terms, margin), "coefficient": terms.real.sum(axis=0)}
 
 
 class Branching(NamedTuple):
@@ -182,7 +220,8 @@ def without_noise(info: dict[str, Value], beside: dict[str, Value], share: Value
     `beside` is the same formula's result a little way along the branch, and the error of location
     is the `share` of that distance. Van der Pol's l1, for one, vanishes with its parameter.
     """
-    own, other = (part["l1" if "l1" in part else "quadratic"] for part in (info, beside))
+    key = next(key for key in ("l1", "coefficient", "quadratic") if key in info)
+    own, other = info[key], beside[key]
     if "cubic" in info:
         pairs = (info["cubic"], beside["cubic"]), (own, other)
         own, other = np.where(info["type"] == "pitchfork", *pairs)

@@ -13,7 +13,7 @@ MAX_SIZE = 4  # see docs/methods.md: the terms grow as n!, and the determinants 
 NOISE = 2e-14  # of the sum of a test's terms; a smaller value has no trustworthy sign
 
 
-def _coefficients(matrix: Value) -> list[Value]:
+def characteristic(matrix: Value) -> list[Value]:
     """a_1 .. a_n of det(x - A) = x^n + a_1 x^(n-1) + ..., each as (value, sum of |terms|).
 
     They are sums of principal minors, expanded without division, so each keeps its relative
@@ -53,7 +53,7 @@ def hurwitz_tests(matrix: Value) -> Value:
     eigenvalues (Routh and Hurwitz). H_(n-1) vanishes when two eigenvalues add up to zero.
     """
     xp = namespace(matrix)
-    a, noise = zip(*map(tuple if xp is np else xp.unstack, _coefficients(matrix)), strict=True)
+    a, noise = zip(*map(tuple if xp is np else xp.unstack, characteristic(matrix)), strict=True)
     tests, bounds = [a[-1]], [noise[-1]]
     if len(a) > 1:
         # At a centre the diagonal may be rounding error itself, so compare with the frequency.

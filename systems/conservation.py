@@ -41,6 +41,19 @@ class Laws(NamedTuple):
     def none(n: int) -> "Laws":
         return Laws(np.zeros((0, n)), np.zeros(0), np.arange(n), np.eye(n), np.zeros((0, 0)))
 
+    def repeated(self, points: int) -> "Laws":
+        """The same for each of some points in a row."""
+        n, each = len(self.lift), np.eye(points)
+        if not len(self.totals):
+            return Laws.none(n * points)
+        return Laws(
+            np.kron(each, self.weights),
+            np.tile(self.totals, points),
+            (n * np.arange(points)[:, None] + self.kept).ravel(),
+            np.kron(each, self.lift),
+            np.tile(self.sources, (points, 1)),
+        )
+
     def pattern(self) -> tuple[bytes, ...]:
         """What compiled code fixes: the independent states, and which numbers are zero."""
         return self.kept.tobytes(), (self.weights != 0).tobytes(), (self.sources != 0).tobytes()
@@ -139,7 +152,8 @@ def find_laws(field: Field, u: Array, p: Array, free: Array, values: Array) -> L
         columns = jacobian.T[:-1]
         if np.isfinite(rates.sum() + columns.sum()):
             conditions += [rates, *columns]
-            terms += [np.abs(rates) + np.abs(point) @ np.abs(columns), *np.abs(columns)]
+            slopes = np.abs(columns) + field.is_displacement * np.eye(n)
+            terms += [np.abs(rates) + np.abs(point) @ slopes, *slopes]
     weights = _annihilators(conditions, terms) if conditions else np.zeros((0, n))
     if not 0 < len(weights) < n:
         return Laws.none(n)

@@ -6,6 +6,7 @@ import numpy as np
 
 from systems.arrays import Value, namespace
 from systems.derivatives import along, gradients
+from systems.displacement import OrbitField
 from systems.field import Field
 from systems.graph import ONE, ZERO
 from systems.graph_field import GraphField
@@ -36,6 +37,11 @@ def directional(field: Field, order: int, u: Value, p: Value, free: Value, v: Va
     """
     if namespace(u) is not np:
         return _traced(field, order, u, p, free, v)
+    if isinstance(field, OrbitField):
+        given = field.given
+        return field.assembled(
+            lambda at, way: directional(given, order, at, p, free, way), order, u, v
+        )
     if field.native:
         inputs = np.concatenate([u, p, free.ravel(), v])
         return _tape(field.native, order, len(free), len(v)).at_vector(inputs).reshape(len(u), -1)

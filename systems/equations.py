@@ -191,7 +191,10 @@ class Translator(ABC, Generic[T]):
             return self._walk(Tree("name", own), local)
         advice = checks.hint(name, names)
         if name == "t":
-            advice = "Equations cannot depend on time. If t is a parameter, give it a value."
+            advice = (
+                "Equations cannot depend on time, unless they are periodic and you give a "
+                "forcing_period. If t is a parameter, give it a value."
+            )
         elif name == "e":
             advice = "For the exponential, write exp(x)."
         elif name in FUNCTIONS:

@@ -23,9 +23,12 @@ class Field(ABC):
         Whether the traced code needs no library call, so that it can be part of one kernel.
     has_switches, hides_switches
         Whether `switches` gives any function, and whether the field may have corners beside those.
+    is_displacement
+        Whether it is a map less its argument, and so has the rounding errors of the states.
     """
 
-    has_switches = hides_switches = False
+    has_switches = hides_switches = is_displacement = False
+    is_traceable = True
 
     def __init__(self, elementary: bool) -> None:
         self.elementary = elementary

@@ -39,4 +39,5 @@ def to_tables(model: System) -> dict[str, Any]:
     if model.text:
         tables |= {"equations": dict(model.text.rates), "definitions": dict(model.text.definitions)}
     extras = {"totals": model.totals, "auxiliary": model.auxiliary_text, CONFINED: model._confined}
+    extras |= {"discrete": model.discrete, "forcing_period": model.forcing_period}
     return tables | {key: table for key, table in extras.items() if table}

@@ -17,7 +17,7 @@ class Quantities:
     """The expressions that stand as the rates of `equations`, over the given states."""
 
     def __init__(self, equations: Equations, states: tuple[str, ...]) -> None:
-        self.texts, self._n = dict(equations.rates), len(states)
+        self.texts, self.size = dict(equations.rates), len(states)
         self._key = (equations, states)
         self._graph, names = Graph(), [*states, *equations.parameters]
         self._inputs = self._graph.inputs(len(names))
@@ -38,7 +38,7 @@ class Quantities:
 
     @functools.cached_property
     def _rows(self) -> list[Gradient]:
-        graph, states = self._graph, self._inputs[: self._n]
+        graph, states = self._graph, self._inputs[: self.size]
         seeds = {state: {column: ONE} for column, state in enumerate(states)}
         rows = gradients(graph, list(self._nodes.values()), seeds)
         for name, row in zip(self.texts, rows, strict=True):
@@ -49,20 +49,20 @@ class Quantities:
     @functools.cached_property
     def _slopes(self) -> tuple[Array, Tape]:
         graph, rows = self._graph, self._rows
-        places = np.array([i * self._n + j for i, row in enumerate(rows) for j in row], int)
+        places = np.array([i * self.size + j for i, row in enumerate(rows) for j in row], int)
         nodes = [node for row in rows for node in row.values()]
         return places, Tape(graph, self._inputs, [*nodes, *self._nodes.values()])
 
     def weighted_by(self, parameter: int) -> list[str]:
         """The sums of states whose weights depend on the parameter with this number."""
-        node, rows = self._inputs[self._n + parameter], zip(self.texts, self._rows, strict=True)
+        node, rows = self._inputs[self.size + parameter], zip(self.texts, self._rows, strict=True)
         return [name for name, row in rows if node in self._graph.needed(row.values())]
 
     def weights(self, p: Sequence[float]) -> Array:
         """The weights (k, n) of expressions that are sums of the states."""
         places, tape = self._slopes
         with np.errstate(all="ignore"):
-            values = tape.at([0.0] * self._n + list(p))
+            values = tape.at([0.0] * self.size + list(p))
         for name, constant in zip(self.texts, values[len(places) :], strict=True):
             if constant != 0:
                 raise EquationError(
@@ -70,9 +70,9 @@ class Quantities:
                     "constant term.",
                     name,
                 )
-        weights = np.zeros(len(self.texts) * self._n)
+        weights = np.zeros(len(self.texts) * self.size)
         weights[places] = values[: len(places)]
-        return weights.reshape(-1, self._n)
+        return weights.reshape(-1, self.size)
 
 
 @functools.lru_cache(maxsize=64)

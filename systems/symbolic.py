@@ -71,8 +71,8 @@ class _ToSympy(Translator[Any]):
         return sp.Mul(*(part if sign == "*" else 1 / part for sign, part in links))
 
 
-def expressions(equations: Equations) -> dict[str, Any]:
+def expressions(equations: Equations, others: tuple[str, ...] = ()) -> dict[str, Any]:
     """The rate of each state, with exact numbers, plain symbols and definitions expanded."""
     states = list(dict(equations.rates))
-    symbols = {name: sp.Symbol(name) for name in (*states, *equations.parameters)}
+    symbols = {name: sp.Symbol(name) for name in (*states, *equations.parameters, *others)}
     return dict(zip(states, _ToSympy(equations, symbols).rates(), strict=True))

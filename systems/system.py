@@ -6,16 +6,19 @@ import math
 import os
 import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
-from systems import checks
+from systems import checks, forcing
 from systems.arrays import Array, Value, numerics, without_debugging
 from systems.confinement import confining_box
+from systems.displacement import displacement, orbit_field
+from systems.dynamics import Dynamics, Forcing, Map
 from systems.equations import Equations, texts
 from systems.errors import ModelError, warn
-from systems.field import Field
+from systems.field import Field, MissingField
 from systems.invariance import InvariantBox
 from systems.quantities import quantities
 from systems.readers import read_recipe
@@ -29,12 +32,13 @@ Domain = Mapping[str, tuple[float | None, float | None]]
 
 
 class System:
-    """An autonomous system of ordinary differential equations, u' = f(u, p).
+    """Ordinary differential equations u' = f(u, p), perhaps with periodic forcing, or a map.
 
     Parameters
     ----------
     f : function
         A JAX function of the array of states `u` and the mapping `p` of parameters by name.
+        With forcing it is `f(u, p, t)`.
     states : list of str
         The names of the states, in the order of `u`.
     parameters : dict, optional
@@ -52,6 +56,11 @@ class System:
         Expressions by name that can be plotted, such as `{"current": "g*(v - e)"}`.
     name : str, optional
         A title for tables and files.
+    discrete : bool, optional
+        Whether `f` gives the next states, so that the model is the map u -> f(u, p).
+    forcing_period : str or float, optional
+        The time after which `f` repeats, as a number or a formula of the parameters, such as
+        "2*pi/w". Only with this is `t` the time.
 
     Examples
     --------
@@ -60,6 +69,7 @@ class System:
     [0.5]
     """
 
+    given: Field = MissingField()
     _confined = False  # whether `kept_bounds` seeks more than the domain
 
     def __init__(
@@ -74,6 +84,8 @@ class System:
         totals: Texts | None = None,
         auxiliary: Texts | None = None,
         name: str = "",
+        discrete: bool = False,
+        forcing_period: str | float | None = None,
     ) -> None:
         if isinstance(states, str) or not hasattr(states, "__len__") or len(states) == 0:
             raise ModelError(f"The states must be a list of names, not {checks.quote(states)}.")
@@ -88,24 +100,39 @@ class System:
         self._inferred: InvariantBox | None = None
         self._periodic = self._checked_periods(periodic)
         self._start = self._checked_start(start)
-        if isinstance(f, Field):
-            self.field: Field = f
-        else:
-            from systems.function_field import FunctionField
-
-            self.field = FunctionField(f, self._states, self._parameters)
-        definitions = self.text.definitions if self.text else ()
+        self.dynamics = _dynamics(discrete, forcing_period)
+        self.given = f if isinstance(f, Field) else self._function_field(f)
+        definitions, inputs = self.text.definitions if self.text else (), self._states
+        if period := self.forcing_period:
+            forcing.check_names([*states, *parameters, *auxiliary])
+            definitions = forcing.with_clock(self._outline(), period).definitions
+            inputs += (forcing.CLOCK,)
         self._totals, self._auxiliary = (
-            quantities(Equations(texts(table), definitions, tuple(parameters)), self._states)
+            quantities(Equations(texts(table), definitions, tuple(parameters)), inputs)
             for table in (totals, auxiliary)
         )
         self._reconcile(given)
+        self.clocked({})
         for total, known in zip(totals, self._started_totals(), strict=True):
             if not known and total not in given:
                 raise ModelError(
                     f"The total {total} has no value. Give it one among the parameters, or give a "
                     "start for each of its states."
                 )
+
+    def _function_field(self, f: Callable[..., Any]) -> Field:
+        from systems.function_field import FunctionField
+
+        if not (period := self.forcing_period) or not callable(f):
+            return FunctionField(f, self._states, self._parameters)
+        forcing.period_tape(period, equations := self._outline())
+        clocked = forcing.ClockedFunction(f, period, equations)
+        return FunctionField(clocked, (*self._states, forcing.CLOCK), self._parameters)
+
+    def _outline(self) -> Equations:
+        """The text, or for a function its names alone."""
+        rates = tuple((state, "0") for state in self._states if state != forcing.CLOCK)
+        return self.text or Equations(rates, (), tuple(self._parameters))
 
     @classmethod
     def from_equations(
@@ -120,16 +147,18 @@ class System:
         totals: Texts | None = None,
         auxiliary: Texts | None = None,
         name: str = "",
+        discrete: bool = False,
+        forcing_period: str | float | None = None,
     ) -> Self:
         """A model from the text of each state's rate. The text is parsed, never executed.
 
         Parameters
         ----------
         equations : dict
-            Such as `{"x": "p - x^2"}`.
+            Such as `{"x": "p - x^2"}`. For a map, they give each state's next value.
         definitions : dict, optional
             Shared expressions, `{"rate": "a*x"}`, and functions, `{"hill(x, n)": "x^n/(1 + x^n)"}`.
-        parameters, start, domain, periodic, totals, auxiliary, name : optional
+        parameters, start, domain, periodic, totals, auxiliary, name, discrete, forcing_period
             As for `System`.
 
         Returns
@@ -143,9 +172,15 @@ class System:
         [-3.0]
         """
         names = _with_totals(parameters, totals)
-        field: Any = typed_field(Equations.checked(equations, definitions, names))
+        text = Equations.checked(equations, definitions, names)
+        if isinstance(dynamics := _dynamics(discrete, forcing_period), Forcing):
+            forcing.check_names([*equations, *names, *dict(text.definitions)])
+            forcing.period_tape(dynamics.period, text)
+            text = forcing.with_clock(text, dynamics.period)
+        field: Any = typed_field(text)
         options: dict[str, Any] = {"start": start, "domain": domain, "periodic": periodic}
         options |= {"totals": totals, "auxiliary": auxiliary}
+        options |= {"discrete": discrete, "forcing_period": forcing_period}
         return cls(field, list(equations), parameters, name=name, **options)
 
     @staticmethod
@@ -182,8 +217,117 @@ class System:
         model._confined = confined
         if species is None:
             return model
-        guesses = likely_bounds(model.field, model.start, model.total_weights())
+        clocked = model.clocked()
+        guesses = likely_bounds(clocked.field, clocked.start, clocked.total_weights())
         return model.with_invariant_bounds(guesses, species)
+
+    @property
+    def discrete(self) -> bool:
+        """Whether it is a map."""
+        return isinstance(self.dynamics, Map)
+
+    @property
+    def forcing_period(self) -> str | None:
+        """The formula of the forcing's period, or None if there is no forcing."""
+        return self.dynamics.period if isinstance(self.dynamics, Forcing) else None
+
+    @property
+    def field(self) -> Field:
+        """For the toolkit's own use: what vanishes at an equilibrium. `given` is what was typed."""
+        if not isinstance(self.dynamics, Map):
+            return self.given
+        states = self._states[: len(self._states) // self.dynamics.points]
+        periods = tuple(self._periodic.get(state, 0.0) for state in states)
+        if self.dynamics.points > 1:
+            return orbit_field(self.given, periods, self.dynamics.points)
+        return displacement(self.given, periods, (states, self._parameters))
+
+    def period_at(self, values: Values | None = None) -> float:
+        """The forcing's period.
+
+        Parameters
+        ----------
+        values : dict, optional
+            Those of some parameters. The others keep their own.
+
+        Returns
+        -------
+        float
+            It is 1 for a map, and NaN for a flow with no forcing.
+        """
+        if not (period := self.forcing_period):
+            return 1.0 if self.discrete else math.nan
+        p = [(values or {}).get(name, own) for name, own in self._parameters.items()]
+        with np.errstate(all="ignore"):
+            return float(forcing.period_tape(period, self._outline()).at(p)[0])
+
+    def clocked(self, ranges: Mapping[str, tuple[float, float]] | None = None) -> Self:
+        """For the toolkit's own use: a forced model with the time, in periods, as a last state.
+
+        Parameters
+        ----------
+        ranges : dict, optional
+            If given, the equations must have their period all over these.
+
+        Returns
+        -------
+        System
+            Any other model is returned as it is.
+        """
+        if not isinstance(own := self.dynamics, Forcing) or own.is_clocked:
+            return self
+        for values in [] if ranges is None else forcing.values_over(self._parameters, ranges):
+            where = ", ".join(f"{name} = {values[name]:g}" for name in ranges or ())
+            forcing.check_period(own.period, self.period_at(values), f" at {where}" * bool(where))
+            if not isinstance(self.given, MissingField):
+                u = np.array([self._start.get(state, 1.0) for state in self._states])
+                numerics(forcing.check_periodic)(self.given, self._states, u, values, own.period)
+        clock = forcing.CLOCK
+        changed = self._recast((*self._states, clock), replace(own, is_clocked=True))
+        changed._periodic[clock], changed._start[clock] = 1.0, 0.0
+        return changed
+
+    def unrolled(self, points: int) -> Self:
+        """For the toolkit's own use: a map whose equilibria are this one's periodic orbits.
+
+        Parameters
+        ----------
+        points : int
+            Their period.
+
+        Returns
+        -------
+        System
+            Its states are those of each point in turn. The first keep their names.
+        """
+        own = self.plain()
+        names = [(f"{s}[{j}]" if j else s, s) for j in range(points) for s in own._states]
+        changed = own._recast(tuple(dict(names)), Map(points=points))
+        for table in (changed._start, changed._declared, changed._periodic):
+            table |= {name: table[state] for name, state in names if state in table}
+        return changed
+
+    def plain(self) -> Self:
+        """For the toolkit's own use: the model that a `clocked` or an `unrolled` one stands for.
+
+        Returns
+        -------
+        System
+            Any other model is returned as it is.
+        """
+        if isinstance(own := self.dynamics, Forcing) and own.is_clocked:
+            return self._recast(self._states[:-1], Forcing(own.period))
+        if isinstance(own, Map) and own.points > 1:
+            return self._recast(self._states[: len(self._states) // own.points], Map())
+        return self
+
+    def _recast(self, states: tuple[str, ...], dynamics: Dynamics) -> Self:
+        changed, kept = copy.copy(self), set(states)
+        changed._states, changed.dynamics = states, dynamics
+        changed._start = {name: value for name, value in self._start.items() if name in kept}
+        changed._declared = {name: ends for name, ends in self._declared.items() if name in kept}
+        changed._periodic = {name: turn for name, turn in self._periodic.items() if name in kept}
+        return changed
 
     @property
     def states(self) -> tuple[str, ...]:
@@ -243,7 +387,7 @@ class System:
         Returns
         -------
         array (...)
-            The quantity at each point.
+            The quantity at each point. With forcing, that is at the time 0.
         """
         name = checks.known_name(name, self.auxiliary, "auxiliary quantity")
         u = np.asarray(u, float)
@@ -253,19 +397,23 @@ class System:
                 f"Expected {len(self._states)} states and {len(self._parameters)} parameters along "
                 f"the last axis, not the shapes {u.shape} and {p.shape}."
             )
-        return self._auxiliary.evaluate(name, u, p)
+        return self._auxiliary.evaluate(name, _fitted(u, self._auxiliary.size), p)
 
     @property
     def text(self) -> Equations | None:
         """The equations as they were typed, or None for a function."""
-        return self.field.equations if isinstance(self.field, TypedField) else None
+        if not isinstance(self.given, TypedField):
+            return None
+        text = self.given.equations
+        return forcing.without_clock(text) if self.forcing_period else text
 
     @property
     def equations(self) -> dict[str, Any] | None:
         """The rate of each state as a sympy expression, or None for a function."""
         from systems.symbolic import expressions
 
-        return expressions(self.text) if self.text else None
+        time = (forcing.TIME,) * bool(self.forcing_period)
+        return expressions(self.text, time) if self.text else None
 
     def with_parameters(self, /, **values: float) -> Self:
         """Change some parameters.
@@ -348,6 +496,8 @@ class System:
         System
             A copy, which shares the compiled code.
         """
+        if self.discrete:
+            raise ModelError("Invariant bounds are proved only for flows, and this is a map.")
         assert isinstance(self.field, TypedField)
         numbered = {k: guesses[state] for k, state in enumerate(self._states) if state in guesses}
         visible = frozenset(k for k in numbered if self._states[k] in shown)
@@ -399,8 +549,11 @@ class System:
         changed._inferred = box
         return changed
 
-    def __call__(self, u: Values | Sequence[float] | Value) -> Value:
-        """The field at `u`, which holds the states in order or by name. JAX can trace this."""
+    def __call__(self, u: Values | Sequence[float] | Value, t: Value = 0.0) -> Value:
+        """f at `u`, which holds the states in order or by name. JAX can trace this.
+
+        The time `t` matters only with forcing.
+        """
         values = np.array(list(self._parameters.values()), float)
         if isinstance(u, Mapping):
             given = _values(u, self._states, "state", "The state")
@@ -409,18 +562,29 @@ class System:
             u = [given[state] for state in self._states]
         if np.shape(u) != (len(self._states),):
             raise ModelError(f"Expected {len(self._states)} states, not the shape {np.shape(u)}.")
-        if (jax := sys.modules.get("jax")) and isinstance(u, jax.core.Tracer):
+        n, lacks_clock = len(self._states), self.clocked() is not self
+        jax = sys.modules.get("jax")
+        if jax and any(isinstance(each, jax.core.Tracer) for each in (u, t)):
             with without_debugging():
-                return self.field.traced_value(u, jax.numpy.asarray(values, u.dtype))
-        return numerics(self.field.linear)(np.array(u, float), values, 0 * values)[0]
+                u = (
+                    jax.numpy.append(jax.numpy.asarray(u), t / self.period_at())
+                    if lacks_clock
+                    else u
+                )
+                return self.given.traced_value(u, jax.numpy.asarray(values, u.dtype))[:n]
+        u = np.append(u, t / self.period_at()) if lacks_clock else np.array(u, float)
+        return numerics(self.given.linear)(u, values, 0 * values)[0][:n]
 
     def __repr__(self) -> str:
         title = f"System {self.name!r}" if self.name else "System"
         lines = [f"{title} with states {', '.join(self._states)}"]
         if self.text:
-            lines += [f"  {state}' = {rate}" for state, rate in self.text.rates]
+            sign = " ->" if self.discrete else "' ="
+            lines += [f"  {state}{sign} {rate}" for state, rate in self.text.rates]
             lines += [f"  {head} = {body}" for head, body in self.text.definitions]
         lines += [f"  {total} = {text} (conserved)" for total, text in self.totals.items()]
+        lines += ["a map, in discrete time"] * self.discrete
+        lines += [f"forced with the period {self.forcing_period}"] * bool(self.forcing_period)
         if self.auxiliary:
             lines.append("auxiliary: " + ", ".join(self.auxiliary))
         for label, table in (("parameters", self._parameters), ("start", self._start)):
@@ -468,6 +632,9 @@ class System:
             checks.known_name(name, known, "parameter"): (float(min(ends)), float(max(ends)))
             for name, ends in checks.mapping(ranges, "The ranges", "{'p': (0, 1)}").items()
         }
+        if (clocked := self.clocked()) is not self:
+            lower, upper = clocked.kept_bounds(ranges)
+            return lower[:-1], upper[:-1]
         model = self.for_ranges(ranges)
         lower, upper = model.bounds()
         if not (self._confined and isinstance(self.field, TypedField)):
@@ -529,7 +696,7 @@ class System:
         array (k, n)
             At the model's own parameters.
         """
-        return self._totals.weights(list(self._parameters.values()))
+        return _fitted(self._totals.weights(list(self._parameters.values())), len(self._states))
 
     def weighted_by(self, parameter: str) -> list[str]:
         """The totals whose weights depend on a parameter, as amounts do on a compartment's size.
@@ -603,6 +770,26 @@ class System:
                     f"The start {state} = {values[state]:g} is outside its domain ({lo:g}, {hi:g})."
                 )
         return {state: values[state] for state in self._states if state in values}
+
+
+def _dynamics(discrete: Any, period: Any) -> Dynamics:
+    if not isinstance(discrete, bool | np.bool_):
+        raise ModelError(f"discrete must be True or False, not {checks.quote(discrete)}.")
+    if discrete and period is not None:
+        raise ModelError(
+            "A model is either discrete or has a forcing_period. For a map with seasons, give the "
+            "map over a whole year."
+        )
+    if period is None:
+        return Map() if discrete else Dynamics()
+    return Forcing(forcing.period_text(period))
+
+
+def _fitted(values: Array, size: int) -> Array:
+    """Cut to a length along the last axis, or filled up with zeros."""
+    if (lack := size - values.shape[-1]) <= 0:
+        return values[..., :size]
+    return np.concatenate([values, np.zeros((*values.shape[:-1], lack))], axis=-1)
 
 
 def _with_totals(parameters: Any, totals: Any) -> Any:

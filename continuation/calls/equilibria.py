@@ -23,6 +23,7 @@ from continuation.inputs.arguments import (
     checked_range,
     checked_settings,
 )
+from continuation.inputs.scope import applying
 from continuation.problems.cycles.task import BRISK, ENDLESS, Task, accuracy_for, cycle_settings
 from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.equilibria.initial import starting_point
@@ -64,7 +65,7 @@ def find_equilibria(model: System) -> list[Equilibrium]:
     >>> ct.find_equilibria(model)
     [<unstable node at x = -1>, <stable node at x = 1>]
     """
-    return equilibria_in(checked_model(model))
+    return equilibria_in(applying("find_equilibria", checked_model(model)))
 
 
 @watched("finding the first equilibrium", has_partial=True)
@@ -102,7 +103,7 @@ def follow_equilibria(
     >>> ct.follow_equilibria(model, {"a": (-3, 3)}).special
     [<LP1 saddle-node at a = 2: x = -1>, <LP2 saddle-node at a = -2: x = 1>]
     """
-    name, window = checked_range(checked_model(model), ranges)
+    name, window = checked_range(applying("follow_equilibria", checked_model(model)), ranges)
     settings = checked_settings(max_step, max_points)
     curve = curve_for(model, name, window)
     return announce(equilibria_through(curve, starting_point(curve, window), window, settings))

@@ -89,7 +89,7 @@ def _model(root: Group, given: System | None) -> System:
         "equations",
         "definitions",
     )
-    keys += ("totals", "auxiliary", CONFINED)
+    keys += ("totals", "auxiliary", "discrete", "forcing_period", CONFINED)
     tables = {key: json.loads(root.attributes[key]) for key in keys if key in root.attributes}
     tables["name"] = root.attributes.get("title", "")
     if given is None and "equations" in tables:
@@ -98,7 +98,15 @@ def _model(root: Group, given: System | None) -> System:
     parameters = tables.pop("parameters")
     field: Any = MissingField()
     if given is not None:
-        field = checked_model(given).field
+        field = checked_model(given).given
+        if (given.discrete, given.forcing_period) != (
+            tables.get("discrete", False),
+            tables.get("forcing_period"),
+        ):
+            raise ModelError(
+                "The model and the file differ in what time is: both must be maps, or have the "
+                "same forcing_period, or neither."
+            )
         if list(given.states) != states or given.parameters.keys() != parameters.keys():
             raise ModelError(
                 f"The file has the states {states} and the parameters {list(parameters)}, but "

@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from continuation.inputs.scope import applying
 from continuation.sweeps.running import SweepRun, announce_cells
 from continuation.sweeps.stability import COUNTS, count_equilibria
 
@@ -74,7 +75,7 @@ def sweep(
     >>> result.location("BP1").values.round(9).tolist()
     [0.25, 0.3, 0.4]
     """
-    name, window = checked_range(checked_model(model), ranges)
+    name, window = checked_range(applying("sweep", checked_model(model)), ranges)
     if (over is None) == (samples is None):
         raise ModelError("Give either a grid, as in over={'m': [0.1, 0.2]}, or a table, samples=.")
     grid = checked_grid(model, [name], over if samples is None else samples, table=over is None)
@@ -128,7 +129,7 @@ def stability_map(
     >>> counts["stable"].sel(b=3).values.tolist()
     [2, 2, 1]
     """
-    grid = checked_grid(checked_model(model), [], over, table=False)
+    grid = checked_grid(applying("stability_map", checked_model(model)), [], over, table=False)
     if len(grid.axes) != 2 or grid.table:
         raise ModelError(
             "A stability map needs the values of two parameters, as in "

@@ -26,6 +26,7 @@ from continuation.problems.points import (
     Equilibrium,
     SpecialPoint,
     describe_state,
+    equilibrium_at,
     named_values,
 )
 from continuation.problems.scales import Window, parameter_scale
@@ -312,6 +313,6 @@ def equilibria_in(model: System) -> list[Equilibrium]:
         check_defined(curve, np.append(rough_state(model), 0))
     points.sort(key=lambda point: [float(f"{value:.9g}") for value in point])
     return [
-        Equilibrium(named_values(model, None, point), search.eigenvalues(point), model)
+        equilibrium_at(model, named_values(model, None, point), search.eigenvalues(point))
         for point in points
     ]

@@ -79,15 +79,21 @@ class Leg:
     def _is_closed(self) -> bool:
         """Whether the last step went through the start, and not just close by."""
         rows, limits = self.states, self.limits
-        scale, home = rows.scale[-2], limits.home + self._turns(rows.point[-1] - limits.home)
+        home, heading = self._closing(limits.home), self._closing(limits.heading)
+        scale, home = rows.scale[-2], home + self._turns(rows.point[-1] - home)
         arc = Arc(rows.point[-2:], rows.tangent[-2:] * rows.scale[-2:], rows.scale[-2:])
-        s = arc.crossing(limits.heading, limits.heading @ home)
-        if unit(arc.tangent(s) / rows.scale[0]) @ rows.tangent[0] < 0.99:
+        s = arc.crossing(heading, heading @ home)
+        first_scale, first_tangent = self._closing(rows.scale[0]), self._closing(rows.tangent[0])
+        if unit(arc.tangent(s) / first_scale) @ first_tangent < 0.99:
             return False
         point: Array | None = arc.point(s)
         if norm((point - home) / scale) > SAME_POINT:
-            point = self.system.project(arc.point(s), limits.heading * scale, scale)
+            point = self.system.project(arc.point(s), heading * scale, scale)
         return point is not None and norm((point - home) / scale) <= SAME_POINT
+
+    def _closing(self, unknowns: Array) -> Array:
+        """Those of the start, in the order that they have once the curve has closed."""
+        return unknowns
 
     def _turns(self, offset: Array) -> Array:
         """The whole turns of angles in a difference of points."""
@@ -128,5 +134,7 @@ class Leg:
         if self.reason == "closed":
             # The start may be a special point, so the loop is closed at the point after it.
             parts = [np.concatenate([part[1:-1], part[1:2]]) for part in parts]
+            for part in parts[:3]:
+                part[-1] = self._closing(part[-1])
             parts[0][-1] += self._turns(parts[0][-2] - parts[0][-1])
         return parts

@@ -58,11 +58,13 @@ def state_vector(model: System, place: Any, what: str, defaults: Mapping[str, fl
 def without_domain(model: System) -> System:
     """The same model on all of its state space. It shares the compiled code."""
     return System(
-        model.field,  # type: ignore[arg-type]
+        model.given,  # type: ignore[arg-type]
         model.states,
         model.parameters,
         start=model.start,
         periodic=model.periodic,
         totals=model.totals,
         name=model.name,
+        discrete=model.discrete,
+        forcing_period=model.forcing_period,
     )

@@ -12,8 +12,8 @@ from typing import Any, Generic, NamedTuple, TypeVar, cast
 import numpy as np
 
 from continuation.engine.bracket import Bracket
-from continuation.engine.defining_system import DefiningSystem
 from continuation.engine.path import Path
+from continuation.problems.steady import SteadySystem
 from diagnostics.linear import row_sizes
 from systems.arrays import EPS, Array
 
@@ -47,7 +47,7 @@ class AxisCrossing(NamedTuple):
     jump: bool = False
 
 
-C = TypeVar("C", bound=DefiningSystem)
+C = TypeVar("C", bound=SteadySystem)
 Choice = Callable[[Sample], list[complex]]  # picks eigenvalues, by falling real part
 
 
@@ -155,7 +155,8 @@ class SpectralBracket(Bracket[Sample], Generic[C]):
 
             return choose
 
-        return [band(float(b.mean()), len(b) + int(np.count_nonzero(b))) for b in bands]
+        is_paired = self.curve.stability.is_paired
+        return [band(float(b.mean()), len(b) + sum(map(is_paired, b.tolist()))) for b in bands]
 
     def _crossings_among(self, choose: Choice) -> Iterator[AxisCrossing]:
         before, after = map(choose, self.ends)
@@ -182,7 +183,8 @@ class SpectralBracket(Bracket[Sample], Generic[C]):
             pending = [j for j in pending if j not in group]
             error += EPS * max(map(abs, values)) * length / sum(ends)
             frequencies = [values[j].imag for j in group if values[j].imag > VANISHES * sum(ends)]
-            yield AxisCrossing(here, max(0, len(group) - 2 * len(frequencies)), frequencies, error)
+            turning = len(frequencies) + sum(map(self.curve.stability.is_paired, frequencies))
+            yield AxisCrossing(here, max(0, len(group) - turning), frequencies, error)
 
     def _collision(self, choose: Choice, k: int, count: int) -> AxisCrossing:
         """Eigenvalues that meet on the axis and leave it, as they do where energy is conserved."""
@@ -190,6 +192,8 @@ class SpectralBracket(Bracket[Sample], Generic[C]):
         def lead(sample: Sample) -> float:
             """The square of their half difference: positive off the axis, and negative on it."""
             values = choose(sample)
+            if height and not self.curve.stability.is_paired(height):  # they meet at -1
+                values = [complex(value.real, value.imag % (2 * height)) for value in values]
             pair = sorted(values, key=lambda value: abs(value - 1j * height))[:2]
             return ((pair[0] - pair[-1]) ** 2).real
 

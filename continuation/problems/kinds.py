@@ -47,9 +47,9 @@ class Kind(NamedTuple):
 
 # fmt: off
 KINDS = {
-    "LP": Kind("fold", "o", curves=("LP",), plural="folds", zeros=1),
-    "BP": Kind("branch point", "s", curves=("BP",), plural="branch points", line=(2, "-."),
-               switch="equilibria", zeros=1),
+    "LP": Kind("fold", "o", ("period",), curves=("LP",), plural="folds", zeros=1),
+    "BP": Kind("branch point", "s", ("period",), curves=("BP",), plural="branch points",
+               line=(2, "-."), switch="equilibria", zeros=1),
     "HB": Kind("Hopf", "D", ("omega", "l1"), ("HB",), plural="Hopf points", line=(1, "-"),
                starts_cycles=True, pairs=1),
     "BC": Kind("corner", "^"),

@@ -50,7 +50,8 @@ class Equilibrium:
     at : dict
         Every parameter and state by name.
     eigenvalues : array
-        By falling real part. The zeros of conservation laws are left out.
+        By falling real part, or for a map its multipliers by falling size. Those of conservation
+        laws are left out.
     """
 
     at: dict[str, float]
@@ -59,13 +60,20 @@ class Equilibrium:
 
     @property
     def stable(self) -> bool:
-        """Whether every eigenvalue has a negative real part."""
-        return spectrum.is_stable(self.eigenvalues.tolist())
+        """Whether every eigenvalue has a negative real part, or every multiplier a size below 1."""
+        return spectrum.is_stable(self.source.dynamics.exponents(self.eigenvalues).tolist())
 
     @property
     def kind(self) -> str:
         """Stable or unstable node or focus, saddle, saddle-focus, or non-hyperbolic."""
-        return spectrum.kind_of(self.eigenvalues.tolist())
+        values = self.source.dynamics.exponents(self.eigenvalues)
+        turning = np.where(self.eigenvalues.imag == 0, 0, values.imag)
+        return spectrum.kind_of((values.real + 1j * turning).tolist())
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """Its `type`, and for a fixed point of a map the `period` 1."""
+        return {"type": self.kind} | ({"period": 1} if self.source.discrete else {})
 
     @property
     def model(self) -> System:
@@ -75,6 +83,10 @@ class Equilibrium:
     def __repr__(self) -> str:
         states = np.array([self.at[state] for state in self.source.states])
         return f"<{self.kind} at {describe_state(self.source, states)}>"
+
+
+def equilibrium_at(model: System, at: dict[str, float], exponents: Array) -> Equilibrium:
+    return Equilibrium(at, model.dynamics.eigenvalues(exponents), model)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +100,7 @@ class SpecialPoint:
     at
         Every parameter and state by name.
     eigenvalues
-        By falling real part.
+        By falling real part, or for a map its multipliers by falling size.
     index, free, tangent, scale
         Its place on its branch, and that branch's free parameters, direction and scales there.
     """

@@ -14,8 +14,10 @@ from continuation.engine.problem import Problem
 from continuation.engine.rescue import PROBES
 from continuation.engine.state import Limits, Settings, Start
 from continuation.engine.stepper import SLACK
+from continuation.problems.rotations import RotatingLeg, shrinks_to
 from continuation.problems.scales import Window, least_parameter_scale, periods_of
 from diagnostics.linear import row_sizes
+from diagnostics.stability import Stability
 from systems.arrays import EPS, Array, Value, namespace
 from systems.conservation import Laws
 from systems.system import System
@@ -41,6 +43,12 @@ class SteadySystem(DefiningSystem):
     kind: str
     model: System
     laws: Laws
+    stability: Stability
+
+    @property
+    def period(self) -> int:
+        """That of the orbits of a map, and 1 for equilibria."""
+        return self.model.dynamics.points
 
     @property
     def is_native(self) -> bool:  # type: ignore[override]
@@ -59,7 +67,7 @@ class SteadySystem(DefiningSystem):
     @property
     def compiled(self) -> dict[Hashable, Any] | None:
         is_large = self.is_native and len(self.model.states) > MAX_NATIVE
-        return None if is_large else self.model.field.compiled
+        return None if is_large or not self.model.field.is_traceable else self.model.field.compiled
 
     @abstractmethod
     def evaluate(self, point: Array) -> tuple[Array, Array]:
@@ -122,9 +130,13 @@ class SteadyProblem(Problem[Start]):
         return limits._replace(anchor=start.point, max_step=settings.max_step)
 
     def leg(self, start: Start, limits: Limits) -> Leg:
+        if self.system.period > 1:
+            return RotatingLeg(self.system, self.model, start, limits)
         return Leg(self.system, start, limits)
 
     def opposite(self, start: Start, limits: Limits, forward: Leg) -> Leg:
+        if isinstance(forward, RotatingLeg) and forward.starts_doubled:
+            return forward.shortened(1, "halved")
         limits = limits._replace(noise=forward.limits.noise)
         sign = -np.sign(forward.limits.heading @ (start.tangent * start.scale))
         return self.leg(start._replace(tangent=sign * start.tangent), limits)
@@ -147,6 +159,10 @@ class SteadyProblem(Problem[Start]):
         return Ending("domain", f"{self.model.states[unknown]} is at the edge of its domain.")
 
     def ending(self, path: Path, reason: str) -> Ending:
+        if reason == "halved":
+            return Ending("branch_point", "The orbits meet those of half the period.")
+        if reason == "stalled" and (lower := shrinks_to(self.model, path.points, path.scales[-1])):
+            return Ending("branch_point", f"The orbits shrink toward one of period {lower}.")
         if reason == "edge":
             return Ending("domain", "the equations are not defined beyond this point.")
         if reason == "unbounded":
@@ -158,12 +174,14 @@ class SteadyProblem(Problem[Start]):
         return Ending("stalled", _explain_stall(self.system, *(p[-1] for p in path.parts[:3])))
 
     def conclude(self, path: Path) -> None:
-        """A branch begins at the lower parameter value, and ties go by the states."""
+        """A branch begins where it grew from another, or else at the lower parameter value."""
         n, (first, last) = len(self.model.states), path.points[[0, -1]].tolist()
-        if path.ends[0].reason == "closed":
+        later = [end.reason != "branch_point" for end in path.ends]
+        if path.ends[0].reason != "closed":
+            if (later[0], first[n], first) >= (later[1], last[n], last):
+                path.reverse()
+        elif self.system.period == 1:  # an orbit may close with its points rotated
             _begin_at_lowest(path, n)
-        elif (first[n], first) >= (last[n], last):
-            path.reverse()
         points = path.points
         if self.model.periodic:
             middle = points[len(points) // 2, :n]

@@ -12,7 +12,14 @@ from continuation.engine.state import Settings
 from continuation.problems.bifurcations.starts import defining_system
 from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.kinds import label_for
-from continuation.problems.points import End, Equilibrium, SpecialPoint, named_values, names_of
+from continuation.problems.points import (
+    End,
+    Equilibrium,
+    SpecialPoint,
+    equilibrium_at,
+    named_values,
+    names_of,
+)
 from continuation.problems.scales import Window
 from continuation.problems.steady import SteadySystem
 from continuation.results import crossings
@@ -164,7 +171,7 @@ class Branch(Result, BranchContents):
         """The exact solution at a crossing."""
         point = crossings.exact(self.curve, crossing, self.unknowns.index(name))
         at = named_values(self.model, tuple(self.ranges), point)
-        return Equilibrium(at, self.curve.eigenvalues_at(point), self.model)
+        return equilibrium_at(self.model, at, self.curve.eigenvalues_at(point))
 
     def _sketch(self, crossing: Crossing) -> Any:
         """The stable solution at a crossing of the parameter, as far as known with no field."""

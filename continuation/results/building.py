@@ -18,7 +18,7 @@ from continuation.problems.equilibria.problem import EquilibriumProblem
 from continuation.problems.equilibria.starts import start_at_equilibrium
 from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.scales import Window
-from continuation.problems.steady import SteadyProblem
+from continuation.problems.steady import SteadyProblem, SteadySystem
 from continuation.results.branch import BifurcationBranch, Branch
 from continuation.results.contents import Mark, Samples
 from continuation.results.orbit_curves import branch_type
@@ -45,7 +45,8 @@ def follow_branch(problem: Problem[B], start: B, settings: Settings) -> Branch:
 
 def _branch(problem: Problem[B], start: B, settings: Settings) -> Branch:
     path = follow(problem, start, settings)
-    marks = [Mark(zero.kind, k, zero.describe, "", zero.eigenvalues) for k, zero in path.zeros]
+    shown = problem.model.dynamics.eigenvalues  # type: ignore[attr-defined]
+    marks = [Mark(z.kind, k, z.describe, "", shown(z.eigenvalues)) for k, z in path.zeros]
     if isinstance(problem, OrbitProblem):
         orbits, rest = path.records.tolist(), (marks, path.ends, settings, problem.task.kind.kind)
         return branch_type(rest[-1])(
@@ -53,7 +54,7 @@ def _branch(problem: Problem[B], start: B, settings: Settings) -> Branch:
         )
     assert isinstance(problem, SteadyProblem)
     system, (points, tangents, scales, records) = problem.system, path.parts
-    spectra = partial(system.eigenvalues, points, records)
+    spectra = partial(_spectra, system, points, records)
     samples = Samples(points, tangents, scales, records[:, 0] > 0, spectra)
     parts = problem.model, problem.ranges, samples, marks, path.ends, settings
     if len(problem.ranges) == 1:
@@ -61,6 +62,10 @@ def _branch(problem: Problem[B], start: B, settings: Settings) -> Branch:
     curve = BifurcationBranch(*parts, system.kind)
     curve.l1 = records[:, 1].copy()
     return curve
+
+
+def _spectra(system: SteadySystem, points: Array, records: Array) -> Array:
+    return system.model.dynamics.eigenvalues(system.eigenvalues(points, records))
 
 
 def equilibria_through(
@@ -137,6 +142,6 @@ def _unexplained(branch: Branch) -> Iterator[int]:
             continue
         points, _, scales, *_ = branch.samples
         distances = np.abs((points[marked] - points[first or stop]) / scales[marked]).max(axis=1)
-        values = branch.eigenvalues[first:stop]
+        values = branch._exponents[first:stop]
         if (distances > SAME_GAP).all() and values.real.max() > CLEARLY * np.abs(values).max():
             yield first or stop

@@ -89,8 +89,12 @@ class BranchContents(Contents):
     @cached_property
     @numerics
     def eigenvalues(self) -> Array:
-        """The eigenvalues (point, mode), by falling real part."""
+        """The eigenvalues (point, mode), by falling real part. For a map, its multipliers."""
         return self.samples.spectra()
+
+    @cached_property
+    def _exponents(self) -> Array:
+        return self.model.dynamics.exponents(self.eigenvalues)
 
     @cached_property
     def outside(self) -> Array:
@@ -108,6 +112,8 @@ class BranchContents(Contents):
     @property
     def noun(self) -> str:
         """What the points are, in words."""
+        if self.model.discrete and self.kind == "equilibria":
+            return "fixed points"
         return KINDS[self.kind].plural if self.kind in KINDS else self.kind
 
     def stable_steps(self) -> Array:
@@ -123,7 +129,7 @@ class BranchContents(Contents):
 
     def _neutral(self) -> Array:
         """At which points the leading eigenvalue lies on the imaginary axis."""
-        return self.eigenvalues[:, 0].real == 0
+        return self._exponents[:, 0].real == 0
 
     def _values(self, name: str, points: Array) -> Array:
         """An unknown or an auxiliary quantity at points (k, size). Any other name gives NaN."""
@@ -174,5 +180,5 @@ class BranchContents(Contents):
 
     @property
     def has_orbits(self) -> bool:
-        """Whether each point is a limit cycle or a connection."""
-        return self.kind in ORBIT_SYSTEMS
+        """Whether each point is a limit cycle or a connection, known by collocation."""
+        return self.kind in ORBIT_SYSTEMS and not self.model.discrete

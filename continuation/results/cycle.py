@@ -9,6 +9,7 @@ from continuation.problems.cycles.problem import OrbitPoint
 from continuation.problems.points import SpecialPoint
 from continuation.results.solution import OrbitSolution
 from systems.arrays import Array, numerics
+from systems.dynamics import multipliers_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -129,12 +130,3 @@ class CyclePoint(OrbitPoint):
         # Where a curve of twice the period ends, its cycle is the point's own, run through twice.
         is_near = abs(self.info["period"] / other.info["period"] - 1) < Cycle._SAME_SHAPE
         return is_near and OrbitSolution._is_like(self.cycle, other.cycle, widths)
-
-
-@numerics
-def multipliers_of(exponents: Array) -> Array:
-    """From their logarithms. A real one stays exactly real, also where it overflows."""
-    sizes, angles = np.exp(exponents.real), exponents.imag
-    found = (sizes * np.cos(angles)).astype(complex)
-    found.imag = np.where(angles % np.pi == 0, 0, sizes * np.sin(angles))
-    return found

@@ -11,12 +11,13 @@ from continuation.problems.cycles.special import count_of
 from continuation.problems.points import SpecialPoint
 from continuation.results.contents import Arrays, Mark
 from continuation.results.crossings import Crossing
-from continuation.results.cycle import Cycle, CyclePoint, multipliers_of
+from continuation.results.cycle import Cycle, CyclePoint
 from continuation.results.orbits import OrbitBranch
 from continuation.results.pictures import marker_of
 from continuation.results.table import counted
 from systems import checks
 from systems.arrays import Array, numerics
+from systems.dynamics import multipliers_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -285,7 +285,7 @@ def _stability_edges(branch: Branch) -> list[int]:
     return [
         edge
         for first, stop in (true_runs(~steps) if steps.any() else [])
-        if stop - first > TOUCH_STEPS and not branch.eigenvalues[first + 1 : stop, 0].real.any()
+        if stop - first > TOUCH_STEPS and not branch._exponents[first + 1 : stop, 0].real.any()
         for edge in (first, stop)
     ]
 

@@ -37,7 +37,7 @@ class BatchedSystem(LaneSystem):
         self.elementary = True
 
     def _stability(self, matrix: Value) -> stability.Tests:
-        return stability.stability_tests(matrix, self._parts)
+        return self.stability.tests(matrix, self._parts)
 
     def _parts(self, matrix: Value) -> tuple[Value, Value]:
         """As `spectrum.sorted_parts`, but with no branch, of which every lane would take both."""

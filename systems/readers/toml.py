@@ -17,6 +17,7 @@ from systems.text_file import read_text
 
 _EXPRESSIONS = ("equations", "parameters", "definitions", "totals", "auxiliary")
 _TABLES = (*_EXPRESSIONS, "start", "domain", "periodic")
+_TIME = ("discrete", "forcing_period")
 _NOTES = ("name", "description", "source")
 _WORDS = {"2*pi": math.tau, "pi": math.pi, "inf": math.inf, "-inf": -math.inf, "none": None}
 
@@ -51,10 +52,10 @@ def read_toml(path: str | os.PathLike[str], text: str) -> dict[str, Any]:
 def arguments_in(tables: Mapping[str, Any]) -> dict[str, Any]:
     """Those of `System.from_equations`, from the contents of a file."""
     for key in tables:
-        checks.known_name(key, _TABLES + _NOTES, "section")
+        checks.known_name(key, _TABLES + _TIME + _NOTES, "section")
     if "equations" not in tables:
         raise ModelError("There is no [equations] section.")
-    options = {key: tables[key] for key in (*_TABLES[1:], "name") if key in tables}
+    options = {key: tables[key] for key in (*_TABLES[1:], *_TIME, "name") if key in tables}
     for key in ("domain", "periodic"):
         if isinstance(options.get(key), Mapping):
             options[key] = {state: plain_numbers(value) for state, value in options[key].items()}

@@ -15,13 +15,16 @@ class FoldSystem(ExtendedSystem):
     w B(v, v) vanishes at a cusp. It is not divided by w v, so it has no pole where that vanishes.
     """
 
-    kind, zeros = "LP", ("CP", "BT", "ZH")
+    kind = "LP"
+    zeros = "CP", "BT", "ZH"
 
     def system(
         self, plane: Plane, point: Value, column: Value, row: Value
     ) -> tuple[Value, Linearisation]:
         xp, (rates, jacobian) = plane.xp, plane.equations
-        inverse = plane.solve(bordered(plane.matrix, column, row), np.eye(self.modes + 1))
+        inverse = plane.solve(
+            bordered(self.singular(plane, point), column, row), np.eye(self.modes + 1)
+        )
         v, w, g = inverse[:-1, -1], inverse[-1, :-1], inverse[-1, -1:]
         slope = -times(plane.derivatives(plane.lifted(v)[None])[0].T, w)
         linear = Linearisation(xp.concatenate([jacobian, slope[None]]), v[None], w[None])

@@ -3,6 +3,8 @@
 See Govaerts, Numerical Methods for Bifurcations of Dynamical Equilibria, chapter 4.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from continuation.problems.bifurcations.plane import Plane
@@ -12,6 +14,39 @@ from diagnostics.linear import bordered
 from systems.arrays import Array, Value, times
 
 SLOWEST = 1e-6  # of the usual rate; with a lower frequency, l1 is lost in rounding
+
+
+class PairConditions(NamedTuple):
+    """The two parts of g, its derivatives (2, n + 2) by the point and by kappa, and v and w."""
+
+    g: Value
+    slopes: Value
+    by_kappa: Value
+    v: Value
+    w: Value
+
+    def joined(self, plane: Plane, by_extra: Value) -> tuple[Value, Linearisation]:
+        """With the equilibrium's equations, and with g's derivative by the extra unknown."""
+        xp, (rates, jacobian) = plane.xp, plane.equations
+        last = xp.concatenate([self.slopes, by_extra[:, None]], axis=1)
+        matrix = xp.concatenate([xp.pad(jacobian, ((0, 0), (0, 1))), last])
+        return xp.concatenate([rates, self.g]), Linearisation(matrix, self.v, self.w)
+
+
+def pair_conditions(
+    plane: Plane, matrix: Value, kappa: Value, mass: Array, column: Value, row: Value
+) -> PairConditions:
+    """Those under which matrix - e diag(mass) is singular, where e^2 = -kappa."""
+    xp, k = plane.xp, len(mass) + 1
+    block, inner = bordered(matrix, column, row), np.diag(np.append(mass, 0))
+    rows = [xp.concatenate(pair, axis=1) for pair in ([block, kappa * inner], [-inner, block])]
+    inverse = plane.solve(xp.concatenate(rows), np.eye(2 * k, k)).reshape(2, k, k)
+    v, w, g = inverse[:, :-1, -1], inverse[:, -1, :-1], inverse[:, -1, -1]
+    bx, by = plane.derivatives(xp.stack([plane.lifted(part) for part in v]))
+    slopes = xp.stack(
+        [kappa * times(by.T, w[1]) - times(bx.T, w[0]), -times(by.T, w[0]) - times(bx.T, w[1])]
+    )
+    return PairConditions(g, slopes, -times(w, mass * v[1]), v, w)
 
 
 class HopfSystem(ExtendedSystem):
@@ -29,27 +64,17 @@ class HopfSystem(ExtendedSystem):
     def frequency(self, point: Array) -> Array:
         return np.sqrt(np.maximum(point[..., -1], 0))
 
+    def singular(self, plane: Plane, point: Value) -> Value:
+        return plane.matrix - 1j * self.frequency(point) / self.setting.rate * np.eye(self.modes)
+
     def system(
         self, plane: Plane, point: Value, column: Value, row: Value
     ) -> tuple[Value, Linearisation]:
-        xp, (rates, jacobian), k = plane.xp, plane.equations, self.modes + 1
-        kappa, block = point[-1] / plane.setting.rate**2, bordered(plane.matrix, column, row)
-        inner = np.diag(np.append(np.ones(k - 1), 0))
-        matrix = xp.concatenate(
-            [
-                xp.concatenate([block, kappa * inner], axis=1),
-                xp.concatenate([-inner, block], axis=1),
-            ]
+        square = plane.setting.rate**2
+        found = pair_conditions(
+            plane, plane.matrix, point[-1] / square, np.ones(self.modes), column, row
         )
-        inverse = plane.solve(matrix, np.eye(2 * k, k)).reshape(2, k, k)
-        v, w, g = inverse[:, :-1, -1], inverse[:, -1, :-1], inverse[:, -1, -1]
-        bx, by = plane.derivatives(xp.stack([plane.lifted(part) for part in v]))
-        slopes = xp.stack(
-            [kappa * times(by.T, w[1]) - times(bx.T, w[0]), -times(by.T, w[0]) - times(bx.T, w[1])]
-        )
-        by_kappa = -times(w, v[1])[:, None] / plane.setting.rate**2
-        rows = [xp.pad(jacobian, ((0, 0), (0, 1))), xp.concatenate([slopes, by_kappa], axis=1)]
-        return xp.concatenate([rates, g]), Linearisation(xp.concatenate(rows), v, w)
+        return found.joined(plane, found.by_kappa / square)
 
     def coefficient(
         self, plane: Plane, point: Value, linear: Linearisation, determinant: Value

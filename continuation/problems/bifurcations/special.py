@@ -43,7 +43,9 @@ class CurveBracket(SpectralBracket[ExtendedSystem]):
     def coefficient(self, sample: Sample) -> float:
         if sample.s not in self._coefficients:
             here = self.curve.examine(sample.point, self.borders, raw=True)
-            signed = min(map(abs, here.values)) * (-1) ** sum(v.real > 0 for v in here.values)
+            is_paired = self.curve.stability.is_paired
+            count = sum(v.real > 0 and (not v.imag or is_paired(abs(v.imag))) for v in here.values)
+            signed = min(map(abs, here.values)) * (-1) ** count
             found = self.curve.coefficient(here.plane, sample.point, here.linear, signed)
             self._coefficients[sample.s] = float(found[0])
         return self._coefficients[sample.s]
@@ -63,19 +65,19 @@ def codim2_zeros(curve: ExtendedSystem, path: Path) -> list[Zero]:
 
 
 def _zeros_in(step: CurveBracket) -> Iterator[Zero]:
-    own, real, pair = step.curve.zeros
+    own = step.curve.zeros[0]
     crossings = [crossing for crossing in step.crossings() if not crossing.jump]
     for here, reals, frequencies, error, _ in crossings:
         count = reals + len(frequencies)
         omega = max(frequencies, default=0.0) * step.curve.setting.rate
-        yield _zero(step, pair if frequencies else real, here.s, error, omega, count)
+        yield _zero(step, step.curve.kind_at(frequencies), here.s, error, omega, count)
     if own is None or not step.turns:
         return
     (first, last), (here, error) = map(step.coefficient, step.ends), step.root(step.coefficient)
     if not (first * last < 0 and abs(step.coefficient(here)) < VANISHES * abs(last - first)):
         return  # a pole, or a corner
     # Where symmetry cancels the pole of l1, the factor that was to cancel it leaves a zero.
-    if own == "GH" and any(abs(c.here.s - here.s) < SAME_POINT for c in crossings if c.reals):
+    if own != "CP" and any(abs(c.here.s - here.s) < SAME_POINT for c in crossings if c.reals):
         return
     if own == "CP":
         unfolding, *ends = map(step.transversality, (here, *step.ends))
@@ -121,8 +123,8 @@ def zero_at(
 ) -> Zero:
     """The zero at a point, with no place on a path. `other` is a second pair's frequency."""
     n, residual = len(curve.model.states), curve.evaluate(point)[0]
-    omegas = [omega for omega in (float(curve.frequency(point)), other) if omega and kind != "BT"]
-    facts: dict[str, Any] = dict(zip(("omega", "omega2"), omegas, strict=False))
+    facts = curve.facts(kind, point, other)
+    omegas = [facts[name] for name in ("omega", "omega2") if name in facts]
     facts |= {
         "curve": curve.kind,
         "multiplicity": max(multiplicity, 1),
@@ -133,13 +135,15 @@ def zero_at(
     if kind == "BT":
         values[np.abs(values).argsort()[:2]] = 0
     form = partial(_normal_form, curve, kind, point, scale, omegas) if multiplicity == 1 else None
-    describe = Description(facts if form else {"type": "degenerate"} | facts, form)
+    describe = Description(facts if form else facts | {"type": "degenerate"}, form)
     return Zero(kind, describe, point, 0 * point, record, values)
 
 
 def _normal_form(
     curve: ExtendedSystem, kind: str, point: Array, scale: Array, omegas: list[float]
 ) -> dict[str, Any]:
+    if curve.model.discrete and (kind != "CP" or curve.period > 1):
+        return {"type": KINDS[kind].noun}
     plane, laws = curve.plane(point), curve.laws
     matrix = laws.reduced(plane.equations[1][: curve.modes], curve.setting.free)[:, :-2]
     if not (form := KINDS[kind].normal_form) or not math.isfinite(matrix.sum()):

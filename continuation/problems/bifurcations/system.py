@@ -6,7 +6,7 @@ Equilibria, chapters 4 and 5): f = 0, and the corner of the inverse of a bordere
 
 from abc import abstractmethod
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,14 @@ class Examined(NamedTuple):
     linear: Linearisation
     shifted: Array
     values: list[complex]
+
+
+def projector(vectors: Value) -> Value:
+    """The orthogonal one onto one vector or two."""
+    basis = [unit(vectors[0])]
+    if len(vectors) == 2:
+        basis.append(unit(vectors[1] - (vectors[1] * basis[0]).sum() * basis[0]))
+    return sum(vector[:, None] * vector for vector in basis)
 
 
 class ExtendedSystem(SteadySystem):
@@ -76,10 +84,10 @@ class ExtendedSystem(SteadySystem):
         self._packing = Packing(self.setting)
         self.data = self._packing.pack(self.setting)
         self.size, self.modes = len(model.states) + 2 + self.extras, len(laws.kept)
-        others, record = stability.sizes(self.modes)
-        self.parity, self.record_size = np.ones(2 + others), 2 + record
+        self.stability = own = stability.stability_for(model.dynamics, self.modes)
+        self.parity, self.record_size = np.ones(2 + own.others), 2 + own.record_size
         self.border_size = 2 * self.modes
-        self.elementary = stability.is_few(self.modes) and model.field.elementary
+        self.elementary = own.few and model.field.elementary
         self._method = method_for(self.size, self.elementary)
         self.key = (self.kind, *laws.key())
 
@@ -99,12 +107,24 @@ class ExtendedSystem(SteadySystem):
         """The imaginary part of the critical eigenvalue, at points (..., size)."""
         return np.zeros(point.shape[:-1])
 
+    def singular(self, plane: Plane, point: Value) -> Value:
+        """The matrix less its critical eigenvalue."""
+        return plane.matrix
+
+    def kind_at(self, frequencies: list[float]) -> str:
+        """Of a point where further eigenvalues cross, of which any pairs have these frequencies."""
+        return self.zeros[2 if frequencies else 1]
+
+    def facts(self, kind: str, point: Array, other: float) -> dict[str, Any]:
+        """What `info` says of the critical modes there. `other` is a second pair's frequency."""
+        omegas = [
+            omega for omega in (float(self.frequency(point)), other) if omega and kind != "BT"
+        ]
+        return dict(zip(("omega", "omega2"), omegas, strict=False))
+
     def shifted(self, plane: Plane, right: Value) -> Value:
         """The matrix, with its critical eigenvalues lowered by 1 and no other changed."""
-        basis = [unit(right[0])]
-        if self.critical == 2:
-            basis.append(unit(right[1] - (right[1] * basis[0]).sum() * basis[0]))
-        return plane.matrix - sum(vector[:, None] * vector for vector in basis)
+        return plane.matrix - projector(right)
 
     def plane(self, point: Value, data: Value = None) -> Plane:
         setting = self.setting if namespace(point) is np else self._packing.unpack(data)
@@ -126,7 +146,7 @@ class ExtendedSystem(SteadySystem):
     def read(self, point: Value, jacobian: DenseJacobian, tangent: Value, data: Value) -> Reading:
         plane, linear = self.plane(point, data), Linearisation(jacobian.matrix, *jacobian.extra)
         xp = plane.xp
-        tests = stability.stability_tests(self.shifted(plane, linear.right))
+        tests = self.stability.tests(self.shifted(plane, linear.right))
         own, noise, kept = xp.split(self.coefficient(plane, point, linear, tests.determinant[0]), 3)
         own = xp.where(abs(own) > noise, own, 0.0)
         return Reading(
@@ -142,8 +162,7 @@ class ExtendedSystem(SteadySystem):
 
     def borders_at(self, point: Array) -> Array:
         """The column and the row that make the bordered matrix most regular at a point."""
-        shift = 1j * self.frequency(point) / self.setting.rate
-        matrix = self.plane(point).matrix - shift * np.eye(self.modes)
+        matrix = self.singular(self.plane(point), point)
         left, _, right = np.linalg.svd(np.where(np.isfinite(matrix), matrix, 0))
         # The longer axis of the ellipse that a complex vector traces.
         vectors = left[:, -1], right[-1]
@@ -154,21 +173,23 @@ class ExtendedSystem(SteadySystem):
         plane, borders = self.plane(point), self.borders_at(point) if borders is None else borders
         residual, linear = self.system(plane, point, *np.split(borders, 2))
         shifted = self.shifted(plane, linear.right)
-        return Examined(plane, residual, linear, shifted, spectrum.eigenvalues(shifted, raw=raw))
+        return Examined(
+            plane, residual, linear, shifted, self.stability.exponents(shifted, raw=raw)
+        )
 
     def record_at(self, point: Array) -> Array:
         """The record of a point that was found on the host."""
         here = self.examine(point)
         kept = self.coefficient(here.plane, point, here.linear, 1.0)[-1]
         first = [spectrum.is_stable(here.values), kept]
-        return np.concatenate([first, stability.record(here.shifted, here.values)])
+        return np.concatenate([first, self.stability.record(here.shifted, here.values)])
 
     def eigenvalues_at(self, point: Array) -> Array:
         return self.eigenvalues(point[None], self.record_at(point)[None])[0]
 
     def eigenvalues(self, points: Array, records: Array) -> Array:
         """The eigenvalues (k, modes) of the model itself, with the critical ones exact."""
-        values = stability.eigenvalues(records[:, 2:], self.modes) * self.setting.rate
+        values = self.stability.recorded(records[:, 2:]) * self.setting.rate
         rows = np.arange(len(values))
         for sign in (1, -1)[: self.critical]:
             critical = sign * 1j * self.frequency(points)

@@ -31,6 +31,10 @@ def curve_for(
 ) -> EquilibriumSystem:
     """The curve in `parameter`, which is None if only the model's own values matter."""
     check_states(n := len(model.states))
+    if (points := model.dynamics.points) > 1:
+        one = curve_for(model.plain(), parameter, window)
+        return EquilibriumSystem(model, parameter, one.laws.repeated(points))
+    model = model.clocked()
     if parameter:
         check_weights(model, parameter)
         model = model.for_ranges({parameter: window})

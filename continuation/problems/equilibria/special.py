@@ -1,4 +1,4 @@
-"""Names what happens where a test changes sign: LP, BP, HB, BC or nothing.
+"""Names what happens where a test changes sign: LP, BP, HB, BC or nothing, and in a map PD or NS.
 
 The conditions are those of Kuznetsov, Elements of Applied Bifurcation Theory, chapter 10.
 """
@@ -24,29 +24,42 @@ from continuation.problems.crossings import (
     neutral_modes,
 )
 from continuation.problems.equilibria.system import EquilibriumSystem
-from diagnostics import coefficients, spectrum, stability
+from diagnostics import coefficients
 from systems.arrays import EPS, Array, norm, unit
 
 LOCATED = 1e-10  # scaled distance that the error of a point's location stays well below
 AT_POLE = 1e3  # times its size a little way off; such a Jacobian is growing without bound
 UPRIGHT = 1e-7  # the parameter's share of the tangent
+RESONANT = 1e-8  # radians
 FLANK = 0.05  # scaled distance
 
 
 class EquilibriumBracket(SpectralBracket[EquilibriumSystem]):
     """A step of a branch of equilibria."""
 
+    def __init__(self, curve: EquilibriumSystem, path: Path, first: int, last: int) -> None:
+        super().__init__(curve, path, first, last)
+        self._is_regular = path.tests[first, 1] * path.tests[last, 1] > 0
+
+    def solve(self, s: float) -> Sample:
+        """A long orbit magnifies the cubic's error, so it is solved for, unless at a BP."""
+        point, scale = self.arc.point(s), self.arc.scale
+        if self.curve.period > 1 and self._is_regular:
+            found = self.curve.project(point, self.arc.tangent(s) / scale, scale)
+            point = point if found is None else found
+        return self.sample_at(s, point)
+
     def computed(self, path: Path, index: int) -> Sample:
         residual, jacobian = self.curve.evaluate(path.points[index])
-        if self.curve.few:
-            values = spectrum.eigenvalues(self.curve.matrix(jacobian))
+        if self.curve.few or self.curve.period > 1:
+            values = self.curve.stability.exponents(self.curve.matrix(jacobian))
         else:
             values = self.curve.eigenvalues(path.points, path.records[index, None])[0].tolist()
         return Sample(0.0, path.points[index], residual, jacobian, values)
 
     def sample_at(self, s: float, point: Array) -> Sample:
         residual, jacobian = self.curve.evaluate(point)
-        values = spectrum.eigenvalues(self.curve.matrix(jacobian), raw=True)
+        values = self.curve.stability.exponents(self.curve.matrix(jacobian), raw=True)
         return Sample(s, point, residual, jacobian, values)
 
     def rank_test(self, here: Sample) -> float:
@@ -68,7 +81,7 @@ def zeros_on(curve: EquilibriumSystem, path: Path) -> list[Zero]:
         if inside and step.arc.length < CORNER_LENGTH and _is_pole(step, path):
             inside = [inside[0]._replace(kind=POLE)]
         elif inside and _is_upright(step, path):
-            inside = [zero for zero in inside if zero.kind in ("HB", "BC")]
+            inside = [zero for zero in inside if zero.kind not in ("LP", "BP")]
         found += inside
     return found
 
@@ -106,7 +119,8 @@ def _zeros_in(step: EquilibriumBracket) -> list[Zero]:
     crossings = step.crossings()
     if jump := next((crossing for crossing in crossings if crossing.jump), None):
         return [_corner(step, jump.here, jump.error)]
-    found = [_hopf(step, crossing) for crossing in crossings if crossing.frequencies]
+    oscillation = _on_circle if step.curve.model.discrete else _hopf
+    found = [oscillation(step, crossing) for crossing in crossings if crossing.frequencies]
     steady = [crossing for crossing in crossings if crossing.reals]
     if step.turns:
         return found + (_turning(step, steady) if steady else _turning_unchanged(step))
@@ -183,6 +197,7 @@ def _zero(
     noise = np.minimum(1e-6 * np.abs(b.point - a.point), 1e-12 * arc.scale)
     point = np.where(np.abs(here.point) < noise, 0.0, here.point)
     facts = ({} if formula else {"type": "degenerate"}) | {"multiplicity": 1} | facts
+    facts |= {"period": step.curve.period} if step.curve.model.discrete else {}
     facts["residual"] = float(residual.max())
     facts["error"] = float(error * arc.scale[-1] + EPS * abs(point[-1]))
     beside = a if here.s > arc.length / 2 else b
@@ -193,7 +208,8 @@ def _zero(
     place, tangent = step.span[0] + index + fraction, arc.tangent(here.s)
     gap = _gap(step, here) if kind == "BP" and facts["multiplicity"] == 1 else 0.0
     describe = Description(facts | ({"gap": gap} if gap else {}), normal_form)
-    record = np.append(0.0, stability.record(step.curve.matrix(here.jacobian), here.values))
+    record = step.curve.stability.record(step.curve.matrix(here.jacobian), here.values)
+    record = np.append(0.0, record)[: step.curve.record_size]
     values = np.array(here.values)
     return Zero(kind, describe, point, tangent, record, values, place, step.span, gap)
 
@@ -212,6 +228,10 @@ def _apply(
     )
     kind = coefficients.without_noise(info, other, min(LOCATED / abs(beside.s - here.s), 1e-3))
     info = {name: value.item() for name, value in (info | {"type": kind}).items()}
+    for name in info.keys() & {"quadratic", "cubic", "mixed", "transversality"}:
+        info[name] *= curve.period  # each point of an orbit adds as much
+    if "coefficient" in info:
+        info["criticality"] = info["type"]
     if kind == "pitchfork":
         info["criticality"] = "supercritical" if info["cubic"] < 0 else "subcritical"
     return info
@@ -243,6 +263,17 @@ def _hopf(step: EquilibriumBracket, crossing: AxisCrossing) -> Zero:
     if count > 1 or crossing.reals or any(map(neutral_modes, step.ends)):
         return _zero(step, "HB", crossing, facts | {"l1": math.nan})
     return _zero(step, "HB", crossing, facts, partial(coefficients.hopf, omega=omega))
+
+
+def _on_circle(step: EquilibriumBracket, crossing: AxisCrossing) -> Zero:
+    angle, count = max(crossing.frequencies), len(crossing.frequencies)
+    kind, facts = ("PD", {}) if angle == math.pi else ("NS", {"angle": angle})
+    if count > 1 or crossing.reals or any(map(neutral_modes, step.ends)):
+        return _zero(step, kind, crossing, facts | {"multiplicity": count, "coefficient": math.nan})
+    # In a strong resonance, further terms of the normal form decide what is born.
+    if any(abs(angle - math.tau / turns) < RESONANT for turns in (3, 4)):
+        facts |= {"type": "degenerate", "criticality": "degenerate"}
+    return _zero(step, kind, crossing, facts, partial(coefficients.on_circle, angle=angle))
 
 
 def _branch_point(step: EquilibriumBracket, crossing: AxisCrossing) -> Zero:

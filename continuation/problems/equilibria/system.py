@@ -9,7 +9,7 @@ from continuation.engine.packing import Packing
 from continuation.jacobians.dense import DenseJacobian
 from continuation.problems.scales import split_parameters
 from continuation.problems.steady import SteadySystem
-from diagnostics import spectrum, stability
+from diagnostics import stability
 from diagnostics.coefficients import Expansion
 from diagnostics.elimination import MAX_UNROLLED, Method
 from systems.arrays import Array, Value, namespace, product
@@ -33,6 +33,8 @@ class EquilibriumSystem(SteadySystem):
     - for few states the Hurwitz determinants, and for more the sorted real parts. The number of
       unstable eigenvalues cannot change unless one of the tests changes sign.
 
+    For a map, f is its displacement, the tests are Jury's, and "eigenvalues" are exponents.
+
     On the host, some methods also take a stack of points, with `values` (m, k) of the parameters.
     """
 
@@ -43,8 +45,9 @@ class EquilibriumSystem(SteadySystem):
         self.values = np.array(list(model.parameters.values()), float)
         self._fixed, (self.free,) = split_parameters(model, [parameter])
         self.size, self.modes = len(model.states) + 1, len(laws.kept)
-        self.few, (others, record) = stability.is_few(self.modes), stability.sizes(self.modes)
-        self.parity, self.record_size = np.array([-1.0, -1.0] + [1.0] * others), 1 + record
+        self.stability = own = stability.stability_for(model.dynamics, self.modes)
+        self.few, self.record_size = own.few, 1 + own.record_size
+        self.parity = np.array([-1.0, -1.0] + [1.0] * own.others)
         self.elementary = self.few and self.size <= MAX_UNROLLED and model.field.elementary
         self.method = Method.UNROLLED if self.elementary else Method.LAPACK
         self.key = (self.kind, *laws.pattern())
@@ -71,14 +74,16 @@ class EquilibriumSystem(SteadySystem):
         return DenseJacobian(np.zeros((self.size - 1, self.size)), self.method)
 
     def _stability(self, matrix: Value) -> stability.Tests:
-        return stability.stability_tests(matrix)
+        return self.stability.tests(matrix)
 
     def read(self, point: Value, jacobian: DenseJacobian, tangent: Value, data: Value) -> Reading:
-        xp, matrix = namespace(point), jacobian.matrix[: self.modes, :-1]
+        matrix = jacobian.matrix[: self.modes, :-1]
         if len(self.laws.totals):
             matrix = product(matrix, self._unpack(data)[2].lift)
-        determinant, others, watched, stable, record = self._stability(matrix)
-        share = tangent[-1:]
+        return self._reading(self._stability(matrix), tangent[-1:])
+
+    def _reading(self, found: stability.Tests, share: Value) -> Reading:
+        xp, (determinant, others, watched, stable, record) = namespace(share), found
         tests = xp.concatenate([share, determinant / share])
         # On a line of equilibria one eigenvalue is zero, whatever sign rounding gives it.
         stable &= abs(share[0]) > VERTICAL / 100
@@ -159,10 +164,10 @@ class EquilibriumSystem(SteadySystem):
         return self.laws.lifted(direction, self.free[None])
 
     def eigenvalues(self, points: Array, records: Array) -> Array:
-        return stability.eigenvalues(records[:, 1:], self.modes)
+        return self.stability.recorded(records[:, 1:])
 
     def eigenvalues_at(self, point: Array) -> Array:
-        return np.array(spectrum.eigenvalues(self.matrix(self.evaluate(point)[1])))
+        return np.array(self.stability.exponents(self.matrix(self.evaluate(point)[1])))
 
     def expansion(
         self, point: Array, jacobian: Array, spectra: Value, scale: Array, values: Value = None
@@ -174,6 +179,5 @@ class EquilibriumSystem(SteadySystem):
             return self.reduced(first), self.reduced(second)
 
         kept, reduced = [*self.laws.kept, -1], self.reduced(jacobian)
-        return Expansion(
-            point[kept], reduced, derivatives, np.asarray(spectra), scale[kept], self.laws.lift
-        )
+        lift = self.laws.lift[: (self.size - 1) // self.period]
+        return Expansion(point[kept], reduced, derivatives, np.asarray(spectra), scale[kept], lift)

@@ -1,0 +1,108 @@
+"""The orbits of a map are the same however their points are rotated, and each is followed once.
+
+So a curve of them is closed when it comes back with any rotation. Where it meets the orbits of half
+the period, it would go on as its own rotated copy, and ends instead.
+"""
+
+import numpy as np
+
+from continuation.engine.arc import Arc
+from continuation.engine.defining_system import DefiningSystem
+from continuation.engine.leg import SAME_POINT, Leg
+from continuation.engine.state import Limits, Start, Status
+from systems.arrays import Array, norm, unit
+from systems.system import System
+
+RUN = 128  # steps, after which the curve is checked
+SHRUNK = 0.1  # of the largest: the spread of an orbit that stalls as it nears one of lower period
+
+
+def rotated(model: System, unknowns: Array, shift: int) -> Array:
+    """Vectors (..., size) that begin with the states of an `unrolled` model, from a later point."""
+    n = len(model.states)
+    cut = shift % model.dynamics.points * (n // model.dynamics.points)
+    return np.concatenate([unknowns[..., cut:n], unknowns[..., :cut], unknowns[..., n:]], axis=-1)
+
+
+def spread(model: System, points: Array, period: int) -> Array:
+    """By how much some orbits (..., size) miss a lower period."""
+    return model.shortest(rotated(model, points, period) - points)
+
+
+def lower_periods(model: System) -> list[int]:
+    points = model.dynamics.points
+    return [period for period in range(1, points) if not points % period]
+
+
+def shrinks_to(model: System, points: Array, scale: Array) -> int:
+    """The lower period that a curve has come near to at its last point, or 0."""
+    for period in lower_periods(model):
+        sizes = np.abs(spread(model, points, period) / scale).max(axis=1)
+        if sizes[-1] < SHRUNK * sizes.max():
+            return period
+    return 0
+
+
+class RotatingLeg(Leg):
+    """Its own reason to end is halved."""
+
+    def __init__(self, system: DefiningSystem, model: System, start: Start, limits: Limits) -> None:
+        super().__init__(system, start, limits)
+        self.model, self._shift = model, 0
+        half, is_odd = divmod(model.dynamics.points, 2)
+        self._half = half * (not is_odd)
+        self.starts_doubled = bool(self._half and not spread(model, start.point, half).any())
+
+    def prepare(self) -> int:
+        return RUN
+
+    def _closing(self, unknowns: Array) -> Array:
+        return rotated(self.model, unknowns, self._shift)
+
+    def accept(self, rows: Array, status: Status) -> Status:
+        first, status = max(len(self) - 1, 0), super().accept(rows, status)
+        points, scales = self.states.point[first:], self.states.scale[first:]
+        offsets = spread(self.model, points, self._half) / scales
+        reversals = np.flatnonzero((offsets[:-1] * offsets[1:]).sum(axis=1) < 0)
+        count = reversals[0] + 2 if len(reversals) else len(points)
+        for step, shift in self._passes(points[:count], scales[:count]):
+            trial = self.shortened(first + step + 2)
+            trial._shift = shift
+            if trial._is_closed():
+                self.rows, self._shift, self.reason = trial.rows, shift, "closed"
+                return status
+        if len(reversals):
+            self._end_halved(first + count)
+        return status
+
+    def _passes(self, points: Array, scales: Array) -> list[tuple[int, int]]:
+        """The steps that pass close to a rotation of the start, each with that rotation."""
+        n, found = len(self.model.states), []
+        reach = 2 * np.linalg.norm(np.diff(points, axis=0) / scales[:-1], axis=1)
+        moves = np.abs(points[:-1] - self.limits.home) / scales[:-1]
+        steps = np.flatnonzero(moves[:, n:].max(axis=1, initial=0) < reach + SAME_POINT)
+        if self.starts_doubled or not len(steps):
+            return []
+        for shift in range(1, self.model.dynamics.points):
+            home = rotated(self.model, self.limits.home, shift)
+            heading = rotated(self.model, self.limits.heading, shift)
+            before, after = (self.model.shortest(points[steps + k] - home) for k in (0, 1))
+            is_near = np.linalg.norm(before / scales[steps], axis=1) < reach[steps]
+            hits = is_near & (before @ heading < 0) & (after @ heading >= 0)
+            found += [(step, shift) for step in steps[hits].tolist()]
+        return sorted(found)
+
+    def _end_halved(self, count: int) -> None:
+        """Put the orbit that repeats itself in place of the last of so many points."""
+        self.rows, self.reason = self.rows[:count].copy(), "halved"
+        rows, model = self.states, self.model
+        arc = Arc(rows.point[-2:], rows.tangent[-2:] * rows.scale[-2:], rows.scale[-2:])
+        way = spread(model, rows.point[-2], self._half) / arc.scale**2
+        normal = rotated(model, way, -self._half) - way
+        turns = rows.point[-2] @ normal - spread(model, rows.point[-2], self._half) @ way
+        s = arc.crossing(normal, turns)
+        point, tangent = arc.point(s), arc.tangent(s)
+        tangent = tangent - rotated(model, tangent, self._half)
+        rows.point[-1] = point + spread(model, point, self._half) / 2
+        rows.tangent[-1] = unit(tangent / rows.scale[-1]) if norm(tangent) else rows.tangent[-1]
+        rows.tests[-1], rows.record[-1, 0] = 0, 0
