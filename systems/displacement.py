@@ -5,12 +5,12 @@ With them, all that finds and follows equilibria serves maps too. An angle may g
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from systems.arrays import Array, Value, numerics
-from systems.field import Field, MissingField
+from systems.field import Field, HostField, MissingField
 from systems.graph_field import GraphField
 
 Periods = tuple[float, ...]  # of each state; 0 unless it is an angle
@@ -68,14 +68,14 @@ def without_turns(xp: Any, offsets: Value, periods: Value) -> Value:
     return offsets - periods * xp.floor(offsets / np.where(periods > 0, periods, np.inf) + 0.5)
 
 
-class OrbitField(Field):
+class OrbitField(HostField):
     """f(u_(j-1)) - u_j for the `points` u_j of a periodic orbit, on the host.
 
     This is multiple shooting: no Jacobians are multiplied, so a long or very unstable orbit is as
     accurate as a fixed point. The rows of u_0 depend on the last point.
     """
 
-    is_displacement, is_traceable = True, False
+    is_displacement = True
 
     def __init__(self, given: Field, periods: Periods, points: int) -> None:
         super().__init__(elementary=False)
@@ -102,18 +102,10 @@ class OrbitField(Field):
         gaps = without_turns(np, gaps, self.periods) if self.periods.any() else gaps
         return gaps.reshape(u.shape), self.spread(blocks) - np.eye(u.shape[1], u.shape[1] + 1)
 
-    def linear(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
-        gaps, jacobians = self.linear_many(u[None], p[None], free)
-        return gaps[0], jacobians[0]
-
     def derivatives_many(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
         ways = np.hstack(self._before(v[:, :-1], v[:, -1:]))
         first, second = self.given.derivatives_many(*self._before(u, p), free, ways)
         return self.spread(first), self.spread(second)
-
-    def derivatives(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
-        first, second = self.derivatives_many(u[None], p[None], free, v[None])
-        return first[0], second[0]
 
     def assembled(
         self, pointwise: Callable[[Array, Array], Array], order: int, u: Array, v: Array
@@ -131,11 +123,6 @@ class OrbitField(Field):
         elif order == 1:
             values = values - ways
         return np.column_stack([values.ravel(), matrix])
-
-    def _on_host(self, *arguments: Any) -> NoReturn:
-        raise NotImplementedError("The field of an orbit is not traced.")
-
-    traced_value = traced_linear = switches = _on_host
 
 
 def orbit_field(given: Field, periods: Periods, points: int) -> Field:

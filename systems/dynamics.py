@@ -17,9 +17,10 @@ TINY = float(np.finfo(float).tiny)  # stands for a multiplier of 0, whose logari
 
 @dataclass(frozen=True)
 class Dynamics:
-    """A flow, u' = f(u, p)."""
+    """A flow, u' = f(u, p). Its cycles have one `trivial` multiplier."""
 
     name: ClassVar[str] = "flow"
+    trivial: ClassVar[int] = 1
     points: int = field(default=1, kw_only=True)
 
     def exponents(self, eigenvalues: Array) -> Array:
@@ -36,6 +37,7 @@ class Map(Dynamics):
     """u -> f(u, p). The states of an `unrolled` model are those of so many `points` in a row."""
 
     name: ClassVar[str] = "map"
+    trivial: ClassVar[int] = 0
 
     def exponents(self, eigenvalues: Array) -> Array:
         return exponents_of(eigenvalues, ON_UNIT_CIRCLE)
@@ -52,6 +54,7 @@ class Forcing(Dynamics):
     """
 
     name: ClassVar[str] = "forced model"
+    trivial: ClassVar[int] = 0
     period: str
     is_clocked: bool = False
 

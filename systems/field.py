@@ -79,6 +79,25 @@ class Field(ABC):
         """The same, each part (k, n, n + 1), at u (k, n) and p (k, m) along v (k, n + 1)."""
 
 
+class HostField(Field):
+    """One that is made of another on the host. A subclass gives `linear_many`."""
+
+    is_traceable = False
+
+    def linear(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
+        rates, jacobians = self.linear_many(u[None], p[None], free)
+        return rates[0], jacobians[0]
+
+    def derivatives(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
+        first, second = self.derivatives_many(u[None], p[None], free, v[None])
+        return first[0], second[0]
+
+    def _lacking(self, *arguments: Any, **options: Any) -> Any:
+        raise NotImplementedError(f"{type(self).__name__} gives no more than its linearisation.")
+
+    traced_value = traced_linear = switches = derivatives_many = _lacking
+
+
 class MissingField(Field):
     """Stands for the Python function of a loaded result, until the user supplies it."""
 

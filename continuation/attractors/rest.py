@@ -25,6 +25,8 @@ def resting_fate(
     It is neutral where no isolated equilibrium explains that. A run that `is_over` has used up
     all time. Unless this `is_last` chance, a tiny state that still grows keeps the orbit going.
     """
+    if curve.model.forcing_period:
+        return None
     last, (lower, upper) = tail.states[-1], curve.model.bounds()
     late = tail.states[-2:] if is_over else tail.states[-len(tail) // 4 :]
     stands = (

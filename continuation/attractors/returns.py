@@ -47,6 +47,8 @@ class PoincareSection:
         lead = int((np.ptp(points, axis=0) / tail.magnitudes).argmax())
         late = points[len(points) // 2 :, lead]
         level = (late.max() + late.min()) / 2
+        if tail.model.forcing_period:  # the clock's sine, which gives the stroboscopic section
+            lead, level = points.shape[1] - len(tail.model.periodic) - 1, 0.0
         self.steps = np.flatnonzero((points[:-1, lead] < level) & (points[1:, lead] >= level))
         shares = np.linspace(0, 1, PARTS + 1)[:, None, None]
         fine = tail.features(between(tail.pieces[self.steps].swapaxes(0, 1), shares))

@@ -7,6 +7,7 @@ import numpy as np
 from continuation import progress
 from continuation.problems.scales import UNDERFLOW, periods_of
 from continuation.simulation.integration import FOREVER, STRETCH, Stretch, most_steps, stretch_from
+from continuation.simulation.rosenbrock import between
 from systems.arrays import EPS, Array, Value
 from systems.system import System
 
@@ -59,7 +60,13 @@ class LateHalf:
 
     @property
     def last(self) -> Array:
-        return self.model.wrap(self.states[-1])
+        """The last states. With forcing, they are those at the last whole period."""
+        clock = self.states[:, -1]
+        if not self.model.forcing_period or not (whole := np.floor(clock[-1])) > clock[0]:
+            return self.model.wrap(self.states[-1])
+        k = int(clock.searchsorted(whole)) - 1
+        u = between(self.pieces[k], (whole - clock[k]) / (clock[k + 1] - clock[k]))
+        return self.model.wrap(np.append(u[:-1], 0.0))
 
     def features(self, states: Array) -> Array:
         """The states (..., n), with the sine and the cosine in place of each angle."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from continuation import progress
 from continuation.attractors.settling import Patience, Settling
+from continuation.calls.maps import settled
 from continuation.calls.watching import watched
 from continuation.diagrams.bands import attractor_of
 from continuation.diagrams.seeds import usual_sizes
@@ -17,7 +18,7 @@ from continuation.problems.equilibria.conserved import curve_for, rough_state
 from continuation.problems.points import Equilibrium, describe_state, named_values
 from continuation.results.attractors import FATES, Attractor
 from continuation.results.cycle import Cycle
-from systems.arrays import numerics
+from systems.arrays import Array, numerics
 from systems.errors import ConvergenceError
 from systems.system import System
 
@@ -47,6 +48,7 @@ def attractor(
     -------
     Equilibrium, Cycle or Attractor
         The last for chaos, a torus, or a periodic orbit that was not solved for, such as a burst.
+        For a map, the first is a fixed point, and the `Cycle` has the `points` of its orbit.
         A solution is unstable only if the orbit cannot leave it, as when a species is absent.
 
     References
@@ -64,14 +66,29 @@ def attractor(
     plain = dict(zip(checked_model(model).states, rough_state(model).tolist(), strict=True))
     u, most = state_vector(model, start, "the start", plain), checked_settings(None, max_points)[1]
     model = model.with_start(**dict(zip(model.states, u.tolist(), strict=True)))
-    curve = curve_for(model, None, (0.0, 0.0))
-    settling = Settling(curve, (0.0, 1.0), ACCURACY, usual_sizes(curve, u[None]))
     progress.note(
         found=lambda notes: (
             f"{notes['steps']:,} of at most {most:,} steps" if "steps" in notes else ""
         )
     )
-    fate = settling.fate(u, Patience(most // 4, most, PRECISION))
+    found = (settled if model.discrete else _settled)(model, u, most, PRECISION)
+    if not isinstance(found, tuple):
+        return found
+    advice = " Raise max_points to go on." * (found[0] == "undecided")
+    raise ConvergenceError(
+        f"The orbit found no attractor: it {FATES[found[0]]}, and came to "
+        f"{describe_state(model, found[1])}.{advice}"
+    )
+
+
+def _settled(
+    model: System, u: Array, most: int, precision: float
+) -> Equilibrium | Cycle | Attractor | tuple[str, Array]:
+    """What the orbit of a flow settles on, or else its fate and its last states."""
+    curve = curve_for(model.clocked({}), None, (0.0, 0.0))
+    u = rough_state(curve.model)
+    settling = Settling(curve, (0.0, 1.0), ACCURACY, usual_sizes(curve, u[None]))
+    fate = settling.fate(u, Patience(most // 4, most, precision))
     if fate.kind in ("cycle", "face") and fate.orbit is not None:
         minima, maxima, states = extremes([fate.orbit])
         at = named_values(model, None, states[0])
@@ -80,10 +97,4 @@ def attractor(
     if fate.kind in ("equilibrium", "face"):
         values = curve.eigenvalues_at(np.append(fate.u, 0))
         return Equilibrium(named_values(model, None, fate.u), values, model)
-    if fate.kind not in FATES:
-        return attractor_of(fate, model, None, 0.0)
-    advice = " Raise max_points to go on." * (fate.kind == "undecided")
-    raise ConvergenceError(
-        f"The orbit found no attractor: it {FATES[fate.kind]}, and came to "
-        f"{describe_state(model, fate.u)}.{advice}"
-    )
+    return (fate.kind, fate.u) if fate.kind in FATES else attractor_of(fate, curve.model, None, 0.0)

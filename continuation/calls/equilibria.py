@@ -10,10 +10,12 @@ from continuation.calls.regions import with_portraits
 from continuation.calls.watching import watched
 from continuation.diagrams.cycles import with_cycles
 from continuation.diagrams.equilibria import equilibria_in, explore, other_branches
+from continuation.diagrams.map_survey import THOROUGHLY, with_orbits
 from continuation.diagrams.survey import Coverage
 from continuation.diagrams.whole_plane import plane_diagram
 from continuation.inputs.arguments import (
     Ranges,
+    check_no_mesh,
     checked_inside,
     checked_intervals,
     checked_model,
@@ -24,7 +26,14 @@ from continuation.inputs.arguments import (
     checked_settings,
 )
 from continuation.inputs.scope import applying
-from continuation.problems.cycles.task import BRISK, ENDLESS, Task, accuracy_for, cycle_settings
+from continuation.problems.cycles.task import (
+    BRISK,
+    ENDLESS,
+    Task,
+    accuracy_for,
+    cycle_settings,
+    longest_for,
+)
 from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.equilibria.initial import starting_point
 from continuation.problems.kinds import KINDS
@@ -156,6 +165,7 @@ def switch_branch(
         raise ModelError(
             f"{point.label} is no branch point (BP), so no other branch passes through it."
         )
+    point = point.unrolled
     model = point.model
     name, window = checked_range(model, ranges)
     settings = checked_settings(max_step, max_points)
@@ -229,26 +239,40 @@ def diagram(
     [1, 2]
     """
     settings = checked_settings(max_step, max_points)
-    longest, count = checked_period(max_period), checked_intervals(intervals)
+    check_no_mesh(checked_model(model), max_period=max_period, intervals=intervals)
+    if not cycles:
+        applying("diagram with cycles=False", model)
+    longest, count = longest_for(model, checked_period(max_period)), checked_intervals(intervals)
     patient = any(option is not None for option in (max_points, max_step, intervals))
     task = Task({}, longest, accuracy_for(count), patience=ENDLESS if patient else BRISK)
     for_cycles = cycle_settings(settings, max_points is not None)
     if isinstance(ranges, Mapping) and len(ranges) > 1:
         plane = checked_plane(checked_model(model), ranges)
+        model.clocked(plane)
         orbits = (task._replace(ranges=plane), for_cycles) if cycles else None
         return with_portraits(plane_diagram(model, plane, settings, orbits))
     name, window = checked_range(checked_model(model), ranges)
     setup, lack = Setup(model.for_ranges({name: window}), {name: window}, settings), ""
     try:
+        if model.clocked(setup.ranges) is not model:
+            raise ConvergenceError(
+                f"No response was found for {name} from {window[0]:g} to {window[1]:g}."
+            )
         equilibria = explore(model, name, window, settings)
     except ConvergenceError as error:
-        if not cycles or (len(model.states) == 1 and not model.periodic):
+        is_scalar_flow = len(model.states) == 1 and not model.periodic and model.dynamics.trivial
+        if not cycles or is_scalar_flow:
             raise
         equilibria, lack = Diagram([], None, setup), str(error)
     if not cycles:
         return equilibria
     try:
-        result = with_cycles(equilibria, task._replace(ranges=setup.ranges), for_cycles, Coverage())
+        if model.discrete:
+            result = with_orbits(equilibria, THOROUGHLY)
+        else:
+            result = with_cycles(
+                equilibria, task._replace(ranges=setup.ranges), for_cycles, Coverage()
+            )
     except KeyboardInterrupt as interrupt:
         if interrupts.partial_of(interrupt) is None and equilibria.branches:
             interrupts.carrying(interrupt, lambda: Diagram(equilibria.branches, incomplete=True))

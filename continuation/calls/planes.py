@@ -1,5 +1,7 @@
 """The public calls in two parameters."""
 
+import math
+
 from continuation.calls.watching import watched
 from continuation.inputs.arguments import (
     Ranges,
@@ -12,7 +14,7 @@ from continuation.inputs.arguments import (
 from continuation.problems.bifurcations.starts import not_persistent
 from continuation.problems.curves import curve_through
 from continuation.problems.cycles.problem import OrbitPoint
-from continuation.problems.cycles.task import Task, cycle_settings
+from continuation.problems.cycles.task import Task, cycle_settings, longest_for
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
 from continuation.results.branch import Branch
@@ -87,7 +89,10 @@ def follow_bifurcation(
     which = checked_choice(which, 1 + (kind == "NS" and "omega2" in point.info))
     if isinstance(point, OrbitPoint) or kind in KINDS[point.kind].births:
         settings = cycle_settings(settings, max_points is not None)
-    curve = follow_branch(*curve_through(point, Task(plane), kind, which), settings)
+    curve = follow_branch(
+        *curve_through(point, Task(plane, longest_for(point.source, math.inf)), kind, which),
+        settings,
+    )
     if curve.kind == "BP" and all(end.reason == "codim2" for end in curve.ends):
         raise not_persistent(point)
     return announce(curve)

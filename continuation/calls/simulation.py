@@ -7,14 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from continuation import interrupts, progress
+from continuation.attractors.runs import MAX_ANGLE
 from continuation.calls.watching import watched
 from continuation.inputs.arguments import checked_model, checked_settings
 from continuation.inputs.places import state_vector
 from continuation.memory import check_fits
 from continuation.problems.points import describe_state
 from continuation.simulation.integration import Stretch, stretches
+from continuation.simulation.iteration import GROUP, Lanes, iterate
 from systems import checks
 from systems.arrays import Array, numerics
+from systems.conservation import Laws
 from systems.errors import ModelError, warn
 from systems.system import System
 
@@ -50,7 +53,8 @@ def simulate(
     model : System
         At its own parameters.
     duration : float
-        A negative one runs backwards.
+        A negative one runs backwards. For a map, it is the number of steps. Forcing begins at the
+        time 0.
     start : dict, sequence or point, optional
         The states by name or in order, or an equilibrium. The model's start fills any gaps.
     times : int or sequence, optional
@@ -80,8 +84,6 @@ def simulate(
     >>> round(run["state"][-1].item(), 6)
     2.718282
     """
-    import xarray
-
     duration = checks.number(duration, "The duration")
     if duration == 0:
         raise ModelError("The duration is 0. Give a positive one, or a negative one to go back.")
@@ -91,6 +93,12 @@ def simulate(
         raise ModelError(f"tolerance must be from {lo:g} to {hi:g}, not {tolerance:g}.")
     settings = checked_settings(max_step, max_points)
     wanted = None if times is None else _checked_times(times, duration, len(u))
+    if model.discrete:
+        return _iterated(model, u, duration, wanted, settings.max_points)
+    n, longest = len(u), settings.max_step * abs(duration)
+    if model.forcing_period:  # error control alone might step over a short season
+        longest, u = min(longest, MAX_ANGLE * model.period_at()), np.append(u, 0.0)
+    shown, model = model, model.clocked({})
 
     first = int(wanted is None or wanted[0] == 0)
     parts = [(np.zeros(first), u[None][:first])]  # times, and the states at them
@@ -99,20 +107,11 @@ def simulate(
 
     def dataset(reason: str) -> "xarray.Dataset":
         clock, states = map(np.concatenate, zip(*parts, strict=True))
-        attrs: dict[str, Any] = {"parameters": json.dumps(model.parameters), "reason": reason}
-        attrs |= {"end_time": float(sign * end)}
-        if reason != "duration":
-            where = f"t = {sign * end:.10g}", describe_state(model, last)
-            attrs["message"] = _MESSAGES[reason].format(*where)
-        return xarray.Dataset(
-            {"state": (("time", "component"), states)},
-            {"time": sign * clock + 0.0, "component": list(model.states)},
-            attrs,
-        )
+        return _dataset(shown, sign * clock + 0.0, states[:, :n], reason, sign * end, last)
 
     progress.note(found=lambda _: f"t = {sign * end + 0:.5g} of {duration:g}, {steps:,} steps")
     try:
-        for stretch in stretches(model, u, duration, tolerance, settings.max_step * abs(duration)):
+        for stretch in stretches(model, u, duration, tolerance, longest):
             stretch, reason = _cut(stretch, settings.max_points - steps, abs(duration))
             if len(stretch.pieces):
                 steps, recent = steps + len(stretch.pieces), [*recent[-7:], stretch]
@@ -130,6 +129,49 @@ def simulate(
     result = dataset(_why_stuck(model, recent, last, sign) if reason == "stalled" else reason)
     if "message" in result.attrs:
         warn(result.attrs["message"])
+    return result
+
+
+def _dataset(
+    model: System, times: Array, states: Array, reason: str, end: float, last: Array
+) -> "xarray.Dataset":
+    import xarray
+
+    attrs: dict[str, Any] = {"parameters": json.dumps(model.parameters), "reason": reason}
+    attrs |= {"end_time": float(end)}
+    if reason != "duration":
+        attrs["message"] = _MESSAGES[reason].format(f"t = {end:.10g}", describe_state(model, last))
+    return xarray.Dataset(
+        {"state": (("time", "component"), states)},
+        {"time": times, "component": list(model.states)},
+        attrs,
+    )
+
+
+def _iterated(
+    model: System, u: Array, duration: float, wanted: Array | None, most: int
+) -> "xarray.Dataset":
+    """The orbit of a map."""
+    if duration < 0 or duration % 1:
+        raise ModelError(
+            f"The duration of a map is a positive whole number of steps, not {duration:g}."
+        )
+    if wanted is not None and (np.abs(wanted - np.rint(wanted)) > 1e-12 * duration).any():
+        raise ModelError("The times of a map are whole numbers. Give a list, or leave times out.")
+    count, reason = min(int(duration), most), "duration" if duration <= most else "max_points"
+    check_fits(32 * len(u) * count, f"An orbit of {count:,} steps", "Take fewer steps.")
+    lanes = Lanes.starting(u[:, None], np.array([[*model.parameters.values()]]).T)
+    steps = -(-count // GROUP) * GROUP
+    found = iterate(model, Laws.none(len(u)), lanes, steps, steps, wraps=False).last[:count, :, 0]
+    states = np.vstack([u, found])
+    if len(lost := np.flatnonzero(~(np.abs(states).max(axis=1) <= HUGE))):
+        reason = "domain" if np.isnan(states[lost[0]]).any() else "unbounded"
+        states = states[: max(lost[0] + np.isfinite(states[lost[0]]).all(), 1)]
+    times = np.arange(len(states)) if wanted is None else np.rint(wanted).astype(int)
+    times = times[times < len(states)]
+    result = _dataset(model, times, states[times], reason, len(states) - 1, states[-1])
+    if "message" in result.attrs:
+        warn(result.attrs["message"].partition(", unless it slides")[0].rstrip(".") + ".")
     return result
 
 

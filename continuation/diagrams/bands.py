@@ -44,11 +44,10 @@ class Station:
 
 
 def attractor_of(fate: Fate, model: System, name: str | None, value: float) -> Attractor:
-    at = named_values(model, name, np.append(fate.u, value))
+    model, n = model.plain(), len(model.plain().states)
+    at, bounds = named_values(model, name, np.append(fate.u[:n], value)), fate.bounds[:, :n]
     spikes = fate.turns * fate.is_burst
-    return Attractor(
-        fate.kind, fate.lyapunov, fate.bounds, at, model, fate.period, spikes, fate.error
-    )
+    return Attractor(fate.kind, fate.lyapunov, bounds, at, model, fate.period, spikes, fate.error)
 
 
 def survey_of(

@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 
 from continuation import progress
+from continuation.attractors.runs import bounds_of
 from continuation.diagrams.equilibria import EquilibriumExplorer
 from continuation.diagrams.explorer import FAILURES, NARROW, Explorer
 from continuation.diagrams.survey import Coverage, Surveyor
@@ -20,7 +21,10 @@ from continuation.problems.cycles.retracing import are_same
 from continuation.problems.cycles.starts import in_parameters
 from continuation.problems.cycles.switching import Family, families_from, family_through, met_at
 from continuation.problems.cycles.task import BRISK, HASTY, PER_RANGE, Task
+from continuation.problems.cycles.unforced import responses_from_rest
 from continuation.problems.equilibria.conserved import curve_for
+from continuation.problems.equilibria.outside import KeptBox
+from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
 from continuation.problems.scales import coarse_scale
@@ -38,6 +42,7 @@ MAX_DEPTH = 2  # of period doublings and branch points in a row; a cascade has n
 # Beyond these totals of `Orbit.work`, stable cycles are only listed from simulation.
 SWITCHING = (math.inf, 6e6, 3e6)  # for a family from a special point, by its depth
 MOST = 2e7  # for one that an orbit has found, which gets less where it can fill little of the range
+UNFORCED = (0.46, 0.04, 0.96)  # fractions of the range at which responses are started from rest
 SAME_END = 1e-5  # scaled distance of a family's end from the point that it meets
 
 
@@ -89,6 +94,20 @@ class CycleExplorer(Explorer):
                 self._waiting.append(point)
                 self._tried.append(point)
         self.switch_all()
+
+    def add_responses(self, places: Sequence[float]) -> None:
+        """Follow those that grow from the unforced equilibria, at some fractions of the range."""
+        for value in np.interp(places, (0, 1), self.task.window).tolist():
+            with suppress(*FAILURES):
+                model = self.curve.model.with_parameters(**{self.name: value})
+                curve = EquilibriumSystem(model, self.name, self.curve.laws)
+                for orbit in responses_from_rest(curve, self.task):
+                    is_inside = not KeptBox(model, self.task.ranges).excludes(
+                        *bounds_of(model, orbit.states.T), np.zeros(1)
+                    )
+                    if is_inside and self.has_room and not self._is_known(orbit):
+                        self._follow("an unforced equilibrium", 0, partial(self._through, orbit))
+                        self.switch_all()
 
     def add_equilibrium(self, point: Array) -> bool:
         """Follow the branch through an equilibrium if that is new. Returns whether it is on one."""
@@ -288,8 +307,12 @@ def with_cycles(
     `folds` are cycles that are known to be folds of families in it.
     """
     explorer = CycleExplorer(equilibria, task, settings, coverage.share)
-    if is_too_large(
-        count := len(explorer.curve.laws.kept), (point.kind for point in equilibria.special)
+    is_forced = bool(equilibria.model.forcing_period)
+    if (
+        is_too_large(
+            count := len(explorer.curve.laws.kept), (point.kind for point in equilibria.special)
+        )
+        and not is_forced
     ):
         return equilibria
     surveyor: Surveyor | None = None
@@ -304,6 +327,8 @@ def with_cycles(
         if can_oscillate := count > 1 or bool(equilibria.model.periodic):
             progress.note(doing="starting a family of cycles")
             explorer.explore()
+        if is_forced:
+            explorer.add_responses(UNFORCED if coverage.share == 1 else UNFORCED[:1])
         for cycle in folds:
             explorer.add_fold(cycle)
         survey = (surveyor := Surveyor(explorer)).run(can_oscillate, coverage)

@@ -279,11 +279,11 @@ def other_branches(
     seen: list[Branch] = []
     for start in starts:
         at_point = start.point is special.vector
-        if not at_point and any(lies_on(branch, curve, start.point) for branch in seen):
+        if not at_point and any(lies_on(branch.whole, curve, start.point) for branch in seen):
             continue
         branch = follow_branch(EquilibriumProblem(curve, window), start, settings)
         seen.append(branch)
-        if len(branch) > 1 and (at_point or _crosses(branch, curve, special)):
+        if len(branch) > 1 and (at_point or _crosses(branch.whole, curve, special)):
             yield branch
 
 

@@ -127,7 +127,7 @@ class CyclePlaneExplorer(Explorer):
         for point, branch in sorted(
             starts, key=lambda pair: cast(OrbitPoint, pair[0]).orbit.period
         ):
-            (self._waiting if _stable_share(branch, point) > WIDE else self._later).append(point)
+            (self._waiting if stable_share(branch, point) > WIDE else self._later).append(point)
         cycles = (
             orbit for branch in found.branches if branch.has_orbits for orbit in branch.orbits
         )
@@ -299,7 +299,7 @@ def _has_orbit(curve: OrbitCurve[Any], kind: str, solution: OrbitSolution) -> bo
     return False
 
 
-def _stable_share(family: Branch, point: SpecialPoint) -> float:
+def stable_share(family: Branch, point: SpecialPoint) -> float:
     """The part of its range that the stable cycles beside a point fill."""
     values, (window,) = family.samples.points[:, -1], family.ranges.values()
     runs = (run for run in true_runs(family.stable_steps()) if run[0] <= point.index <= run[1])

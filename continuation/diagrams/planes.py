@@ -62,6 +62,8 @@ class PlaneExplorer(Explorer):
     def _cut(self, axis: int, value: float) -> Diagram | None:
         (fixed, _), (free, window) = list(self.ranges.items())[:: 1 - 2 * axis]
         self._where, diagram = f"In the slice {fixed} = {value:.6g}", None
+        if self.model.forcing_period:
+            return None
         # A slice only seeds the curves, so it takes the default steps, and never fewer points.
         settings = Settings(max_points=max(Settings().max_points, self.settings.max_points))
         with (
@@ -99,7 +101,8 @@ class PlaneExplorer(Explorer):
 
     def junctions(self, branch: Branch) -> list[SpecialPoint]:
         meeting = (point for point in branch.special if KINDS[point.kind].switch == "curve")
-        return [point for point in meeting if point.info["type"] != "degenerate"]
+        # The folds from a map's GPD have twice the period, and are no curve of fixed points.
+        return [p for p in meeting if p.info["type"] != "degenerate" and p.kind != "GPD"]
 
     def _is_known(self, kind: str, point: np.ndarray) -> bool:
         return any(old.kind == kind and lies_on(old, old.curve, point) for old in self.branches)

@@ -13,10 +13,12 @@ from continuation.problems.scales import Window
 from continuation.results.attractors import Trial
 from continuation.results.branch import Branch
 from continuation.results.diagram import Diagram
-from continuation.results.regimes import Regime, Region, half_cells, signature_of
+from continuation.results.map_cycle import MapCycle
+from continuation.results.regimes import Regime, Region, Signature, half_cells, signature_of
 from systems.arrays import Array
 
 CRUMB = 2.5  # cells from its middle to its edge: a smaller part may go without a slice
+NARROW_CELLS = 3
 SIZE = 300  # cells each way; a finer grid does not show in a figure
 
 
@@ -55,7 +57,6 @@ class Slice(NamedTuple):
 
 
 Slices = dict[tuple[int, int], Slice]  # along the middle of the cells with an index on an axis
-Signature = tuple[tuple[str, tuple[str, ...]], ...]  # each attractor's sort, and its zero states
 
 
 class Census(NamedTuple):
@@ -169,6 +170,11 @@ def _readings(cells: Raster, slices: Slices, surveyed: bool) -> Iterator[Census]
             is_known = not any(trial.fate in DOUBTS for trial in regime.trials)
             # A window that has no branch has no curves around it, and its neighbours stand for it.
             is_window = has_chaos and any(each.kind == "periodic" for each in regime.irregular)
+            # Nor has a narrow stretch of a map's cascade or window.
+            is_window |= len(some) <= NARROW_CELLS and any(
+                isinstance(a, MapCycle) for a in regime.attractors
+            )
+            is_window |= any(a.kind == "periodic" and a.source.discrete for a in regime.irregular)
             yield Census(_along(axis, cell, some), signature, is_known, is_window)
 
 
@@ -183,7 +189,7 @@ def divide(cells: Raster, parts: Partition, slices: Slices, *, surveyed: bool) -
             key = int(parts.wide[inside][0]), signature
             read[inside] = keys.setdefault(key, len(keys)) if label else -1
     is_regular = np.array(
-        [all(sort in ("equilibrium", "cycle") for sort, _ in key[1]) for key in keys]
+        [all(sort in ("equilibrium", "cycle") for sort, *_ in key[1]) for key in keys]
     )
     grid, unexplained = np.full(read.shape, -1), None
     for label in np.unique(parts.labels[read >= 0]).tolist():

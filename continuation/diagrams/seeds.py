@@ -1,6 +1,6 @@
 """Where a diagram starts its orbits."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -8,15 +8,16 @@ from continuation.attractors.rest import unstable_directions
 from continuation.problems.equilibria.conserved import rough_state
 from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.scales import VANISHING, natural_sizes, periods_of
+from continuation.results.branch import Branch
 from continuation.results.crossings import interpolated
 from continuation.results.cycles import CycleBranch
-from continuation.results.diagram import Diagram
 from systems.arrays import Array
 
 NUDGE = 1e-2  # of the states' sizes, off a solution and off any symmetry of the start
 MAX_BESIDE = 8  # starts beside unstable equilibria, and as many beside unstable cycles
 FAR = 3.0  # times the states' sizes: how far the random starts lie
 FAR_STARTS = 2
+FORCED_STARTS = 8  # in their place: subharmonics lie on no known branch, and have narrow basins
 HALVINGS = 12  # of a move that leaves the domain
 
 
@@ -32,22 +33,26 @@ class Seeding:
     """The starts at the value of a `curve`'s parameter, all within the `box` (2, n)."""
 
     def __init__(
-        self, curve: EquilibriumSystem, diagram: Diagram, box: Array, rng: np.random.Generator
+        self,
+        curve: EquilibriumSystem,
+        branches: Sequence[Branch],
+        box: Array,
+        rng: np.random.Generator,
     ) -> None:
         self.curve, self.box, self.rng = curve, box, rng
         self.value = float(curve.values @ curve.free)
         guesses = (
             guess.point
-            for branch in diagram.branches
+            for branch in branches
             if branch.kind == "equilibria"
             for guess in interpolated(branch, -1, np.array([self.value]))
         )
         self.equilibria = [point for point in guesses if self._holds(point[:-1])]
         self.cycles = [
             (family.orbits[k].states.T, bool(family.stable_steps()[min(k, len(family) - 2)]))
-            for family in diagram.branches
+            for family in branches
             if isinstance(family, CycleBranch) and len(family) > 1
-            for k, *_ in family._crossings(diagram.parameter, self.value)
+            for k, *_ in family._crossings(family.parameter, self.value)
         ]
         self.start = rough_state(curve.model)
         states = [self.start, *(p[:-1] for p in self.equilibria), *(u for u, _ in self.cycles)]
@@ -94,6 +99,6 @@ class Seeding:
         ]
         for k in self.rng.permutation(len(beside))[:MAX_BESIDE]:
             yield self.moved(*beside[k])
-        for _ in range(FAR_STARTS):
+        for _ in range(FORCED_STARTS if self.curve.model.forcing_period else FAR_STARTS):
             reach = FAR ** self.rng.uniform(-1, 1) * self.sizes
             yield self.moved(self.start, reach * self.rng.uniform(-1, 1, len(reach)))

@@ -187,7 +187,7 @@ class Surveyor:
         except ModelError:  # no start has the total that the value stands for
             return
         curve = EquilibriumSystem(model, self.name, curve.laws)
-        seeding = Seeding(curve, self.branches.diagram(), self.branches.box, self._rng)
+        seeding = Seeding(curve, self.branches.diagram().branches, self.branches.box, self._rng)
         settling = Settling(curve, self.window, task.accuracy, seeding.sizes)
         settling.known = [*self._stable_cycles(value), *station.found]
         starts = [seeding.moved(fate.u) for other in neighbours for fate in other.found]
@@ -231,7 +231,9 @@ class Surveyor:
             if isinstance(cycle, Cycle):
                 states = cycle.orbit.states.T
                 found.append(
-                    Fate("cycle", states[0], bounds_of(cycle.source, states), cycle.period)
+                    Fate(
+                        "cycle", states[0], bounds_of(cycle.orbit.chart.model, states), cycle.period
+                    )
                 )
         return found
 

@@ -7,6 +7,7 @@ import numpy as np
 from continuation import progress
 from continuation.diagrams import regions
 from continuation.diagrams.cycles import is_too_large
+from continuation.diagrams.map_plane import OrbitPlaneExplorer
 from continuation.diagrams.plane_cycles import CyclePlaneExplorer
 from continuation.diagrams.planes import PlaneExplorer
 from continuation.engine.state import Settings
@@ -34,7 +35,7 @@ def plane_diagram(
         check_weights(model, name)
     model = model.for_ranges(ranges)
     plane = PlaneExplorer(model, ranges, settings)
-    explorer: PlaneExplorer | CyclePlaneExplorer = plane
+    explorer: PlaneExplorer | CyclePlaneExplorer | OrbitPlaneExplorer = plane
 
     def unfinished() -> PlaneDiagram:
         """The curves so far, with no regions."""
@@ -45,14 +46,16 @@ def plane_diagram(
 
     with plane.reporting(unfinished):
         count, parts = _equilibria(plane, cycles is not None)
-    if (
+    if cycles and model.discrete:
+        explorer = OrbitPlaneExplorer(plane)
+    elif (
         cycles
         and (count > 1 or model.periodic)
-        and not is_too_large(count, (c.kind for c in plane.branches))
+        and (model.forcing_period or not is_too_large(count, (c.kind for c in plane.branches)))
     ):
         explorer = CyclePlaneExplorer(plane, *cycles)
     with explorer.reporting(unfinished):
-        if isinstance(explorer, CyclePlaneExplorer):
+        if not isinstance(explorer, PlaneExplorer):
             found, grid, _, unexplained = _cycles(explorer)
         else:
             found, grid, _, unexplained = regions.divide(
@@ -81,7 +84,7 @@ def _equilibria(plane: PlaneExplorer, may_have_none: bool) -> tuple[int, regions
     plane.explore()
     name, window = next(iter(plane.ranges.items()))
     count = len(curve_for(plane.model, name, window).laws.kept)
-    can_oscillate = may_have_none and (count > 1 or plane.model.periodic)
+    can_oscillate = may_have_none and (count > 1 or plane.model.periodic or plane.model.discrete)
     if not can_oscillate and not any(piece.diagram for piece in plane.slices.values()):
         raise ConvergenceError(
             "No equilibrium was found in the domain, anywhere in these ranges. Check the "
@@ -96,7 +99,7 @@ def _equilibria(plane: PlaneExplorer, may_have_none: bool) -> tuple[int, regions
     return count, parts
 
 
-def _cycles(explorer: CyclePlaneExplorer) -> regions.Division:
+def _cycles(explorer: CyclePlaneExplorer | OrbitPlaneExplorer) -> regions.Division:
     """Each part of the plane, and then each region in it, gets orbits that are run inside it."""
     explorer.explore()
     cells, asked = explorer.plane.cells, np.zeros((regions.SIZE,) * 2, bool)

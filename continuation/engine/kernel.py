@@ -18,7 +18,13 @@ QUICK_POINTS = (15_000, 600)
 
 
 def _recurrence(system: DefiningSystem) -> Recurrence:
-    return Recurrence(partial(advance, system), *packings(system), len(system.data), system.is_long)
+    return Recurrence(
+        partial(advance, system),
+        *packings(system),
+        len(system.data),
+        system.is_long,
+        len(system.parity),
+    )
 
 
 def loop_for(system: DefiningSystem) -> Loop:

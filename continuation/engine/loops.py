@@ -21,7 +21,7 @@ class Recurrence(NamedTuple):
     """`attempt(data, limits, state)` gives whether it is accepted, and the state for each case.
 
     The loop ends where the last number of a state is not 0. If it `is_long`, so is each vector that
-    has several entries, and the data are `Memory`.
+    has several entries, but for those of the length `short`, and the data are `Memory`.
     """
 
     attempt: Callable[[Value, Any, Any], tuple[Value, Any, Any]]
@@ -29,10 +29,13 @@ class Recurrence(NamedTuple):
     limits: Packing[Any]
     data_size: int
     is_long: bool = False
+    short: int = 1
 
     def lengths(self) -> list[int]:
         """Those of the long vectors, each once."""
-        sizes = (size for shape in self.states.shapes for size in shape if size > 1)
+        sizes = (
+            size for shape in self.states.shapes for size in shape if size not in (0, 1, self.short)
+        )
         return list(dict.fromkeys(sizes)) if self.is_long else []
 
 

@@ -82,6 +82,30 @@ def checked_period(max_period: Any) -> float:
     return period
 
 
+def checked_multiple(period: Any, model: System) -> int | None:
+    """The period of a map's orbit, or that of a response in periods of the forcing."""
+    if period is None:
+        return None
+    if not (model.discrete or model.forcing_period):
+        raise ModelError(
+            "period is for maps and forced models. The cycles of a flow have a period of their own."
+        )
+    if not isinstance(period, numbers.Integral) or isinstance(period, bool) or int(period) < 1:
+        what = "steps" if model.discrete else "the forcing's periods"
+        raise ModelError(
+            f"period counts {what}: give a whole number from 1, not {checks.quote(period)}."
+        )
+    return int(period)
+
+
+def check_no_mesh(model: System, **options: Any) -> None:
+    """Refuse the options of collocation for a map."""
+    for name in (name for name, value in options.items() if value is not None and model.discrete):
+        raise ModelError(
+            f"{name} does not apply to a map, whose orbits have no mesh and a fixed period."
+        )
+
+
 def checked_intervals(intervals: Any) -> int | None:
     """The number of a cycle's intervals, if one is given."""
     if intervals is None:

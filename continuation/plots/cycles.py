@@ -33,6 +33,26 @@ def draw_orbit(
     return ax
 
 
+def draw_iterates(
+    ax: Axes | None, x: str, across: Array, curves: dict[str, Array], *, hollow: bool
+) -> Axes:
+    """The same for the points of a map's orbit, which a faint line joins in their order."""
+    ax, lines = parts.axes(ax), {}
+    parts.style_axes(ax, [False, False])
+    for number, (name, values) in enumerate(curves.items(), len(ax.lines)):
+        look = {
+            "color": COLOURS[number % len(COLOURS)],
+            "markerfacecolor": "white" if hollow else None,
+        }
+        (lines[name],) = ax.plot(across, values, "o:", linewidth=0.6, **look)  # type: ignore[arg-type]
+    if x == "time":
+        ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    parts.name_axes(ax, x, next(iter(curves)) if len(curves) == 1 else "state")
+    if len(curves) > 1:
+        parts.add_legend(ax, lines)
+    return ax
+
+
 def mark_equilibria(ax: Axes, x: Array, y: Array) -> None:
     """Those that a connection joins. They are hollow, since none attracts."""
     ax.plot(x, y, "o", color="black", markerfacecolor="white", markersize=6, zorder=4)
@@ -46,8 +66,8 @@ def _arrow(ax: Axes, points: Array, colour: str) -> None:
     ax.annotate("", tuple(points[k + 1]), tuple(points[k]), arrowprops=style)
 
 
-def draw_multipliers(ax: Axes | None, exponents: Array) -> Axes:
-    """In the complex plane, from their logarithms. The trivial one comes first."""
+def draw_multipliers(ax: Axes | None, exponents: Array, first: int) -> Axes:
+    """In the complex plane, from their logarithms. Any before the `first` is trivial."""
     ax = parts.axes(ax)
     points = np.exp(np.minimum(exponents.real, np.log(REACH)) + 1j * exponents.imag)
     far = exponents.real > np.log(REACH)
@@ -59,8 +79,10 @@ def draw_multipliers(ax: Axes | None, exponents: Array) -> Axes:
         "markerfacecolor": "none",
     }
     entries = {
-        "trivial": ax.plot(points.real[:1], points.imag[:1], linestyle="None", **trivial)[0],
-        "others": ax.plot(points.real[1:], points.imag[1:], "o", color=COLOURS[0])[0],
+        "trivial": ax.plot(points.real[:first], points.imag[:first], linestyle="None", **trivial)[
+            0
+        ],
+        "others": ax.plot(points.real[first:], points.imag[first:], "o", color=COLOURS[0])[0],
     }
     for point, size in zip(points[far], np.exp(exponents.real[far]), strict=True):
         place = point.real, point.imag
@@ -69,19 +91,21 @@ def draw_multipliers(ax: Axes | None, exponents: Array) -> Axes:
     ax.margins(0.12)
     parts.style_axes(ax, [False, False])
     parts.name_axes(ax, "real part", "imaginary part")
-    parts.add_legend(ax, entries)
+    if first:
+        parts.add_legend(ax, entries)
     return ax
 
 
 def draw_spectra(
-    ax: Axes | None, x: str, across: Array, exponents: Array, markers: Sequence[Marker]
+    ax: Axes | None, x: str, across: Array, exponents: Array, markers: Sequence[Marker], first: int
 ) -> Axes:
     """The sizes of the multipliers of many cycles, against the quantity `x`."""
     ax, sizes = parts.axes(ax), np.exp(exponents.real.clip(-600, 600))
     parts.style_axes(ax, [False, True])
-    entries = {"trivial": ax.plot(across, sizes[:, 0], color="0.6", linewidth=1)[0]}
-    for column in sizes.T[1:]:
-        entries["others"] = ax.plot(across, column, color=COLOURS[0])[0]
+    circle = ax.plot(across, sizes[:, 0] if first else 1 + 0 * across, color="0.6", linewidth=1)[0]
+    entries = {"trivial": circle} if first else {}
+    for column in sizes.T[first:]:
+        entries["others" if first else "multipliers"] = ax.plot(across, column, color=COLOURS[0])[0]
     for marker in markers:
         parts.mark(ax, marker, True)
     lo, hi = max(np.nanmin(sizes), 10.0**-DECADES), min(np.nanmax(sizes), 10.0**DECADES)

@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from continuation.engine.problem import Problem
+from continuation.problems.bifurcations.map_problem import start_on_map_curve
 from continuation.problems.bifurcations.starts import defining_system, start_on_curve
 from continuation.problems.connections.system import CONNECTION_SYSTEMS
 from continuation.problems.cycle_curves.starts import CYCLE_CURVES, from_equilibrium, through_cycle
 from continuation.problems.cycles.problem import OrbitPoint
 from continuation.problems.cycles.system import Collocation
 from continuation.problems.cycles.task import Task
-from continuation.problems.kinds import KINDS
+from continuation.problems.kinds import IN_MAPS, KINDS
 from continuation.problems.points import SpecialPoint
 from continuation.problems.scales import Window
 from systems import checks
@@ -35,6 +36,9 @@ def curve_through(
     """
     info, ranges, known = point.info, options.ranges, KINDS[point.kind]
     kinds = known.curves + tuple(born for born in known.births if born in CYCLE_CURVES)
+    if is_map := point.source.discrete:
+        point, kinds = point.unrolled, tuple(IN_MAPS.get(code, code) for code in known.curves)
+        known = known._replace(curves=kinds)
     own = {"BP": "LP", "BPC": "LPC"}.get(info.get("curve", ""), info.get("curve"))
     if kind is None:
         kind = next((other for other in known.curves if other != own), kinds[0])
@@ -48,6 +52,10 @@ def curve_through(
             f"{point.label} has multiplicity {info['multiplicity']}, and only simple points can "
             "be followed. Restrict the model to a symmetric subspace, or break its symmetry."
         )
+    if is_map:
+        is_crossing = kind == "LP" and point.kind in ("R1", "LPPD", "LPNS")
+        kind = "BP" if is_crossing and branches_cross(point, ranges) else kind
+        return start_on_map_curve(point, kind, ranges)
     if isinstance(point, OrbitPoint):
         return through_cycle(point, kind, options)
     if kind in CYCLE_CURVES:

@@ -47,9 +47,9 @@ class Kind(NamedTuple):
 
 # fmt: off
 KINDS = {
-    "LP": Kind("fold", "o", ("period",), curves=("LP",), plural="folds", zeros=1),
-    "BP": Kind("branch point", "s", ("period",), curves=("BP",), plural="branch points",
-               line=(2, "-."), switch="equilibria", zeros=1),
+    "LP": Kind("fold", "o", curves=("LP",), plural="folds", zeros=1),
+    "BP": Kind("branch point", "s", curves=("BP",), plural="branch points", line=(2, "-."),
+               switch="equilibria", zeros=1),
     "HB": Kind("Hopf", "D", ("omega", "l1"), ("HB",), plural="Hopf points", line=(1, "-"),
                starts_cycles=True, pairs=1),
     "BC": Kind("corner", "^"),
@@ -92,6 +92,10 @@ KINDS = {
     "NCH": Kind("non-central homoclinic", ">", ("saddle_quantity",)),
 }
 # fmt: on
+
+
+RESONANCES = {1.0: "R1", -1.0: "R2", -0.5: "R3", 0.0: "R4"}  # by the cosine of the angle
+IN_MAPS = {"LPC": "LP", "BPC": "BP"}  # the orbits of a map have the kinds of its fixed points
 
 
 def label_for(kind: str, number: int) -> str:

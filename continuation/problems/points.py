@@ -130,6 +130,11 @@ class SpecialPoint:
         """
         return self.describe()
 
+    @property
+    def unrolled(self) -> "SpecialPoint":
+        """For the toolkit's own use: itself, unless it is a periodic orbit of a map."""
+        return self
+
     @cached_property
     def vector(self) -> Array:
         """The states, followed by the free parameters."""

@@ -14,6 +14,9 @@ from systems.arrays import Array, norm, unit
 from systems.system import System
 
 RUN = 128  # steps, after which the curve is checked
+# An orbit runs to infinity if it has grown so much, and the parameters have so small a share of its
+# tangent. Such an orbit comes back only through large terms that cancel, which rounding soon spoils.
+FAR, UPRIGHT = 1e3, 1e-2
 SHRUNK = 0.1  # of the largest: the spread of an orbit that stalls as it nears one of lower period
 
 
@@ -71,9 +74,18 @@ class RotatingLeg(Leg):
             if trial._is_closed():
                 self.rows, self._shift, self.reason = trial.rows, shift, "closed"
                 return status
-        if len(reversals):
+        if len(escaped := np.flatnonzero(self._escapes(first)[:count])):
+            self.rows, self.reason = self.rows[: first + escaped[0] + 1], "unbounded"
+        elif len(reversals):
             self._end_halved(first + count)
         return status
+
+    def _escapes(self, first: int) -> Array:
+        """Which points from the `first` on are far out along an asymptote."""
+        rows, n = self.states, len(self.model.states)
+        far = FAR * np.maximum(np.abs(self.limits.home[:n]).max(), rows.scale[0, :n])
+        shares = np.abs(rows.tangent[first:]) @ self.limits.is_parameter
+        return np.asarray((np.abs(rows.point[first:, :n]) > far).any(axis=1) & (shares < UPRIGHT))
 
     def _passes(self, points: Array, scales: Array) -> list[tuple[int, int]]:
         """The steps that pass close to a rotation of the start, each with that rotation."""

@@ -59,6 +59,7 @@ class Attractor(Oscillation):
         """Such as "chaos with the exponent 0.91"."""
         if self.kind == "periodic":
             what = f"bursts of {self.spikes} spikes" if self.spikes else "cycle"
+            what = "orbit" if self.source.discrete else what
             return f"{what} of period {self.period:.6g}"
         return f"chaos with the exponent {self.lyapunov:.2g}" if self.kind == "chaotic" else "torus"
 
@@ -122,6 +123,27 @@ class Trial(NamedTuple):
     value: float
     fate: str
     steps: int
+
+
+class Iterates(NamedTuple):
+    """The attractors that the orbits of a map came to, each once at each value of the parameter.
+
+    Attributes
+    ----------
+    values : array (k,)
+        Of the parameter, in rising order.
+    exponents : array (k,)
+        The largest Lyapunov exponent of each, for one step.
+    counts : array (k,)
+        How many of the `states` belong to each.
+    states : array (sum of counts, n)
+        The points of a periodic orbit, or the last ones of any other.
+    """
+
+    values: Array
+    exponents: Array
+    counts: Array
+    states: Array
 
 
 class Survey(NamedTuple):

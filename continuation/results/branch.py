@@ -105,6 +105,11 @@ class Branch(Result, BranchContents):
         """A list of this one branch, so that it can stand in for a diagram."""
         return [self]
 
+    @property
+    def whole(self) -> "Branch":
+        """For the toolkit's own use: itself, unless its points are periodic orbits of a map."""
+        return self
+
     @cached_property
     def data(self) -> "xr.Dataset":
         """The branch as a Dataset. It is built on first use."""
@@ -183,6 +188,8 @@ class Branch(Result, BranchContents):
 class BifurcationBranch(Branch):
     """A curve of folds, Hopf points or branch points, with `l1` at each point of a Hopf curve.
 
+    A map has curves of PD and NS in place of that, and `l1` is their cubic coefficient.
+
     A point counts as stable if all of its other eigenvalues have negative real parts, so that the
     bifurcation is one of an attractor.
     """
@@ -191,12 +198,23 @@ class BifurcationBranch(Branch):
 
     @property
     def omega(self) -> Array:
-        """The frequency at each point. It is 0 on a curve of folds or of branch points."""
+        """The frequency at each point. It is 0 on a curve of folds or of branch points.
+
+        For a map it is the angle of the critical multiplier.
+        """
+        if self.kind in ("PD", "NS"):
+            return np.arccos(
+                self.samples.points[:, -1] if self.kind == "NS" else -np.ones(len(self))
+            )
         return np.sqrt(self.samples.points[:, -1]) if self.kind == "HB" else np.zeros(len(self))
 
     def _arrays(self) -> Arrays:
         own: Arrays = {"omega": (("point",), self.omega), "l1": (("point",), self.l1)}
-        return super()._arrays() | (own if self.kind == "HB" else {})
+        if self.model.discrete:
+            own = {"coefficient": own["l1"]} | (
+                {"angle": own["omega"]} if self.kind == "NS" else {}
+            )
+        return super()._arrays() | (own if self.kind in ("HB", "PD", "NS") else {})
 
     @cached_property
     def curve(self) -> SteadySystem:

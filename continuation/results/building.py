@@ -21,6 +21,7 @@ from continuation.problems.scales import Window
 from continuation.problems.steady import SteadyProblem, SteadySystem
 from continuation.results.branch import BifurcationBranch, Branch
 from continuation.results.contents import Mark, Samples
+from continuation.results.map_branch import MapBranch
 from continuation.results.orbit_curves import branch_type
 from continuation.results.orbits import OrbitBranch
 from continuation.results.progress_notes import curve_text
@@ -58,10 +59,11 @@ def _branch(problem: Problem[B], start: B, settings: Settings) -> Branch:
     samples = Samples(points, tangents, scales, records[:, 0] > 0, spectra)
     parts = problem.model, problem.ranges, samples, marks, path.ends, settings
     if len(problem.ranges) == 1:
-        return Branch(*parts)
-    curve = BifurcationBranch(*parts, system.kind)
-    curve.l1 = records[:, 1].copy()
-    return curve
+        curve = Branch(*parts, system.kind)
+    else:
+        curve = BifurcationBranch(*parts, system.kind)
+        curve.l1 = records[:, 1].copy()
+    return MapBranch(curve) if system.period > 1 else curve
 
 
 def _spectra(system: SteadySystem, points: Array, records: Array) -> Array:
@@ -97,6 +99,8 @@ def _placed_faults(branch: Branch) -> Iterator[tuple[int, str]]:
     name, subject = branch.parameter, "cycles" if branch.kind == "cycles" else "branch"
     if branch.has_orbits and len(branch.ranges) > 1:
         subject = f"curve of {branch.noun}"
+    elif isinstance(branch, MapBranch):
+        subject = f"branch of {branch.noun}"
     for index, end in zip((0, -1), branch.ends, strict=True):
         if verb := {"stalled": "stalled", "max_points": "stopped"}.get(end.reason):
             message = f"The {subject} {verb} at {name} = {end.at[name]:.6g}: {end.message}"
@@ -137,6 +141,8 @@ def _unexplained(branch: Branch) -> Iterator[int]:
     stable, marked = branch.samples.stable, [point.index for point in branch.special]
     if branch.ends[0].reason == "closed":
         marked += [len(stable) - 1] * (0 in marked)
+    ends = zip((0, len(stable) - 1), branch.ends, strict=True)
+    marked += [index for index, end in ends if end.reason == "branch_point"]
     for first, stop in true_runs(~stable) if stable.any() else []:
         if any(first <= index < stop for index in marked):
             continue

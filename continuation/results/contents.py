@@ -147,13 +147,18 @@ class BranchContents(Contents):
 
     def _outline(self, name: str) -> tuple[Array, int]:
         """The envelope as it is drawn, with this many entries for each step."""
+        points, parts = self._smooth_points()
+        return self._values(name, points)[None], parts
+
+    def _smooth_points(self, lines: int = 1) -> tuple[Array, int]:
+        """With further points on the cubics, unless so many `lines` would have too many."""
         points = self.samples.points
-        parts = min(4, 1 + SMOOTH_POINTS // len(points))
+        parts = min(4, 1 + SMOOTH_POINTS // (lines * len(points)))
         between = (
             np.vander(np.arange(parts) / parts, 4, increasing=True) @ cubics(*self.samples[:3])[0]
         )
         between = np.where(np.isfinite(between), between, points[:-1, None])
-        return self._values(name, np.vstack([*between, points[-1]]))[None], parts
+        return np.vstack([between.reshape(-1, points.shape[1]), points[-1]]), parts
 
     def _orbit(self, name: str, index: int) -> Array | None:
         """A quantity along the orbit at a point, if that is a cycle."""

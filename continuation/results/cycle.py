@@ -22,7 +22,8 @@ class Cycle(OrbitSolution):
     Attributes
     ----------
     at : dict
-        Every parameter, the "period", and the states where the first state that moves peaks.
+        Every parameter, the "period", and the states where the first state that moves peaks. For
+        a forced response, they are those at the time 0.
     stable : bool
         Whether all multipliers but the trivial one lie inside the unit circle.
     bounds : array (2, n)
@@ -30,8 +31,7 @@ class Cycle(OrbitSolution):
     """
 
     def _sampled(self, times: Array) -> tuple[Array, dict[str, float]]:
-        orbit, (turns, phases) = self.orbit, np.divmod(times / self.period, 1)
-        return orbit.sample(phases) + orbit.chart.turns[:, None] * turns, {"period": self.period}
+        return self.orbit.coordinates_at(times / self.period), {"period": self.period}
 
     @property
     def period(self) -> float:
@@ -39,14 +39,26 @@ class Cycle(OrbitSolution):
         return self.orbit.period
 
     @property
+    def multiple(self) -> int:
+        """The period of a response in those of the forcing. It is 0 for the cycle of a flow."""
+        return self.orbit.multiple
+
+    @property
+    def _exponents(self) -> Array:
+        return self.orbit.exponents[bool(self.source.forcing_period) :]
+
+    @property
     def eigenvalues(self) -> Array:
         """The Floquet exponents, log(multipliers) / period. They neither overflow nor underflow."""
-        return self.orbit.exponents / self.period
+        return self._exponents / self.period
 
     @property
     def multipliers(self) -> Array:
-        """The trivial one, which should be 1, and then the others by falling size."""
-        return multipliers_of(self.orbit.exponents)
+        """The trivial one, which should be 1, and then the others by falling size.
+
+        A forced response has no trivial one.
+        """
+        return multipliers_of(self._exponents)
 
     @property
     def kind(self) -> str:
@@ -60,9 +72,10 @@ class Cycle(OrbitSolution):
 
     @property
     def info(self) -> dict[str, Any]:
-        """`type`, `period`, `error` and the number of `intervals`."""
+        """`type`, `period`, `error`, the number of `intervals`, and a response's `multiple`."""
         count = len(self.orbit.widths)
-        return {"type": self.kind, "period": self.period, "error": self.error, "intervals": count}
+        info = {"type": self.kind, "period": self.period, "error": self.error, "intervals": count}
+        return info | ({"multiple": self.multiple} if self.multiple else {})
 
     @numerics
     def plot_multipliers(self, ax: "Axes | None" = None) -> "Axes":
@@ -80,7 +93,7 @@ class Cycle(OrbitSolution):
         """
         from continuation.plots.cycles import draw_multipliers
 
-        return draw_multipliers(ax, self.orbit.exponents)
+        return draw_multipliers(ax, self._exponents, self.source.dynamics.trivial)
 
     def _is_like(self, other: OrbitSolution, widths: dict[str, float]) -> bool:
         is_near = abs(self.period / other.orbit.period - 1) < self._SAME_SHAPE

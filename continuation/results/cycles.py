@@ -51,11 +51,24 @@ class CycleBranch(OrbitBranch[Cycle]):
     @cached_property
     def exponents(self) -> Array:
         """The logarithms of the `multipliers`."""
+        return self._all[:, 1 - self.model.dynamics.trivial :]
+
+    @cached_property
+    def _all(self) -> Array:
+        """The same, with a first that is trivial. For a response that is the clock's."""
         return np.array([orbit.exponents for orbit in self.orbits])
+
+    @property
+    def noun(self) -> str:
+        """What the points are, in words."""
+        if not (multiple := self.orbits[0].multiple):
+            return super().noun
+        period = f"of period {multiple if multiple > 1 else ''}T"
+        return f"{super().noun if len(self.ranges) > 1 else 'responses'} {period}"
 
     @cached_property
     def multipliers(self) -> Array:
-        """For each cycle the trivial one, and then the others by falling size."""
+        """For each cycle the trivial one, unless it is forced, and the others by falling size."""
         return multipliers_of(self.exponents)
 
     def _spectra(self) -> Array:
@@ -106,7 +119,7 @@ class CycleBranch(OrbitBranch[Cycle]):
         return [*self.ranges, "period"], "free parameter"
 
     def _neutral(self) -> Array:
-        leading = np.abs(self.exponents[:, 1:].real.max(axis=1, initial=-np.inf))
+        leading = np.abs(self._all[:, 1:].real.max(axis=1, initial=-np.inf))
         return leading <= [orbit.error_bound for orbit in self.orbits]
 
     def _lost_multipliers(self) -> list[str]:
@@ -126,10 +139,10 @@ class CycleBranch(OrbitBranch[Cycle]):
             notes.append(
                 f"changes its stability near {self._where(k)}, at a point that is not located."
             )
-        clear = np.abs(self.exponents[:, 1:].real).min(axis=1, initial=np.inf) > [
+        clear = np.abs(self._all[:, 1:].real).min(axis=1, initial=np.inf) > [
             orbit.error_bound for orbit in self.orbits
         ]
-        counts = [count_of(row[1:]) for row in self.exponents]
+        counts = [count_of(row[1:]) for row in self._all]
         steps = np.flatnonzero(plain & clear[:-1] & clear[1:] & ~stable[:-1] & ~stable[1:]).tolist()
         places = dict.fromkeys(self._where(k) for k in steps if counts[k] != counts[k + 1])
         if places:
@@ -171,4 +184,4 @@ class CycleBranch(OrbitBranch[Cycle]):
         x = checks.known_name(self.parameter if x is None else x, *self._selectors())
         across = self._envelope(x)[0]
         markers = [marker_of(point, [[across[point.index], 1.0]]) for point in self.special]
-        return draw_spectra(ax, x, across, self.exponents, markers)
+        return draw_spectra(ax, x, across, self.exponents, markers, self.model.dynamics.trivial)

@@ -14,12 +14,13 @@ from continuation.engine.state import Settings
 from continuation.problems.kinds import KINDS, label_for
 from continuation.problems.points import SpecialPoint
 from continuation.problems.scales import Window, parameter_scale
-from continuation.results.attractors import Band, Survey, Trial
+from continuation.results.attractors import Band, Iterates, Survey, Trial
 from continuation.results.branch import Branch
 from continuation.results.contents import Contents
 from continuation.results.crossings import Crossing
 from continuation.results.cycle import CyclePoint
-from continuation.results.layout import Group, diagram_groups, survey_arrays
+from continuation.results.layout import Group, diagram_groups, iterate_arrays, survey_arrays
+from continuation.results.map_cycle import MapPoint
 from continuation.results.regimes import Regime
 from continuation.results.result import Result
 from continuation.results.summaries import diagram_table
@@ -70,6 +71,8 @@ class Diagram(Result):
         The intervals with attractors that have no branch.
     trials : list of Trial
         The orbits that were run, by rising parameter value.
+    iterates : Iterates or None
+        For a map, its attractors' points and Lyapunov exponents at hundreds of values.
     model : System
         What was run.
     ranges : dict
@@ -80,6 +83,7 @@ class Diagram(Result):
 
     bands: Sequence[Band] = ()
     trials: Sequence[Trial] = ()
+    iterates: Iterates | None = None
     _survey: Survey | None = None
     _incomplete = False
 
@@ -118,7 +122,8 @@ class Diagram(Result):
         )
 
     def _groups(self) -> dict[str, Group]:
-        return diagram_groups(self, survey_arrays(self._survey, self.model) if self._survey else {})
+        more = survey_arrays(self._survey, self.model) if self._survey else {}
+        return diagram_groups(self, more | (iterate_arrays(self.iterates) if self.iterates else {}))
 
     @numerics
     def regimes(self) -> list[Regime]:
@@ -325,7 +330,9 @@ def relabel(branches: list[Branch]) -> list[SpecialPoint]:
     numbers = Counter[str]()
     # What only orbits have found comes last, so that `cycles=False` gives the same labels.
     ordered = sorted(range(len(points)), key=order)
-    for k in sorted(ordered, key=lambda k: groups[k][0][0].has_orbits):
+    for k in sorted(
+        ordered, key=lambda k: groups[k][0][0].has_orbits or isinstance(points[k], MapPoint)
+    ):
         numbers[points[k].kind] += 1
         label = label_for(points[k].kind, numbers[points[k].kind])
         for branch, place in groups[k]:

@@ -13,9 +13,10 @@ from continuation.engine.state import Settings
 from continuation.problems.cycles.chart import Chart
 from continuation.problems.points import Equilibrium
 from continuation.problems.scales import Window
-from continuation.results.attractors import Attractor, Survey
+from continuation.results.attractors import Attractor, Iterates, Survey
 from continuation.results.contents import Arrays, BranchContents, Contents
 from continuation.results.cycle import Cycle
+from continuation.results.map_cycle import MapCycle
 from continuation.results.regimes import Region, half_cells
 from continuation.version import __version__
 from systems.arrays import Array
@@ -26,9 +27,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = "continuation-toolkit"
-# 4 had no connections and no cycles in a region, 3 no incomplete results, 2 no survey in a diagram,
-# and 1 no cycles.
-FORMAT_VERSION = 5
+# 5 had no maps and no forcing, 4 no connections and no cycles in a region, 3 no incomplete results,
+# 2 no survey in a diagram, and 1 no cycles.
+FORMAT_VERSION = 6
 INCOMPLETE = {"incomplete": 1}  # the attribute of a result whose run was interrupted
 NUMBERS = ("omega", "l1", "residual", "error")  # entries of `info` that get arrays of their own
 ORBIT_FIELDS = ("nodes", "widths", "period", "error", "error_bound")  # of a region's cycle
@@ -171,6 +172,10 @@ def chart_record(chart: Chart) -> dict[str, Any]:
 
 def _oscillations(region: Region) -> str:
     def cycle(found: Cycle) -> dict[str, Any]:
+        if isinstance(found, MapCycle):
+            points, exponents, free = found.orbit
+            logs = [exponents.real.tolist(), exponents.imag.tolist()]
+            return {"at": found.at, "free": free, "points": points.tolist(), "exponents": logs}
         orbit = found.orbit
         return {
             "at": found.at,
@@ -194,6 +199,15 @@ def _oscillations(region: Region) -> str:
         },
         default=lambda number: number.item(),
     )
+
+
+def iterate_arrays(iterates: Iterates) -> Arrays:
+    return {
+        "settled_parameter": (("settled",), iterates.values.copy()),
+        "settled_lyapunov": (("settled",), iterates.exponents.copy()),
+        "settled_count": (("settled",), iterates.counts.copy()),
+        "settled_state": (("settled_point", "component"), iterates.states.copy()),
+    }
 
 
 def survey_arrays(survey: Survey, model: System) -> Arrays:

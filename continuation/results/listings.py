@@ -9,7 +9,7 @@ from continuation.problems.points import Equilibrium, describe_state
 from continuation.results.attractors import FATES, Attractor
 from continuation.results.contents import Contents
 from continuation.results.cycle import Cycle
-from continuation.results.regimes import Regime, Region
+from continuation.results.regimes import Regime, Region, period_name
 from continuation.results.table import Section, counted
 
 
@@ -19,7 +19,9 @@ def attractor_text(point: Equilibrium | Cycle | Attractor) -> str:
     k = int(np.argmax(np.ptp(point.bounds, axis=0) > 1e-7 * np.abs(point.bounds).max(axis=0)))
     name, (lo, hi) = point.source.states[k], point.bounds[:, k]
     if isinstance(point, Cycle):
-        return f"cycle of period {point.period:.6g}, {name} from {lo:.6g} to {hi:.6g}"
+        what = f"{'orbit' if point.source.discrete else 'cycle'} of period {point.period:.6g}"
+        what = f"response of period {period_name(point)}" if point.source.forcing_period else what
+        return f"{what}, {name} from {lo:.6g} to {hi:.6g}"
     return f"{point.description}, {name} from {lo:.3g} to {hi:.3g}"
 
 
@@ -69,7 +71,12 @@ def regime_sections(diagram: Contents, regimes: list[Regime]) -> list[Section]:
 
 
 def contents_of(diagram: Contents) -> str:
-    return "equilibria" + " and cycles" * any(b.kind == "cycles" for b in diagram.branches)
+    has_cycles = any(branch.kind == "cycles" for branch in diagram.branches)
+    if diagram.model.discrete:
+        return "fixed points" + " and periodic orbits" * has_cycles
+    return (
+        "responses" if diagram.model.forcing_period else "equilibria" + " and cycles" * has_cycles
+    )
 
 
 def _values(attractor: Attractor) -> dict[str, Any]:

@@ -45,6 +45,7 @@ class OrbitBranch(Branch, Generic[S]):
         settings: Settings,
         kind: str = "cycles",
     ) -> None:
+        model = model.plain()
         self.orbits, self.extremes, q = orbits, self._extremes(orbits), len(ranges)
         points = np.hstack([self.extremes.states, [orbit.values[:q] for orbit in orbits]])
         scales, tangents, n = np.ones(points.shape), np.zeros(points.shape), len(model.states)
@@ -110,6 +111,7 @@ class OrbitBranch(Branch, Generic[S]):
     def _arrays(self) -> Arrays:
         orbits = self.orbits
         starts = [orbit.chart.states(orbit.nodes[0], orbit.values).T for orbit in orbits]
+        n = len(self.model.states)
         return super()._arrays() | {
             "minimum": (("point", "component"), self.extremes.minima),
             "maximum": (("point", "component"), self.extremes.maxima),
@@ -117,9 +119,9 @@ class OrbitBranch(Branch, Generic[S]):
             "intervals": (("point",), np.array([len(orbit.widths) for orbit in orbits], np.int64)),
             "orbit_time": (
                 ("interval",),
-                np.concatenate([o.edges[:-1] * o.period for o in orbits]),
+                np.concatenate([(o.edges[:-1] - o.zero_time) * o.period for o in orbits]),
             ),
-            "orbit_state": (("interval", "component"), np.concatenate(starts)),
+            "orbit_state": (("interval", "component"), np.concatenate(starts)[:, :n]),
             "orbit_width": (("interval",), np.concatenate([orbit.widths for orbit in orbits])),
             "orbit_nodes": (
                 ("node", "coordinate", "interval"),

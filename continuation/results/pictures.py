@@ -114,7 +114,9 @@ def _strokes(
         some = slice(first * parts, last * parts + 1)
         form = "envelope" if branch.has_orbits else "equilibria"
         pieces = list(np.stack(np.broadcast_arrays(x[:, some], y[:, some]), axis=1))
-        if len(x) == len(y) == 2:  # both axes vary along a cycle, so draw some of the orbits
+        if (
+            branch.has_orbits and len(x) == len(y) == 2
+        ):  # both axes vary along a cycle, so draw some of the orbits
             shown = {k for k in range(first, last) if not k % (len(branch) // ORBITS + 1)}
             shown |= {first, last} & {*connections}
             pieces, form = (
@@ -150,7 +152,7 @@ def _places(
     for point in points:
         is_connection = point.kind in CONNECTIONS.values()
         pairs = np.transpose(np.broadcast_arrays(x[:, point.index], y[:, point.index]))
-        if len(x) == len(y) == 2:
+        if branch.has_orbits and len(x) == len(y) == 2:
             orbit = np.array([branch._orbit(name, point.index) for name in names]).T
             pairs = (_farthest_first(orbit, point, names) if is_connection else orbit)[:1]
             if not branch.of_cycles:

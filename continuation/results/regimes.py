@@ -25,6 +25,9 @@ NOUNS = {
 }
 
 
+Signature = tuple[tuple[str, tuple[str, ...], int], ...]
+
+
 class _Interval(NamedTuple):
     lo: float
     hi: float
@@ -97,9 +100,25 @@ def sort_of(found: Equilibrium | Oscillation) -> str:
     return "equilibrium" if isinstance(found, Equilibrium) else "cycle"
 
 
-def signature_of(attractors: Iterable[Any]) -> tuple[tuple[str, tuple[str, ...]], ...]:
-    """The sort and the zero states of each attractor that is counted."""
-    counts = Counter((sort_of(found), zeros_of(found)) for found in attractors)
+def multiple_of(found: Any) -> int:
+    """The period in a map's steps or in the forcing's periods. It is 0 where there is none."""
+    period = 1 if isinstance(found, Equilibrium) else found.period
+    return round(np.nan_to_num(period / found.source.period_at(found.at)))
+
+
+def period_name(found: Any) -> str:
+    """Such as "2" for a map, and "2T" with forcing."""
+    multiple = multiple_of(found)
+    return (
+        str(multiple)
+        if found.source.discrete
+        else f"{multiple}T".removeprefix("1" * (multiple == 1))
+    )
+
+
+def signature_of(attractors: Iterable[Any]) -> Signature:
+    """The sort, the zero states and the `multiple_of` each attractor that is counted."""
+    counts = Counter((sort_of(found), zeros_of(found), multiple_of(found)) for found in attractors)
     return tuple(
         sorted(
             key for key, count in counts.items() for _ in range(count if NOUNS[key[0]][1] else 1)
@@ -113,6 +132,16 @@ def _zeros_text(attractors: Sequence[Any]) -> str:
         text = " = ".join([*zeros, "0"]) if len(zeros) <= MAX_NAMED else f"{len(zeros)} zeros"
         notes += [text if count == len(attractors) else f"{count} with {text}"] * bool(zeros)
     return f" ({'; '.join(notes)})" * bool(notes)
+
+
+def _count_text(found: Sequence[Any], one: str, many: str) -> str:
+    """For attractors of one sort. Those of a map or of a forced model go by their periods."""
+    if isinstance(found[0], Equilibrium) and found[0].source.discrete:
+        one, many = "1 fixed point", "fixed points"
+    elif multiple_of(found[0]):
+        names = [period_name(each) for each in sorted(found, key=multiple_of)]
+        return f"period{'s' * (len(names) > 1)} {', '.join(names)}"
+    return f"{len(found)} {many}" if many and len(found) > 1 else one
 
 
 class _Part(NamedTuple):
@@ -156,9 +185,7 @@ class Region(_Part):
             if own := [
                 found for found in (*self.attractors, *self.irregular) if sort_of(found) == sort
             ]:
-                texts.append(
-                    (f"{len(own)} {many}" if many and len(own) > 1 else one) + _zeros_text(own)
-                )
+                texts.append(_count_text(own, one, many) + _zeros_text(own))
         if not self.known:
             texts.append("others unknown" if texts else "unknown")
         return ", ".join(texts) or "none found"

@@ -9,6 +9,7 @@ import numpy as np
 
 from continuation.engine.path import Ending
 from continuation.engine.state import Settings
+from continuation.problems.bifurcations.maps import MAP_CURVES
 from continuation.problems.bifurcations.starts import CURVES
 from continuation.problems.connections.orbit import ConnectingOrbit, ConnectionChart
 from continuation.problems.connections.system import CONNECTION_SYSTEMS
@@ -16,13 +17,15 @@ from continuation.problems.curves import ORBIT_SYSTEMS
 from continuation.problems.cycles.chart import Chart
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.points import Equilibrium, named_values
-from continuation.results.attractors import Attractor, Band, Survey, Trial
+from continuation.results.attractors import Attractor, Band, Iterates, Survey, Trial
 from continuation.results.branch import BifurcationBranch, Branch
 from continuation.results.contents import Mark, Samples
 from continuation.results.cycle import Cycle
 from continuation.results.cycles import CycleBranch
 from continuation.results.diagram import Diagram, Setup
 from continuation.results.layout import ATTRACTOR_NUMBERS, ORBIT_FIELDS, Group
+from continuation.results.map_branch import MapBranch
+from continuation.results.map_cycle import MapCycle, MapOrbit
 from continuation.results.orbit_curves import branch_type
 from continuation.results.orbits import OrbitBranch
 from continuation.results.plane import PlaneDiagram
@@ -47,9 +50,14 @@ def restore(groups: dict[str, Group], model: System) -> Branch | Diagram:
     arrays = {name: values for name, (_, values) in root.arrays.items()}
     if len(ranges) == 1:
         survey = _survey(arrays, model, *ranges) if "trial_fate" in arrays else None
-        return Diagram(
-            branches, survey, Setup(model, ranges, _settings(root)), "incomplete" in root.attributes
-        )
+        setup = Setup(model, ranges, _settings(root))
+        diagram = Diagram(branches, survey, setup, "incomplete" in root.attributes)
+        if "settled_count" in arrays:
+            keys = "parameter", "lyapunov", "count", "state"
+            diagram.iterates = Iterates(*(arrays[f"settled_{key}"] for key in keys))
+            if diagram.iterates.counts.sum() != len(diagram.iterates.states):
+                raise ValueError("the attractors and their points differ in number")
+        return diagram
     grid, regions = arrays["cell_region"], list[Region]()
     for at, listed in zip(arrays["region_parameter"], arrays["region_attractors"], strict=True):
         attractors = [
@@ -65,6 +73,11 @@ def restore(groups: dict[str, Group], model: System) -> Branch | Diagram:
 
 def _add_oscillations(region: Region, record: dict[str, Any], model: System) -> None:
     for cycle in record["cycles"]:
+        if model.discrete:
+            exponents = [1, 1j] @ np.array(cycle["exponents"])
+            points = MapOrbit(np.array(cycle["points"]), exponents, tuple(cycle["free"]))
+            region.attractors.append(MapCycle.of(model, cycle["at"], points, True))
+            continue
         nodes, widths, period, error, error_bound = map(cycle.__getitem__, ORBIT_FIELDS)
         chart, at = _chart(cycle["chart"], model, tuple(cycle["free"])), cycle["at"]
         values, exponents = (
@@ -142,26 +155,37 @@ def _branch(group: Group, model: System) -> Branch:
     if "special_eigenvalue_real" in arrays:
         spectra = zip(marks, _complex(arrays, "special_eigenvalue"), strict=True)
         marks = [mark._replace(eigenvalues=values) for mark, values in spectra]
-    if kind in ORBIT_SYSTEMS:
+    if kind in ORBIT_SYSTEMS and not model.discrete:
         orbits = _orbits(arrays, group, model)
         family = branch_type(kind)(model, ranges, orbits, stable, marks, endings, settings, kind)
         if isinstance(family, CycleBranch):
             # The logarithms went through a division, so the saved values give the last bits.
             family.multipliers, family.eigenvalues = _complex(arrays, "multiplier"), eigenvalues
         return family
-    if kind != "equilibria" and kind not in CURVES:
+    curves = MAP_CURVES if model.discrete else CURVES
+    if kind not in ("equilibria", "cycles", *curves):
         raise ValueError(f"a branch of the unknown kind {kind!r}")
-    points = np.hstack([arrays["state"], arrays["parameter"]])
-    if kind in CURVES and CURVES[kind].extras:
-        points = np.column_stack([points, arrays.get("omega", np.zeros(len(points))) ** 2])
-    if not points.shape == arrays["tangent"].shape == arrays["scale"].shape:
+    points, n = np.hstack([arrays["state"], arrays["parameter"]]), len(model.states)
+    if kind in curves and curves[kind].extras:
+        squares = arrays.get("omega", np.zeros(len(points))) ** 2
+        points = np.column_stack([points, np.cos(arrays["angle"]) if kind == "NS" else squares])
+    parts = [points, arrays["tangent"], arrays["scale"]]
+    if len({part.shape for part in parts}) > 1:
         raise ValueError("the arrays along the branch differ in size")
-    samples = Samples(points, arrays["tangent"], arrays["scale"], stable, eigenvalues.copy)
-    if kind == "equilibria":
-        return Branch(model, ranges, samples, marks, endings, settings)
-    curve = BifurcationBranch(model, ranges, samples, marks, endings, settings, kind)
-    curve.l1 = arrays.get("l1", np.full(len(points), np.nan))
-    return curve
+    if is_periodic := kind == "cycles" or "orbit_state" in arrays:
+        model = model.unrolled(arrays["orbit_state"].shape[1])
+        orbits = (
+            arrays[f"orbit_{key}"].reshape(len(points), -1) for key in ("state", "tangent", "scale")
+        )
+        parts = [np.hstack([whole, part[:, n:]]) for whole, part in zip(orbits, parts, strict=True)]
+    samples = Samples(parts[0], parts[1], parts[2], stable, eigenvalues.copy)
+    if kind in curves:
+        curve = BifurcationBranch(model, ranges, samples, marks, endings, settings, kind)
+        curve.l1 = arrays.get("l1", arrays.get("coefficient", np.full(len(points), np.nan)))
+    branch = (
+        curve if kind in curves else Branch(model, ranges, samples, marks, endings, settings, kind)
+    )
+    return MapBranch(branch) if is_periodic else branch
 
 
 def _complex(arrays: dict[str, Array], name: str) -> Array:
@@ -170,7 +194,7 @@ def _complex(arrays: dict[str, Array], name: str) -> Array:
 
 def _chart(parts: dict[str, Any], model: System, free: tuple[str, ...]) -> Chart:
     signs, sizes, turns = (np.array(parts.pop(key), float) for key in ("signs", "sizes", "turns"))
-    laws = Laws.none(len(model.states))
+    laws = Laws.none(len((model := model.clocked()).states))
     if parts["totals"]:
         laws = Laws(**{key: np.array(part) for key, part in parts.items()})
     return Chart(model, free, laws, signs, sizes, turns)
@@ -229,6 +253,7 @@ def _add_spectra(orbits: list[Orbit], arrays: dict[str, Array]) -> None:
     exponents.imag = np.where(
         arrays["multiplier_imag"] == 0, np.pi * np.round(exponents.imag / np.pi), exponents.imag
     )
+    exponents = np.pad(exponents, ((0, 0), (int(orbits[0].chart.is_forced), 0)))
     coefficients = arrays.get("coefficient", np.full(len(orbits), np.nan)).tolist()
     for k, orbit in enumerate(orbits):
         orbit.exponents, orbit.error_bound = exponents[k], float(arrays["doubt"][k])
@@ -249,6 +274,7 @@ def check_solves(branch: Branch, path: str | os.PathLike[str]) -> None:
                 f"{path} was not computed with this model: it has other {branch._what}s."
             )
         return
+    branch = branch.whole
     residual, jacobian = branch.curve.evaluate(branch.samples.points[middle])
     if (np.abs(residual) > MISMATCH * np.abs(jacobian) @ branch.samples.scales[middle]).any():
         raise ModelError(

@@ -10,7 +10,7 @@ import numpy as np
 
 from continuation.problems.connections.orbit import ConnectingOrbit
 from continuation.problems.cycles.orbit import Orbit
-from continuation.problems.points import moved_to
+from continuation.problems.points import moved_to, names_of
 from systems import checks
 from systems.arrays import Array, numerics
 from systems.errors import ModelError
@@ -62,6 +62,21 @@ class OrbitSolution(Oscillation, ABC):
     def _sampled(self, times: Array) -> tuple[Array, dict[str, float]]:
         """The coordinates (k, times), and the attributes that a Dataset of them gets."""
 
+    def _states_at(self, times: Array) -> tuple[Array, dict[str, float]]:
+        """The same as states (times, n)."""
+        orbit, (w, attributes) = self.orbit, self._sampled(times)
+        return orbit.chart.states(w, orbit.values).T[:, : len(self.source.states)], attributes
+
+    def _axes(self, x: str | None, y: str | None) -> tuple[str, list[str]]:
+        """What `plot` has along each axis."""
+        model = self.source
+        known = [*model.states, *model.auxiliary, "time"]
+        x, y = (
+            name if name is None else checks.known_name(name, known, "state") for name in (x, y)
+        )
+        others = [state for state in model.states if state != x] or ["time"]
+        return x or "time", [y] if y is not None else others[:1] if x in known[:-1] else others
+
     def _is_like(self, other: "OrbitSolution", widths: dict[str, float]) -> bool:
         """Whether both are one, as seen from two branches. `widths` has the parameters' scales."""
         mine, its, share = self._extent, other._extent, self._SAME_SHAPE
@@ -97,10 +112,10 @@ class OrbitSolution(Oscillation, ABC):
             times = np.full(1, np.nan)
         if times.ndim != 1 or not np.isfinite(times).all():
             raise ModelError("times must be a list of finite numbers.")
-        orbit, (w, attributes) = self.orbit, self._sampled(times)
+        states, attributes = self._states_at(times)
         parameters = {name: self.at[name] for name in self.source.parameters}
         return xr.Dataset(
-            {"state": (("time", "component"), orbit.chart.states(w, orbit.values).T)},
+            {"state": (("time", "component"), states)},
             {"time": times, "component": list(self.source.states)},
             {"parameters": json.dumps(parameters), **attributes},
         )
@@ -114,7 +129,8 @@ class OrbitSolution(Oscillation, ABC):
     def _extent(self) -> Array:
         """The bounds, less those of an angle that goes round, which only show the phase."""
         chart, bounds = self.orbit.chart, self.bounds.copy()
-        bounds[:, chart.laws.kept[chart.turns != 0]] = [[0.0], [1.0]]
+        turning = chart.laws.kept[chart.turns != 0]
+        bounds[:, turning[turning < bounds.shape[1]]] = [[0.0], [1.0]]
         return bounds
 
     @cached_property
@@ -149,22 +165,17 @@ class OrbitSolution(Oscillation, ABC):
         """
         from continuation.plots.cycles import draw_orbit, mark_equilibria
 
-        model = self.source
-        known = [*model.states, *model.auxiliary, "time"]
-        x, y = (
-            name if name is None else checks.known_name(name, known, "state") for name in (x, y)
-        )
-        others, in_space = [state for state in model.states if state != x], x in known[:-1]
-        shown = [y] if y is not None else others[:1] if in_space else others
+        in_space = x is not None and (x != "time" or x in names_of(self.source))
+        x, shown = self._axes(x, y)
         curves = {name: along_orbit(self.orbit, name) for name in shown}
-        across = along_orbit(self.orbit, x or "time")
+        across = along_orbit(self.orbit, x)
         is_closed, ends = self.orbit.is_closed, {}
         if in_space and not is_closed and "time" not in curves:  # close the gaps at the cuts
             ends = {name: at_equilibria(self.orbit, name) for name in (str(x), *curves)}
             across = np.insert(ends[str(x)], 1, across)
             curves = {name: np.insert(ends[name], 1, values) for name, values in curves.items()}
         dashed = is_closed and not self.stable
-        ax = draw_orbit(ax, x or "time", across, curves, dashed=dashed, arrows=in_space)
+        ax = draw_orbit(ax, x, across, curves, dashed=dashed, arrows=in_space)
         for name in curves if ends else ():
             mark_equilibria(ax, ends[str(x)], ends[name])
         return ax
@@ -184,12 +195,17 @@ def _observed(orbit: Orbit, name: str, states: Array) -> Array:
 
 
 def _times(orbit: Orbit) -> Array:
+    if orbit.chart.is_forced:
+        return np.unique([0, *((orbit.times - orbit.zero_time) % 1).flat, 1]) * orbit.period
     return np.append(orbit.times.T, 1) * orbit.period
 
 
 def along_orbit(orbit: Orbit, name: str | None) -> Array:
     """A state, an auxiliary quantity or else the time, at a cycle's own times."""
     model = orbit.chart.model
-    if name and name in (*model.states, *model.auxiliary):
-        return _observed(orbit, name, np.column_stack([orbit.states, orbit.closing]).T)
-    return _times(orbit)
+    if not name or name not in (*model.states, *model.auxiliary):
+        return _times(orbit)
+    if orbit.chart.is_forced:
+        w = orbit.coordinates_at(_times(orbit) / orbit.period)
+        return _observed(orbit, name, orbit.chart.states(w, orbit.values).T)
+    return _observed(orbit, name, np.column_stack([orbit.states, orbit.closing]).T)

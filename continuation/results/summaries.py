@@ -32,6 +32,9 @@ WINDOWS_NOTE = (
     "Chaos and tori hold endlessly many windows of cycles. Only those that an orbit fell into have "
     "their curves here, and a border that lies on no curve is rough."
 )
+NARROW_WINDOWS_NOTE = (
+    "Chaos and tori hold endlessly many windows of periodic orbits. Only the wide ones are listed."
+)
 OUTSIDE_NOTE = (
     "Outside: beyond the bounds that the equations keep the start's orbit within, such as a "
     "negative concentration."
@@ -66,7 +69,8 @@ def _digits(point: SpecialPoint) -> int:
 
 def _details(point: SpecialPoint, outside: bool) -> str:
     info = point.info
-    parts = [f"{key} = {info[key]:.6g}" for key in KINDS[point.kind].details if key in info]
+    keys = dict.fromkeys(["period"] * point.source.discrete + [*KINDS[point.kind].details])
+    parts = [f"{key} = {info[key]:.6g}" for key in keys if key in info]
     parts += [info["criticality"]] if info.get("criticality", info["type"]) != info["type"] else []
     parts += [f"multiplicity {info['multiplicity']}"] if info["multiplicity"] > 1 else []
     parts += [f"end of branch {info['branch']}"] if point.kind in CONNECTIONS.values() else []
@@ -162,6 +166,8 @@ def diagram_table(diagram: Contents, regimes: list[Regime]) -> Table:
     contents = counted(len(diagram.branches), "branch", "es") + f" of {contents_of(diagram)}"
     title = _title(diagram, contents if diagram.branches else "no branches")
     sections = [title, _special(diagram), *_branches(diagram), *regime_sections(diagram, regimes)]
+    if diagram.model.discrete and any(a.kind != "periodic" for r in regimes for a in r.irregular):
+        sections.append(Section(NARROW_WINDOWS_NOTE))
     return _table(diagram, sections, regime_values(regimes))
 
 
@@ -172,7 +178,7 @@ def plane_table(diagram: Contents, regions: list[Region]) -> Table:
         lead = [f"{at * (abs(at) > EPS * (hi - lo)) + 0:.4g}" for at, (lo, hi) in places]
         lead.append(f"{region.share:.1%}")
         rows += listing(lead, region_texts(region))
-    what = "attractors" if any(region.has_cycles for region in regions) else "stable equilibria"
+    what = "attractors" if any(r.has_cycles for r in regions) else f"stable {contents_of(diagram)}"
     header = [*(f"around {name}" for name in diagram.ranges), "area", f"{what} there"]
     title = _title(diagram, counted(len(diagram.branches), "curve") + " of bifurcations")
     sections = [

@@ -12,6 +12,7 @@ from continuation.problems.steady import SteadyProblem
 from systems.arrays import Array, norm
 
 PERSISTS = 1e-7  # the largest push on the equations, in their own units, that counts as none
+DEGENERATE = ("GH", "GPD", "CH")  # the points at which a cubic coefficient vanishes
 FINEST_FREQUENCY = 1e-4  # of its first scale: how far the frequency's square is magnified
 
 
@@ -25,16 +26,19 @@ class BifurcationProblem(SteadyProblem):
         self.resting = np.zeros(system.size, bool)
 
     def limits(self, start: Start, settings: Settings) -> Limits:
-        """With those of the extra unknown: the frequency's square, or a branch point's push."""
-        limits, size = super().limits(start, settings), start.scale[-1]
+        limits, extra = super().limits(start, settings), self.extra_limits(start.scale[-1])
+        names = "lower", "upper", "period", "is_parameter", "far", "typical", "least", "most"
+        longer = {name: np.append(getattr(limits, name), getattr(extra, name)) for name in names}
+        return limits._replace(**longer) if self.system.extras else limits
+
+    def extra_limits(self, size: float) -> Limits:
+        """Those of the extra unknown: the frequency's square, or a branch point's push."""
         extra = Limits(-PERSISTS, PERSISTS, is_parameter=0.0, typical=size, least=size, most=size)
         if self.system.kind == "HB":
             extra = extra._replace(
                 lower=0, upper=np.inf, least=size * FINEST_FREQUENCY, most=np.inf
             )
-        names = "lower", "upper", "period", "is_parameter", "far", "typical", "least", "most"
-        longer = {name: np.append(getattr(limits, name), getattr(extra, name)) for name in names}
-        return limits._replace(**longer) if self.system.extras else limits
+        return extra
 
     def zeros(self, path: Path) -> list[Zero]:
         start = path.limits.anchor
@@ -56,8 +60,9 @@ class BifurcationProblem(SteadyProblem):
             self._end_in_double_zeros(path)
         stable, l1 = path.records.T[:2]
         for index, zero in path.zeros:
-            stable[index] *= zero.kind in ("CP", "GH")
-            l1[index] = {"GH": 0.0, "HH": l1[index]}.get(zero.kind, np.nan)
+            stable[index] *= zero.kind in ("CP", "R3", "R4", *DEGENERATE)
+            is_defined = zero.kind in ("HH", "R3", "R4", "PDNS", "NSNS")
+            l1[index] = 0.0 if zero.kind in DEGENERATE else l1[index] if is_defined else np.nan
 
     def _end_in_double_zeros(self, path: Path) -> None:
         """Mark each end at which the frequency has fallen to zero as a Bogdanov-Takens point."""

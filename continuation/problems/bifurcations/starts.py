@@ -11,6 +11,7 @@ from continuation.jacobians.dense import null_vector
 from continuation.problems.bifurcations.branch_points import BranchPointSystem
 from continuation.problems.bifurcations.folds import FoldSystem
 from continuation.problems.bifurcations.hopf import HopfSystem
+from continuation.problems.bifurcations.maps import MAP_CURVES
 from continuation.problems.bifurcations.problem import (
     FINEST_FREQUENCY,
     PERSISTS,
@@ -28,6 +29,7 @@ CURVES: dict[str, type[ExtendedSystem]] = {
     curve.kind: curve for curve in (FoldSystem, HopfSystem, BranchPointSystem)
 }
 NOT_ZERO = 1e-6  # of the largest eigenvalue; a double zero is split by about 1e-8
+COSINE_SCALE = 2.0  # its whole range
 NEAR = 1e-3  # scaled distance from the given point within which the curve must pass
 
 
@@ -43,6 +45,8 @@ def defining_system(
 ) -> ExtendedSystem:
     """The curve of a kind, in units that suit the model near a point of it."""
     laws = [curve_for(model, name, window).laws for name, window in ranges.items()][0]  # noqa: RUF015
+    if model.discrete:
+        return MAP_CURVES[kind](model, ranges, laws, scale, 1.0)
     rate = omega
     if not rate:
         plane = CURVES[kind](model, ranges, laws, scale, 1.0).plane(point)
@@ -63,10 +67,13 @@ def start_on_curve(
     ranges: dict[str, Window],
     near: float = NEAR,
     widths: Sequence[float] = (),
+    problem_type: type[BifurcationProblem] = BifurcationProblem,
+    normal: Array | None = None,
 ) -> tuple[BifurcationProblem, Start]:
-    """Set off from a point along the curve of a kind. `omega` is a Hopf curve's frequency.
+    """Set off from a point along the curve of a kind. `omega` is a pair's frequency, or its angle.
 
     The curve must pass `near` the point. `widths` take the place of the parameters' own scales.
+    A scaled `normal` is that of a plane in which the first point must lie.
     """
     model, n = special.model.for_ranges(ranges), len(special.source.states)
     point = np.array([special.at[name] for name in (*model.states, *ranges)])
@@ -79,8 +86,12 @@ def start_on_curve(
         point, scale = np.append(point, omega**2), np.append(scale, curve.setting.rate**2)
     elif kind == "BP":
         point, scale = np.append(point, 0.0), np.append(scale, 1.0)
-    tangent = null_vector(curve.evaluate(point)[1], scale)
+    elif kind == "NS":
+        point, scale = np.append(point, np.cos(omega)), np.append(scale, COSINE_SCALE)
+    tangent = null_vector(curve.evaluate(point)[1], scale) if normal is None else unit(normal)
     found = None if tangent is None else curve.project(point, tangent, scale)
+    if normal is not None and found is not None:
+        tangent = null_vector(curve.evaluate(found)[1], scale)
     if tangent is None or found is None or norm((found - point) / scale) > near:
         raise ConvergenceError(
             f"No curve could be started from {special.label}: the equations that define such "
@@ -95,7 +106,7 @@ def start_on_curve(
         raise not_persistent(special)
     tangent *= -1 if tangent[n] < 0 else 1
     found = np.where(np.abs(found - point) < 1e-13 * scale, point, found)
-    problem, start = BifurcationProblem(curve), Start(found, tangent, scale, FIRST_STEP)
+    problem, start = problem_type(curve), Start(found, tangent, scale, FIRST_STEP)
     lower, upper = problem.limits(start, Settings())[:2]
     found = np.clip(found, lower, upper)
     # A state that rests on a face stays there but for rounding errors, which are no way out.

@@ -30,7 +30,7 @@ from continuation.problems.cycle_curves.plane import (
     on_hopf_curve,
 )
 from continuation.problems.cycle_curves.system import TWINS, CriticalCycles, misses_of
-from continuation.problems.cycle_curves.tori import LEEWAY, RESONANCES, angle_of, touch_between
+from continuation.problems.cycle_curves.tori import LEEWAY, angle_of, touch_between
 from continuation.problems.cycles.canards import CLEAR_SHARE
 from continuation.problems.cycles.halving import doubled, may_be_double, part_of, way_left
 from continuation.problems.cycles.hopf import hopf_exponents
@@ -46,6 +46,7 @@ from continuation.problems.cycles.special import (
 )
 from continuation.problems.cycles.starts import both_ways
 from continuation.problems.cycles.task import Seed, Seeds, Task
+from continuation.problems.kinds import RESONANCES
 from systems.arrays import Array, norm, unit
 
 _LONG = Ending(

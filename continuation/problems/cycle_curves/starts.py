@@ -56,7 +56,7 @@ def task_for(first: Orbit, kind: type[Collocation], options: Task) -> Task:
 
 def model_at(model: System, orbit: Orbit, ranges: dict[str, Window]) -> System:
     """It must conserve the same sums in the whole plane as on the orbit."""
-    model = model.for_ranges(ranges)
+    model = model.for_ranges(ranges).clocked(ranges)
     for name, window in ranges.items():
         system_beside(orbit, model, name, window)
     return model

@@ -17,7 +17,6 @@ from continuation.problems.cycles.system import Extra
 from continuation.problems.cycles.variations import Mode, Variations
 from systems.arrays import Array
 
-RESONANCES = {1.0: "R1", -1.0: "R2", -0.5: "R3", 0.0: "R4"}  # by kappa
 LEEWAY = 1e-4  # of kappa; steps of a usual length then get past a place where it touches 1 or -1
 
 

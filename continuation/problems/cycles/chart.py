@@ -100,6 +100,11 @@ class Chart:
         return len(self.free), *self.laws.key()
 
     @property
+    def is_forced(self) -> bool:
+        """Then the last state, which is also the last coordinate, is the forcing's clock."""
+        return bool(self.model.forcing_period)
+
+    @property
     def usual(self) -> Array:
         """The usual sizes of the coordinates."""
         return np.where(self.signs != 0, 1.0, self.sizes)
@@ -218,7 +223,7 @@ def chart_for(
     values = np.array([values, *others])
     p = fixed + np.repeat(values, PROBES, axis=0) @ free
     usual = np.abs(u).max(axis=1)
-    usual[usual == 0] = usual.max()  # a state that is zero here need not stay so
+    usual[usual == 0] = usual.max() or 1.0  # a state that is zero here need not stay so
     for k, state in enumerate(laws.kept.tolist()):
         if model.states[state] in model.periodic:
             signs[k] = 0

@@ -16,7 +16,10 @@ BATCH = 200_000  # numbers at a time, which then stay in the cache
 
 
 class Extremes(NamedTuple):
-    """Each is (cycle, state). `states` are those at which the first state that moves peaks."""
+    """Each is (cycle, state). `states` are those at which the first state that moves peaks.
+
+    Those of a response are at the time 0, and all leave out the clock.
+    """
 
     minima: Array
     maxima: Array
@@ -30,8 +33,11 @@ def extremes(orbits: Sequence[Orbit]) -> Extremes:
         same, size = list(run), max(1, BATCH // int(np.prod(shape)))
         parts += [_extremes(same[first : first + size]) for first in range(0, len(same), size)]
     minima, maxima, peaks = map(np.concatenate, zip(*parts, strict=True))
+    if (chart := orbits[0].chart).is_forced:
+        starts = [o.chart.states(o.coordinates_at(np.zeros(1)), o.values)[:, 0] for o in orbits]
+        return Extremes(minima[:, :-1], maxima[:, :-1], chart.model.wrap(np.array(starts))[:, :-1])
     moves = (maxima - minima > MOVES * np.maximum(maxima, -minima)).any(axis=0)
-    return Extremes(minima, maxima, orbits[0].chart.model.wrap(peaks[:, moves.argmax()]))
+    return Extremes(minima, maxima, chart.model.wrap(peaks[:, moves.argmax()]))
 
 
 def _extremes(orbits: list[Orbit]) -> tuple[Array, Array, Array]:

@@ -157,6 +157,8 @@ class FamilyProblem(OrbitProblem):
         return self._limit(path)
 
     def _limit(self, path: Path) -> Ending:
+        if self.model.forcing_period:  # there is no equilibrium for a response to near
+            return super().at_bound(path, PERIOD)
         orbits = [orbit for orbit in path.records[path.origin : -1] if not orbit.critical]
         orbits.append(path.records[-1].placed(path.points[-1]))
         return Ending("period", *limit_of(self.equilibria, orbits, path.scales[-1, -1]))

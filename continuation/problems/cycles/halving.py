@@ -46,7 +46,7 @@ def part_of(orbit: Orbit, parts: int) -> Orbit:
 def may_be_double(orbit: Orbit, sizes: Array) -> bool:
     """A quick test, on the mesh points alone. In the plane no cycle can go round twice."""
     chart, edges = orbit.chart, orbit.edges[:-1]
-    if len(chart.turns) < 3:
+    if len(chart.turns) < 3 or orbit.multiple % 2:
         return False
     for values, size in zip(orbit.nodes[0] - chart.turns[:, None] * edges, sizes, strict=True):
         later = np.interp((edges + 0.5) % 1, np.append(edges, 1), np.append(values, values[0]))

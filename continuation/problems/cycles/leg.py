@@ -101,7 +101,10 @@ class MeshLeg(Leg):
         shape = (orbit.nodes - orbit.nodes.mean(axis=(0, 2), keepdims=True)) / sizes[:, None] ** 2
         size = (orbit.amplitudes / sizes).max() / (self._widest / sizes).max()
         weights = shape * size / np.vdot(shape, orbit.nodes)
-        stage = stage._replace(amplitude_weights=weights, least=SMALLEST)
+        if orbit.chart.is_forced:  # a response may pass through no amplitude, and go on
+            size = 1 + SMALLEST
+        else:
+            stage = stage._replace(amplitude_weights=weights, least=SMALLEST)
         system = self.system = task.kind(orbit.chart, orbit.scheme, stage)
         if self._corner_ahead or len(last.corners):
             system = self.system = CornerStep(system, heading)

@@ -75,6 +75,27 @@ class Orbit:
         return self.tangent.item(-1)
 
     @property
+    def multiple(self) -> int:
+        """Its period in those of the forcing, or 0 if there is none."""
+        return round(self.chart.turns[-1]) if self.chart.is_forced else 0
+
+    @property
+    def zero_time(self) -> float:
+        """The fraction of the period at which the time is 0. Forcing leaves no choice in that."""
+        if not self.chart.is_forced:
+            return 0.0
+        clock = self.nodes[0, -1, 0]
+        return float((np.rint(clock) - clock) / self.multiple)
+
+    def coordinates_at(self, times: Array) -> Array:
+        """Those (k, times) at any fractions of the period after the `zero_time`."""
+        turns, phases = np.divmod(times + self.zero_time, 1)
+        w = self.sample(phases) + self.chart.turns[:, None] * turns
+        if self.chart.is_forced:
+            w[-1] = times * self.multiple
+        return w
+
+    @property
     def work(self) -> int:
         """Its intervals times the square of its coordinates. A million takes about a second."""
         return len(self.widths) * self.nodes.shape[1] ** 2

@@ -25,6 +25,8 @@ def offsets(orbits: Sequence[Orbit], target: Orbit, width: Value) -> Array:
     own, theirs = target.harmonics / sizes, np.array([orbit.harmonics for orbit in orbits]) / sizes
     # A shift in time turns each harmonic as a whole, so turn it to where it differs least.
     turned = np.exp(-1j * np.angle((theirs[:, 1:] * own[1:].conj()).sum(axis=2, keepdims=True)))
+    if chart.is_forced:
+        turned = _by_clock(orbits, target, theirs[:, 1:], own[1:])
     swings = (theirs[:, 1:] * turned - own[1:]).reshape(len(orbits), -1)
     means = (theirs[:, 0] - own[0]).real * sizes
     if chart.turns.any():  # it also moves all angles that go round, but not one against another
@@ -33,6 +35,15 @@ def offsets(orbits: Sequence[Orbit], target: Orbit, width: Value) -> Array:
     means = chart.shortest(means) / sizes
     places = (_places(orbits) - _places([target])) / np.append(PERIOD_SCALE, width)
     return np.hstack([places, means, swings.real, swings.imag])
+
+
+def _by_clock(orbits: Sequence[Orbit], target: Orbit, theirs: Array, own: Array) -> Array:
+    """The turns of the harmonics (cycle, harmonic, 1). A response shifts by whole periods alone."""
+    lags = np.array([orbit.zero_time for orbit in orbits]) - target.zero_time
+    shifts = lags + np.arange(target.multiple)[:, None] / target.multiple
+    turns = np.exp(2j * np.pi * shifts[..., None] * np.arange(1, len(own) + 1))[..., None]
+    best = np.abs(theirs * turns - own).sum(axis=(2, 3)).argmin(axis=0)
+    return np.asarray(turns[best, np.arange(len(orbits))])
 
 
 def _places(orbits: Sequence[Orbit]) -> Array:

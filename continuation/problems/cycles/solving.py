@@ -20,6 +20,7 @@ CORRECTING = Convergence(40, CONVERGED, noise=NOISY / 2, stagnation=0.5, longest
 RESTING = 1e-9  # scaled size of a state that is zero
 MAX_CORRECTION = 0.05  # scaled; a longer one is cut back
 AMPLITUDE_RATIO = 4.0  # scale over amplitude; a default step changes a cycle by about a tenth
+AT_REST = 0.1  # of their usual sizes: the least scale of the states of a response
 PERIOD_SCALE = 8.0  # of its logarithm; a default step changes the period by at most 8%
 HEADROOM = 0.3  # of the tolerance; a fresh mesh with a larger error will not last
 FINER = 8  # parts of an interval, which make the defect of a corner in it about 64 times smaller
@@ -50,7 +51,9 @@ def scale_for(orbit: Orbit, sizes: Array, width: Value) -> Array:
 
 
 def own_sizes(orbit: Orbit) -> Array:
-    return AMPLITUDE_RATIO * orbit.sizes
+    """A response may have any amplitude, down to none, so it also goes by its states' sizes."""
+    sizes = AMPLITUDE_RATIO * orbit.sizes
+    return np.maximum(sizes, AT_REST * orbit.chart.usual) if orbit.chart.is_forced else sizes
 
 
 def still_stage(orbit: Orbit, sizes: Array) -> Stage:

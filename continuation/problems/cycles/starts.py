@@ -203,6 +203,21 @@ def with_resting_sizes(orbit: Orbit) -> Orbit:
     return replace(orbit, nodes=nodes, chart=replace(chart, sizes=np.where(felt, felt, sizes)))
 
 
+def with_response_sizes(orbit: Orbit, width: Array, kind: type[Collocation] = Collocation) -> Orbit:
+    """The same for a response. A resting state is no larger than the forcing will make it."""
+    given, orbit = orbit.chart.sizes, with_resting_sizes(orbit)
+    chart, rests = orbit.chart, ~orbit.nodes.any(axis=(0, 2)) & (orbit.chart.signs == 0)
+    if not rests.any() or not (
+        found := corrected(orbit, PARAMETER, width, roomy_sizes(orbit), kind)
+    ):
+        return orbit
+    change, tail = orbit.split(found[1])
+    driven = np.abs(change).max(axis=(0, 2)) * width[-1] / abs(tail[-1])
+    is_driven = rests & (driven > NOISY * chart.sizes * (chart.sizes != given)) & (driven < np.inf)
+    sizes = np.where(chart.sizes != given, np.minimum(chart.sizes, driven), driven)
+    return replace(orbit, chart=replace(chart, sizes=np.where(is_driven, sizes, chart.sizes)))
+
+
 def with_signs(orbit: Orbit, signs: Array) -> Orbit:
     """The same cycle in a chart that has other logarithms."""
     old, nodes = orbit.chart, orbit.nodes

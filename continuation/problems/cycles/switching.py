@@ -33,7 +33,8 @@ def families_from(curve: EquilibriumSystem, point: SpecialPoint, task: Task) -> 
         return _from_branch_point(curve, point, task)
     orbit = point.orbit
     if curve.model is not point.source:
-        orbit = in_parameters(orbit, curve.model, task.ranges)
+        model = curve.model.with_parameters(**{name: point.at[name] for name in task.ranges})
+        orbit = in_parameters(orbit, model, task.ranges)
     task = task.starting(2 * orbit.period, orbit.values)
     if (seed := starts.from_doubling(orbit, task)) is None:
         raise ConvergenceError(f"No cycle of twice the period was found beside {point.label}.")
@@ -42,6 +43,8 @@ def families_from(curve: EquilibriumSystem, point: SpecialPoint, task: Task) -> 
 
 def family_through(curve: EquilibriumSystem, orbit: Orbit, task: Task) -> Family:
     task = task.starting(orbit.period, orbit.values)
+    if orbit.chart.is_forced:
+        orbit = starts.with_response_sizes(orbit, task.width(orbit))
     if (seeds := starts.from_cycle(orbit, task)) is None:
         raise ConvergenceError(f"The cycle cannot be followed in {curve.parameter}.")
     return FamilyProblem(curve, task), seeds

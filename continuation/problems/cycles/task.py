@@ -14,6 +14,7 @@ from continuation.problems.cycles.system import Collocation, Extra
 from continuation.problems.scales import Window, parameter_scale
 from systems.arrays import Array
 from systems.errors import ModelError
+from systems.system import System
 
 MAX_POINTS = 1500  # each way; most families have under 300, and each holds a whole orbit
 BLUR = 1e-8  # of the range: the error in the parameter of a point that was found on cycles
@@ -23,6 +24,13 @@ ACCURACY = Accuracy(counts=(120, 360, 1080), degree=4, tolerance=1e-6)
 
 def accuracy_for(intervals: int | None) -> Accuracy:
     return ACCURACY if intervals is None else replace(ACCURACY, counts=(intervals,))
+
+
+def longest_for(model: System, max_period: float) -> float:
+    """The period of a response is the forcing's affair, so it gets no bound by default."""
+    return (
+        min(max_period, float(np.finfo(float).max) ** 0.5) if model.forcing_period else max_period
+    )
 
 
 def cycle_settings(settings: Settings, is_given: bool) -> Settings:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from continuation.memory import check_states
+from continuation.problems.equilibria.orbits import MapOrbitSystem
 from continuation.problems.equilibria.system import EquilibriumSystem
 from systems.arrays import Array
 from systems.conservation import EXACT, Laws, find_laws
@@ -30,11 +31,10 @@ def curve_for(
     model: System, parameter: str | None, window: tuple[float, float]
 ) -> EquilibriumSystem:
     """The curve in `parameter`, which is None if only the model's own values matter."""
-    check_states(n := len(model.states))
+    check_states(n := len((model := model.clocked()).states))
     if (points := model.dynamics.points) > 1:
         one = curve_for(model.plain(), parameter, window)
-        return EquilibriumSystem(model, parameter, one.laws.repeated(points))
-    model = model.clocked()
+        return MapOrbitSystem(model, parameter, one.laws.repeated(points))
     if parameter:
         check_weights(model, parameter)
         model = model.for_ranges({parameter: window})
