@@ -4,6 +4,8 @@ python -m runs.xppaut [FILE.ode ...]
 
 Each file is either refused, and the reason is printed, or integrated by both over a short run.
 Both take the same Runge-Kutta steps, so that only the equations can differ, even across a jump.
+A forced model runs over more than two of its periods. A map is compared step by step, each from
+XPPAUT's own point, since chaos would magnify the rounding along an orbit.
 With no file named, small models then test rare forms, and random formulas test the precedence of
 the operators.
 """
@@ -24,8 +26,8 @@ import numpy as np
 import continuation as ct
 
 EXAMPLES = Path("/usr/share/doc/xppaut")  # where Debian's package puts them
-STEPS = 200
-SIZES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)  # of a step; the first that is stable is taken
+STEPS, FORCED_STEPS = 200, 250
+SIZES = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)  # of a step, in periods if forced; the first stable one
 TOLERANCE = 1e-5  # of each state's largest size; XPPAUT prints single precision
 FORMULAS, IN_A_FILE = 2000, 100
 OPERATORS = ("+", "-", "*", "/", "^", "**", "<", ">", "<=", ">=", "==", "&", "|")
@@ -36,7 +38,6 @@ OVERRIDDEN = re.compile(
 REASONS = {
     "Volterra": "integral equation",
     "algebraic": "algebraic equation",
-    "discrete time": "map",
     "a delay": "delay",
     "an event": "event",
     "the time": "explicit time",
@@ -58,7 +59,13 @@ RARE = {
     "starts.ode": "par a=2\nx[1..2]'=-x[j]\nx[1..2](0)=a*[j]\ninit x1=7",
     "dots.ode": "par g.k=2\nf.x(u.v)=g.k*u.v\nv.1'=1-f.x(v.1)\ninit v.1=3",
     "backslash.ode": "x'=1-\\ and so on\nx\n# \\alpha\ny'=1\nz'=x",
+    "next.ode": "par r=3.9\nx(t+1)=r*x*(1-x)\ny'=x-y/2\ninit x=0.3\n@ meth=euler,nout=3",
+    "suffix.dif": "x'=1-1.4*x^2+y\ny'=0.3*x",
+    "circle.ode": "x'=x+0.38-0.1*sin(2*pi*x)\ny'=mod(y-x,1)\n@ meth=d,fold=x,tor_per=1",
+    "square.ode": "par T0=3\n!w=2*pi/T0\ns(t)=heav(sin(w*t+0.1))\nx'=s(t)-x*cos(1.5*w*t)^2",
+    "pulses.ode": "par gap=2.1\nx'=exp(-3*mod(t+0.1,gap))-x\nx[1..2]'=-x[j]\nx[1..2](0)=pi/[j]",
 }
+PERIODS = {"pulses.ode": "gap"}  # those that the reader must be told
 
 
 def _joined(lines: re.Match[str]) -> str:
@@ -66,20 +73,29 @@ def _joined(lines: re.Match[str]) -> str:
     return re.sub(r"\\\s*\n", "", lines[0])
 
 
-def run_xppaut(path: Path, size: float, steps: int = STEPS) -> np.ndarray:
-    """XPPAUT's rows of time, states and auxiliary quantities. There are none if it fails."""
+def _method(option: re.Match[str]) -> str:
+    return option[0] if option[0].lower().startswith("meth") else ""
+
+
+def run_xppaut(path: Path, size: float, steps: int = STEPS, is_map: bool = False) -> np.ndarray:
+    """XPPAUT's rows of time, states and auxiliary quantities. There are none if it fails.
+
+    A map keeps the file's method, so that XPPAUT decides for itself whether it is one.
+    """
     text = re.sub(r"(?m)^(\s*(?:@|only\s|set\s)(?:.*\\\s*\n)+)", _joined, path.read_text("latin-1"))
     lines = [
-        OVERRIDDEN.sub("", line) if line.lstrip().startswith("@") else line
+        OVERRIDDEN.sub(_method if is_map else "", line) if line.lstrip().startswith("@") else line
         for line in text.splitlines()
         if not re.match(r"(?i)\s*(?:only|set)\s", line)
     ]
-    settings = f"@ meth=rungekutta,total={size * steps},dt={size},bound=1e30"
+    settings = f"@ total={size * steps},dt={size},bound=1e30" + ",meth=rungekutta" * (not is_map)
     with tempfile.TemporaryDirectory() as folder:
         for table in path.parent.glob("*.tab"):
             shutil.copy(table, folder)
-        Path(folder, "model.ode").write_text("\n".join([settings, *lines, ""]), "latin-1")
-        command = ["xppaut", "model.ode", "-silent"]
+        Path(folder, name := f"model{path.suffix}").write_text(
+            "\n".join([settings, *lines, ""]), "latin-1"
+        )
+        command = ["xppaut", name, "-silent"]
         subprocess.run(
             command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, timeout=300
         )
@@ -88,14 +104,14 @@ def run_xppaut(path: Path, size: float, steps: int = STEPS) -> np.ndarray:
         return np.loadtxt(output, ndmin=2) if has_rows else np.empty((0, 0))
 
 
-def run_ours(model: ct.System, size: float) -> tuple[np.ndarray, float]:
+def run_ours(model: ct.System, size: float, steps: int) -> tuple[np.ndarray, float]:
     """The states at each step, and the largest change of the rates within one, by their size."""
     orbit, roughness = [np.array(list(model.start.values()))], []
-    for _ in range(STEPS):
-        k1 = model(u := orbit[-1])
-        k2 = model(u + size / 2 * k1)
-        k3 = model(u + size / 2 * k2)
-        k4 = model(u + size * k3)
+    for t in size * np.arange(steps):
+        k1 = model(u := orbit[-1], t)
+        k2 = model(u + size / 2 * k1, t + size / 2)
+        k3 = model(u + size / 2 * k2, t + size / 2)
+        k4 = model(u + size * k3, t + size)
         orbit.append(u + size / 6 * (k1 + 2 * k2 + 2 * k3 + k4))
         roughness.append(np.abs(k3 - k2).max() / (np.abs(k2 - k1).max() or np.inf))
     return np.array(orbit), float(np.median(roughness))
@@ -112,23 +128,37 @@ def verdict(path: Path) -> tuple[str, str]:
     """The outcome for one file, and the evidence. An outcome in capitals is a fault."""
     try:
         with warnings.catch_warnings(action="ignore", category=ct.ContinuationWarning):
-            model = ct.System.read(path)
+            model = ct.System.read(path, forcing_period=PERIODS.get(path.name))
     except ct.ModelError as error:
         message = str(error).removeprefix(str(path)).lstrip(",: ")
         if reason := next((v for k, v in REASONS.items() if re.search(k, message)), None):
             return f"refused: {reason}", message
         runs = len(run_xppaut(path, SIZES[-1]))
         return "REFUSED FOR NO KNOWN REASON" if runs else "refused: XPPAUT fails too", message
-    for size in SIZES:
-        with np.errstate(all="ignore"):
-            ours, roughness = run_ours(model, size)
-        if np.isfinite(ours).all() and roughness < 1:
-            break
-    rows = run_xppaut(path.with_name(TWINS.get(path.name, path.name)), size)
+    return map_verdict(path, model) if model.discrete else flow_verdict(path, model)
+
+
+def map_verdict(path: Path, model: ct.System) -> tuple[str, str]:
+    rows = run_xppaut(path, 1, is_map=True)[: STEPS + 1, 1 : 1 + len(model.states)]
     if len(rows) <= STEPS:
         return "READ, WITH NO ORBIT TO COMPARE", ""
-    gap = difference(model, ours, rows[: STEPS + 1, 1 : 1 + len(model.states)])
-    return "agrees" if gap < TOLERANCE else "DIFFERS", f"by {gap:.0e} up to t = {size * STEPS:g}"
+    gap = difference(model, np.array([list(model.start.values()), *map(model, rows[:-1])]), rows)
+    return "agrees: a map" if gap < TOLERANCE else "DIFFERS", f"by {gap:.0e} in {STEPS} steps"
+
+
+def flow_verdict(path: Path, model: ct.System) -> tuple[str, str]:
+    unit, steps = (model.period_at(), FORCED_STEPS) if model.forcing_period else (1.0, STEPS)
+    for size in (float(f"{unit * each:.3g}") for each in SIZES):
+        with np.errstate(all="ignore"):
+            ours, roughness = run_ours(model, size, steps)
+        if np.isfinite(ours).all() and roughness < 1:
+            break
+    rows = run_xppaut(path.with_name(TWINS.get(path.name, path.name)), size, steps)
+    if len(rows) <= steps:
+        return "READ, WITH NO ORBIT TO COMPARE", ""
+    gap = difference(model, ours, rows[: steps + 1, 1 : 1 + len(model.states)])
+    outcome = "agrees: forced" if model.forcing_period else "agrees"
+    return outcome if gap < TOLERANCE else "DIFFERS", f"by {gap:.0e} up to t = {size * steps:g}"
 
 
 def formula(rng: random.Random, depth: int = 1) -> str:
@@ -180,8 +210,10 @@ def main(names: list[str]) -> None:
     if not names:
         with tempfile.TemporaryDirectory() as folder:
             for name, text in RARE.items():
-                Path(folder, name).write_text(text + "\ndone\n" * name.endswith(".ode"))
-            tallies["rare forms"] = file_verdicts(sorted(Path(folder).glob("*.ode")))
+                Path(folder, name).write_text(text + "\ndone\n" * (not name.endswith(".tab")))
+            tallies["rare forms"] = file_verdicts(
+                sorted(Path(folder, name) for name in RARE if not name.endswith(".tab"))
+            )
             tallies["formulas"] = formula_verdicts(Path(folder))
     for what, counts in tallies.items():
         print(f"\n{counts.total()} {what}")

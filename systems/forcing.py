@@ -20,9 +20,9 @@ from systems.errors import ModelError
 from systems.field import Field
 from systems.graph import Graph
 from systems.parser import Tree, parse
-from systems.readers.trees import write
 from systems.tape import Tape
 from systems.typed_field import ToGraph, TypedField
+from systems.writer import write
 
 TIME, CLOCK, KEY = "t", "forcing_phase", "forcing_period"
 REPEATS = 1e-9  # of a rate's swing in time, for each period that has gone by

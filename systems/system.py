@@ -184,7 +184,13 @@ class System:
         return cls(field, list(equations), parameters, name=name, **options)
 
     @staticmethod
-    def read(path: str | os.PathLike[str], *, parameters: Values | None = None) -> "System":
+    def read(
+        path: str | os.PathLike[str],
+        *,
+        parameters: Values | None = None,
+        forcing_period: str | float | None = None,
+        varied: Collection[str] = (),
+    ) -> "System":
         """A model from a file.
 
         Parameters
@@ -195,6 +201,12 @@ class System:
             Replaces the file's values. In the last two formats it may also name a constant, a
             formula or the time, which then becomes a parameter, and `{"events": 0}` leaves the
             events out. That is how a stimulus is switched off.
+        forcing_period : str or float, optional
+            As for `System`. It replaces a TOML file's. The other formats need none where the time
+            enters only through sines and cosines of commensurate frequencies.
+        varied : list of str, optional
+            Parameters that will be varied. In those formats a forcing whose amplitude is 0 is left
+            out, unless the amplitude is among these or `forcing_period` is given.
 
         Returns
         -------
@@ -209,7 +221,8 @@ class System:
         >>> ct.System.read("decay.ode").parameters
         {'k': 2.0}
         """
-        arguments, values, placing, notes, species, confined = read_recipe(path, parameters)
+        recipe = read_recipe(path, parameters, forcing_period, varied)
+        arguments, values, placing, notes, species, confined = recipe
         with placing():
             model = System.from_equations(**arguments).with_parameters(**values)
         for note in notes:

@@ -15,6 +15,7 @@ from continuation.cli.shared import (
     Csv,
     Domain,
     File,
+    ForcingPeriod,
     Json,
     Model,
     Portraits,
@@ -31,7 +32,7 @@ from continuation.cli.writing import writing
 from continuation.interrupts import INTERRUPTED
 from continuation.studies.views import save_view
 from systems import checks
-from systems.errors import ContinuationError, OutOfMemoryError
+from systems.errors import ContinuationError, ModelError, OutOfMemoryError
 
 app = typer.Typer(
     add_completion=False,
@@ -59,7 +60,7 @@ def _root(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Bifurcation diagrams of ODE models."""
+    """Bifurcation diagrams of ODEs, with or without periodic forcing, and of maps."""
 
 
 app.command("diagram", epilog=diagram.EXAMPLES)(stoppable(diagram.command))
@@ -75,6 +76,7 @@ def equilibria(
     changes: Set = None,
     start: Start = None,
     domain: Domain = None,
+    forcing_period: ForcingPeriod = None,
     csv: Csv = None,
     as_json: Json = False,
 ) -> None:
@@ -82,7 +84,7 @@ def equilibria(
     with writing([csv], [model]):
         from continuation.results.table import equilibria_table
 
-        system = options.model(model, changes, start, domain)
+        system = options.model(model, changes, start, domain, forcing_period)
         print_table(equilibria_table(system, ct.find_equilibria(system)), as_json, csv)
 
 
@@ -123,19 +125,22 @@ def models(
     name: Annotated[
         str | None, typer.Argument(metavar="[MODEL]", help="Show this model in full.")
     ] = None,
+    forcing_period: ForcingPeriod = None,
     as_json: Json = False,
 ) -> None:
     """List the catalogue, or show one model."""
     from systems.model_file import to_tables
 
     if name is not None:
-        system = options.model(name)
+        system = options.model(name, forcing_period=forcing_period)
         print(json.dumps(to_tables(system), indent=2) if as_json else system)
+    elif forcing_period is not None:
+        raise ModelError("--forcing-period belongs to one model. Name it, as in models pump.ode.")
     elif as_json:
         listed = [{"name": key, "description": text} for key, text in ct.models().items()]
         print(json.dumps(listed, indent=2))
     else:
-        print("\n".join(f"{key:22}{text}" for key, text in ct.models().items()))
+        print("\n".join(f"{key:24}{text}" for key, text in ct.models().items()))
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:

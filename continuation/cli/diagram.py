@@ -9,6 +9,7 @@ import continuation as ct
 from continuation.cli import options
 from continuation.cli.shared import (
     Domain,
+    ForcingPeriod,
     Json,
     MaxPoints,
     MaxStep,
@@ -36,6 +37,8 @@ EXAMPLES = examples(
     "diagram allee --vary k=0.5:3 --set m=0.2 --y x --y y --out allee.pdf",
     "diagram allee --vary d=0.02:0.45 --vary m=0:1 --portraits --out plane",
     "diagram neuron.ode --vary Iapp=0:100 --strip --out neuron.html",
+    "diagram duffing --vary w=0.5:2 --out response",
+    "diagram pulses.ode --forcing-period T --vary T=1:5",
     "diagram network.xml --vary k1=0:20 --no-cycles --json",
 )
 
@@ -52,6 +55,7 @@ def command(
     changes: Set = None,
     start: Start = None,
     domain: Domain = None,
+    forcing_period: ForcingPeriod = None,
     out: Out = None,
     x: X = None,
     y: Y = None,
@@ -73,7 +77,7 @@ def command(
     """Find all branches of equilibria and cycles, and their bifurcations."""
     ranges = options.ranges(vary)
     paths = options.outputs(out) if out is not None else None
-    system = options.model(model, changes, start, domain)
+    system = options.model(model, changes, start, domain, forcing_period, ranges)
     check_axes(system, ranges, [x, *(y or [])])
     if strip:
         check_strip(list(ranges), x)

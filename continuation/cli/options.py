@@ -1,6 +1,7 @@
 """The text of command-line options, turned into models, ranges and paths."""
 
 import os
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -85,11 +86,12 @@ def model(
     parameters: list[str] | None = None,
     start: list[str] | None = None,
     domain: list[str] | None = None,
+    forcing_period: str | None = None,
+    varied: Collection[str] = (),
 ) -> "System":
-    """The catalogue model or the file `source`, with `--set`, `--start` and `--domain` applied."""
-    return changed_model(
-        source, _values(parameters, "--set"), _values(start, "--start"), _bounds(domain)
-    )
+    """The catalogue model or the file `source`, with the options that change it applied."""
+    changes = _values(parameters, "--set"), _values(start, "--start"), _bounds(domain)
+    return changed_model(source, *changes, forcing_period, varied)
 
 
 def _file_name(name: str) -> str:

@@ -7,7 +7,16 @@ import typer
 
 import continuation as ct
 from continuation.cli import options
-from continuation.cli.shared import Domain, Json, Model, Set, Start, examples, print_table
+from continuation.cli.shared import (
+    Domain,
+    ForcingPeriod,
+    Json,
+    Model,
+    Set,
+    Start,
+    examples,
+    print_table,
+)
 from continuation.cli.writing import writing
 from continuation.output import PICTURES
 from systems import checks
@@ -28,6 +37,7 @@ def command(
     changes: Set = None,
     start: Start = None,
     domain: Domain = None,
+    forcing_period: ForcingPeriod = None,
     window: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=LO:HI", help="The range of a state to show. May be repeated."),
@@ -53,7 +63,7 @@ def command(
 ) -> None:
     """Draw the phase portrait, and list its equilibria, connections and cycles."""
     path = options.view("portrait.png" if out is None else out, PICTURES)
-    system = options.model(model, changes, start, domain)
+    system = options.model(model, changes, start, domain, forcing_period)
     x, y = (name and checks.known_name(name, system.states, "state") for name in (x, y))
     if x and x == y:
         raise ModelError(f"--x and --y are both {x}. Give two different states.")

@@ -32,6 +32,14 @@ Domain = Annotated[
         help="Bound a state. An end may be empty, and '*=0:' keeps all states positive.",
     ),
 ]
+ForcingPeriod = Annotated[
+    str | None,
+    typer.Option(
+        "--forcing-period",
+        metavar="FORMULA",
+        help="The time after which the equations repeat, such as 24 or '2*pi/w'.",
+    ),
+]
 Out = Annotated[
     str | None,
     typer.Option(

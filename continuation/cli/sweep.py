@@ -9,6 +9,7 @@ import continuation as ct
 from continuation.cli import options
 from continuation.cli.shared import (
     Domain,
+    ForcingPeriod,
     Json,
     MaxPoints,
     MaxStep,
@@ -82,6 +83,7 @@ def command(
     changes: Set = None,
     start: Start = None,
     domain: Domain = None,
+    forcing_period: ForcingPeriod = None,
     keep: Annotated[
         str, typer.Option(metavar="all|special", help="Every point, or only the special ones.")
     ] = "all",
@@ -103,7 +105,7 @@ def command(
         raise ModelError(NO_PAGE)
     for path in paths or ():
         check_not_input(path, [samples])
-    system = options.model(model, changes, start, domain)
+    system = options.model(model, changes, start, domain, forcing_period, ranges)
     check_axes(system, [*ranges, *axes], [])
     call = partial(
         ct.sweep,

@@ -28,10 +28,11 @@ from systems.text_file import read_text
 MAX_VALUES = 1_000_000  # along one axis of a sweep
 
 _CHANGES = ("set", "start", "domain")
-_SHARED = ("name", "model", *_CHANGES, "vary", "max_step", "max_points")
+_MODEL = ("model", "forcing_period", *_CHANGES)
+_SHARED = ("name", *_MODEL, "vary", "max_step", "max_points")
 _OPTIONS = ("max_step", "max_points", "max_period", "intervals", "cycles", "keep")
 _KEYS = {
-    "study": ("title", "description", "model", *_CHANGES, "diagram", "sweep", "plot", "recorded"),
+    "study": ("title", "description", *_MODEL, "diagram", "sweep", "plot", "recorded"),
     "diagram": (*_SHARED, "cycles", "max_period", "intervals"),
     "sweep": (*_SHARED, "over", "samples", "keep"),
     "plot": ("of", "out", "x", "y", "strip", "portraits"),
@@ -146,8 +147,9 @@ def _step(
         }
         for key in _CHANGES
     )
-    model = changed_model(source, values, start, domain)
+    period = own.get("forcing_period", layers[0].get("forcing_period"))
     vary = checks.mapping(own.get("vary"), "vary", "{ d = [0.02, 0.45] }")
+    model = changed_model(source, values, start, domain, period, vary)
     vary = checks.respelled(vary, model.parameters)
     if not 1 <= len(vary) <= 1 + (kind == "diagram"):
         raise ModelError("Give the range of a parameter, as in vary = { d = [0.02, 0.45] }.")

@@ -1,7 +1,7 @@
 """A model as the command line and study files name it, with their changes applied."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,8 @@ def changed_model(
     parameters: Mapping[str, Any],
     start: Mapping[str, Any],
     domain: Mapping[str, Any],
+    forcing_period: str | float | None = None,
+    varied: Collection[str] = (),
 ) -> "System":
     """`source` is a catalogue name, a file or a file's tables. In `domain`, "*" is every state."""
     from systems import catalogue  # these import JAX
@@ -28,11 +30,16 @@ def changed_model(
     from systems.system import System
 
     if isinstance(source, str) and is_file(source):
-        model = System.read(source, parameters=parameters)
+        model = System.read(
+            source, parameters=parameters, forcing_period=forcing_period, varied=varied
+        )
         parameters = checks.respelled(parameters, model.parameters)
         parameters = {name: parameters[name] for name in model.totals if name in parameters}
+    elif isinstance(source, str):
+        model = System.read(catalogue.file_of(source), forcing_period=forcing_period)
     else:
-        model = catalogue.model(source) if isinstance(source, str) else from_tables(source)
+        given = {} if forcing_period is None else {"forcing_period": forcing_period}
+        model = from_tables({**source, **given})
     domain = checks.respelled(domain, model.states)
     domain = dict.fromkeys(model.states, domain.pop("*")) | domain if "*" in domain else domain
     # The new start may lie outside the old domain, and it must not undo a new total.

@@ -11,6 +11,11 @@ def _files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
 
 
+def file_of(name: str) -> Path:
+    files = _files()
+    return files[checks.known_name(name, files, "model")]
+
+
 def model(name: str) -> System:
     """A model of the catalogue.
 
@@ -29,8 +34,7 @@ def model(name: str) -> System:
     >>> ct.model("allee").states
     ('x', 'y')
     """
-    files = _files()
-    return System.read(files[checks.known_name(name, files, "model")])
+    return System.read(file_of(name))
 
 
 def models() -> dict[str, str]:

@@ -1,14 +1,22 @@
-"""Whether time, noise or a past state reaches the rates, and which parameters switch that off."""
+"""Whether time, noise or a past state reaches the rates, and which parameters switch that off.
 
-from collections.abc import Iterable
+Time that repeats may stay, as a forcing.
+"""
+
+from collections.abc import Collection, Iterable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 from systems.checks import MAX_LISTED
 from systems.errors import ModelError
+from systems.parser import Tree
 from systems.readers.draft import Draft, Expanded, how_to_set
+from systems.readers.periods import find_period
+from systems.writer import write
 
 _PRODUCTS = ("mul", "gate")
 _ARITHMETIC = (*_PRODUCTS, "add", "sub", "neg", "div")
+_PERIOD_OPTION = "--forcing-period (in Python, System.read(path, forcing_period=...))"
 
 
 class _Forcing(NamedTuple):
@@ -32,32 +40,97 @@ class _Forcing(NamedTuple):
     shaped: bool
 
 
-def make_autonomous(draft: Draft) -> None:
-    """Refuse a model that depends on the outside, unless parameters at 0 switch that off.
+def settle_outside(draft: Draft) -> Tree | None:
+    """Refuse a model that depends on the outside, unless that is switched off or is a forcing.
 
-    Those become constants, so that no later value can switch it on unnoticed.
+    Parameters at 0 that switch it off become constants, so that no later value can switch it on
+    unnoticed. Gives the forcing's period, unless the user has done so.
     """
     if not draft.outside:
-        return
-    forcings = _forcings(draft, draft.expand(draft.rates | draft.auxiliary, {}))
-    driven = [forcing for forcing in forcings[: len(draft.rates)] if forcing]
-    if live := [forcing for forcing in driven if not _is_off(draft, forcing)]:
+        return None
+    expanded, period = draft.expand(draft.rates | draft.auxiliary, {}), None
+    sources = draft.outside.keys() - (draft.times if draft.forcing_period else ())
+    if not draft.discrete and _live(draft, expanded, sources & draft.times):
+        if live := _live(draft, expanded, sources - draft.times):
+            raise _refusal(draft, live)
+        period, sources = _period(draft, expanded), sources - draft.times
+        expanded = draft.expand(draft.rates | draft.auxiliary, {})
+    if live := _live(draft, expanded, sources):
         raise _refusal(draft, live)
+    found = _forcings(draft, expanded, sources)
+    forcings = [found.get(output) for output in expanded.outputs]
+    driven = [forcing for forcing in forcings[: len(draft.rates)] if forcing]
     frozen = {name: forcing.source for forcing in driven for name in sorted(forcing.switches)}
-    for name, source in frozen.items():
-        draft.freeze(name)
-        if name not in draft.given:
-            what, _, line, _ = draft.outside[source]
-            draft.note(line, f"{name} = 0 switches off {what}, so {name} is fixed at 0.")
+    _freeze(draft, frozen, _how_to_force(draft, frozen))
     for name, forcing in zip(list(draft.auxiliary), forcings[len(draft.rates) :], strict=True):
         if forcing and not (forcing.switches and forcing.switches <= frozen.keys()):
             what, _, line, _ = draft.outside[forcing.source]
             draft.note(line, f"the quantity {name} depends on {what}, and is left out.")
             del draft.auxiliary[name]
+    return period
+
+
+def _period(draft: Draft, expanded: Expanded) -> Tree:
+    """That of the terms which are on. One that is off may stay, if it leaves the period alone."""
+    off = {
+        name: forcing.source
+        for forcing in _forcings(draft, expanded, draft.times).values()
+        if _is_off(draft, forcing)
+        for name in sorted(forcing.switches)
+    }
+    found = find_period(draft, off)
+    if not found.formula:
+        live = _live(draft, expanded, found.obstacles) or _live(draft, expanded, draft.times)
+        raise _refusal(draft, live)
+    for name in list(off):
+        if find_period(draft, off.keys() - {name}) == found:
+            del off[name]
+    _freeze(draft, off, "")
+    if found.by_value:
+        draft.note(
+            None,
+            f"the forcing's period {write(found.formula, {})} holds only while its frequencies "
+            "keep their present ratios. To vary them together, write them as multiples of one.",
+        )
+    return found.formula
+
+
+def _how_to_force(draft: Draft, frozen: Mapping[str, str]) -> str:
+    """How to keep a forcing that starts at the strength 0, if it has a period."""
+    if draft.discrete or draft.times.isdisjoint(frozen.values()):
+        return ""
+    if not (formula := find_period(draft).formula):
+        return f" If that repeats, {_PERIOD_OPTION} keeps it as a forcing."
+    text = write(formula, {})
+    return (
+        f" For a forced model, use --vary on it, or --forcing-period '{text}' (in Python, "
+        f"System.read(path, forcing_period='{text}'))."
+    )
+
+
+def _freeze(draft: Draft, switches: Mapping[str, str], advice: str) -> None:
+    """Make constants of some parameters, each of which switches off the source with that key."""
+    for name, source in switches.items():
+        draft.freeze(name)
+        if name not in draft.given:
+            what, _, line, is_time = draft.outside[source]
+            fact = f"{name} = 0 switches off {what}, so {name} is fixed at 0."
+            draft.note(line, fact + advice * is_time)
+
+
+def _is_on(draft: Draft, name: str) -> bool:
+    return draft.parameters[name] != 0 or name in draft.varied
 
 
 def _is_off(draft: Draft, forcing: _Forcing) -> bool:
-    return bool(forcing.switches) and not any(draft.parameters[s] for s in forcing.switches)
+    return bool(forcing.switches) and not any(_is_on(draft, name) for name in forcing.switches)
+
+
+def _live(draft: Draft, expanded: Expanded, sources: Collection[str]) -> list[_Forcing]:
+    """How the rates depend on some sources, where that is not switched off."""
+    found = _forcings(draft, expanded, sources) if sources else {}
+    driven = (found[rate] for rate in expanded.outputs[: len(draft.rates)] if rate in found)
+    return [forcing for forcing in driven if not _is_off(draft, forcing)]
 
 
 def _merged(draft: Draft, parts: Iterable[_Forcing]) -> _Forcing:
@@ -67,18 +140,16 @@ def _merged(draft: Draft, parts: Iterable[_Forcing]) -> _Forcing:
     return _Forcing(worst.source, switches, all(part.open for part in parts), shaped)
 
 
-def _forcings(draft: Draft, expanded: Expanded) -> list[_Forcing | None]:
+def _forcings(draft: Draft, expanded: Expanded, sources: Collection[str]) -> dict[int, _Forcing]:
     """One pass over the graph. `factors` holds the parameters whose vanishing zeroes a node."""
-
-    def is_on(name: str) -> bool:
-        return draft.parameters[name] != 0
-
+    is_on = partial(_is_on, draft)
     graph, inputs, outputs = expanded
     factors = {node: [name] for name, node in inputs.items() if name in draft.parameters}
     stateful = {node for name, node in inputs.items() if name in draft.rates}
     found = {
         inputs[key]: _Forcing(key, frozenset(), True, not outside.is_time)
         for key, outside in draft.outside.items()
+        if key in sources
     }
     for place in graph.needed(outputs):
         operation, arguments, _ = graph.nodes[place]
@@ -101,14 +172,14 @@ def _forcings(draft: Draft, expanded: Expanded) -> list[_Forcing | None]:
             if any(part.open for part in parts) or not is_on(amplitude):
                 forcing = forcing._replace(switches=frozenset([amplitude]), open=not forcing.shaped)
         found[place] = forcing
-    return [found.get(output) for output in outputs]
+    return found
 
 
 def _refusal(draft: Draft, live: list[_Forcing]) -> ModelError:
     forcing = _merged(draft, live)
     what, owner, line, is_time = draft.outside[forcing.source]
     ways = []
-    if 0 < len(forcing.switches) <= MAX_LISTED:
+    if 0 < len(forcing.switches) <= MAX_LISTED and forcing.switches.isdisjoint(draft.varied):
         zeros = {name: 0 for name in sorted(forcing.switches) if draft.parameters[name]}
         ways.append(("switch that off", zeros))
     if owner in draft.definitions and not draft.definitions[owner].arguments:
@@ -117,6 +188,12 @@ def _refusal(draft: Draft, live: list[_Forcing]) -> ModelError:
         ways.append(("hold the time fixed", {draft.time: 0}))
     advice = [f" To {aim}, use {how_to_set(values)}." for aim, values in ways[:1]]
     advice += [f" To {aim}, give {next(iter(values))} a value instead." for aim, values in ways[1:]]
-    return draft.error(
-        line, f"{owner} depends on {what}, so the model is not an autonomous ODE.{''.join(advice)}"
-    )
+    cause = "so the model is not an autonomous ODE."
+    if draft.discrete:
+        cause = "but a map may depend only on its states and parameters."
+    elif is_time:
+        cause = (
+            "and not only through sines and cosines of commensurate frequencies. If the equations "
+            f"repeat, give their period with {_PERIOD_OPTION}."
+        )
+    return draft.error(line, f"{owner} depends on {what}, {cause}{''.join(advice)}")

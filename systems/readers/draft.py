@@ -11,7 +11,9 @@ from systems.errors import ModelError
 from systems.graph import Graph
 from systems.parser import ExpressionError, Tree
 from systems.readers import trees
+from systems.readers.recipe import Request
 from systems.typed_field import ToGraph
+from systems.writer import write
 
 
 class Formula(NamedTuple):
@@ -51,6 +53,8 @@ class Draft:
     ----------
     given
         The user's values. They replace the file's, and turn a definition into a parameter.
+    forcing_period, varied
+        See `Request`.
     taken
         The names among those that have had their effect.
     initial
@@ -61,10 +65,15 @@ class Draft:
         Warnings, which are issued if the model is not refused.
     time
         The name under which time can be held fixed.
+    renamed
+        The model's name for each of the file's that it cannot keep.
     """
 
-    def __init__(self, path: Path, given: Mapping[str, float]) -> None:
-        self.path, self.given, self.title, self.time = path, dict(given), path.stem, "t"
+    def __init__(self, path: Path, request: Request) -> None:
+        self.path, self.given, self.title, self.time = path, dict(request.values), path.stem, "t"
+        self.forcing_period, self.varied = request.forcing_period, request.varied
+        self.discrete = False
+        self.renamed: dict[str, str] = {}
         self.taken: set[str] = set()
         self.rates: dict[str, Tree] = {}
         self.definitions: dict[str, Formula] = {}
@@ -134,8 +143,18 @@ class Draft:
 
     def use_time(self, owner: str, line: int) -> Tree:
         if self.is_set(self.time):
+            if self.forcing_period:
+                raise self.error(
+                    line, f"a value for {self.time} holds the time fixed, so it has no period."
+                )
             return trees.name(self.time)
-        return self.from_outside(f"the time {self.time}", owner, line, is_time=True)
+        what = "the time" if self.time == "time" else f"the time {self.time}"
+        return self.from_outside(what, owner, line, is_time=True)
+
+    @property
+    def times(self) -> frozenset[str]:
+        """The keys of all uses of the time."""
+        return frozenset(key for key, outside in self.outside.items() if outside.is_time)
 
     @property
     def event_switch(self) -> str:
@@ -145,9 +164,10 @@ class Draft:
     def refuse_event(self, what: str, line: int) -> None:
         """Refuse an event, unless the user has switched all events off."""
         if self.given.get(switch := self.event_switch) != 0:
+            kind = "a map" if self.discrete else "an ODE"
             raise self.error(
                 line,
-                f"{what} is an event, and an ODE has no such jumps. To leave all events out, use "
+                f"{what} is an event, and {kind} has no such jumps. To leave all events out, use "
                 f"{how_to_set({switch: 0})}.",
             )
 
@@ -185,7 +205,7 @@ class Draft:
         inputs = dict(zip(names, graph.inputs(len(names)), strict=True))
         keys = {key: key for key in self.outside}
         equations = Equations(
-            tuple((name, trees.write(tree, keys)) for name, tree in roots.items()),
+            tuple((name, write(tree, keys)) for name, tree in roots.items()),
             tuple(written({n: d for n, d in definitions.items() if n in used}, keys).items()),
             (),
         )
@@ -196,7 +216,7 @@ class Draft:
 def written(definitions: Mapping[str, Formula], outside: Mapping[str, str]) -> dict[str, str]:
     """Definitions in the form that `System.from_equations` takes."""
     return {
-        f"{name}({', '.join(arguments)})" if arguments else name: trees.write(body, outside)
+        f"{name}({', '.join(arguments)})" if arguments else name: write(body, outside)
         for name, (body, arguments) in definitions.items()
     }
 

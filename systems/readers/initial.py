@@ -19,7 +19,7 @@ def settle_initial(draft: Draft) -> dict[str, float]:
     known = {n: float(tree.text) for n, tree in draft.initial.items() if tree.kind == "number"}
     formulas = {name: tree for name, tree in draft.initial.items() if name not in known}
     graph, inputs, outputs = draft.expand({name: trees.name(name) for name in formulas}, formulas)
-    at = dict.fromkeys(inputs, 0.0) | draft.parameters | known
+    at = dict.fromkeys(inputs, 0.0) | {"pi": math.pi} | draft.parameters | known
     with np.errstate(all="ignore"):
         values = Tape(graph, list(inputs.values()), outputs).at([at[name] for name in inputs])
     for name, value in zip(formulas, values, strict=True):
@@ -43,7 +43,7 @@ def _link_totals(draft: Draft) -> None:
     needed = draft.reached(draft.rates.values(), draft.definitions)
     names = [name for name in inputs if name in draft.parameters and name not in weights]
     rows = gradients(graph, outputs, {inputs[name]: {k: ONE} for k, name in enumerate(names)})
-    at = [draft.parameters.get(name, 0.0) for name in inputs]
+    at = [draft.parameters.get(name, math.pi * (name == "pi")) for name in inputs]
     slopes = [node for row in rows for node in row.values()]
     with np.errstate(all="ignore"):
         values = Tape(graph, list(inputs.values()), outputs + slopes).at(at)

@@ -1,8 +1,16 @@
-"""What every reader gives."""
+"""What every reader takes, and what it gives."""
 
 from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
+
+
+class Request(NamedTuple):
+    """What the user says besides the file's name. See `System.read`."""
+
+    values: Mapping[str, float]
+    forcing_period: str | None
+    varied: Collection[str]
 
 
 class Recipe(NamedTuple):

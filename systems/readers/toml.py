@@ -1,10 +1,11 @@
 """Model files in TOML."""
 
+import itertools
 import math
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,31 +13,65 @@ from typing import Any
 from systems import checks
 from systems.equations import EquationError
 from systems.errors import ModelError
-from systems.readers.recipe import Recipe
+from systems.forcing import KEY, TIME
+from systems.parser import NAME
+from systems.readers.recipe import Recipe, Request
 from systems.text_file import read_text
 
 _EXPRESSIONS = ("equations", "parameters", "definitions", "totals", "auxiliary")
 _TABLES = (*_EXPRESSIONS, "start", "domain", "periodic")
-_TIME = ("discrete", "forcing_period")
+_TIME = ("discrete", KEY)
 _NOTES = ("name", "description", "source")
 _WORDS = {"2*pi": math.tau, "pi": math.pi, "inf": math.inf, "-inf": -math.inf, "none": None}
 
 
-def read_toml_model(path: str | os.PathLike[str], given: Mapping[str, float]) -> Recipe:
+def read_toml_model(path: str | os.PathLike[str], request: Request) -> Recipe:
     """An error names the file, and the line where there is one."""
     text = read_text(path)
+    given = {KEY: request.forcing_period} if request.forcing_period else {}
 
     @contextmanager
     def placing() -> Iterator[None]:
         try:
             yield
         except ModelError as error:
-            line = _line_of(text, error.key) if isinstance(error, EquationError) else ""
+            key = error.key if isinstance(error, EquationError) else ""
+            line = _line_of(text, key) if key and key not in given else ""
             raise ModelError(f"{path}{line}: {error}") from None
 
     tables = {"name": Path(path).stem} | read_toml(path, text)
+    _check_time(path, text, tables)
     with placing():
-        return Recipe(arguments_in(tables), given, placing)
+        return Recipe(arguments_in(tables | given), request.values, placing)
+
+
+def _check_time(path: str | os.PathLike[str], text: str, tables: Mapping[str, Any]) -> None:
+    """Refuse the keys for a map and for forcing, where they would be misunderstood.
+
+    After a header, TOML gives every key to that section. There one of these may be meant as a name,
+    but only if a formula uses it.
+    """
+    sections = {key: table for key, table in tables.items() if isinstance(table, Mapping)}
+    formulas = (value for key in _EXPRESSIONS for value in sections.get(key, {}).values())
+    used = {name for each in formulas if isinstance(each, str) for name in re.findall(NAME, each)}
+    lacks_time = TIME in used.difference(*sections.values())
+    for section, key in itertools.product(sections, _TIME):
+        is_name = key in used and not (key == KEY and lacks_time)
+        if key in sections[section] and key not in tables and not is_name:
+            raise ModelError(
+                f"{path}{_line_of(text, key, [section])}: {key} is in the section [{section}]. "
+                "Move it to the top of the file, above all sections."
+            )
+    if not isinstance(discrete := tables.get("discrete", False), bool):
+        raise ModelError(
+            f"{path}{_line_of(text, 'discrete', [''])}: discrete must be true or false, without "
+            f"quotes, and not {checks.quote(discrete)}."
+        )
+    if discrete and KEY in tables:
+        raise ModelError(
+            f"{path}{_line_of(text, KEY)}: a map has no {KEY}. For a map with seasons, give the "
+            "map over a whole year."
+        )
 
 
 def read_toml(path: str | os.PathLike[str], text: str) -> dict[str, Any]:
@@ -69,12 +104,13 @@ def plain_numbers(value: Any) -> Any:
     return _WORDS.get(value.replace(" ", "").lower(), value) if isinstance(value, str) else value
 
 
-def _line_of(text: str, key: str) -> str:
-    section = ""
+def _line_of(text: str, key: str, sections: Collection[str] = ()) -> str:
+    """The place of a key that has a formula, or else of one in the given sections."""
+    section, sections = "", sections or (("",) if key == KEY else _EXPRESSIONS)
     for number, line in enumerate(text.split("\n"), 1):
         if header := re.match(r"\s*\[\s*(\w+)\s*\]", line):
             section = header[1]
-        elif section in _EXPRESSIONS and line.partition("=")[0].strip().strip("\"'") == key:
+        elif section in sections and line.partition("=")[0].strip().strip("\"'") == key:
             return f", line {number}"
     return ""
 
@@ -92,6 +128,8 @@ def _toml_fault(text: str, message: str) -> str:
     advice = ""
     if re.search(r"=\s*-?\d+,\d", line):
         advice = " Write decimals with a point, not a comma."
+    elif re.search(r"(?i)=\s*(?:true|false|yes|no)\s*(?:#|$)", line):
+        advice = " Write true or false, in small letters."
     elif "=" in line and '"' not in line:
         advice = " An equation needs quotes, and an open end of a domain is inf or -inf."
     column = f", column {place[2]}" if place[2] else ""

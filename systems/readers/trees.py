@@ -1,4 +1,4 @@
-"""Building expression trees, and writing them as the text that `parser` reads back.
+"""Building expression trees.
 
 Readers use one more kind of tree, "outside". It stands for what an autonomous system lacks: time,
 noise or a past state.
@@ -7,10 +7,11 @@ noise or a past state.
 import math
 from collections.abc import Iterable, Iterator, Mapping
 
-from systems.parser import COMPARISONS, Tree
+from systems.graph import Graph
+from systems.parser import Tree
 
-_EITHER, _BOTH, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(7)  # by rising precedence
-_LEVELS = {"or": _EITHER, "and": _BOTH, "^": _POWER, **dict.fromkeys(COMPARISONS, _COMPARISON)}
+_SIGNS = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
+_OPERATORS = {"less": "<", "equal": "=="}
 
 
 def number(value: float) -> Tree:
@@ -61,35 +62,29 @@ def nodes(tree: Tree) -> Iterator[Tree]:
         stack += node.parts
 
 
-def write(tree: Tree, outside: Mapping[str, str]) -> str:
-    """The tree as text with few brackets. `outside` gives the text for each tree of that kind."""
-
-    def at_least(level: int, part: Tree) -> str:
-        text, own = written(part)
-        return text if own >= level else f"({text})"
-
-    def written(tree: Tree) -> tuple[str, int]:
-        kind, text, parts = tree
-        if kind == "call":
-            return f"{text}({', '.join(written(part)[0] for part in parts)})", _ATOM
-        if kind == "operator":
-            level = _LEVELS[text]
-            sign, least = ("^", _ATOM) if level == _POWER else (f" {text} ", level + 1)
-            return sign.join(at_least(least, part) for part in parts), level
-        if kind == "sum":
-            terms = [at_least(_PRODUCT if k else _SUM, part) for k, part in enumerate(parts)]
-            return terms[0] + "".join(map(_term, text[1:], terms[1:])), _SUM
-        if kind == "product":
-            factors = [at_least(_POWER if k else _PRODUCT, part) for k, part in enumerate(parts)]
-            whole = factors[0] + "".join(map(str.__add__, text[1:], factors[1:]))
-            return ("-" + whole[3:] if whole.startswith("-1*") else whole), _PRODUCT
-        text = outside[text] if kind == "outside" else text
-        return text, _PRODUCT if text.startswith("-") else _ATOM
-
-    return written(tree)[0]
+def renamed(tree: Tree, names: Mapping[str, str]) -> Tree:
+    """The tree with other names for some variables and functions."""
+    if not names:
+        return tree
+    kind, text, parts = tree
+    text = names.get(text, text) if kind in ("name", "call") else text
+    return Tree(kind, text, tuple(renamed(part, names) for part in parts))
 
 
-def _term(sign: str, text: str) -> str:
-    if text.startswith("-"):
-        sign, text = "-" if sign == "+" else "+", text[1:]
-    return f" {sign} {text}"
+def of_node(graph: Graph, place: int, known: dict[int, Tree]) -> Tree:
+    """One node of a graph, whose arguments are known."""
+    operation, arguments, value = graph.nodes[place]
+    parts = tuple(known[argument] for argument in arguments)
+    if operation == "constant":
+        return number(value)
+    if operation == "neg":
+        return negative(*parts)
+    if operation == "gate":
+        return call("if", parts[0], product(*parts), number(0))
+    if operation in _OPERATORS:
+        return operator(_OPERATORS[operation], *parts)
+    if sign := _SIGNS.get(operation):
+        return (
+            Tree("sum", "+" + sign, parts) if sign in "+-" else Tree("product", "*" + sign, parts)
+        )
+    return call(operation, *parts)

@@ -110,9 +110,9 @@ def test_operators_and_functions(read, formula, value):
         ("x'=-delay(x,1)", "line 2.*delay"),
         ("wiener w\nx'=w-x", "line 2.*noise"),
         ("x'=1\nglobal 1 x-1 {x=0}", "line 3.*event.*events=0"),
-        ("x(t+1)=x/2", "line 2.*map"),
-        ("x'=x/2\n@ meth=discrete", "line 3.*map"),
-        ("par a=1\nx'=a*sin(t)-x", "line 3.*time.*a=0"),
+        ("x(t+1)=x/2+sin(t)", "line 2.*time.*map"),
+        ("x'=x/2+ran(1)\n@ meth=discrete", "line 2.*random.*map"),
+        ("par a=1\nx'=a*exp(-t)-x", "line 3.*time.*--forcing-period.*a=0"),
         ("x'=int{exp(-t)#x}", "line 2.*Volterra"),
         ("par a=0,5\nx'=a-x", "line 2.*comma"),
         ("x'=1-2x", r"line 2.*1-2x.*'\*' is missing"),
@@ -155,6 +155,10 @@ def test_mod_adds_the_divisor_to_a_negative_remainder(read, top, bottom):
 def test_a_start_that_xppaut_does_not_work_out_gives_a_warning(read, formula, value):
     with pytest.warns(ct.ContinuationWarning, match="line 3.*start of x.*XPPAUT takes only"):
         assert read(f"par a=3\nx'=-x\nx(0)={formula}").start == {"x": value}
+
+
+def test_pi_has_its_value_in_a_start(read):
+    assert read("x[1..2]'=0\nx[1..2](0)=pi/[j]").start == {"x1": math.pi, "x2": math.pi / 2}
 
 
 def test_the_start_of_an_array_is_worked_out_last(read):

@@ -115,7 +115,7 @@ ENTITIES = '?><!DOCTYPE sbml [<!ENTITY a "aaaaaaaa"><!ENTITY b "&a;&a;&a;&a;">]>
     ("text", "words"),
     [
         (document("delay(A, 1)"), r"line \d+.*delay"),
-        (document("k*sin(time)"), r"line \d+.*time"),
+        (document("k*exp(-time)"), r"line \d+.*time.*--forcing-period"),
         (document(more=EVENT), r"line \d+.*pulse.*events=0"),
         (document("nothing"), "nothing"),
         (document().replace("?>", ENTITIES, 1), "entit"),
@@ -152,6 +152,35 @@ def small(rates, parameters=None, more="", start=1):
 <listOfSpecies>{"".join(species(s, f'initialConcentration="{start}"') for s in rates)}
 </listOfSpecies><listOfParameters>{values}</listOfParameters>
 <listOfReactions>{reactions}</listOfReactions>{more}</model></sbml>"""
+
+
+def test_sines_of_the_time_are_a_forcing(read):
+    model = read(small({"x": ["a*(1 + sin(2*pi*time/day))", "-x"]}, {"a": 2, "day": 24}))
+    assert model.forcing_period == "day"
+    assert model([1], 6) == pytest.approx([3])
+    assert model.auxiliary == ("x0", "x1")
+
+
+def test_a_parameter_named_pi_is_not_the_constant(read):
+    law = mathml("sin(2*half*time)").replace("half", "pi")
+    assert read(small({"x": [law]}, {"pi": 3})).period_at() == pytest.approx(math.pi / 3)
+
+
+@pytest.mark.parametrize(
+    ("rates", "parameters", "period", "rate"),
+    [
+        ({"t": ["cos(2*time) - t"]}, {}, "pi", math.cos(2) - 1),
+        ({"x": ["cos(t*time) - x"]}, {"t": 2}, "2*pi/t_", math.cos(2) - 1),
+    ],
+)
+def test_the_files_own_t_makes_way_for_the_time(read, rates, parameters, period, rate):
+    with pytest.warns(ct.ContinuationWarning, match=r"line \d+.*named t_"):
+        model = read(small(rates, parameters))
+    assert "t_" in (*model.states, *model.parameters)
+    assert model.forcing_period == period
+    assert model([1], 1) == pytest.approx([rate])
+    held = read(small(rates, parameters), parameters={"time": 0})
+    assert "t" in (*held.states, *held.parameters)
 
 
 def tagged(content):

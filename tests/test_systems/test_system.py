@@ -5,6 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import continuation as ct
 from systems.arrays import numerics
@@ -109,8 +110,13 @@ def test_a_fault_in_a_file_is_placed(tmp_path, old, new, message):
 
 
 @pytest.mark.parametrize("name", ct.models())
-def test_each_catalogue_start_is_near_an_equilibrium(name):
+def test_each_catalogue_start_is_near_an_equilibrium_or_a_response(name):
     model = ct.model(name)
+    if model.forcing_period:
+        start, span = list(model.start.values()), (0, 20 * model.period_at())
+        end = solve_ivp(lambda t, u: model(u, t), span, start, rtol=1e-5).y[:, -1]
+        assert end == pytest.approx(start, abs=0.1)
+        return
     found = [[point.at[state] for state in model.states] for point in ct.find_equilibria(model)]
     assert any(np.allclose(states, list(model.start.values()), atol=0.1) for states in found)
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from systems.readers.ode.formulas import OdeFormulas, folded
 from systems.readers.ode.lines import Statement, statements
 from systems.readers.ode.lookups import Lookups
 from systems.readers.ode.order import note_early_uses
-from systems.readers.recipe import Recipe
+from systems.readers.recipe import Recipe, Request
 from systems.text_file import read_text
 
 # What may stand before the equals sign, once its spaces are gone.
@@ -40,8 +40,8 @@ _REFUSED = {
     "volterra": "this is a Volterra integral equation, so the model is no ODE.",
     "solve": "this is an algebraic equation. Solve it by hand, or give its unknown a fast rate.",
     "export": "export hands the equations to a compiled library, which is not loaded.",
-    "map": "this is a map in discrete time, not an ODE.",
 }
+_MAP_SUFFIXES = (".dif", ".dis")
 _SIGNED = re.compile(f"[-+]?{NUMBER}")
 
 
@@ -53,15 +53,15 @@ class _Declaration(NamedTuple):
     arguments: tuple[str, ...] = ()
 
 
-def read_ode(path: Path, given: Mapping[str, float]) -> Recipe:
+def read_ode(path: Path, request: Request) -> Recipe:
     """See `System.read`."""
-    reader = _Reader(Draft(path, given))
+    reader = _Reader(Draft(path, request))
     lines = statements(reader.draft, read_text(path))
     for line, text, is_ranged in lines:
         if is_ranged:
             reader.ranged.add(line)
         reader.take(line, text, lines)
-    return finish(reader.resolved())._replace(confined=True)
+    return finish(reader.resolved())._replace(confined=not reader.draft.discrete)
 
 
 def _keyword(word: str, text: str) -> str:
@@ -171,8 +171,9 @@ class _Reader:
 
     def _add(self, statement: _Declaration) -> None:
         kind, name, _, line, _ = statement
-        if kind == "map":
-            raise self.draft.error(line, _REFUSED[kind])
+        if kind == "map":  # one such line makes a map of all equations, whatever the method
+            self.draft.discrete = True
+            return self._add(statement._replace(kind="rate"))
         if kind not in ("start", "initial", "auxiliary"):
             self._declare(name, line)
         if kind in ("rate", "fixed", "derived", "noise"):
@@ -233,8 +234,9 @@ class _Reader:
     def _read_options(self) -> None:
         """Of the `@` options, only the method and the angles bear on the model."""
         method = [option for option in self.options if option.name.startswith("meth")][-1:]
-        if method and method[0].formula.lower().startswith(("d", "0")):
-            raise self.draft.error(method[0].line, f"with meth=discrete, {_REFUSED['map']}")
+        if method:
+            self.draft.discrete |= method[0].formula.lower().startswith(("d", "0"))
+        self.draft.discrete |= self.draft.path.suffix.lower() in _MAP_SUFFIXES
         period = math.tau
         for _, key, value, line, _ in self.options:
             if key == "tor_per":

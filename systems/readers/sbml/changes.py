@@ -1,13 +1,10 @@
 """Rates of change inside formulas: SBML's rateOf, and the growth of a compartment."""
 
 from systems.derivatives import gradients
-from systems.graph import ONE, Graph
+from systems.graph import ONE
 from systems.parser import Tree
 from systems.readers import trees
 from systems.readers.draft import Draft, Formula
-
-_SIGNS = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
-_OPERATORS = {"less": "<", "equal": "=="}
 
 
 class Changes:
@@ -43,27 +40,8 @@ class Changes:
         for place in graph.needed(row.values()):
             if place not in leaves:
                 own = draft.fresh(f"d{name}_{place}", line)
-                draft.definitions[own] = Formula(_tree(graph, place, leaves))
+                draft.definitions[own] = Formula(trees.of_node(graph, place, leaves))
                 leaves[place] = trees.name(own)
         speeds = (self.of(moving[k], line) if moving[k] in draft.rates else None for k in row)
         slopes = (leaves[node] for node in row.values())
         return trees.total(map(trees.product, slopes, (s or trees.number(1) for s in speeds)))
-
-
-def _tree(graph: Graph, place: int, known: dict[int, Tree]) -> Tree:
-    """One node of a graph, whose arguments are known."""
-    operation, arguments, value = graph.nodes[place]
-    parts = tuple(known[argument] for argument in arguments)
-    if operation == "constant":
-        return trees.number(value)
-    if operation == "neg":
-        return trees.negative(*parts)
-    if operation == "gate":
-        return trees.call("if", parts[0], trees.product(*parts), trees.number(0))
-    if operation in _OPERATORS:
-        return trees.operator(_OPERATORS[operation], *parts)
-    if sign := _SIGNS.get(operation):
-        return (
-            Tree("sum", "+" + sign, parts) if sign in "+-" else Tree("product", "*" + sign, parts)
-        )
-    return trees.call(operation, *parts)

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -11,18 +10,19 @@ from systems.parser import Tree
 from systems.readers import trees
 from systems.readers.assembly import finish
 from systems.readers.draft import Draft, Formula, how_to_set
-from systems.readers.recipe import Recipe
+from systems.readers.recipe import Recipe, Request
 from systems.readers.sbml.document import load, malformed_number
 from systems.readers.sbml.moieties import Row, conserved_sums
 
 
-def read_sbml(path: Path, given: Mapping[str, float]) -> Recipe:
+def read_sbml(path: Path, request: Request) -> Recipe:
     """See `System.read`."""
-    draft = Draft(path, given)
+    draft = Draft(path, request)
     document, malformed = load(draft)
     network = _Network(draft, document.getModel(), malformed)
     network.read()
-    return finish(draft)._replace(species=network.species)
+    recipe = finish(draft)
+    return recipe._replace(species=[draft.renamed.get(name, name) for name in network.species])
 
 
 def _references(reaction: Any) -> list[tuple[int, Any]]:
