@@ -162,7 +162,7 @@ def test_sines_of_the_time_are_a_forcing(read):
 
 
 def test_a_parameter_named_pi_is_not_the_constant(read):
-    law = mathml("sin(2*half*time)").replace("half", "pi")
+    law = mathml("sin(2*half*time)").replace("half", "pi").strip()
     assert read(small({"x": [law]}, {"pi": 3})).period_at() == pytest.approx(math.pi / 3)
 
 

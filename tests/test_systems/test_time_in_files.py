@@ -154,7 +154,7 @@ def test_terms_that_are_off_do_not_spoil_the_period(read):
 def test_a_forcing_that_is_off_is_left_out_unless_it_is_asked_for(read):
     with pytest.warns(ct.ContinuationWarning, match=r"a = 0.*--forcing-period '2\*pi/w'"):
         assert read(OFF).forcing_period is None
-    assert read(OFF, parameters={"a": 0}).parameters == {"w": 2}
+    assert read(OFF, parameters={"a": 0}).forcing_period is None
     assert read(OFF, parameters={"a": 3, "t": 0})([0]) == [3]
     for model in (read(OFF, varied=["a"]), read(OFF, forcing_period="2*pi/w")):
         assert model.period_at() == pytest.approx(math.pi)
@@ -213,8 +213,8 @@ def test_every_command_with_a_model_takes_the_period(run):
         shown = json.loads(run(f"models {name} --forcing-period {period} --json")[1])
         assert shown["forcing_period"] == period
     for command in ("equilibria", "portrait", "sweep --vary gap=1:2 --over gap=1,2"):
-        code, _, error = run(f"{command} pulses.ode --forcing-period gap")
-        assert (code, "forced model" in error) == (2, True)
+        code, _, error = run(f"{command} pulses.ode --forcing-period 3")
+        assert (code, "not periodic" in error) == (2, True)
     Path("off.ode").write_text(OFF)
     assert "to a forced model" in run("diagram off.ode --vary a=0:1 --no-cycles")[2]
     assert "not periodic" in run("diagram pulses.ode --vary gap=1:2 --forcing-period 3")[2]
@@ -225,7 +225,8 @@ def test_a_study_gives_the_period_or_varies_the_amplitude(tmp_path):
     (tmp_path / "off.ode").write_text(OFF)
     (tmp_path / "study.toml").write_text(
         'model = "pulses.ode"\nforcing_period = "gap"\ndiagram = [{vary = {gap = [1, 2]}},'
-        '{vary = {gap = [1, 2]}, forcing_period = "2*gap"}, {vary = {a = [0, 1]}, model = "off.ode"}]'
+        '{vary = {gap = [1, 2]}, forcing_period = "2*gap"},'
+        '{vary = {a = [0, 1]}, model = "off.ode"}]'
     )
     steps = read_study(tmp_path / "study.toml").steps.values()
     assert [step.model.forcing_period for step in steps] == ["gap", "2*gap", "2*pi/w"]
