@@ -19,7 +19,7 @@ _ARITHMETIC = (*_PRODUCTS, "add", "sub", "neg", "div")
 _PERIOD_OPTION = "--forcing-period (in Python, System.read(path, forcing_period=...))"
 
 
-class _Forcing(NamedTuple):
+class _Dependence(NamedTuple):
     """How a node depends on the outside.
 
     Attributes
@@ -122,32 +122,32 @@ def _is_on(draft: Draft, name: str) -> bool:
     return draft.parameters[name] != 0 or name in draft.varied
 
 
-def _is_off(draft: Draft, forcing: _Forcing) -> bool:
+def _is_off(draft: Draft, forcing: _Dependence) -> bool:
     return bool(forcing.switches) and not any(_is_on(draft, name) for name in forcing.switches)
 
 
-def _live(draft: Draft, expanded: Expanded, sources: Collection[str]) -> list[_Forcing]:
+def _live(draft: Draft, expanded: Expanded, sources: Collection[str]) -> list[_Dependence]:
     """How the rates depend on some sources, where that is not switched off."""
     found = _forcings(draft, expanded, sources) if sources else {}
     driven = (found[rate] for rate in expanded.outputs[: len(draft.rates)] if rate in found)
     return [forcing for forcing in driven if not _is_off(draft, forcing)]
 
 
-def _merged(draft: Draft, parts: Iterable[_Forcing]) -> _Forcing:
+def _merged(draft: Draft, parts: Iterable[_Dependence]) -> _Dependence:
     worst, *_ = parts = sorted(parts, key=lambda f: (bool(f.switches), _is_off(draft, f)))
     switches = worst.switches and worst.switches.union(*(part.switches for part in parts))
     shaped = any(part.shaped for part in parts)
-    return _Forcing(worst.source, switches, all(part.open for part in parts), shaped)
+    return _Dependence(worst.source, switches, all(part.open for part in parts), shaped)
 
 
-def _forcings(draft: Draft, expanded: Expanded, sources: Collection[str]) -> dict[int, _Forcing]:
+def _forcings(draft: Draft, expanded: Expanded, sources: Collection[str]) -> dict[int, _Dependence]:
     """One pass over the graph. `factors` holds the parameters whose vanishing zeroes a node."""
     is_on = partial(_is_on, draft)
     graph, inputs, outputs = expanded
     factors = {node: [name] for name, node in inputs.items() if name in draft.parameters}
     stateful = {node for name, node in inputs.items() if name in draft.rates}
     found = {
-        inputs[key]: _Forcing(key, frozenset(), True, not outside.is_time)
+        inputs[key]: _Dependence(key, frozenset(), True, not outside.is_time)
         for key, outside in draft.outside.items()
         if key in sources
     }
@@ -175,7 +175,7 @@ def _forcings(draft: Draft, expanded: Expanded, sources: Collection[str]) -> dic
     return found
 
 
-def _refusal(draft: Draft, live: list[_Forcing]) -> ModelError:
+def _refusal(draft: Draft, live: list[_Dependence]) -> ModelError:
     forcing = _merged(draft, live)
     what, owner, line, is_time = draft.outside[forcing.source]
     ways = []

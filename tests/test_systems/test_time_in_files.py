@@ -215,9 +215,16 @@ def test_every_command_with_a_model_takes_the_period(run):
     for command in ("equilibria", "portrait", "sweep --vary gap=1:2 --over gap=1,2"):
         code, _, error = run(f"{command} pulses.ode --forcing-period 3")
         assert (code, "not periodic" in error) == (2, True)
-    Path("off.ode").write_text(OFF)
-    assert "to a forced model" in run("diagram off.ode --vary a=0:1 --no-cycles")[2]
     assert "not periodic" in run("diagram pulses.ode --vary gap=1:2 --forcing-period 3")[2]
+
+
+def test_the_command_varies_an_amplitude_that_is_off(run, monkeypatch):
+    def diagram(model, ranges, **options):
+        raise ct.ModelError(f"{model.forcing_period} {model.parameters}")
+
+    monkeypatch.setattr(ct, "diagram", diagram)
+    Path("off.ode").write_text(OFF)
+    assert run("diagram off.ode --vary a=0:1")[2] == "error: 2*pi/w {'a': 0.0, 'w': 2.0}\n"
 
 
 def test_a_study_gives_the_period_or_varies_the_amplitude(tmp_path):
