@@ -122,7 +122,7 @@ class _Run:
     def _misses(self) -> Array:
         """By how much the last states miss those (shift, k) before.
 
-        A tiny state counts by its own size, since it may be invading, unless all disturbances decay.
+        A tiny state may be invading. So it counts by its own size, unless all disturbances decay.
         """
         offsets = self.last[-2 : -len(self.last) // 2 - 2 : -1] - self.last[-1]
         offsets = without_turns(np, offsets, self.turns) if self.turns.any() else offsets

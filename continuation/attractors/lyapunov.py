@@ -14,7 +14,7 @@ from continuation.attractors.runs import LateHalf
 from continuation.jacobians.intervals import radau_transfers
 from continuation.problems.cycles.chart import chart_for
 from continuation.problems.equilibria.system import EquilibriumSystem
-from continuation.problems.scales import UNDERFLOW, Window
+from continuation.problems.scales import UNDERFLOW, Window, periods_of
 from continuation.simulation.rosenbrock import between
 from diagnostics import floquet
 from diagnostics.collocation import radau
@@ -81,7 +81,8 @@ def _growth(curve: EquilibriumSystem, tail: LateHalf, steps: slice, window: Wind
     flat = nodes.reshape(len(nodes), -1)
     chart = chart_for(curve.model, {curve.parameter or "": window}, curve.laws, flat, value)
     w = chart.coordinates(flat).reshape(k, DEGREE + 1, -1)
-    sizes = np.where(chart.signs != 0, 1.0, tail.sizes[kept])
+    periods = periods_of(curve.model)  # an angle's own size only counts its turns so far
+    sizes = np.where(chart.signs != 0, 1.0, np.where(periods > 0, periods, tail.sizes)[kept])
     # The steps' own slopes give the flow. A stiff field would magnify the states' errors.
     slopes = (pieces[1] + pieces[2])[:, kept] / np.where(
         chart.signs != 0, pieces[0][:, kept], sizes

@@ -166,8 +166,8 @@ class Run:
 
     def _advance(self, steps: int) -> list[Stretch]:
         self._parts: list[Stretch] = []
-        # An angle's longest step is chosen anew for each stretch.
-        most = STRETCH if self._periods.any() else most_steps(len(self.u))
+        # An angle's longest step is chosen anew for each stretch, but a clock's rate is constant.
+        most = STRETCH if self.model.plain().periodic else most_steps(len(self.u))
         count = min(max(STRETCH, 2 ** int(np.log2(steps)) // 4), most)
         for _ in range(steps // count):
             sizes = np.where(self._periods > 0, self._periods, np.maximum(self.peaks, self._usual))

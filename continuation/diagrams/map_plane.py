@@ -6,7 +6,6 @@ from continuation import progress
 from continuation.diagrams.explorer import FAILURES, Explorer, is_stub, probes
 from continuation.diagrams.map_orbits import period_of
 from continuation.diagrams.map_survey import FOR_A_SLICE, with_orbits
-from continuation.diagrams.plane_cycles import stable_share
 from continuation.diagrams.planes import FIRST_SLICES, PlaneExplorer
 from continuation.diagrams.regions import Slice, Slices
 from continuation.engine.state import Settings
@@ -21,6 +20,7 @@ from continuation.results.building import follow_branch
 from continuation.results.crossings import lies_on
 from continuation.results.diagram import Diagram, Setup
 from continuation.results.map_branch import MapBranch
+from continuation.results.pictures import stable_share
 from systems.arrays import Array
 from systems.errors import ModelError, warn
 

@@ -34,8 +34,8 @@ from continuation.results.connections import FamilyEnd, points_along
 from continuation.results.cycle import Cycle, CyclePoint
 from continuation.results.diagram import Diagram, Setup
 from continuation.results.orbit_curves import OrbitCurve, branch_type
+from continuation.results.pictures import stable_share
 from continuation.results.solution import OrbitSolution
-from systems.arrays import true_runs
 from systems.errors import ConvergenceError, ModelError, warn
 
 # A slice has few stations, since the plane has many slices, and each of its regions gets one more.
@@ -297,11 +297,3 @@ def _has_orbit(curve: OrbitCurve[Any], kind: str, solution: OrbitSolution) -> bo
                     if solution._is_like(curve._solution(crossing, name), widths):
                         return True
     return False
-
-
-def stable_share(family: Branch, point: SpecialPoint) -> float:
-    """The part of its range that the stable cycles beside a point fill."""
-    values, (window,) = family.samples.points[:, -1], family.ranges.values()
-    runs = (run for run in true_runs(family.stable_steps()) if run[0] <= point.index <= run[1])
-    spans = (np.ptp(values[lo : hi + 1]) for lo, hi in runs)
-    return float(max(spans, default=0) / coarse_scale(values[point.index], window))

@@ -17,7 +17,7 @@ NUDGE = 1e-2  # of the states' sizes, off a solution and off any symmetry of the
 MAX_BESIDE = 8  # starts beside unstable equilibria, and as many beside unstable cycles
 FAR = 3.0  # times the states' sizes: how far the random starts lie
 FAR_STARTS = 2
-FORCED_STARTS = 8  # in their place: subharmonics lie on no known branch, and have narrow basins
+FORCED_STARTS = 6  # in their place: subharmonics lie on no known branch, and have narrow basins
 HALVINGS = 12  # of a move that leaves the domain
 
 

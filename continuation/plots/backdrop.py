@@ -4,16 +4,22 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Polygon, Rectangle
 from matplotlib.transforms import Affine2D, Bbox, ScaledTranslation, blended_transform_factory
 
 from continuation.plots import parts
-from continuation.plots.data import Area, Paint, Tile
+from continuation.plots.data import PASSABLE, Area, Paint, Tile
+from systems.arrays import Array
 
 OPACITY, ROUGH_OPACITY, EDGE_OPACITY = 0.25, 0.08, 0.6  # of a band, which others show through
+DOT_COLOUR, DOT_SIZE, LEAST_OPACITY = "#202020", 0.7, 0.03
+# Of so many cells each way, a usual one gets the shade that so many opaque dots would give it.
+CELLS, SHADE = 60, 24.0
 THIN_WIDTH = 3.0  # points, as are the next two
 STRIP_HEIGHT, STRIP_GAP = 12.0, 3.0
 HATCH: dict[str, Any] = {"hatch": "///", "edgecolor": "0.82", "linewidth": 0}
@@ -39,6 +45,24 @@ def fill(ax: Axes, areas: Sequence[Area]) -> dict[str, Artist]:
         zorder = 0.6 if paint.hatched else 0.7
         ax.add_artist(Polygon(outline, transform=transforms[area.spans], zorder=zorder, **look))
     return entries
+
+
+def scatter(ax: Axes, dots: Array) -> dict[str, Artist]:
+    """A map's iterates. Their density shows as a shade. A vector file holds them as an image."""
+    look: dict[str, Any] = {
+        "linestyle": "None",
+        "marker": "o",
+        "markeredgewidth": 0,
+        "color": DOT_COLOUR,
+    }
+    dots = dots[:, np.isfinite(dots).all(axis=0)]
+    counts = np.histogram2d(*dots, bins=CELLS)[0]
+    crowding = (counts * np.log(np.maximum(counts, 1))).sum() / counts.sum()  # a mean over the dots
+    look["alpha"] = float(np.clip(SHADE * np.exp(-crowding), LEAST_OPACITY, 1))
+    line = Line2D(*dots, markersize=DOT_SIZE, zorder=0.8, rasterized=True, gid=PASSABLE, **look)
+    line.set_in_layout(False)
+    ax.add_artist(line)
+    return {"iterates": Line2D([], [], markersize=2.5, **look | {"alpha": 0.6})}
 
 
 def _look(paint: Paint, **more: Any) -> dict[str, Any]:

@@ -15,6 +15,8 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 # By the numbers in `Kind.line`. Purple, magenta, olive and brown stand out from pale regions.
 CURVE_COLOURS = (*COLOURS, "#6A1B9A", "#E7298A", "#4F6D00", "#7F4A12")
 BEADS = "o"  # in place of dashes: round dots, between which another line shows
+CHAOS = "#D1495B"
+PASSABLE = "backdrop"  # marks the faint lines and the dots that a label may lie on
 HATCHING = "#999999"  # over a region whose attractors are not all known
 INSIDE = 0.45  # a region's outline is this level of its cells' flags; below 1/2, it leaves no seams
 
@@ -23,7 +25,8 @@ class Stroke(NamedTuple):
     """A piece (2, k) of the branch with this number, and one of the `STABILITIES`.
 
     Its `form` is "equilibria", or for cycles "envelope" or "orbit". One that is `outside` the
-    bounds has no colour, so it is left out of the count of branches.
+    bounds has no colour, so it is left out of the count of branches. The orbits of a map have
+    a line for each of the `period` points, with NaN between them.
     """
 
     points: Array
@@ -31,6 +34,7 @@ class Stroke(NamedTuple):
     stability: str
     form: str
     outside: bool = False
+    period: int = 1
 
 
 class Pen(NamedTuple):
@@ -62,7 +66,7 @@ class PlaneStroke(NamedTuple):
 class Marker(NamedTuple):
     """A special point, drawn at each of the `places` and labelled at the first.
 
-    One that is `outside` the bounds is faint, and has no label.
+    One that is `outside` the bounds is faint, and has no label. Nor has a small, `minor` one.
     """
 
     label: str
@@ -73,6 +77,7 @@ class Marker(NamedTuple):
     places: Sequence[Sequence[float]]
     outside: bool = False
     rank: int = 0
+    minor: bool = False
 
 
 class Paint(NamedTuple):
@@ -142,7 +147,7 @@ class Picture(NamedTuple):
     """For each axis its name, its scale and the values that it must hold, and what is drawn.
 
     In a `plane`, an extent is the axis's limits, or None to leave those to matplotlib. Its key is
-    `grouped` if it is a diagram for which cycles were sought.
+    `grouped` if it is a diagram for which cycles were sought. `dots` (2, k) are a map's iterates.
     """
 
     names: Sequence[str]
@@ -156,6 +161,7 @@ class Picture(NamedTuple):
     strip: Sequence[Tile] = ()
     incomplete: bool = False
     grouped: bool = False
+    dots: Array | None = None
 
     def pens(self) -> list[Pen]:
         """The lines in the key of a plane."""

@@ -1,5 +1,6 @@
 """Bifurcation diagrams in one parameter, and curves of bifurcations over the regions of a plane."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,20 @@ from matplotlib.lines import Line2D
 
 from continuation.plots import backdrop, key, parts, planes
 from continuation.plots.data import (
+    CHAOS,
     COLOURS,
     FAINT,
     OUTSIDE,
+    PASSABLE,
     STABILITIES,
     Options,
     Picture,
     PlaneStroke,
     Stroke,
+    Tile,
 )
-from systems.arrays import numerics
+from systems.arrays import Array, numerics
+from systems.errors import ModelError
 
 STYLES: dict[str, dict[str, Any]] = {
     "stable": {"linestyle": "-", "linewidth": 2.0, "zorder": 2.2},
@@ -55,6 +60,8 @@ def draw(picture: Picture, ax: Axes | None, options: Options) -> Axes:
         parts.mark(ax, marker, labels)
     listed = {name: entries[name][1] for name in sorted(entries, key=lambda name: entries[name][0])}
     listed |= backdrop.fill(ax, picture.areas)
+    if picture.dots is not None:
+        listed |= backdrop.scatter(ax, picture.dots)
     if picture.shading:
         planes.shade(ax, picture.shading)
     if picture.plane:
@@ -86,6 +93,9 @@ def _branch(ax: Axes, stroke: Stroke, first: int) -> dict[str, tuple[Any, Artist
         "gapcolor": ax.get_facecolor(),
     }
     name, look, cycles = stroke.stability, STYLES[stroke.stability], stroke.form != "equilibria"
+    if stroke.period > 1:
+        _orbits(ax, stroke, colours["color"])
+        return {name: ((False, STABILITIES.index(name)), Line2D([], [], color="0.25", **look))}
     if cycles:
         name, look = f"{name} cycles", look | {"linewidth": CYCLE_WIDTH * look["linewidth"]}
     if stroke.form == "envelope":
@@ -104,3 +114,50 @@ def _branch(ax: Axes, stroke: Stroke, first: int) -> dict[str, tuple[Any, Artist
         if stroke.form == "orbit"
         else {name: ((cycles, STABILITIES.index(stroke.stability)), sample)}
     )
+
+
+def _orbits(ax: Axes, stroke: Stroke, colour: str) -> None:
+    """The lines of a map's orbits are the finer the more they are, so that its iterates show."""
+    look, fineness = STYLES[stroke.stability], stroke.period**-0.5
+    if stroke.stability == "stable":
+        look = look | {"linewidth": look["linewidth"] * max(fineness, 0.4)}
+    else:
+        look = look | {
+            "linewidth": look["linewidth"] * max(fineness, 0.3),
+            "alpha": min(1, 1.5 / stroke.period**0.8),
+        }
+    (line,) = ax.plot(*stroke.points, color=colour, **look)
+    line.set_gid(PASSABLE if stroke.stability != "stable" and stroke.period > 2 else None)
+
+
+@numerics
+def draw_exponents(
+    ax: Axes | None, x: str, points: Array, logarithmic: bool, strip: Sequence[Tile]
+) -> Axes:
+    """The largest Lyapunov exponent of each attractor, against the parameter."""
+    ax, (values, exponents) = parts.axes(ax), points
+    parts.style_axes(ax, [logarithmic, False])
+    ax.axhline(0, color="0.6", linewidth=0.8)
+    for which, colour in ((exponents <= 0, COLOURS[0]), (exponents > 0, CHAOS)):
+        ax.plot(
+            values[which], exponents[which], ".", markersize=1.8, markeredgewidth=0, color=colour
+        )
+    if len(exponents):  # it falls without bound where an orbit is superstable
+        low, high = min(np.quantile(exponents, 0.03), 0), max(exponents.max(), 0)
+        low = max(low, -3 * high) if high > -0.1 * low else low
+        ax.set_ylim(low - 0.05 * (high - low or 1), high + 0.08 * (high - low or 1))
+    parts.name_axes(ax, x, "Lyapunov\nexponent")
+    if strip:
+        backdrop.add_strip(ax, strip)
+    return ax
+
+
+def panel_below(ax: Axes) -> Axes:
+    """New Axes that share their horizontal axis, and take the lowest part of their place."""
+    if (cell := ax.get_subplotspec()) is None:
+        raise ModelError("lyapunov=True needs Axes from subplots. For your own, use y='lyapunov'.")
+    upper, lower = cell.subgridspec(2, 1, height_ratios=(2.6, 1), hspace=0.06)
+    ax.set_subplotspec(upper)
+    ax.set_xlabel("")
+    ax.tick_params(labelbottom=False)
+    return ax.figure.add_subplot(lower, sharex=ax)

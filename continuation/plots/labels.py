@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Annotation, Text
 
 from continuation.plots import placing
-from continuation.plots.data import FAINT
+from continuation.plots.data import FAINT, PASSABLE
 from systems.arrays import Array
 
 FONT_SIZE = 9  # all lengths here are in points
@@ -86,6 +86,8 @@ def _obstacles(ax: Axes, unit: float, frame: Array) -> tuple[placing.Obstacles, 
     """All lines and markers of the Axes, and the places of the markers that are not faint."""
     sorts: dict[tuple[float, float], list[Array]] = {}
     for line in filter(Line2D.get_visible, ax.lines):
+        if line.get_gid() == PASSABLE:
+            continue
         points = line.get_transform().transform(line.get_xydata()) / unit
         if line.get_linestyle() == "None":
             reach, cost = MARKER_RADIUS, placing.ON_MARKER

@@ -18,6 +18,7 @@ from systems import checks
 from systems.errors import ModelError
 
 SIZE = (6.0, 4.0)  # inches; the text stays legible when this is shrunk to one column
+MINOR_SIZE = 2.5  # points
 LEGEND_WIDTH = 14  # characters to the inch
 INCOMPLETE, ALERT = "INCOMPLETE: the run was interrupted", "#B2182B"
 
@@ -71,7 +72,11 @@ def _look(marker: Marker) -> dict[str, Any]:
     colour = FAINT if marker.outside else "black"
     return {
         "marker": marker.shape,
-        "markersize": 8.0 if marker.shape == "*" else 5.5,  # a star has little ink
+        "markersize": MINOR_SIZE
+        if marker.minor
+        else 8.0
+        if marker.shape == "*"
+        else 5.5,  # a star has little ink
         "color": colour,
         "markerfacecolor": "white" if marker.hollow else colour,
         "linestyle": "None",
@@ -81,12 +86,12 @@ def _look(marker: Marker) -> dict[str, Any]:
 
 def mark(ax: Axes, marker: Marker, label: bool) -> None:
     ax.plot(*np.transpose(marker.places), **_look(marker))
-    if label and not marker.outside:
+    if label and not (marker.outside or marker.minor):
         LabelPlacer.of(ax).add(marker.label, marker.places[0])
 
 
 def sample_of(marker: Marker) -> Line2D:
-    return Line2D([], [], **_look(marker))
+    return Line2D([], [], **_look(marker._replace(minor=False)))
 
 
 def add_legend(ax: Axes, entries: Mapping[str, Artist], markers: Sequence[Marker] = ()) -> None:

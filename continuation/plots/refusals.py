@@ -19,6 +19,13 @@ def check_portraits(free: Sequence[str], x: str | None, ys: Sequence[str | None]
         raise ModelError(f"portraits needs one picture, with {' and '.join(free)} on its axes.")
 
 
+LYAPUNOV = "lyapunov"  # as the name of an axis
+NO_EXPONENTS = (
+    "The Lyapunov exponent is drawn for the whole diagram of a map in one parameter. For a flow, "
+    "each attractor in `bands` has its own."
+)
+
+
 def check_strip(free: Sequence[str], x: str | None) -> None:
     """`free` are the parameters of a diagram. Any other result has none."""
     if len(free) != 1:

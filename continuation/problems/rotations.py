@@ -15,7 +15,7 @@ from systems.system import System
 
 RUN = 128  # steps, after which the curve is checked
 # An orbit runs to infinity if it has grown so much, and the parameters have so small a share of its
-# tangent. Such an orbit comes back only through large terms that cancel, which rounding soon spoils.
+# tangent. It comes back only through large terms that cancel, which rounding soon spoils.
 FAR, UPRIGHT = 1e3, 1e-2
 SHRUNK = 0.1  # of the largest: the spread of an orbit that stalls as it nears one of lower period
 

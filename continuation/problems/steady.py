@@ -167,7 +167,7 @@ class SteadyProblem(Problem[Start]):
             return Ending("domain", "the equations are not defined beyond this point.")
         if reason == "unbounded":
             state = self.model.states[int(np.abs(path.points[-1] / path.limits.far).argmax())]
-            return Ending(reason, f"{state} grows without bound.")
+            return Ending(reason, f"{state.partition('[')[0]} grows without bound.")
         if reason == "max_points":
             most = path.settings.max_points
             return Ending(reason, f"it reached max_points = {most}. Raise that, or max_step.")

@@ -7,9 +7,10 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from continuation.plots.data import Area, Paint, Tile
+from continuation.plots.data import CHAOS, Area, Paint, Tile
 from continuation.problems.points import Equilibrium
-from continuation.results.attractors import Band
+from continuation.problems.scales import split_parameters
+from continuation.results.attractors import Band, Iterates
 from continuation.results.contents import Contents
 from continuation.results.regimes import Regime
 from systems.arrays import Array
@@ -20,8 +21,12 @@ CYCLES = ("#FBD38D", "#EFA12F", "#B86E00", "#6B4000")
 BANDS = {
     "periodic": Paint("cycles with no branch", "#2A9D8F", rank=20),
     "quasiperiodic": Paint("torus", "#9467BD", rank=21),
-    "chaotic": Paint("chaos", "#D1495B", rank=22),
+    "chaotic": Paint("chaos", CHAOS, rank=22),
 }
+NOUNS = (  # for flows, and for maps
+    (("equilibrium", "equilibria"), ("cycle", "cycles")),
+    (("fixed point", "fixed points"), ("periodic orbit", "periodic orbits")),
+)
 NONE_FOUND = Paint("none found", "#FFFFFF", rank=30)
 UNKNOWN = Paint("attractors unknown", "#F5F5F5", rank=31, hatched=True)
 
@@ -43,6 +48,23 @@ def bands_of(result: Contents) -> Sequence[Band]:
     return result.bands if isinstance(result, Surveyed) else ()
 
 
+def iterates_of(result: Contents) -> Iterates | None:
+    return getattr(result, "iterates", None)
+
+
+def dot_values(result: Contents, name: str) -> Array:
+    """A quantity at each of a map's iterates. It is NaN where they have none."""
+    if (iterates := iterates_of(result)) is None:
+        return np.zeros(0)
+    model, values = result.model, np.repeat(iterates.values, iterates.counts)
+    if name in model.auxiliary:
+        fixed, free = split_parameters(model, result.ranges)
+        return model.observe(name, iterates.states, fixed + values[:, None] * free)
+    if name in model.states:
+        return iterates.states[:, model.states.index(name)]
+    return values if name == result.parameter else np.full(len(values), np.nan)
+
+
 def band_sides(result: Contents, band: Band, name: str) -> Array:
     """A quantity's maxima and minima (2, k) at the band's `lo`, its `values` and its `hi`.
 
@@ -60,8 +82,11 @@ def band_sides(result: Contents, band: Band, name: str) -> Array:
 
 
 def band_areas(result: Contents, names: Sequence[str]) -> Iterator[Area]:
-    """Against the parameter, what each band fills or else its interval. Otherwise, its box."""
-    for band in bands_of(result):
+    """Against the parameter, what each band fills or else its interval. Otherwise, its box.
+
+    The iterates of a map show that better themselves.
+    """
+    for band in bands_of(result) if iterates_of(result) is None else ():
         paint, sides = BANDS[band.kind], np.array([band_sides(result, band, n) for n in names])
         held = np.isfinite(sides).all()
         if result.parameter in names and held:
@@ -105,10 +130,11 @@ def strip_of(regimes: Sequence[Regime]) -> list[Tile]:
     for regime in regimes:
         inside = itertools.compress(regime.attractors, (not out for out in regime.outside))
         at_rest = Counter(isinstance(point, Equilibrium) for point in inside)
+        nouns = NOUNS[any(point.source.discrete for point in regime.attractors)]
         kinds = {attractor.kind for attractor in regime.irregular}
         layers = [
-            *_counted(at_rest[True], ("equilibrium", "equilibria"), EQUILIBRIA, 0),
-            *_counted(at_rest[False], ("cycle", "cycles"), CYCLES, 10),
+            *_counted(at_rest[True], nouns[0], EQUILIBRIA, 0),
+            *_counted(at_rest[False], nouns[1], CYCLES, 10),
             *(paint for kind, paint in BANDS.items() if kind in kinds),
             *[UNKNOWN] * (not regime.known),
         ] or [NONE_FOUND]

@@ -8,19 +8,29 @@ import numpy as np
 from continuation.plots.data import STABILITIES, Marker, Picture, PlaneStroke, Shading, Stroke
 from continuation.problems.kinds import CONNECTIONS, KINDS
 from continuation.problems.points import SpecialPoint, names_of
-from continuation.results.backdrop import band_areas, band_sides, bands_of, strip_of, unknown_areas
+from continuation.problems.scales import coarse_scale
+from continuation.results.backdrop import (
+    band_areas,
+    band_sides,
+    bands_of,
+    dot_values,
+    strip_of,
+    unknown_areas,
+)
 from continuation.results.connections import labels_outside, listed_points, points_along
 from continuation.results.contents import BranchContents, Contents
 from continuation.results.pens import pens_along
 from continuation.results.regimes import DECADES, Regime, is_logarithmic
 from continuation.results.solution import at_equilibria
 from systems import checks
-from systems.arrays import Array, numerics
+from systems.arrays import Array, numerics, true_runs
 
 ORBITS = 12  # of a family, in a view of two states
 ORBIT_WIDTH = 0.5  # of their curve's line in a plane
 LONG = 20  # a period that grows by more than this factor gets a logarithmic axis
 ASYMPTOTE = 0.025  # of the range; an unbounded branch leaves the picture this near to its pole
+SEEN = 3e-3  # of the range
+MARKED = 2  # the most points of a map's orbit that each get a marker
 FLAT = 1e-9  # relative spread of values that differ only by rounding
 
 
@@ -64,7 +74,11 @@ def picture_of(
     if free[0] in names:
         areas += unknown_areas(found := regimes(), names.index(free[0]))
     tiles = strip_of(found) if strip else []
-    return Picture(names, logarithmic, extents, strokes, markers, areas=areas, strip=tiles)
+    dots = np.array([dot_values(result, name) for name in names])
+    dots = dots if np.isfinite(dots).all(axis=0).any() else None
+    return Picture(
+        names, logarithmic, extents, strokes, markers, areas=areas, strip=tiles, dots=dots
+    )
 
 
 def _is_wide(result: Contents, name: str) -> bool:
@@ -77,7 +91,7 @@ def _is_wide(result: Contents, name: str) -> bool:
 
 def period_axis(result: Contents) -> list[str]:
     """The name "period", if anything has one."""
-    cycles = any(branch.of_cycles for branch in result.branches)
+    cycles = any(b.of_cycles or b.kind == "cycles" for b in result.branches)
     return ["period"] * (cycles or any(band.kind == "periodic" for band in bands_of(result)))
 
 
@@ -123,9 +137,14 @@ def _strokes(
                 [np.array([branch._orbit(n, k) for n in names]) for k in sorted(shown)],
                 "orbit",
             )
+        period = len(pieces) if branch.model.discrete else 1
+        if period > 1:
+            pieces = [np.hstack(np.pad(pieces, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan))]
         for piece in pieces:
             if len(branch.ranges) == 1:
-                yield Stroke(piece, number, STABILITIES[styles[first]], form, bool(outside[first]))
+                yield Stroke(
+                    piece, number, STABILITIES[styles[first]], form, bool(outside[first]), period
+                )
             elif form == "orbit":
                 yield PlaneStroke(
                     piece, pens[first]._replace(width=ORBIT_WIDTH * pens[first].width)
@@ -137,11 +156,33 @@ def _strokes(
 def _markers(result: Contents, names: list[str]) -> list[Marker]:
     along, outside = zip(result.branches, points_along(result), strict=True), labels_outside(result)
     places = {label: at for branch, points in along for label, at in _places(branch, points, names)}
+    minor = _minor_labels(result)
     return [
-        marker_of(point, places[point.label])._replace(outside=point.label in outside)
+        marker_of(point, places[point.label])._replace(
+            outside=point.label in outside, minor=point.label in minor
+        )
         for point in listed_points(result)
         if point.label in places
     ]
+
+
+def _minor_labels(result: Contents) -> set[str]:
+    """The points of a map's orbits that end no stable stretch which is wide enough to be seen."""
+    orbits = [
+        branch for branch in result.branches if branch.model.discrete and branch.kind == "cycles"
+    ]
+    if len(result.ranges) > 1 or isinstance(result, BranchContents):
+        return set()
+    along = ((branch, point) for branch in orbits for point in branch.special)
+    return {point.label for branch, point in along if stable_share(branch, point) < SEEN}
+
+
+def stable_share(family: BranchContents, point: SpecialPoint) -> float:
+    """The part of its range that the stable solutions beside a point fill."""
+    values, (window,) = family.samples.points[:, -1], family.ranges.values()
+    runs = (run for run in true_runs(family.stable_steps()) if run[0] <= point.index <= run[1])
+    spans = (np.ptp(values[lo : hi + 1]) for lo, hi in runs)
+    return float(max(spans, default=0) / coarse_scale(values[point.index], window))
 
 
 def _places(
@@ -160,6 +201,10 @@ def _places(
         elif is_connection:
             pairs = _farthest_first(pairs, point, names)
             pairs[:, np.equal(names, branch.parameter)] = point.at[branch.parameter]
+        elif len(pairs) > 1 and branch.model.discrete:  # a long orbit is marked at its top alone
+            pairs = pairs[np.argsort(-pairs[:, int(len(y) > 1)])][
+                : 1 if len(pairs) > MARKED else None
+            ]
         if point.kind == "HB" and "period" in names and "period" not in names_of(branch.model):
             pairs[:, names.index("period")] = 2 * np.pi / point.info["omega"]
         if np.isfinite(pairs).all():
@@ -178,6 +223,7 @@ def shown_values(result: Contents, name: str) -> Array:
     """The values that set an axis's limits."""
     envelopes = [(branch._envelope(name), in_view(branch)) for branch in result.branches]
     bands = [band_sides(result, band, name) for band in bands_of(result)]
+    bands.append(dot_values(result, name))
     for whole in (False, True):
         parts = [part[:, kept | whole] for part, kept in envelopes]
         values = np.concatenate([[], *parts, *bands], axis=None)

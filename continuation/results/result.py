@@ -6,20 +6,23 @@ from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from continuation.output import PICTURES
 from continuation.plots.data import Options, Picture, Shading
 from continuation.plots.page import save_page
-from continuation.plots.refusals import check_portraits, check_strip
-from continuation.problems.points import SpecialPoint
+from continuation.plots.refusals import LYAPUNOV, NO_EXPONENTS, check_portraits, check_strip
+from continuation.problems.points import SpecialPoint, names_of
 from continuation.problems.scales import Window
-from continuation.results.backdrop import Surveyed, regimes_of
+from continuation.results.attractors import Iterates
+from continuation.results.backdrop import Surveyed, iterates_of, regimes_of, strip_of
 from continuation.results.connections import connections_of, with_eigenvalues
 from continuation.results.contents import Contents
 from continuation.results.export import Columns, Exportable, point_columns
 from continuation.results.layout import Group
 from continuation.results.pages import page_of
 from continuation.results.pictures import picture_of
-from continuation.results.regimes import Regime
+from continuation.results.regimes import Regime, is_logarithmic
 from continuation.results.table import Tabulated
 from systems import checks
 from systems.errors import ModelError
@@ -101,6 +104,7 @@ class Result(Contents, Tabulated, Exportable):
         legend: bool = True,
         strip: bool = False,
         portraits: bool | Mapping[str, Window] = False,
+        lyapunov: bool = False,
     ) -> "Axes":
         """Draw the result, with solid lines where stable and dashes where not.
 
@@ -124,6 +128,9 @@ class Result(Contents, Tabulated, Exportable):
             Whether to add the phase portrait of each region of a diagram in two parameters. The
             model must be planar. They take a part of the place of `ax`. A dict gives their window,
             as `(lo, hi)` for some of the states.
+        lyapunov : bool, optional
+            Whether to add a panel with the Lyapunov exponent below the diagram of a map. With
+            `y="lyapunov"` that is drawn alone.
 
         Returns
         -------
@@ -131,7 +138,23 @@ class Result(Contents, Tabulated, Exportable):
             Those that were drawn on.
         """
         plot = self._plotter(resize=ax is None, portraits=portraits)
-        return plot(ax, x=x, y=y, labels=labels, legend=legend, strip=strip)
+        if lyapunov:
+            self._exponents_against(x)
+        ax = plot(ax, x=x, y=y, labels=labels, legend=legend, strip=strip and not lyapunov)
+        if lyapunov:
+            from continuation.plots.diagrams import panel_below
+
+            plot(panel_below(ax), x=x, y=LYAPUNOV, legend=False, strip=strip)
+        return ax
+
+    def _exponents_against(self, x: str | None) -> Iterates:
+        if (iterates := iterates_of(self)) is None:
+            raise ModelError(NO_EXPONENTS)
+        if x is not None and checks.spelled(x, self.ranges) != self.parameter:
+            raise ModelError(
+                f"The Lyapunov exponent is drawn against {self.parameter}, not {checks.quote(x)}."
+            )
+        return iterates
 
     def _plotter(
         self, resize: bool = False, portraits: bool | Mapping[str, Window] = False
@@ -140,7 +163,7 @@ class Result(Contents, Tabulated, Exportable):
 
         They may `resize` a figure that is not the user's.
         """
-        from continuation.plots.diagrams import draw
+        from continuation.plots.diagrams import draw, draw_exponents
 
         regimes = cache(partial(regimes_of, self))
         window = portraits if isinstance(portraits, Mapping) else None
@@ -159,6 +182,15 @@ class Result(Contents, Tabulated, Exportable):
                 check_strip(self._surveyed(), x)
             if portraits:
                 check_portraits(self._surveyed(), x, [y])
+            if y == LYAPUNOV and y not in names_of(self.model):
+                (values, exponents, *_), is_wide = (
+                    self._exponents_against(x),
+                    is_logarithmic(self.ranges[self.parameter]),
+                )
+                tiles = strip_of(regimes()) if strip else []
+                return draw_exponents(
+                    ax, self.parameter, np.array([values, exponents]), is_wide, tiles
+                )
             picture = self._picture((x, y), regimes, strip)
             return drawing(picture, ax, Options(labels, legend, resize, window))
 

@@ -57,6 +57,6 @@ def check_axes(model: "System", free: Iterable[str], axes: Iterable[str | None])
                 f"'{name}' is a constant or a formula, not a parameter. In an .ode or SBML file, "
                 f"setting it makes it one: --set {name}=1, or in a study set = {{ {name} = 1 }}."
             )
-    known = [*model.states, *free, *model.auxiliary, "period"]
+    known = [*model.states, *free, *model.auxiliary, "period", *["lyapunov"] * model.discrete]
     for name in filter(None, axes):
         checks.known_name(name, known, "state, quantity or free parameter")
