@@ -120,59 +120,69 @@ class _Run:
         self.periods = np.where(near.any(axis=0), near.argmax(axis=0) + 1, 0)
 
     def _misses(self) -> Array:
-        """By how much the last states miss those (shift, k) before.
+        """By how much the largest of the last states miss those (shift, k) before.
 
-        A tiny state may be invading. So it counts by its own size, unless all disturbances decay.
+        Smaller ones may all look alike, as in a population's deep dip. A tiny state may be
+        invading, so it counts by its own size, unless all disturbances decay.
         """
-        offsets = self.last[-2 : -len(self.last) // 2 - 2 : -1] - self.last[-1]
+        half = len(self.last) // 2
+        tops = half + np.abs(self.last[half:] / self.usual).sum(axis=1).argmax(axis=0)
+        before = np.take_along_axis(self.last, tops - np.arange(half + 1)[:, None, None], axis=0)
+        offsets = before[1:] - before[0]
         offsets = without_turns(np, offsets, self.turns) if self.turns.any() else offsets
         units = np.maximum(self.sizes, np.where(self.exponents < 0, FAINT * self.usual, TINY))
         return np.asarray((np.abs(offsets) / units).max(axis=1))
 
     def _keeps_volume(self, laws: Laws, which: Array) -> Array:
-        """Then nothing attracts an orbit, unless all states are angles."""
-        found, modes = np.zeros(len(which), bool), len(laws.kept)
-        if which.any() and len(self.model.periodic) < modes:
+        """Then nothing attracts an orbit. The rotation of a circle still counts as a torus."""
+        found = np.zeros(len(which), bool)
+        if which.any() and len(laws.kept) > 1:
             u, p = np.hstack(self.last[-2:, :, which]).T, np.tile(self.lanes.p[:, which], 2).T
-            matrices = (
-                self.model.given.linear_many(u, p, 0 * p[0])[1][:, laws.kept, :-1] @ laws.lift
-            )
-            found[which] = (abs(abs(np.linalg.det(matrices)) - 1) < ONE).reshape(2, -1).all(axis=0)
+            jacobians = self.model.given.linear_many(u, p, 0 * p[0])[1]
+            volumes = abs(np.linalg.det(np.nan_to_num(jacobians[:, laws.kept, :-1]) @ laws.lift))
+            found[which] = (abs(volumes - 1) < ONE).reshape(2, -1).all(axis=0)
         return found
 
     def kinds(self, laws: Laws, may_be_chaos: Array, precision: float) -> Array:
-        (lower, upper), extents = (end[:, None] for end in self.model.bounds()), self.extents
-        peaks, slack = np.fmax(*np.abs(extents).swapaxes(0, 1)), LEEWAY * self.usual
-        left = ((extents[:, 0] < lower - slack) | (extents[:, 1] > upper + slack)).any(axis=(0, 1))
+        """Each orbit's, by the first that holds."""
+        (lower, upper), slack = (end[:, None] for end in self.model.bounds()), LEEWAY * self.usual
+        lows, highs = self.extents.swapaxes(0, 1)
+        peaks = np.fmax(np.abs(lows), np.abs(highs))
         is_lost = ~np.isfinite(self.lanes.u).all(axis=0)
         is_far = (np.fmax.reduce(peaks) > GROWN * self.usual).any(axis=0)
-        rises = (peaks[2:] > peaks[1:-1]).all(axis=0) & (peaks[-1] > 1.3 * peaks[1])
-        has_escaped = (self.sizes > HUGE).any(axis=0) | is_lost & is_far
-        has_escaped |= self.is_last & (rises & (self.sizes > self.usual)).any(axis=0)
-        halves, total = self.growths.reshape(2, -1, len(left)).sum(axis=1), self.growths.sum(axis=0)
-        swings = np.maximum(
-            self.bounds[1] - self.bounds[0], FAINT * np.maximum(self.sizes, self.usual)
+        rises = ((np.diff(peaks, axis=0) > 0).all(axis=0) & (peaks[-1] > 1.3 * peaks[1])).any(
+            axis=0
         )
-        drift = (np.abs(extents[-1] - extents[1]) / swings).max(axis=(0, 1))
-        is_chaos = (halves > DECISIVE).all(axis=0) & may_be_chaos & (self.periods == 0)
-        is_chaos &= self.is_last | (self.errors < precision * self.exponents)
-        # Beside an NS point a spiral closes in ever more slowly, but as fast as its radius says.
-        is_torus = (np.abs(halves) < DECISIVE / 2).all(axis=0) & (drift < STEADY)
-        is_torus &= (self.miss > NEARLY) & (self.steps >= TORUS_STEPS)
-        is_torus &= ((self.bounds[1] - self.bounds[0]) >= swings).any(axis=0)
-        is_periodic = self.periods > 0
+        is_large = (self.sizes > self.usual).any(axis=0)
+        halves, total = (
+            self.growths.reshape(2, -1, len(rises)).sum(axis=1),
+            self.growths.sum(axis=0),
+        )
+        swings = self.bounds[1] - self.bounds[0]
+        units = np.maximum(swings, FAINT * np.maximum(self.sizes, self.usual))
+        drift = (np.abs(self.extents[-1] - self.extents[1]) / units).max(axis=(0, 1))
+        is_chaos = (halves > DECISIVE).all(axis=0) & may_be_chaos & ~rises
+        is_torus = (np.abs(halves) < DECISIVE / 2).all(axis=0) & (self.steps >= TORUS_STEPS)
+        is_periodic, is_unstable = self.periods > 0, total > DECISIVE
         cases = {
-            "domain": left,
-            "unbounded": has_escaped,
+            "domain": ((lows < lower - slack) | (highs > upper + slack)).any(axis=(0, 1)),
+            "unbounded": (self.sizes > HUGE).any(axis=0)
+            | is_far & is_lost
+            | rises & is_large & self.is_last,
             "stalled": is_lost,
-            "neutral": self._keeps_volume(laws, is_chaos | is_torus),
             "cycle": is_periodic & (total < -1),
-            "saddles": is_periodic & (total > DECISIVE),
-            "chaotic": is_chaos,
-            "quasiperiodic": is_torus,
+            "face": is_periodic & is_unstable & (self.sizes == 0).any(axis=0),
+            "saddles": is_periodic & is_unstable,
+            "neutral": self._keeps_volume(laws, ~is_lost & ~rises & (total > -1))
+            | is_periodic & self.is_last,
+            "chaotic": is_chaos & (self.is_last | (self.errors < precision * self.exponents)),
+            # Beside a bifurcation an orbit closes in ever more slowly, but it nearly repeats.
+            "quasiperiodic": is_torus
+            & (drift < STEADY)
+            & (self.miss > NEARLY)
+            & (swings == units).any(axis=0),
         }
-        kinds = np.select(list(cases.values()), list(cases), "undecided")
-        return np.where((kinds == "undecided") & is_periodic & self.is_last, "neutral", kinds)
+        return np.select(list(cases.values()), list(cases), "undecided")
 
 
 def filled(model: System, bounds: Array, last: Array) -> Array:

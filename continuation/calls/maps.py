@@ -67,7 +67,7 @@ def settled(
             model, systems[1].laws, Lanes.starting(start[:, None], p), sizes, patience
         )
         kind, period, exponent, error, bounds, last, _ = (part[..., 0][()] for part in found)
-        if kind != "saddles":
+        if kind not in ("saddles", "face"):
             break
     at = named_values(model, None, last[-1])
     if kind in ("chaotic", "quasiperiodic"):
@@ -75,7 +75,7 @@ def settled(
         return Attractor(
             kind, float(exponent), filled(model, bounds, last), at, model, error=float(error)
         )
-    if kind not in ("cycle", "saddles"):
+    if kind not in ("cycle", "saddles", "face"):
         return kind, last[-1]
     is_small = period * len(u) <= MAX_UNKNOWNS
     if not is_small or (point := systems.near(last[-period:], 0.0)) is None:

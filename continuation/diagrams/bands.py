@@ -93,7 +93,8 @@ def survey_of(
 
 def _edge(a: Station, b: Station, marks: Array, counts: Array) -> float:
     """Between two stations. What has no branch is taken to end where a branch takes over."""
-    inside = np.flatnonzero((a.value < marks) & (marks < b.value))
+    if not len(inside := np.flatnonzero((a.value < marks) & (marks < b.value))):
+        return (a.value + b.value) / 2
     gains = counts[inside] - counts[inside - 1]
     more = len(a.found) + a.is_doubtful - len(b.found) - b.is_doubtful
     if len(turns := inside[gains * more > 0]):
@@ -106,8 +107,9 @@ def _chains(stations: list[Station]) -> list[tuple[int, list[Fate]]]:
     chains: list[tuple[int, list[Fate]]] = []
     for k, station in enumerate(stations):
         open_chains = [chain for first, chain in chains if first + len(chain) == k]
+        has_choice = len(open_chains) * len(station.found) > 1
         links = sorted(
-            (_distance(chain[-1], fate), i, j)
+            (_distance(chain[-1], fate) if has_choice else 0.0, i, j)
             for i, chain in enumerate(open_chains)
             for j, fate in enumerate(station.found)
             if chain[-1].kind == fate.kind

@@ -55,7 +55,7 @@ class MapSeeding:
             FAR ** rng.uniform(-2, 1, (*shape[:2], 1)),
         )
         reach[:, 0] = NUDGE**1.5
-        # Each unstable solution gets a turn in a slot, and the others fill those that are left.
+        # Each slot draws one of the unstable solutions, most often one of low period.
         ranks = np.full((len(values), BESIDE), np.inf)
         for branch in self.branches:
             places, points = along(branch, values, is_stable=False)
@@ -69,9 +69,8 @@ class MapSeeding:
                 )
         reach[:, 1 : 1 + BESIDE][ranks < np.inf] = NUDGE
         for row, (own, starts) in enumerate(zip(centres, carried, strict=False)):
-            for slot, u in enumerate(starts[:BESIDE], 1):
+            for slot, u in enumerate(starts[: BESIDE + 1], 1):
                 own[slot], reach[row, slot] = u, NUDGE**2
-        # Orbits from all over are kept near the known solutions' own sizes half of the time.
         u = self._inside(centres, centres + reach * self.sizes * rng.uniform(-1, 1, shape))
         p = np.where(curve.free[:, None], np.repeat(values, shape[1]), curve.values[:, None])
         u = u.reshape(-1, shape[2]).T

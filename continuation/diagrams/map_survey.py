@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation import progress
-from continuation.attractors.fates import ALIKE, Fate
-from continuation.attractors.iterates import Outcomes, Persistence, filled, settle_all
-from continuation.attractors.runs import FAINT
+from continuation.attractors.iterates import Outcomes, Persistence, settle_all
+from continuation.attractors.sightings import IRREGULAR, SAME_ORBIT, Sighting, distinct
 from continuation.diagrams.bands import DOUBTS, Station, survey_of
 from continuation.diagrams.explorer import FAILURES, GOLDEN
 from continuation.diagrams.map_orbits import OrbitExplorer, period_of
@@ -32,14 +31,16 @@ KEPT = 256  # of an orbit's last states, which are drawn
 # Steps after which an orbit may be called chaotic, and the same beside another attractor, since it
 # may well be a transient there. No orbit takes more than the last.
 USUAL, BESIDE_OTHERS, MOST = 2**11, 2**14, 2**15
-ON_BRANCH = 2e-3  # of the states' sizes: how far a branch's chords may be from its orbits
+MAX_PARTS = 16  # into which the step between two values is cut, in chaos and on tori
+ROUNDS = 3  # of carrying attractors to the neighbouring values that lack them
 WIDE = 3  # neighbouring values with one period make a wide window
+NEARBY = 12  # values on each side, among which a window has chaos or a torus
 LOW_PERIOD = 5  # a window with no longer a period is followed wherever an orbit falls into it
-IRREGULAR = ("chaotic", "quasiperiodic")
+MAX_TRIES = 12  # of solving for orbits of one period
 
 
 class Density(NamedTuple):
-    """The values across the range, the further ones in chaos and tori, and what is followed."""
+    """The values across the range, the further ones in chaos and on tori, and what is followed."""
 
     values: int
     further: int
@@ -51,266 +52,219 @@ THOROUGHLY = Density(values=500, further=1000, longest=32, windows=14)
 FOR_A_SLICE = Density(values=150, further=0, longest=16, windows=3)
 
 
-class Sighting(NamedTuple):
-    """What an orbit came to, with its last `points` (k, n). A fate's `turns` are its period."""
+class Finding(NamedTuple):
+    """A periodic orbit with no branch, and how many neighbouring values have its period."""
 
-    fate: Fate
-    points: Array
-    steps: int
+    sighting: Sighting
+    width: int
+    is_window: bool
 
 
 class MapSurveyor:
-    """`seen` has what the orbits at each value came to, each outcome once."""
+    """`seen` has what the orbits came to at each value, in rising order."""
 
     def __init__(self, explorer: OrbitExplorer, density: Density) -> None:
         self.explorer, self.density, self.curve = explorer, density, explorer.systems[1]
         self.seen: dict[float, list[Sighting]] = {}
         self.seeding = MapSeeding(self.curve, explorer.listed())
-        self._space = np.geomspace if is_logarithmic(explorer.window) else np.linspace
-        self._failed: list[tuple[int, float]] = []
+        self._tried: list[Sighting] = []
+        self._windows = 0
 
     def run(self, wanted: tuple[float, ...]) -> tuple[Survey, Iterates]:
-        count, (lo, hi) = self.density.values, self.explorer.window
+        window = self.explorer.window
         # The ends of a range are often degenerate, and round numbers are often special.
-        edges = self._space(lo, hi, count + 1)
+        space = np.geomspace if is_logarithmic(window) else np.linspace
+        edges = space(*window, self.density.values + 1)
         grid = edges[:-1] + GOLDEN * np.diff(edges)
         self._visit(np.unique([*grid, *wanted]))
         self._visit(self._further(grid))
+        self._carry()
         self._follow_findings()
-        marks, _ = self._diagram()._stable_counts()
-        values = np.array(sorted(self.seen))
-        is_empty = values.searchsorted(marks[:-1]) == values.searchsorted(marks[1:])
-        self._visit(((marks[:-1] + marks[1:]) / 2)[is_empty])
-        self._visit(sequels := np.array(self._sequels()))
+        marks, values = self._stable_counts()[0], np.array(list(self.seen))
+        middles = ((marks[:-1] + marks[1:]) / 2)[np.diff(values.searchsorted(marks)) == 0]
+        self._visit(np.unique([*middles, *(sequels := self._sequels())]))
         self._follow_findings()
-        return self._survey({*sequels.tolist(), *wanted})
+        return self._survey({*sequels, *wanted}), self._iterates()
 
-    def _diagram(self) -> Diagram:
-        return Diagram(self.explorer.listed(), Survey([], [], []), self.explorer.setup)
+    def _stable_counts(self) -> tuple[Array, Array]:
+        branches, setup = self.explorer.listed(), self.explorer.setup
+        return Diagram(branches, Survey([], [], []), setup)._stable_counts()
 
     def _has(self, value: float, kinds: tuple[str, ...]) -> bool:
         return any(sighting.fate.kind in kinds for sighting in self.seen[value])
 
     def _further(self, grid: Array) -> Array:
-        """Values between those in chaos and tori, as densely as the count allows, and elsewhere
-        one between each two whose attractors differ, to which those are carried."""
-        is_irregular = np.array([self._has(value, IRREGULAR) for value in grid.tolist()])
-        periods = [sorted(s.fate.turns for s in self.seen[value]) for value in grid.tolist()]
+        """Values between those in chaos and on tori, as densely as their number allows."""
+        is_irregular = [self._has(value, IRREGULAR) for value in grid.tolist()]
         dense = np.convolve(is_irregular, np.ones(4))[2:-2] > 0
-        parts = int(np.clip(self.density.further // max(dense.sum(), 1), 1, 16)) + 1
-        differs = np.array([a != b for a, b in itertools.pairwise(periods)]) & ~dense
-        steps, shares = np.diff(grid), np.arange(1, parts) / parts
-        inner = grid[:-1][dense, None] + steps[dense, None] * shares
-        return np.sort(np.append(inner, (grid[:-1] + steps / 2)[differs]))
+        parts = min(self.density.further // max(dense.sum(), 1) + 1, MAX_PARTS)
+        return np.ravel(
+            grid[:-1][dense, None] + np.diff(grid)[dense, None] * np.arange(1, parts) / parts
+        )
+
+    def _carry(self) -> None:
+        """An attractor with a small basin is found at few values, and spreads from those."""
+        tried: dict[float, set[tuple[str, int]]] = {}
+        for _ in range(ROUNDS):
+            sorts = [
+                {(s.fate.kind, s.period) for s in own if len(s.points)}
+                for own in self.seen.values()
+            ]
+            lacking = []
+            for k, value in enumerate(self.seen):
+                near = set().union(*sorts[max(k - 1, 0) : k + 2])
+                if near - sorts[k] - tried.get(value, set()):
+                    lacking.append(value)
+                    tried[value] = near | tried.get(value, set())
+            self._visit(np.array(lacking))
 
     def _sequels(self) -> list[float]:
         """Values just beyond each doubling of a stable orbit that was not followed."""
-        found, (lo, hi) = [], self.explorer.window
-        for branch in self.explorer.branches:
-            values, doublings = (
-                branch.samples.points[:, -1],
-                {p.index for p in branch.special if p.kind == "PD"},
-            )
+        found, (lo, hi), branches = [], self.explorer.window, self.explorer.branches
+        for branch in branches:
+            values = branch.samples.points[:, -1]
+            doublings = {point.index for point in branch.special if point.kind == "PD"}
+            twice = [other for other in branches if period_of(other) == 2 * period_of(branch)]
             for run in true_runs(branch.stable_steps()):
-                for end, other in (run, run[::-1]):
-                    value = values[end] + (values[end] - values[other]) / 10
-                    if (
-                        end in doublings
-                        and lo < value < hi
-                        and not self._holds(2 * period_of(branch), value)
-                    ):
-                        found.append(value)
+                for end, other in (pair for pair in (run, run[::-1]) if pair[0] in doublings):
+                    value = values[end : end + 1] + (values[end] - values[other]) / 10
+                    is_held = any(len(along(b, value, is_stable=True)[0]) for b in twice)
+                    found += value.tolist() * bool(lo < value[0] < hi and not is_held)
         return found
 
-    def _holds(self, period: int, value: float) -> bool:
-        same = (b for b in self.explorer.branches if period_of(b) == period)
-        return any(len(along(branch, np.array([value]), is_stable=True)[0]) for branch in same)
-
     def _visit(self, values: Array) -> None:
-        """Run orbits from the usual starts, and from the attractors of each value's neighbours."""
-        if not len(values := np.setdiff1d(values, list(self.seen))):
+        """Run orbits from the usual starts, and from the attractors at and beside each value."""
+        if not len(values):
             return
         progress.note(doing=f"iterating at {len(values)} values")
-        known, carried = np.array(sorted(self.seen)), []
-        for k in known.searchsorted(values).tolist() if len(known) else ():
-            near = (s for value in known[max(k - 1, 0) : k + 1].tolist() for s in self.seen[value])
-            carried.append([s.points[-1] for s in near if len(s.points)])
-        lanes = self.seeding.lanes(values, carried)
-        found = self._settled(lanes, len(values), USUAL)
+        known, carried = list(self.seen), []
+        for value, k in zip(values.tolist(), np.searchsorted(known, values).tolist(), strict=True):
+            near = [value, *known[max(k - 1, 0) : k + 1 + (value in self.seen)]]
+            sightings = (s for at in dict.fromkeys(near) for s in self.seen.get(at, ()))
+            carried.append([s.points[-1] for s in sightings if len(s.points)])
+        found = self._settled(lanes := self.seeding.lanes(values, carried), USUAL)
         kinds = found.kinds.reshape(len(values), -1)
-        is_mixed = ((kinds != "chaotic") & (kinds != "undecided")).any(axis=1)
+        has_others = np.isin(kinds, ("cycle", "quasiperiodic")).any(axis=1)
         for branch in self.explorer.listed():
-            is_mixed[along(branch, values, is_stable=True)[0]] = True
-        if (again := ((kinds == "chaotic") & is_mixed[:, None]).ravel()).any():
+            has_others[along(branch, values, is_stable=True)[0]] = True
+        if (again := ((kinds == "chaotic") & has_others[:, None]).ravel()).any():
             later = Lanes.starting(found.last[-1][:, again], lanes.p[:, again])
-            for whole, part in zip(
-                found, self._settled(later, len(values), BESIDE_OTHERS), strict=True
-            ):
+            for whole, part in zip(found, self._settled(later, BESIDE_OTHERS), strict=True):
                 whole[..., again] = part
-        self.seen |= zip(values.tolist(), self._distinct(found, len(values)), strict=True)
+        fresh = distinct(self.curve.model, found, values, self.seeding.sizes)
+        self.seen = dict(
+            sorted((self.seen | dict(zip(values.tolist(), fresh, strict=True))).items())
+        )
 
-    def _settled(self, lanes: Lanes, count: int, least: int) -> Outcomes:
+    def _settled(self, lanes: Lanes, least: int) -> Outcomes:
         patience = Persistence(least, MOST, KEPT)
         return settle_all(self.curve.model, self.curve.laws, lanes, self.seeding.sizes, patience)
 
-    def _distinct(self, found: Outcomes, count: int) -> list[list[Sighting]]:
-        """For each of so many values, one orbit of each kind, period and extent."""
-        model, is_periodic = self.curve.model, found.kinds == "cycle"
-        bounds = filled(model, found.bounds, found.last)
-        recent = np.arange(KEPT)[::-1, None, None] < found.periods[is_periodic]
-        points = np.where(recent, found.last[..., is_periodic], np.nan)
-        bounds[..., is_periodic] = np.fmin.reduce(points), np.fmax.reduce(points)
-        swings = np.maximum(bounds[1] - bounds[0], FAINT * self.seeding.sizes[:, None])
-        allowed = np.where(is_periodic, ON_BRANCH * self.seeding.sizes[:, None], ALIKE * swings)
-        kinds, periods = (
-            found.kinds.reshape(count, -1),
-            (found.periods * is_periodic).reshape(count, -1),
-        )
-        each, allowed = bounds.reshape(2, -1, *kinds.shape), allowed.reshape(-1, *kinds.shape)
-        is_attractor = np.isin(kinds, ("cycle", *IRREGULAR))
-        is_near = (np.abs(each[..., None] - each[..., None, :]) <= allowed[..., None]).all(
-            axis=(0, 1)
-        )
-        is_same = (kinds[..., None] == kinds[:, None]) & (periods[..., None] == periods[:, None])
-        is_first = ~np.tril(is_same & (is_near | ~is_attractor[..., None]), -1).any(axis=2)
-        sightings: list[list[Sighting]] = [[] for _ in range(count)]
-        for k in np.flatnonzero(is_first).tolist():
-            kind, period, exponent = found.kinds[k], int(periods.flat[k]), float(found.exponents[k])
-            points = found.last[-(period or KEPT) :, :, k]
-            points = points[
-                np.isfinite(points[:, 0])
-                & (is_attractor.flat[k] or kind in ("undecided", "neutral"))
-            ]
-            fate = Fate(
-                kind,
-                found.last[-1, :, k].copy(),
-                bounds[..., k],
-                period or np.nan,
-                period,
-                exponent,
-                float(found.errors[k]),
-            )
-            sightings[k // kinds.shape[1]].append(Sighting(fate, points, int(found.steps[k])))
-        return sightings
-
-    def _unlisted(self) -> list[tuple[float, Sighting]]:
-        """The periodic orbits that lie on no stable branch, by rising value."""
-        found = [(v, s) for v in sorted(self.seen) for s in self.seen[v] if s.fate.turns]
-        values, periods = (
-            np.array([v for v, _ in found]),
-            np.array([s.fate.turns for _, s in found]),
-        )
-        states, is_new = np.array([s.points[-1] for _, s in found]), np.ones(len(found), bool)
-        for branch in self.explorer.listed() if found else ():
+    def _match(self, orbits: list[Sighting]) -> None:
+        """Mark those of some periodic orbits, by rising value, that lie on stable branches."""
+        values, periods = np.array([[s.value, s.period] for s in orbits]).reshape(-1, 2).T
+        states = np.array([s.points[-1] for s in orbits])
+        for branch in self.explorer.listed() if orbits else ():
             places, points = along(branch, values, is_stable=True)
             offsets = self.curve.model.shortest(points - states[places, None]) / self.seeding.sizes
-            # Beside a bifurcation an orbit may not have settled on its least period yet.
-            is_on = (np.abs(offsets).max(axis=2).min(axis=1) < ON_BRANCH) & (
-                periods[places] % period_of(branch) == 0
-            )
-            is_new[places[is_on & (periods[places] <= 2 * period_of(branch))]] = False
-        return list(itertools.compress(found, is_new))
+            is_on = np.abs(offsets).max(axis=2).min(axis=1) < SAME_ORBIT
+            # Beside a doubling an orbit may not have settled on its least period yet.
+            for k in places[is_on & np.isin(periods[places] / period_of(branch), (1, 2))].tolist():
+                orbits[k].is_listed = True
 
-    def _widths(self, unlisted: list[tuple[float, Sighting]]) -> list[int]:
-        """For each orbit, the number of neighbouring values that have its period."""
-        places = {value: k for k, value in enumerate(sorted(self.seen))}
-        keys, runs = (
-            [(s.fate.turns, places[v]) for v, s in unlisted],
-            dict[tuple[int, int], tuple[int, int]](),
+    def _findings(self) -> list[Finding]:
+        rows = list(enumerate(self.seen.values()))
+        self._match([s for _, own in rows for s in own if s.period and not s.is_listed])
+        left = [(k, s) for k, own in rows for s in own if s.period and not s.is_listed]
+        firsts: dict[tuple[int, int], tuple[int, int]] = {}
+        for k, s in left:
+            firsts[k, s.period] = firsts.get((k - 1, s.period), (k, s.period))
+        widths, is_irregular = (
+            Counter(firsts.values()),
+            [self._has(v, IRREGULAR) for v in self.seen],
         )
-        for period, place in keys:
-            runs[period, place] = runs.get((period, place - 1), (period, place))
-        counts = Counter(runs.values())
-        return [counts[runs[key]] for key in keys]
 
-    def _is_window(self, value: float) -> bool:
-        """Whether chaos or a torus lies close by on both sides, or up to the end of the range."""
-        values = sorted(self.seen)
-        k = values.index(value)
-        sides = values[max(k - 4 * WIDE, 0) : k], values[k + 1 : k + 1 + 4 * WIDE]
-        return all(not side or any(self._has(v, IRREGULAR) for v in side) for side in sides)
+        def is_window(k: int) -> bool:
+            sides = is_irregular[max(k - NEARBY, 0) : k], is_irregular[k + 1 : k + 1 + NEARBY]
+            return all(any(side) or not side for side in sides)
+
+        return [Finding(s, widths[firsts[k, s.period]], is_window(k)) for k, s in left]
 
     def _follow_findings(self) -> None:
-        """The widest first. Each new branch may explain others."""
-        explorer, systems = self.explorer, self.explorer.systems
-        while explorer.has_room and (job := self._next_finding()):
-            value, sighting, is_window = job
-            self._failed.append((sighting.fate.turns, value))
-            self.density = self.density._replace(windows=self.density.windows - is_window)
+        """The widest first, for their period. Each new branch may explain others."""
+        explorer = self.explorer
+        while explorer.has_room and (worthy := list(filter(self._is_worthy, self._findings()))):
+            sighting, _, is_window = max(worthy, key=lambda f: f.width / f.sighting.period)
+            self._tried.append(sighting)
             with suppress(*FAILURES):
-                point = systems.near(sighting.points, value)
-                if point is not None and explorer.is_known(point):
-                    sighting.fate.bounds[:] = np.nan
-                    self.seen[value] = [
-                        s._replace(fate=s.fate._replace(turns=0)) if s is sighting else s
-                        for s in self.seen[value]
-                    ]
-                elif point is not None:
-                    explorer.add_orbit(point, True)
+                if (point := explorer.systems.near(sighting.points, sighting.value)) is None:
+                    continue
+                if not explorer.is_known(point):
+                    self._windows += is_window
+                    explorer.add_orbit(point, is_window=len(sighting.points) > 1 and is_window)
+                sighting.is_listed = explorer.is_known(point)
 
-    def _next_finding(self) -> tuple[float, Sighting, bool] | None:
-        unlisted = self._unlisted()
-        ranked = sorted(
-            zip(self._widths(unlisted), unlisted, strict=True),
-            key=lambda job: -job[0] / job[1][1].fate.turns,
-        )
-        failures = Counter(period for period, _ in self._failed)
-        for width, (value, sighting) in ranked:
-            period = sighting.fate.turns
-            if (
-                period > self.density.longest
-                or (period, value) in self._failed
-                or failures[period] > 4 * WIDE
-            ):
-                continue
-            if not (is_window := self._is_window(value)) and (
-                width >= WIDE or period <= 2 * LOW_PERIOD
-            ):
-                return value, sighting, False
-            if self.density.windows > 0 and (width >= WIDE or period <= LOW_PERIOD):
-                return value, sighting, is_window
-        return None
+    def _is_worthy(self, finding: Finding) -> bool:
+        sighting, width, is_window = finding
+        failures = [s for s in self._tried if s.period == sighting.period and not s.is_listed]
+        if (
+            sighting.period > self.density.longest
+            or sighting in failures
+            or len(failures) >= MAX_TRIES
+        ):
+            return False
+        is_wide = width >= WIDE or sighting.period <= LOW_PERIOD
+        return not is_window or (is_wide and self._windows < self.density.windows)
 
-    def _survey(self, kept: set[float]) -> tuple[Survey, Iterates]:
-        """Values in narrow windows are left to their neighbours, unless they are to be `kept`."""
-        marks, counts = self._diagram()._stable_counts()
-        unlisted, values = self._unlisted(), sorted(self.seen)
-        widths = {
-            id(s): width for width, (_, s) in zip(self._widths(unlisted), unlisted, strict=True)
-        }
-        is_doubtful = [False, *(self._has(value, DOUBTS) for value in values), False]
-        stations, trials, drawn = [], [], []
-        for k, value in enumerate(values):
-            station, has_branch = (
-                Station(value, k / len(values) * bool(k)),
-                counts[marks[1:-1].searchsorted(value)],
-            )
-            is_narrow = False
-            for sighting in self.seen[value]:
-                fate, width = sighting.fate, widths.get(id(sighting))
-                kind = "periodic" if width else "equilibrium" if fate.period == 1 else fate.kind
-                trials.append(trial := Trial(value, kind, sighting.steps))
-                drawn += [(value, sighting)] * bool(len(sighting.points))
-                if kind in DOUBTS:
-                    is_lone = not (is_doubtful[k] or is_doubtful[k + 2])
-                    is_narrow |= is_lone
-                    station.trials += [trial] * (not is_lone)
-                elif width and width < WIDE and value not in kept and self._is_window(value):
+    def _survey(self, kept: set[float]) -> Survey:
+        """Values in narrow windows are left to their neighbours, unless they are to be `kept`.
+
+        So is a lone value at which an orbit did not settle, as it does not beside a bifurcation.
+        """
+        findings, stations, trials = {id(f.sighting): f for f in self._findings()}, [], []
+        is_doubtful = [False, *(self._has(value, DOUBTS) for value in self.seen), False]
+        for k, (value, sightings) in enumerate(self.seen.items()):
+            station, is_narrow = Station(value, k / len(self.seen)), False
+            for sighting in sightings:
+                fate, finding = sighting.fate, findings.get(id(sighting))
+                kind = (
+                    "periodic" if finding else "equilibrium" if sighting.period == 1 else fate.kind
+                )
+                trials.append(Trial(value, kind, sighting.steps))
+                is_lone = kind in DOUBTS and not (is_doubtful[k] or is_doubtful[k + 2])
+                if is_lone or (
+                    finding and finding.is_window and finding.width < WIDE and value not in kept
+                ):
                     is_narrow = True
-                else:
-                    station.trials.append(trial)
-                    shown = fate._replace(kind=kind, lyapunov=fate.lyapunov * (kind == "chaotic"))
-                    station.found += [shown] * (kind in ("periodic", *IRREGULAR))
-            if station.found or has_branch or not is_narrow:
-                stations.append(station)
-        survey = survey_of(stations, marks, counts, self.curve.model, self.explorer.name)
-        iterates = Iterates(
-            np.array([value for value, _ in drawn]),
-            np.array([sighting.fate.lyapunov for _, sighting in drawn]),
-            np.array([len(sighting.points) for _, sighting in drawn], np.int64),
-            np.concatenate([np.zeros((0, self.curve.size - 1)), *(s.points for _, s in drawn)]),
+                    continue
+                station.trials.append(trials[-1])
+                if kind in ("periodic", *IRREGULAR):
+                    exponent = fate.lyapunov * (kind == "chaotic")
+                    station.found.append(fate._replace(kind=kind, lyapunov=exponent))
+            stations += [station] * bool(station.found or not is_narrow)
+        model, name, stations = self.curve.model, self.explorer.name, _steadied(stations, kept)
+        return survey_of(stations, *self._stable_counts(), model, name)._replace(trials=trials)
+
+    def _iterates(self) -> Iterates:
+        drawn = [s for s in itertools.chain(*self.seen.values()) if len(s.points)]
+        return Iterates(
+            np.array([sighting.value for sighting in drawn]),
+            np.array([sighting.fate.lyapunov for sighting in drawn]),
+            np.array([len(sighting.points) for sighting in drawn], np.int64),
+            np.concatenate([np.zeros((0, self.curve.size - 1)), *(s.points for s in drawn)]),
         )
-        return survey._replace(trials=trials), iterates
+
+
+def _steadied(stations: list[Station], kept: set[float]) -> list[Station]:
+    """Without the few in a row whose attractors differ from those of the bands on both sides."""
+    runs = [list(run) for _, run in itertools.groupby(stations, lambda station: station.kinds)]
+    is_banded = [False, *(bool(run[0].found) for run in runs), False]
+    return [
+        station
+        for k, run in enumerate(runs)
+        for station in run
+        if len(run) >= WIDE or station.value in kept or not all(is_banded[k : k + 3])
+    ]
 
 
 def with_orbits(equilibria: Diagram, density: Density, values: tuple[float, ...] = ()) -> Diagram:
@@ -320,10 +274,13 @@ def with_orbits(equilibria: Diagram, density: Density, values: tuple[float, ...]
     """
     explorer = OrbitExplorer(equilibria, density.longest)
 
+    def announce_all() -> None:
+        for branch in explorer.branches:
+            announce(branch)
+
     def unfinished() -> Diagram:
         with suppress(ContinuationWarning):  # where warnings are errors
-            for branch in explorer.branches:
-                announce(branch)
+            announce_all()
         return Diagram(explorer.listed(), None, explorer.setup, incomplete=True)
 
     with explorer.reporting(unfinished):
@@ -331,6 +288,5 @@ def with_orbits(equilibria: Diagram, density: Density, values: tuple[float, ...]
         survey, iterates = MapSurveyor(explorer, density).run(values)
         result = Diagram(explorer.listed(), survey, explorer.setup)
         result.iterates = iterates
-    for branch in explorer.branches:
-        announce(branch)
+    announce_all()
     return result

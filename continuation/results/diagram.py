@@ -17,7 +17,7 @@ from continuation.problems.scales import Window, parameter_scale
 from continuation.results.attractors import Band, Iterates, Survey, Trial
 from continuation.results.branch import Branch
 from continuation.results.contents import Contents
-from continuation.results.crossings import Crossing
+from continuation.results.crossings import AT_POINT, Crossing
 from continuation.results.cycle import CyclePoint
 from continuation.results.layout import Group, diagram_groups, iterate_arrays, survey_arrays
 from continuation.results.map_cycle import MapPoint
@@ -208,8 +208,14 @@ class Diagram(Result):
         """The stable solutions at a value, each with the stable stretch of the branch it is on."""
         found = []
         for number, branch in enumerate(self.branches):
-            steps = branch.stable_steps()
-            turning = np.diff(np.sign(np.diff(branch.samples.points[:, -1])), prepend=0) != 0
+            steps, values = branch.stable_steps(), branch.samples.points[:, -1]
+            offsets = np.sign(values - value)
+            if not (steps & (offsets[:-1] * offsets[1:] <= 0)).any() and all(
+                abs(values[point.index] - value) > AT_POINT * point.scale[-1]
+                for point in branch.special
+            ):
+                continue
+            turning = np.diff(np.sign(np.diff(values)), prepend=0) != 0
             stretches = np.cumsum(~steps | turning & ~branch.samples.stable[:-1])
             if branch.ends[0].reason == "closed" and steps[:1].any():
                 stretches[stretches == stretches[-1]] = stretches[0]

@@ -1,19 +1,18 @@
 """The first step from a period doubling of a map, onto the orbits of twice the period."""
 
-import math
-
 import numpy as np
 
+from continuation.engine.metric import STATE_RATIO
 from continuation.engine.rescue import SINGULAR_STEP
 from continuation.engine.state import Start
 from continuation.problems.equilibria.starts import LEAST_SCALE
 from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.points import SpecialPoint
 from continuation.problems.rotations import rotated
-from continuation.problems.scales import Window, parameter_scale
+from continuation.problems.scales import Window, parameter_scale, periods_of
 from systems.arrays import Array, norm, unit
 
-REACH = 0.3  # scaled distance in which the new orbit's multiplier should change by about 1
+REACH = 0.5  # scaled distance in which the new orbit's multiplier should change by about 1
 
 
 def doubling_mode(curve: EquilibriumSystem, twice: Array, scale: Array) -> Array:
@@ -24,11 +23,23 @@ def doubling_mode(curve: EquilibriumSystem, twice: Array, scale: Array) -> Array
 
 
 def start_at_doubling(curve: EquilibriumSystem, point: SpecialPoint, window: Window) -> Start:
-    """Each doubling of a cascade is finer than the last, so the normal form sets the scales."""
-    n, value = len(point.source.states), point.at[curve.parameter or ""]
-    twice = np.append(np.tile(point.vector[:n], 2), value)
-    scale = np.append(np.tile(point.scale[:n], 2) * math.sqrt(2), parameter_scale(value, window))
-    mode, cubic = doubling_mode(curve, twice, scale), abs(point.info.get("coefficient", 0.0))
-    if cubic > 0 and (reach := norm(mode / scale) / math.sqrt(cubic)) < REACH:
-        scale[:-1] = np.maximum(scale[:-1] * reach / REACH, LEAST_SCALE * np.abs(twice[:-1]))
+    """Each doubling of a cascade is finer than the last, so the normal form sets the scales.
+
+    Those of the old branch would not do, since a state may be constant along it.
+    """
+    states, value = point.vector[: len(point.source.states)], point.at[curve.parameter or ""]
+    twice, shape = np.append(np.tile(states, 2), value), (curve.period, -1)
+    old = np.tile(point.scale[: len(states)], 2).reshape(shape).max(axis=0)
+    sizes = np.maximum(
+        np.abs(twice[:-1]).reshape(shape).max(axis=0), periods_of(curve.model.plain())
+    )
+    usual, width = np.maximum(old, sizes), parameter_scale(value, window)
+    mode = doubling_mode(curve, twice, np.append(np.tile(usual, curve.period), width))
+    if point.info["type"] != "degenerate":
+        reach = np.abs(mode[:-1]).reshape(shape).max(axis=0) / abs(point.info["coefficient"]) ** 0.5
+        usual = np.where(sizes > 0, usual, np.maximum(usual, reach))
+        usual *= min(
+            max(norm(np.tile(reach / usual, curve.period)) / REACH, LEAST_SCALE), STATE_RATIO
+        )
+    scale = np.append(np.tile(usual, curve.period), width)
     return Start(twice, unit(mode / scale), scale, SINGULAR_STEP)
