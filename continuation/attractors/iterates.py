@@ -20,6 +20,8 @@ FIRST_STEPS = 2**9
 TORUS_STEPS = 2**13  # in fewer, neither weak chaos nor a slow spiral shows
 REPEATS, NEARLY = 1e-9, 1e-4  # of the states' sizes: an orbit's miss, and that in its last run
 ONE = 1e-9  # a determinant this near to 1 or -1 keeps volume
+FOLLOWER = "follower"  # an orbit that was given up, since another fills the same bounds
+SAME_BOUNDS = 0.01  # of the swings
 PARTS = 4  # of each run, whose scatter gives the exponent's standard error
 
 
@@ -54,7 +56,7 @@ class Persistence(NamedTuple):
     The last `kept` states are compared, which shows periods up to half as long.
     """
 
-    least: int | Array
+    least: int
     most: int
     kept: int
     precision: float = np.inf
@@ -63,36 +65,34 @@ class Persistence(NamedTuple):
 def settle_all(
     model: System, laws: Laws, lanes: Lanes, sizes: Array, patience: Persistence
 ) -> Outcomes:
-    """`sizes` (n,) are usual for the states."""
-    (n, count), kept, steps = lanes.u.shape, patience.kept, FIRST_STEPS
+    """`sizes` (n,) are usual for the states. Orbits with the same parameters must be neighbours."""
+    (n, count), steps = lanes.u.shape, FIRST_STEPS
     found = Outcomes(
-        np.full(count, "undecided", object),
-        np.zeros(count, int),
-        *np.zeros((2, count)),  # type: ignore[call-arg]
-        np.zeros((2, n, count)),
-        np.full((kept, n, count), np.nan),
-        np.zeros(count, int),
+        kinds=np.full(count, "undecided", object),
+        periods=np.zeros(count, int),
+        exponents=np.zeros(count),
+        errors=np.zeros(count),
+        bounds=np.zeros((2, n, count)),
+        last=np.full((patience.kept, n, count), np.nan),
+        steps=np.zeros(count, int),
     )
-    going, least = np.arange(count), np.broadcast_to(patience.least, count)
-    before = iterate(model, laws, lanes, steps)
+    going, before = np.arange(count), iterate(model, laws, lanes, steps)
     while len(going):
-        parts, shown = [before], min(kept, steps // PARTS)
-        for part in range(PARTS):
-            last = shown * (part == PARTS - 1)
-            parts.append(iterate(model, laws, parts[-1].lanes, steps // PARTS, last))
-        steps *= 2
-        progress.note(steps=steps)
-        run = _Run(model, parts, sizes, steps // 2, steps >= patience.most)
-        kinds = run.kinds(laws, steps >= least[going], patience.precision)
+        parts, shown = [before], min(patience.kept, steps // PARTS)
+        for kept in [0] * (PARTS - 1) + [shown]:
+            parts.append(iterate(model, laws, parts[-1].lanes, steps // PARTS, kept))
+        run = _Run(model, parts, sizes, steps, 2 * steps >= patience.most)
+        progress.note(steps=(steps := 2 * steps))
+        kinds = run.kinds(laws, steps >= patience.least, patience.precision)
+        if steps >= patience.least and not run.is_last:
+            kinds = np.where(run.followers(kinds == "undecided"), FOLLOWER, kinds)
         done = (kinds != "undecided") | run.is_last
         fresh = kinds, run.periods, run.exponents, run.errors, run.bounds
         for whole, part in zip(found, fresh, strict=False):
             whole[..., going[done]] = part[..., done]
         found.last[-shown:, :, going[done]], found.steps[going[done]] = run.last[..., done], steps
-        before = Iterated(
-            parts[-1].lanes.some(~done), run.exponents[~done], run.bounds[..., ~done], run.last[:0]
-        )
-        going = going[~done]
+        going, lanes = going[~done], parts[-1].lanes.some(~done)
+        before = Iterated(lanes, run.exponents[~done], run.bounds[..., ~done], run.last[:0])
     return found._replace(last=model.wrap(found.last.swapaxes(1, 2)).swapaxes(1, 2))
 
 
@@ -105,6 +105,13 @@ class _Run:
         self.model, self.steps, self.is_last, self.usual = model, steps, is_last, sizes[:, None]
         self.growths = np.array([part.growth for part in parts[1:]])
         self.extents = np.array([part.bounds for part in parts])
+        # Unless it is measured against the state, a disturbance seems to decay in a deep dip.
+        is_signed = (np.sign(self.extents) == np.sign(self.extents[0, 0])).all(axis=(0, 1))
+        is_signed &= (self.extents != 0).all(axis=(0, 1)) & (periods_of(model)[:, None] == 0)
+        ways = (part.lanes.v / np.where(is_signed, part.lanes.u, self.usual) for part in parts)
+        self.relative = self.growths + np.diff(
+            [np.log(np.abs(v).max(axis=0)) for v in ways], axis=0
+        )
         self.exponents = self.growths.sum(axis=0) / steps
         self.errors = self.growths.std(axis=0, ddof=1) * PARTS**0.5 / steps
         self.bounds = np.array([self.extents[1:, 0].min(axis=0), self.extents[1:, 1].max(axis=0)])
@@ -143,7 +150,16 @@ class _Run:
             found[which] = (abs(volumes - 1) < ONE).reshape(2, -1).all(axis=0)
         return found
 
-    def kinds(self, laws: Laws, may_be_chaos: Array, precision: float) -> Array:
+    def followers(self, which: Array) -> Array:
+        """Those of some orbits that fill the same bounds as the one before, at its parameters."""
+        bounds, p, found = self.bounds[..., which], self.lanes.p[:, which], which.copy()
+        is_alike = np.abs(np.diff(bounds)) <= SAME_BOUNDS * np.ptp(bounds[..., 1:], axis=0)
+        found[which] = np.append(False, is_alike.all(axis=(0, 1)) & ~np.diff(p).any(axis=0))[
+            : len(bounds.T)
+        ]
+        return found
+
+    def kinds(self, laws: Laws, may_be_chaos: bool, precision: float) -> Array:
         """Each orbit's, by the first that holds."""
         (lower, upper), slack = (end[:, None] for end in self.model.bounds()), LEEWAY * self.usual
         lows, highs = self.extents.swapaxes(0, 1)
@@ -155,7 +171,7 @@ class _Run:
         )
         is_large = (self.sizes > self.usual).any(axis=0)
         halves, total = (
-            self.growths.reshape(2, -1, len(rises)).sum(axis=1),
+            self.relative.reshape(2, -1, len(rises)).sum(axis=1),
             self.growths.sum(axis=0),
         )
         swings = self.bounds[1] - self.bounds[0]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from continuation.attractors.fates import Fate
-from continuation.attractors.iterates import Outcomes, filled
+from continuation.attractors.iterates import FOLLOWER, Outcomes, filled
 from continuation.attractors.runs import FAINT
 from systems.arrays import Array
 from systems.system import System
@@ -55,7 +55,7 @@ def distinct(model: System, found: Outcomes, values: Array, sizes: Array) -> lis
     is_same &= np.equal(*pairs(found.kinds)) & (mine % its == 0)
     is_repeat = (is_same & ((its < mine) | np.tri(*is_same.shape[1:], -1, dtype=bool))).any(axis=2)
     sightings: list[list[Sighting]] = [[] for _ in range(count)]
-    for k in np.flatnonzero(~is_repeat).tolist():
+    for k in np.flatnonzero(~is_repeat.ravel() & (found.kinds != FOLLOWER)).tolist():
         kind, period, row = found.kinds[k], int(periods[k]), k // is_repeat.shape[1]
         points = found.last[-(period or len(found.last)) :, :, k]
         points = points[np.isfinite(points[:, 0]) & (is_attractor[k] or kind == "neutral")]

@@ -36,6 +36,9 @@ ROUNDS = 3  # of carrying attractors to the neighbouring values that lack them
 WIDE = 3  # neighbouring values with one period make a wide window
 NEARBY = 12  # values on each side, among which a window has chaos or a torus
 LOW_PERIOD = 5  # a window with no longer a period is followed wherever an orbit falls into it
+# Of the stable stretch before a doubling: inside the next, and as far past the end of the cascade,
+# which Feigenbaum's ratio puts at 1 / 3.67.
+NEXT, PAST = 0.1, 0.445
 MAX_TRIES = 12  # of solving for orbits of one period
 
 
@@ -82,7 +85,7 @@ class MapSurveyor:
         self._follow_findings()
         marks, values = self._stable_counts()[0], np.array(list(self.seen))
         middles = ((marks[:-1] + marks[1:]) / 2)[np.diff(values.searchsorted(marks)) == 0]
-        self._visit(np.unique([*middles, *(sequels := self._sequels())]))
+        self._visit(np.unique([*middles, *(sequels := self._sequels(NEXT)), *self._sequels(PAST)]))
         self._follow_findings()
         return self._survey({*sequels, *wanted}), self._iterates()
 
@@ -118,7 +121,7 @@ class MapSurveyor:
                     tried[value] = near | tried.get(value, set())
             self._visit(np.array(lacking))
 
-    def _sequels(self) -> list[float]:
+    def _sequels(self, share: float) -> list[float]:
         """Values just beyond each doubling of a stable orbit that was not followed."""
         found, (lo, hi), branches = [], self.explorer.window, self.explorer.branches
         for branch in branches:
@@ -127,7 +130,7 @@ class MapSurveyor:
             twice = [other for other in branches if period_of(other) == 2 * period_of(branch)]
             for run in true_runs(branch.stable_steps()):
                 for end, other in (pair for pair in (run, run[::-1]) if pair[0] in doublings):
-                    value = values[end : end + 1] + (values[end] - values[other]) / 10
+                    value = values[end : end + 1] + share * (values[end] - values[other])
                     is_held = any(len(along(b, value, is_stable=True)[0]) for b in twice)
                     found += value.tolist() * bool(lo < value[0] < hi and not is_held)
         return found
