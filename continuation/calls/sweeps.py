@@ -44,6 +44,8 @@ def sweep(
 ) -> Sweep:
     """Follow the start's branch of equilibria for each of many values of other parameters.
 
+    For a map they are its fixed points.
+
     Parameters
     ----------
     model, ranges, max_step, max_points

@@ -136,7 +136,11 @@ def equilibria_table(model: System, equilibria: list[Equilibrium]) -> Table:
         for point in equilibria
     ]
     count = "1 equilibrium" if len(rows) == 1 else f"{len(rows) or 'no'} equilibria"
-    header = ["kind", *model.states[:MAX_COLUMNS], "eigenvalues"]
+    header = [
+        "kind",
+        *model.states[:MAX_COLUMNS],
+        "multipliers" if model.discrete else "eigenvalues",
+    ]
     listed = [
         {
             "kind": point.kind,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from continuation.sweeps import stacks
-from continuation.sweeps.findings import Branches, Findings, Special
+from continuation.sweeps.findings import Branches, Findings, Special, details
 from continuation.sweeps.labels import Labels
 from continuation.sweeps.plan import Plan
 from systems import checks
@@ -38,7 +38,7 @@ class SweepContents:
         """`location` as a plain array with one entry for each cell."""
         special, model = self._points_of(label), self.model
         unknowns = [*model.states, self.parameter]
-        known = [*unknowns, *model.auxiliary, "omega", "l1"]
+        known = [*unknowns, *model.auxiliary, *details(model)]
         name = checks.known_name(self.parameter if name is None else name, known, "quantity")
         values = np.full(len(self), np.nan)
         if name in unknowns:
@@ -46,7 +46,7 @@ class SweepContents:
         elif name in model.auxiliary:
             values[special.cell] = self._observed(name, special.cell, special.point)
         else:
-            values[special.cell] = getattr(special, name)
+            values[special.cell] = getattr(special, details(model)[name])
         return values
 
     def _observed(self, name: str, cells: Array, points: Array) -> Array:

@@ -1,7 +1,8 @@
 """Locates and names what happened in many short steps at once.
 
 A step is accepted only if the eigenvalues and the tests tell the same plain story: nothing, or
-one simple fold, branch point or Hopf point. Any other sends its cell to the serial code.
+one simple fold, branch point or Hopf point, or in a map a period doubling or Neimark-Sacker point.
+Any other sends its cell to the serial code.
 """
 
 from collections.abc import Callable
@@ -12,10 +13,10 @@ import numpy as np
 
 from continuation.engine.newton import Convergence, newton_stack
 from continuation.problems.crossings import VANISHES
-from continuation.problems.equilibria.special import LOCATED
+from continuation.problems.equilibria.special import LOCATED, RESONANT
 from continuation.sweeps import forms, stacks
 from continuation.sweeps.family import CellCurves
-from continuation.sweeps.findings import BP, HB, LP, TYPES, Special, blank
+from continuation.sweeps.findings import BP, HB, LP, NS, PD, TYPES, Special, blank
 from continuation.sweeps.forms import MARGIN, Linearised
 from continuation.sweeps.lanes import Halt
 from continuation.sweeps.stacks import take
@@ -132,30 +133,38 @@ def _examined(
     *,
     kind: int,
 ) -> tuple[Array, ...]:
-    """The type, the frequency, l1 and the `forms.traits`. `beside` is a scaled `distance` away."""
-    sizes = np.abs(here.eigenvalues.real)
-    omega = np.abs(pick(here.eigenvalues.imag, sizes.argmin(axis=0))) * (kind == HB)
-    moved = np.abs(beside.nearest(1j * omega).real)
-    plain = (sizes <= MARGIN * VANISHES * moved).sum(axis=0) == 1 + (kind == HB)
-    if kind == HB:
-        plain &= omega > MARGIN * VANISHES * moved
+    """The type, the `details` and the `forms.traits`. `beside` is a scaled `distance` away."""
+    sizes, is_pair, is_steady = np.abs(here.eigenvalues.real), kind in (HB, NS), kind in (LP, BP)
+    omega = np.abs(pick(here.eigenvalues.imag, sizes.argmin(axis=0))) * (not is_steady)
+    blur = MARGIN * VANISHES * np.abs(beside.nearest(1j * omega).real)
+    plain = (sizes <= blur).sum(axis=0) == 1 + is_pair
+    if is_pair:
+        plain &= omega > blur
+    if kind == PD:
+        plain &= omega == np.pi
+    if kind == NS:
+        plain &= omega < np.pi - blur
+        for turns in (3, 4):
+            plain &= np.abs(omega - 2 * np.pi / turns) > MARGIN * RESONANT
 
     near, other = (at.expansion(family, scale) for at in (here, beside))
     formulas: dict[int, Value] = {LP: coefficients.fold, BP: coefficients.branch_point}
-    formula = formulas.get(kind, partial(coefficients.hopf, omega=omega))
+    formulas[HB] = partial(coefficients.hopf, omega=omega)
+    formula = formulas.get(kind, partial(coefficients.on_circle, angle=omega))
     info = formula(near, margin=MARGIN)
     names = coefficients.without_noise(
         info, formula(other), MARGIN * np.minimum(LOCATED / distance, 1e-3)
     )
-    right, left = near.mode(1j * omega if kind == HB else 0.0)
+    right, left = near.mode(0.0) if is_steady else forms.critical_mode(family, near, 1j * omega)
     if kind == BP:
         plain &= _meets(near, other, dot(left, here.residual[: len(left)]), left, distance)
         plain &= ~turned | (names == "pitchfork")
     types: Value = sum(
         code * (plain & (names == name)) for code, name in enumerate(TYPES) if name != "degenerate"
     )
-    hopf = [omega, info["l1"]] if kind == HB else [distance * np.nan] * 2
-    return types, *hopf, *forms.traits(kind, here, beside, omega, left * right[:-1])
+    absent = distance * np.nan
+    kept = omega if is_pair else absent, info.get("l1", info.get("coefficient", absent))
+    return types, *kept, *forms.traits(kind, here, beside, omega, left * right[:-1])
 
 
 def _named(
@@ -198,10 +207,12 @@ def find_events(family: CellCurves, steps: Steps, values: Array) -> Events:
     )
     story = np.where(clear, steps.halt & (Halt.TURN | Halt.RANK), -1)
     side = (story == Halt.TURN | Halt.RANK) & (change == 0)
+    is_map = family.model.discrete
     cases = [
         (LP, (story == Halt.TURN) & (change == 1)),
         (BP, (story == Halt.RANK) & (change == 1)),
-        (HB, (story == 0) & (change == 2)),
+        (NS if is_map else HB, (story == 0) & (change == 2)),
+        (PD, (story == 0) & (change == 1) & is_map),
         (BP, side),
     ]
     plain = (story == 0) & (change == 0)  # a neutral saddle, or a lower Hurwitz determinant

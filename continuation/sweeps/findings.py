@@ -8,15 +8,16 @@ import numpy as np
 
 from continuation.sweeps import stacks
 from systems.arrays import Array
+from systems.system import System
 
 # Words are held as their places here. Chunks on disk hold those places, so only add at the end.
-SWEPT_KINDS = ("LP", "BP", "HB", "BC")
+SWEPT_KINDS = ("LP", "BP", "HB", "BC", "PD", "NS")
 TYPES = (
     *("", "degenerate", "saddle-node", "transcritical", "pitchfork"),
     *("supercritical", "subcritical", "corner", "corner fold"),
 )
 REASONS = ("pending", "failed", "range", "domain", "closed", "unbounded", "max_points", "stalled")
-LP, BP, HB, BC = range(len(SWEPT_KINDS))
+LP, BP, HB, BC, PD, NS = range(len(SWEPT_KINDS))
 PENDING, FAILED, RANGE, DOMAIN, CLOSED, UNBOUNDED = range(6)
 
 
@@ -36,7 +37,8 @@ class Cells(NamedTuple):
 class Special(NamedTuple):
     """Special points, by cell and in order along each branch.
 
-    `sense` and `mode` help to know a point again in the next cell: see `forms.traits`.
+    In a map, `omega` and `l1` hold the angle and the coefficient: see `details`. `sense` and `mode`
+    help to know a point again in the next cell: see `forms.traits`.
     """
 
     cell: Array
@@ -47,6 +49,12 @@ class Special(NamedTuple):
     l1: Array
     sense: Array
     mode: Array
+
+
+def details(model: System) -> dict[str, str]:
+    """The entries of a special point's `info` that a sweep keeps, each with its field."""
+    names = ("angle", "coefficient") if model.discrete else ("omega", "l1")
+    return dict(zip(names, ("omega", "l1"), strict=True))
 
 
 class Points(NamedTuple):

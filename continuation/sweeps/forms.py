@@ -9,13 +9,14 @@ from continuation.sweeps.findings import LP
 from continuation.sweeps.stacks import finite
 from diagnostics import spectrum
 from diagnostics.coefficients import Expansion
-from systems.arrays import Array, pick
+from systems.arrays import Array, Value, pick
+from systems.dynamics import exponents_of
 
 MARGIN = 10.0  # the factor by which a test must be passed, so that rounding cannot decide it
 
 
 class Linearised(NamedTuple):
-    """A point in each cell, with the Jacobian there and its eigenvalues."""
+    """A point in each cell, with the Jacobian there and its eigenvalues, or a map's exponents."""
 
     point: Array
     values: Array
@@ -27,6 +28,8 @@ class Linearised(NamedTuple):
     def at(family: CellCurves, points: Array, values: Array) -> "Linearised":
         residual, jacobian = family.evaluate(points, values)
         eigenvalues = spectrum.stack_eigenvalues(family.curve.matrix(jacobian))
+        if family.model.discrete:
+            eigenvalues = exponents_of(1 + eigenvalues)
         return Linearised(points, values, residual, jacobian, eigenvalues)
 
     def nearest(self, targets: Array) -> Array:
@@ -37,6 +40,13 @@ class Linearised(NamedTuple):
         return family.curve.expansion(
             self.point, self.jacobian, self.eigenvalues, scale, self.values
         )
+
+
+def critical_mode(family: CellCurves, near: Expansion, exponent: Value) -> tuple[Array, Array]:
+    """The right and the left eigenvector of an exponent on the axis."""
+    if not family.model.discrete:
+        return near.mode(exponent)
+    return near._replace(eigenvalues=np.expm1(near.eigenvalues)).mode(np.expm1(exponent))
 
 
 def traits(

@@ -21,6 +21,7 @@ from continuation.sweeps.findings import (
     Findings,
     Notes,
     Special,
+    details,
 )
 from continuation.sweeps.grid import Grid
 from continuation.sweeps.labels import Labels
@@ -33,6 +34,7 @@ WORDS = {"special_type": TYPES, "end_reason": REASONS}  # arrays of words, held 
 TAKEN = {
     *("sample", "component", "label", "end", "note", "point", "delicate", "point_count"),
     *(f"special_{key}" for key in ("kind", "parameter", "state", "omega", "l1", "order")),
+    *("special_angle", "special_coefficient"),
     *(f"{where}_{key}" for where in ("start", "end") for key in ("parameter", "state")),
     *("note_cell", "note_text", *POINT_ARRAYS, *WORDS, *(f"{key}_letter" for key in WORDS)),
 }
@@ -108,8 +110,8 @@ def variables(plan: Plan, found: Findings, labels: Labels) -> Iterator[FileVaria
     yield by_label("special_parameter", special.point[-1], np.nan)
     yield by_label("special_state", special.point[:-1], np.nan, "component")
     yield by_label("special_type", special.type, 0)
-    yield by_label("special_omega", special.omega, np.nan)
-    yield by_label("special_l1", special.l1, np.nan)
+    for name, field in details(plan.model).items():
+        yield by_label(f"special_{name}", getattr(special, field), np.nan)
     order = np.arange(len(special.cell)) - special.cell.searchsorted(special.cell)
     yield by_label("special_order", order.astype(np.int32), -1)
     yield by_cell("end_reason", cells.reasons, "end")
@@ -161,7 +163,9 @@ def findings_in(root: Group, plan: Plan) -> tuple[Findings, Labels]:
     cell, index = np.nonzero(order >= 0)
     index = index[np.lexsort((order[cell, index], cell))]
     kinds = np.array([SWEPT_KINDS.index(name[:2]) for name in names], np.int8)[index]
-    types, omega, l1 = (flat(f"special_{key}")[cell, index] for key in ("type", "omega", "l1"))
+    types, omega, l1 = (
+        flat(f"special_{key}")[cell, index] for key in ("type", *details(plan.model))
+    )
     special = Special(
         cell, kinds, types, points("special", cell, index), omega, l1, 0 * kinds, 0.0 * kinds
     )

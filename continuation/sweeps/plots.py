@@ -14,7 +14,7 @@ from continuation.plots.data import COLOURS
 from continuation.plots.labels import FONT_SIZE
 from continuation.plots.parts import add_legend, axes, name_axes, style_axes
 from continuation.sweeps.contents import SweepContents
-from continuation.sweeps.findings import FAILED, TYPES
+from continuation.sweeps.findings import FAILED, TYPES, details
 from continuation.sweeps.grid import Grid
 from systems import checks
 from systems.arrays import Array
@@ -95,7 +95,7 @@ def _types(result: SweepContents, label: str) -> Array:
 def _curves(
     result: SweepContents, ax: Axes, labels: list[str], name: str, cells: Array, shown: str
 ) -> dict[str, Any]:
-    """Solid lines, with dashes where a Hopf point is subcritical. Scattered samples are dots."""
+    """Solid lines, with dashes where a point is subcritical. Scattered samples are dots."""
     grid = result.plan.grid
     x, dots = grid.axes[name], grid.table and len(grid.axes) > 1
     x, cells, entries = np.sort(x), cells[x.argsort()], dict[str, Any]()
@@ -169,7 +169,7 @@ def draw(
 ) -> Axes:
     """See `Sweep.plot`."""
     model, swept = result.model, result.plan.grid.axes
-    quantities = [result.parameter, *model.states, *model.auxiliary, "omega", "l1"]
+    quantities = [result.parameter, *model.states, *model.auxiliary, *details(model)]
     if y is not None:
         y = checks.known_name(y, [*swept, *quantities, *result.labels], "name for y,")
     if y in result.labels and y not in (*swept, *quantities):

@@ -65,7 +65,8 @@ class Sweep(SweepContents, Tabulated, Exportable):
         label : str
             One of `labels`.
         name : str, optional
-            A state, an auxiliary quantity, "omega" or "l1", in place of the free parameter.
+            A state, an auxiliary quantity, "omega" or "l1", in place of the free parameter. A map
+            has "angle" and "coefficient" instead of the last two.
 
         Returns
         -------

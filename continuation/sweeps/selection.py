@@ -7,13 +7,22 @@ import numpy as np
 
 from continuation.engine.path import Ending
 from continuation.problems.equilibria.conserved import curve_for
+from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint, moved_to, named_values
 from continuation.results.branch import Branch
 from continuation.results.building import announce
 from continuation.results.contents import Mark, Samples
 from continuation.sweeps import stacks
 from continuation.sweeps.contents import SweepContents
-from continuation.sweeps.findings import FAILED, HB, PENDING, REASONS, SWEPT_KINDS, TYPES, Special
+from continuation.sweeps.findings import (
+    FAILED,
+    PENDING,
+    REASONS,
+    SWEPT_KINDS,
+    TYPES,
+    Special,
+    details,
+)
 from continuation.sweeps.serial import branch_through
 from systems.arrays import Array
 from systems.errors import ConvergenceError, ModelError
@@ -88,8 +97,10 @@ def _stored(
     for k, label in enumerate(labels):
         index = int(np.abs((points - special.point[:, k]) / scale).max(axis=1).argmin())
         info: dict[str, Any] = {"type": TYPES[special.type[k]], "multiplicity": 1}
-        if special.kind[k] == HB:
-            info |= {"omega": float(special.omega[k]), "l1": float(special.l1[k])}
+        info |= {"period": 1} if model.discrete else {}
+        for name, field in details(model).items():
+            if name in KINDS[label[:2]].details:
+                info[name] = float(getattr(special, field)[k])
         marked.append(Mark(label[:2], index, info.copy, label))
     ends = [Ending(REASONS[reason]) for reason in cells.reasons[:, cell]]
     samples = Samples(points, tangents, np.tile(scale, (count, 1)), stable, unknown.copy)

@@ -12,6 +12,7 @@ from continuation.results.building import equilibria_through, faults
 from continuation.sweeps import findings, forms
 from continuation.sweeps.family import CellCurves
 from continuation.sweeps.findings import (
+    PD,
     REASONS,
     SWEPT_KINDS,
     TYPES,
@@ -19,6 +20,7 @@ from continuation.sweeps.findings import (
     Notes,
     Points,
     Special,
+    details,
 )
 from systems.arrays import Array
 from systems.errors import ContinuationError, ConvergenceError
@@ -43,13 +45,14 @@ def _special(family: CellCurves, branch: Branch, values: Array) -> Special:
     index = np.array([point.index for point in special])
     kinds = np.array([SWEPT_KINDS.index(point.kind) for point in special], np.int8)
     types = np.array([TYPES.index(point.info["type"]) for point in special], np.int8)
-    omega, l1 = (np.array([p.info.get(key, np.nan) for p in special]) for key in ("omega", "l1"))
-    values, frequency = np.repeat(values[:, None], len(index), axis=1), np.nan_to_num(omega)
+    omega, l1 = (np.array([p.info.get(k, np.nan) for p in special]) for k in details(family.model))
+    values = np.repeat(values[:, None], len(index), axis=1)
+    frequency = np.where(kinds == PD, np.pi, np.nan_to_num(omega))
     neighbours = np.where(index > 0, index - 1, 1)
     here, beside = (
         forms.Linearised.at(family, points[:, at], values) for at in (index, neighbours)
     )
-    right, left = here.expansion(family, here.point).mode(1j * frequency)
+    right, left = forms.critical_mode(family, here.expansion(family, here.point), 1j * frequency)
     sense, mode = forms.traits(kinds, here, beside, frequency, left * right[:-1])
     return Special(0 * index, kinds, types, here.point, omega, l1, sense.astype(np.int8), mode)
 

@@ -31,7 +31,7 @@ PROBES = 64  # points at which a Python function is compared with the one that b
 SAME_RATES = 1e-11  # relative; another machine may round the same function differently
 _COMPARED = {
     **dict.fromkeys(("equations", "definitions"), "model"),
-    **dict.fromkeys(("totals", "periodic"), "model"),
+    **dict.fromkeys(("totals", "periodic", "discrete"), "model"),
     "parameters": "value of a parameter",
     "start": "start",
     "domain": "domain",

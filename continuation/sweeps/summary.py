@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from continuation.problems.kinds import KINDS
 from continuation.results.export import named_apart
 from continuation.results.table import INCOMPLETE_MARK, MAX_COLUMNS, Section, Table
 from continuation.sweeps.contents import SweepContents
-from continuation.sweeps.findings import REASONS, TYPES
+from continuation.sweeps.findings import REASONS, TYPES, details
 from continuation.sweeps.plan import cells_of
 from systems.arrays import Array
 
@@ -135,9 +136,8 @@ def cell_columns(result: SweepContents) -> dict[str, list[Any]]:
         points = result._points_of(label)
         add(label, result._located(label))
         add(f"{label}_type", texts(points.cell, np.array(TYPES, object)[points.type]))
-        for name in dict.fromkeys(
-            [*result.model.states, *["omega", "l1"] * label.startswith("HB")]
-        ):
+        own = [name for name in details(result.model) if name in KINDS[label[:2]].details]
+        for name in dict.fromkeys([*result.model.states, *own]):
             add(f"{label}_{name}", result._located(label, name))
     for end, reasons in zip(("first_end", "last_end"), found.cells.reasons, strict=True):
         add(end, np.array(REASONS, object)[reasons])

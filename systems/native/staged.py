@@ -81,6 +81,15 @@ def _power(base: Scalar, exponent: Scalar) -> Scalar:
     return _product(base, base) if is_square else apply("pow", base, exponent)
 
 
+def _exponential(name: str, entry: Scalar) -> Scalar:
+    """exp or expm1. The latter's real part has an absolute error of rounding."""
+    if not is_complex(entry):
+        return apply(name, entry)
+    turn = Complex(apply("cos", entry.imag), apply("sin", entry.imag))
+    found = _product(apply("exp", entry.real), turn)
+    return found if name == "exp" else Complex(apply("sub", found.real, 1.0), found.imag)
+
+
 def _remainder(top: Scalar, bottom: Scalar) -> Scalar:
     return apply("sub", top, apply("mul", apply("floor", apply("div", top, bottom)), bottom))
 
@@ -91,6 +100,7 @@ _UFUNCS: dict[str, Callable[..., Scalar]] = {
         for name in (*terms.LIBRARY, "sqrt", "floor", "rint", "minimum", "maximum")
     },
     **{f"arc{name[1:]}": partial(apply, name) for name in terms.LIBRARY if name.startswith("a")},
+    **{name: partial(_exponential, name) for name in ("exp", "expm1")},
     "add": _by_parts(partial(apply, "add")),
     "subtract": _by_parts(partial(apply, "sub")),
     "negative": _by_parts(partial(apply, "neg")),
