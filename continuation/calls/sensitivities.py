@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from continuation.inputs.arguments import checked_point
-from continuation.problems.kinds import KINDS
+from continuation.inputs.scope import applying
 from continuation.problems.points import SpecialPoint
+from continuation.sensitivities.conditions import kinds_for
 from continuation.sensitivities.thresholds import Threshold
 from systems.errors import ModelError
 
@@ -18,9 +19,11 @@ def sensitivity(point: SpecialPoint, *, of: str | None = None) -> dict[str, floa
     Parameters
     ----------
     point : SpecialPoint
-        Of equilibria, from a branch, a curve of bifurcations or a diagram.
+        Of equilibria, or of a map's fixed points or periodic orbits. It may come from a branch, a
+        curve of bifurcations or a diagram.
     of : str, optional
         What to differentiate instead: a state, "omega", or the second of two free parameters.
+        A map has "angle" in place of "omega".
 
     Returns
     -------
@@ -36,7 +39,7 @@ def sensitivity(point: SpecialPoint, *, of: str | None = None) -> dict[str, floa
     >>> round(ct.sensitivity(fold)["b"], 9)
     1.0
     """
-    return Threshold(_checked_regular(point), of).gradient()
+    return Threshold(_checked_regular("sensitivity", point), of).gradient()
 
 
 def threshold(point: SpecialPoint, *, of: str | None = None) -> Callable[..., Any]:
@@ -61,12 +64,12 @@ def threshold(point: SpecialPoint, *, of: str | None = None) -> Callable[..., An
     >>> ct.threshold(fold)(b=[0.75, 12]).round(9).tolist()
     [0.25, 16.0]
     """
-    return Threshold(_checked_regular(point), of)
+    return Threshold(_checked_regular("threshold", point), of)
 
 
-def _checked_regular(point: SpecialPoint) -> SpecialPoint:
-    kinds = [code for code, kind in KINDS.items() if kind.zeros or kind.pairs]
-    if checked_point(point, "branch.point('HB1')").kind not in kinds:
+def _checked_regular(call: str, point: SpecialPoint) -> SpecialPoint:
+    kinds = kinds_for(applying(call, checked_point(point, "branch.point('HB1')").source))
+    if point.kind not in kinds:
         raise ModelError(
             f"{point.label} has no sensitivity. These kinds of point have one: {', '.join(kinds)}."
         )

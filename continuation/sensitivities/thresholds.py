@@ -9,10 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from continuation.problems.equilibria.conserved import check_weights, curve_for
-from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
 from continuation.sensitivities import tracking
-from continuation.sensitivities.conditions import Conditions, Units, frequencies
+from continuation.sensitivities.conditions import Conditions, Units, frequencies, frequency_names
 from systems import checks
 from systems.arrays import Array, Value, numerics, without_debugging
 from systems.errors import ConvergenceError, ModelError
@@ -55,7 +54,7 @@ class Threshold:
         self.point, self.names = point, list(model.parameters)
         self.others = [name for name in self.names if name not in free]
         unknowns = [*model.states, *free]
-        known = unknowns + ["omega"] * (KINDS[point.kind].pairs > 0)
+        known = unknowns + frequency_names(point)
         self.of = checks.known_name(free[0] if of is None else of, known, "quantity")
 
         value, width = point.at[free[0]], ASIDE * point.scale[n]
@@ -68,7 +67,9 @@ class Threshold:
 
         values, scale = np.array(list(model.parameters.values())), point.scale[: len(unknowns)]
         rate = np.append(frequencies(point), np.abs(point.eigenvalues).max())[0]
-        if len(point.eigenvalues) <= 1 + (point.kind == "BT"):  # all eigenvalues vanish here
+        if model.discrete:  # its time has a unit
+            rate = 1.0
+        elif len(point.eigenvalues) <= 1 + (point.kind == "BT"):  # all eigenvalues vanish here
             along = np.eye(len(values))[self.names.index(free[0])]
             aside = model.field.linear(point.vector[:n] + ASIDE * scale[:n], values, along)[1]
             rate = (np.abs(aside) * scale[: n + 1] / scale[:n, None]).max()
@@ -80,7 +81,10 @@ class Threshold:
         if self.of in unknowns:
             self.place, self.unit = unknowns.index(self.of), scale[unknowns.index(self.of)]
         else:
-            self.place, self.unit = int(places.omega[0]), units.rate
+            self.place, self.unit = (
+                int(places.omega[known.index(self.of) - len(unknowns)]),
+                units.rate,
+            )
 
     def _picks(self, names: list[str]) -> Array:
         return np.eye(len(self.names))[:, [self.names.index(name) for name in names]]

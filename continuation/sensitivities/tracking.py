@@ -21,7 +21,6 @@ FINE = 1e-6  # of the way; only so short a step may pass where the system is sin
 STUCK = 1e-9  # of the way; a step that must be shorter has met the point's end
 MAX_TURNS = 3000  # Newton steps in all; a smooth way takes under 100
 INTACT = 1e-9  # the largest defect of a true special point, and the furthest outside the domain
-SLOWEST = 1e-7  # scaled frequency below which a Hopf point has become a fold
 
 
 class Origin(NamedTuple):
@@ -75,7 +74,7 @@ def by_homotopy(system: Conditions, origin: Origin, values: Value) -> Value:
             correction, guess, 0.0, scale, MAX_MOVE, tolerance=SETTLED, contraction=CONTRACTION
         )
         sound = (sign * now.sign >= 0) | (step_size <= FINE)
-        sound &= (system.unpack(moved).omega > SLOWEST).all()
+        sound &= system.is_turning(moved)
         done = converged & sound
 
         flat = jnp.where(done, system.normalised(moved), now.flat)
