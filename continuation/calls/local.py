@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from continuation.inputs.arguments import checked_model
+from continuation.inputs.scope import applying
 from continuation.local.conditions import conditions_at
 from continuation.local.forms import CenterManifold, NormalForm, Sotomayor
 from continuation.local.normalisation import normal_form_at
@@ -58,9 +60,9 @@ def sotomayor(
     ('saddle-node', 1.0, -2.0)
     """
     if isinstance(point, SpecialPoint | Equilibrium) and at is None:
-        site = Site(point.source, point, symbols, tolerance)
+        site = Site(applying("sotomayor", point.source), point, symbols, tolerance)
     elif isinstance(point, System) and at is not None:
-        site = Site(point, at, symbols, tolerance)
+        site = Site(applying("sotomayor", point), at, symbols, tolerance)
     else:
         raise ModelError(
             "Expected a point such as branch.point('LP1'), or a model and its equilibrium, not "
@@ -129,7 +131,7 @@ def center_manifold(
     >>> manifold.graph, manifold.reduced, manifold.stability
     ({'y': -x**2}, {'x': -x**3}, 'stable')
     """
-    site = Site(model, at, symbols, tolerance)
+    site = Site(applying("center_manifold", checked_model(model)), at, symbols, tolerance)
     named = [checks.known_name(n, site.names, "state in along,") for n in names_in(along, "along")]
     free = names_in(parameters, "parameters")
     free = [checks.known_name(name, model.parameters, "parameter") for name in free]
@@ -165,4 +167,5 @@ def normal_form(
     >>> ct.normal_form(model, [0, 0], order=2).equations
     {'z1': 2.0*z1 + z2**2, 'z2': z2}
     """
-    return normal_form_at(Site(model, at, symbols, tolerance), order)
+    site = Site(applying("normal_form", checked_model(model)), at, symbols, tolerance)
+    return normal_form_at(site, order)

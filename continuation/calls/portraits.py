@@ -6,6 +6,7 @@ from typing import Any
 from continuation.calls.watching import watched
 from continuation.inputs.arguments import checked_model
 from continuation.inputs.places import state_vector
+from continuation.inputs.scope import applying
 from continuation.portraits import framing
 from continuation.portraits.result import Compactification, Portrait, in_a_box, on_the_sphere
 from systems import checks
@@ -53,7 +54,9 @@ def portrait(
     [<E1 -> E2, unstable>]
     """
     whole = model if isinstance(model, Compactification) else None
-    model = whole.model if whole else checked_model(model)
+    model = whole.model if whole else applying("portrait", checked_model(model))
+    if poincare:
+        applying("portrait with poincare=True", model)
     if isinstance(starts, Mapping | str) or not hasattr(starts, "__iter__"):
         raise ModelError(f"starts must be a list of points, not {checks.quote(starts)}.")
     points = [state_vector(model, start, "each start", model.start) for start in starts]

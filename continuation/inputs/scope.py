@@ -9,6 +9,7 @@ REFUSED = {
     "map": {
         "follow_connection": "follow_bifurcation follows its folds, doublings and NS points.",
         "compactify": "portrait draws its orbits in a window.",
+        "portrait with poincare=True": "Give a window instead.",
         "sotomayor": _COEFFICIENTS,
         "center_manifold": _COEFFICIENTS,
         "normal_form": _COEFFICIENTS,

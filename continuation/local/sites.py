@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from continuation.inputs.arguments import checked_model
 from continuation.inputs.places import given_states, state_vector, without_domain
 from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.equilibria.solving import settle
@@ -53,8 +52,8 @@ class Site:
         The parameters that stay symbols, or None if the work is in floating point.
     """
 
-    def __init__(self, model: Any, at: Any, symbols: Any, tolerance: Any) -> None:
-        self.source = model = checked_model(model)
+    def __init__(self, model: System, at: Any, symbols: Any, tolerance: Any) -> None:
+        self.source = model
         self.names = [*model.states, *model.parameters]
         at = checks.respelled(at, self.names) if isinstance(at, Mapping) else at
         states = given_states(model, at, "at")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from continuation.inputs.scope import applying
 from continuation.portraits.clearing import cleared, parameter_values, reversing
 from continuation.portraits.elements import Continuum, SingularPoint, section
 from continuation.results.formulas import as_system, as_text, coordinates
@@ -21,7 +22,7 @@ class PoincareField(Tabulated):
     """All of a `Compactification` but its picture."""
 
     def __init__(self, model: System) -> None:
-        self.model = model
+        self.model = applying("compactify", model)
         self._field, self._parameters = cleared(model)
         self.degree, self.multiplier = self._field.degree, self._field.multiplier
         self.reversal = reversing(self._field, model)

@@ -25,6 +25,12 @@ if TYPE_CHECKING:
 @numerics
 def check_planar(model: System) -> None:
     """Refuse a model whose regions have no phase portraits to draw."""
+    if model.discrete or model.forcing_period:
+        tool = "portrait" if model.discrete else "attractor"
+        raise ModelError(
+            f"portraits does not apply to a {model.dynamics.name}. For a view of one region, use "
+            f"{tool} with the values of its `at`."
+        )
     if isinstance(model.field, MissingField):
         raise ModelError(
             "portraits needs the equations, but this result came from a Python function, which a "
