@@ -3,12 +3,19 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from continuation.calls.attractors import attractor
 from continuation.calls.watching import watched
 from continuation.inputs.arguments import checked_model
 from continuation.inputs.places import state_vector
 from continuation.inputs.scope import applying
 from continuation.portraits import framing
-from continuation.portraits.result import Compactification, Portrait, in_a_box, on_the_sphere
+from continuation.portraits.result import (
+    Compactification,
+    MapPortrait,
+    Portrait,
+    in_a_box,
+    on_the_sphere,
+)
 from systems import checks
 from systems.arrays import numerics
 from systems.errors import ModelError
@@ -26,6 +33,9 @@ def portrait(
     scale: float | Mapping[str, float] | None = None,
 ) -> "Portrait":
     """The phase portrait: equilibria, separatrices, connections, limit cycles and orbits.
+
+    That of a map has its fixed points, its attractors and some orbits: as a cobweb for one state,
+    and else as dots.
 
     Parameters
     ----------
@@ -66,7 +76,10 @@ def portrait(
         return on_the_sphere(whole or Compactification(model), scale, points)
     if scale is not None:
         raise ModelError("scale is for poincare=True (--poincare). Give a window instead.")
-    return in_a_box(model, framing.checked_window(model, window), points)
+    given = framing.checked_window(model, window)
+    if model.discrete:
+        return MapPortrait(model, given, points, lambda u: attractor(model, start=u))
+    return in_a_box(model, given, points)
 
 
 def compactify(model: System) -> Compactification:

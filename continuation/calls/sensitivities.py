@@ -79,4 +79,4 @@ def _checked_regular(call: str, point: SpecialPoint) -> SpecialPoint:
             f"{point.label} is {'degenerate' if is_flat else 'multiple'}, so the implicit function "
             "theorem does not hold there. A sweep shows how it moves, or comes apart."
         )
-    return point
+    return point.unrolled

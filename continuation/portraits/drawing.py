@@ -83,7 +83,8 @@ class Canvas:
         shifts = []
         for k, state in enumerate(space.system.states):
             if (period := space.system.periodic.get(state)) and self.rows[:, k].any():
-                lo, hi = (space.window[k] - [points[:, k].max(), points[:, k].min()]) / period
+                own = points[:, k]
+                lo, hi = (space.window[k] - [np.nanmax(own), np.nanmin(own)]) / period
                 shifts.append(period * np.arange(np.ceil(lo - 1e-9), hi + 1e-9)[:200])
             else:
                 shifts.append(np.zeros(1))
@@ -147,7 +148,7 @@ class Canvas:
                 LabelPlacer.of(self.ax).add(label, flat)
 
 
-def _view(
+def view(
     states: tuple[str, ...], ball: bool, names: tuple[str | None, str | None], angles: Any
 ) -> tuple[Array, Array | None]:
     """The rows of the projection, and for a ball the direction to the viewer."""
@@ -167,6 +168,20 @@ def _view(
     return rows, np.cross(*rows) if ball else None
 
 
+def canvas_for(
+    ax: Axes | None, space: Space, states: tuple[str, ...], rows: Array, depth: Array | None
+) -> Canvas:
+    """On a new figure unless Axes are given. Those that are 3D need no projection."""
+    if fresh := ax is None:
+        ax = parts.axes(None)
+        ax.figure.set_size_inches(SIZE)  # type: ignore[union-attr]
+    if not fresh and parts.axes(ax).name == "3d":
+        if len(states) != 3:
+            raise ModelError(f"Axes that are 3D need three states, not {len(states)}.")
+        rows, depth = np.eye(3), None
+    return Canvas(parts.axes(ax), space, rows, depth)
+
+
 def draw(
     portrait: PortraitContents,
     space: Space,
@@ -182,15 +197,8 @@ def draw(
     ball = isinstance(space, Sphere) and len(states) == 3
     if sphere and not ball:
         raise ModelError("Only the Poincaré portrait of three states has a sphere to show.")
-    rows, depth = _view(states, ball, names, angles)
-    if fresh := ax is None:
-        ax = parts.axes(None)
-        ax.figure.set_size_inches(SIZE)  # type: ignore[union-attr]
-    if not fresh and parts.axes(ax).name == "3d":
-        if len(states) != 3:
-            raise ModelError(f"Axes that are 3D need three states, not {len(states)}.")
-        rows, depth = np.eye(3), None
-    canvas = Canvas(parts.axes(ax), space, rows, depth)
+    rows, depth = view(states, ball, names, angles)
+    canvas = canvas_for(ax, space, states, rows, depth)
 
     style: dict[str, Any]
     for orbit in portrait.orbits_at_infinity if sphere else portrait.orbits:

@@ -93,6 +93,23 @@ class SingularPoint:
         return f"<{self.label} {self.kind} {how} {self.where}>"
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class FixedPoint(SingularPoint):
+    """That of a map, whose `eigenvalues` are its multipliers, by falling size."""
+
+    name: str = ""
+
+    @property
+    def kind(self) -> str:
+        """As for `Equilibrium`."""
+        return self.name
+
+    @property
+    def hyperbolic(self) -> bool:
+        """Whether no multiplier lies on the unit circle."""
+        return self.name != "non-hyperbolic"
+
+
 @dataclass(frozen=True, repr=False)
 class Continuum:
     """A line, curve or surface of equilibria: where the sympy `equations` in the states vanish.
@@ -179,7 +196,9 @@ class LimitCycle:
         return f"<{'stable' if self.stable else 'unstable'} cycle{period}>"
 
 
-def section(title: str, place: str, points: Sequence[SingularPoint]) -> Section:
+def section(
+    title: str, place: str, points: Sequence[SingularPoint], spectrum: str = "eigenvalues"
+) -> Section:
     """A block of a table. A column that would be empty is left out."""
 
     def note(point: SingularPoint) -> str:
@@ -191,7 +210,7 @@ def section(title: str, place: str, points: Sequence[SingularPoint]) -> Section:
         place: [point.where for point in points],
         "chart": [point.chart or "" for point in points],
         "index": ["" if point.index is None else str(point.index) for point in points],
-        "eigenvalues": [spectrum_text(point.eigenvalues) for point in points],
+        spectrum: [spectrum_text(point.eigenvalues) for point in points],
         "note": list(map(note, points)),
     }
     columns = {name: cells for name, cells in columns.items() if any(cells)}

@@ -73,9 +73,13 @@ def checked_window(model: System, window: Any) -> dict[str, tuple[float, float]]
 
 
 def window_around(
-    model: System, points: Array, given: dict[str, tuple[float, float]], margin: float = MARGIN
+    model: System,
+    points: Array,
+    given: dict[str, tuple[float, float]],
+    margin: float = MARGIN,
+    reach: float = 2.0,
 ) -> Array:
-    """A window (n, 2) that holds the points (k, n) with room to spare."""
+    """A window (n, 2) that holds the points (k, n) with a `margin`, in spans of them."""
     lower, upper = model.bounds()
     lo, hi = points.min(axis=0), points.max(axis=0)
     size = np.maximum(np.abs(lo), np.abs(hi))
@@ -83,8 +87,8 @@ def window_around(
     flat = span <= 1e-12 * span.max()
     span = np.where(flat, 2 * span.max() or 4.0, span)
     # An edge of the domain that is not far off is worth showing.
-    lo = np.where(lo - lower < 2 * span, lower, lo - margin * span)
-    hi = np.where(upper - hi < 2 * span, upper, hi + margin * span)
+    lo = np.where(lo - lower < reach * span, lower, lo - margin * span)
+    hi = np.where(upper - hi < reach * span, upper, hi + margin * span)
     return _fixed(model, np.column_stack([lo, hi]), given)
 
 

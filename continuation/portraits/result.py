@@ -8,10 +8,13 @@ from continuation.portraits import framing
 from continuation.portraits.contents import PortraitContents
 from continuation.portraits.elements import Manifold, section
 from continuation.portraits.infinity import PoincareField
+from continuation.portraits.map_contents import MapContents, found_period
 from continuation.portraits.spaces import Box, Sphere
 from continuation.problems.equilibria.conserved import curve_for, rough_state
-from continuation.results.table import Section, Table, Tabulated
+from continuation.results.attractors import Attractor
+from continuation.results.table import MAX_COLUMNS, Section, Table, Tabulated
 from systems.arrays import Array, numerics
+from systems.errors import ModelError
 from systems.system import System
 
 if TYPE_CHECKING:
@@ -64,6 +67,9 @@ class Portrait(PortraitContents, Tabulated):
         The limit cycles that some orbit was seen to approach.
     orbits, trajectories
         Arrays (k, n) in the direction of time: those that fill the picture, and those of `starts`.
+    attractors, graph
+        Only for a map: what `attractor` gives for its orbits, and with one state points (k, 2) of
+        its graph. Its `equilibria` are its fixed points, and it has no manifolds.
     """
 
     def table(self) -> Table:
@@ -145,9 +151,56 @@ class Portrait(PortraitContents, Tabulated):
         matplotlib Axes
             Those that were drawn on.
         """
-        from continuation.portraits.drawing import draw
+        from continuation.portraits import drawing, map_drawing
 
-        return draw(self, self._space, ax, (x, y), sphere, angles, labels, legend)
+        if not isinstance(self, MapContents):
+            return drawing.draw(self, self._space, ax, (x, y), sphere, angles, labels, legend)
+        if sphere or angles is not None:
+            raise ModelError(
+                "sphere and angles are for a Poincaré ball, which a map does not have."
+            )
+        return map_drawing.draw(self, ax, (x, y), labels, legend)
+
+
+class MapPortrait(MapContents, Portrait):
+    """The portrait of a map."""
+
+    def table(self) -> Table:
+        """The fixed points and the attractors.
+
+        Returns
+        -------
+        Table
+            A string, whose `values` has the same as plain data, with all digits.
+        """
+        states, rows, listed = self.model.states, [], []
+        for found, points in self._search.found:
+            period, bounds = found_period(found), np.array([points.min(0), points.max(0)]).T
+            kind = "fixed point" if period == 1 else "periodic" if period > 1 else found.kind
+            exponent = found.lyapunov if isinstance(found, Attractor) else None
+            ends = [" to ".join(dict.fromkeys(f"{x + 0:.6g}" for x in pair)) for pair in bounds]
+            name = f"orbit of period {period:.0f}" if period > 1 else kind
+            name += f", with the exponent {exponent:.2g}" if kind == "chaotic" else ""
+            rows.append([name, *ends[:MAX_COLUMNS]])
+            listed.append(
+                {
+                    "kind": kind,
+                    "period": len(points) if period > 0 else None,
+                    "lyapunov": exponent,
+                    "bounds": dict(zip(states, bounds.tolist(), strict=True)),
+                }
+            )
+        sections = [
+            Section(self.model.name or "Portrait of a map"),
+            section("Fixed points", f"({', '.join(states[:5])})", self.equilibria, "multipliers"),
+            Section("Attractors" + ": none" * (not rows), ["kind", *states[:MAX_COLUMNS]], rows),
+        ]
+        values = {
+            "model": self.model.name,
+            "equilibria": [point.values() for point in self.equilibria],
+            "attractors": listed,
+        }
+        return Table.of(sections, values)
 
 
 class Compactification(PoincareField):

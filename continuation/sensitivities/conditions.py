@@ -14,10 +14,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
 
-from continuation.problems.kinds import KINDS
+from continuation.problems.kinds import KINDS, RESONANCES
 from continuation.problems.points import SpecialPoint
 from continuation.problems.scales import periods_of
-from diagnostics.coefficients import resonant_terms
+from diagnostics.coefficients import NEGLIGIBLE, resonant_terms
 from diagnostics.linear import bordered, solve
 from systems.arrays import Array, Value
 from systems.conservation import Laws
@@ -45,7 +45,7 @@ OF_MAPS = {
     "PDNS": Critical(flips=1, pairs=1),
     "NSNS": Critical(pairs=2),
 }
-RESONANCES = {"R3": 2 * np.pi / 3, "R4": np.pi / 2}
+ANGLES = {kind: np.arccos(cosine) for cosine, kind in RESONANCES.items() if abs(cosine) < 1}
 SLOWEST = 1e-7  # scaled frequency below which a Hopf point has become a fold
 
 
@@ -172,8 +172,8 @@ class Conditions:
             parts += [slope(z.point, x) - self.mass @ (real * x - imaginary * y)]
             parts += [slope(z.point, y) - self.mass @ (real * y + imaginary * x)]
             parts += [jnp.stack([a @ x + b @ y - 1, a @ y - b @ x])]
-        if self.kind in RESONANCES:
-            parts += [z.omega - RESONANCES[self.kind]]
+        if self.kind in ANGLES:
+            parts += [z.omega - ANGLES[self.kind]]
         if self.kind == "GPD":
             x, y, omega = z.flip[0], 0 * z.flip[0], np.pi
         if self.kind in ("GH", "GPD", "CH"):
@@ -228,6 +228,11 @@ class Conditions:
             return chain
         second = chain[1] / (jnp.linalg.norm(given[0]) if self.kind == "CP" else 1)
         return jnp.stack([chain[0], second - (second @ chain[0]) * chain[0]])
+
+    def is_branching(self, flat: Value, values: Array, units: Units) -> bool:
+        """Whether the equilibria cross others here, whatever the free parameters do."""
+        matrix = np.asarray(jax.jit(jax.jacfwd(self.rates))(self.unpack(flat).point, values, units))
+        return bool(np.linalg.svd(matrix / _row_sizes(matrix), compute_uv=False)[-1] < NEGLIGIBLE)
 
     def first(self, point: SpecialPoint, values: Array, units: Units) -> Array:
         """The unknowns at a point that is already located."""

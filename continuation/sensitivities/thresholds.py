@@ -77,6 +77,12 @@ class Threshold:
         with on_host():
             flat = self.compiled.system.first(point, values, units)
             places = self.compiled.system.unpack(np.arange(len(flat), dtype=float))
+            may_branch = model.discrete and len(free) == 2 and self.compiled.system.critical.zeros
+            if may_branch and self.compiled.system.is_branching(flat, values, units):
+                raise ModelError(
+                    f"{point.label} is also a branch point, so the equations that define it are "
+                    "singular. follow_bifurcation at other values shows how it moves."
+                )
         self.start = np.asarray(flat), values, units
         if self.of in unknowns:
             self.place, self.unit = unknowns.index(self.of), scale[unknowns.index(self.of)]
