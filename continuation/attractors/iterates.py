@@ -9,7 +9,7 @@ from continuation.attractors.lyapunov import DECISIVE
 from continuation.attractors.runs import FAINT, HUGE
 from continuation.attractors.settling import GROWN, LEEWAY, STEADY
 from continuation.problems.scales import periods_of
-from continuation.simulation.iteration import Iterated, Lanes, iterate
+from continuation.simulation.iteration import Iterated, Swarm, iterate
 from systems.arrays import Array
 from systems.conservation import Laws
 from systems.displacement import without_turns
@@ -63,7 +63,7 @@ class Persistence(NamedTuple):
 
 
 def settle_all(
-    model: System, laws: Laws, lanes: Lanes, sizes: Array, patience: Persistence
+    model: System, laws: Laws, lanes: Swarm, sizes: Array, patience: Persistence
 ) -> Outcomes:
     """`sizes` (n,) are usual for the states. Orbits with the same parameters must be neighbours."""
     (n, count), steps = lanes.u.shape, FIRST_STEPS
@@ -81,7 +81,7 @@ def settle_all(
         parts, shown = [before], min(patience.kept, steps // PARTS)
         for kept in [0] * (PARTS - 1) + [shown]:
             parts.append(iterate(model, laws, parts[-1].lanes, steps // PARTS, kept))
-        run = _Run(model, parts, sizes, steps, 2 * steps >= patience.most)
+        run = _LateSteps(model, parts, sizes, steps, 2 * steps >= patience.most)
         progress.note(steps=(steps := 2 * steps))
         kinds = run.kinds(laws, steps >= patience.least, patience.precision)
         if steps >= patience.least and not run.is_last:
@@ -96,7 +96,7 @@ def settle_all(
     return found._replace(last=model.wrap(found.last.swapaxes(1, 2)).swapaxes(1, 2))
 
 
-class _Run:
+class _LateSteps:
     """The later half of some orbits, in `parts` of which the first is the earlier half."""
 
     def __init__(
@@ -138,7 +138,9 @@ class _Run:
         offsets = before[1:] - before[0]
         offsets = without_turns(np, offsets, self.turns) if self.turns.any() else offsets
         units = np.maximum(self.sizes, np.where(self.exponents < 0, FAINT * self.usual, TINY))
-        return np.asarray((np.abs(offsets) / units).max(axis=1))
+        misses, peaks = (np.abs(offsets) / units).max(axis=1), np.abs(self.last).max(axis=0)
+        in_dip = ((self.sizes - peaks > units / 2) & (self.turns == 0)).any(axis=0)
+        return np.where(in_dip, np.inf, misses)
 
     def _keeps_volume(self, laws: Laws, which: Array) -> Array:
         """Then nothing attracts an orbit. The rotation of a circle still counts as a torus."""

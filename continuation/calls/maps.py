@@ -17,7 +17,7 @@ from continuation.results.attractors import Attractor
 from continuation.results.branch import Branch
 from continuation.results.building import equilibria_through, follow_branch
 from continuation.results.map_cycle import MapCycle, MapOrbit, MapPoint
-from continuation.simulation.iteration import Lanes
+from continuation.simulation.iteration import Swarm
 from diagnostics.spectrum import is_stable
 from systems.arrays import Array
 from systems.errors import ModelError
@@ -64,7 +64,7 @@ def settled(
     )
     for start in (u, u * (1 + NUDGE * np.sqrt(np.arange(2, len(u) + 2)))):
         found = settle_all(
-            model, systems[1].laws, Lanes.starting(start[:, None], p), sizes, patience
+            model, systems[1].laws, Swarm.starting(start[:, None], p), sizes, patience
         )
         kind, period, exponent, error, bounds, last, _ = (part[..., 0][()] for part in found)
         if kind not in ("saddles", "face"):

@@ -14,7 +14,7 @@ from continuation.inputs.places import state_vector
 from continuation.memory import check_fits
 from continuation.problems.points import describe_state
 from continuation.simulation.integration import Stretch, stretches
-from continuation.simulation.iteration import GROUP, Lanes, iterate
+from continuation.simulation.iteration import GROUP, Swarm, iterate
 from systems import checks
 from systems.arrays import Array, numerics
 from systems.conservation import Laws
@@ -160,7 +160,7 @@ def _iterated(
         raise ModelError("The times of a map are whole numbers. Give a list, or leave times out.")
     count, reason = min(int(duration), most), "duration" if duration <= most else "max_points"
     check_fits(32 * len(u) * count, f"An orbit of {count:,} steps", "Take fewer steps.")
-    lanes = Lanes.starting(u[:, None], np.array([[*model.parameters.values()]]).T)
+    lanes = Swarm.starting(u[:, None], np.array([[*model.parameters.values()]]).T)
     steps = -(-count // GROUP) * GROUP
     found = iterate(model, Laws.none(len(u)), lanes, steps, steps, wraps=False).last[:count, :, 0]
     states = np.vstack([u, found])

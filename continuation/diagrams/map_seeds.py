@@ -9,7 +9,7 @@ from continuation.problems.equilibria.conserved import rough_state
 from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.results.branch import Branch
 from continuation.results.pictures import in_view
-from continuation.simulation.iteration import Lanes
+from continuation.simulation.iteration import Swarm
 from systems.arrays import Array
 
 BESIDE, ANYWHERE = 4, 3  # starts at each value beside known solutions, and at random
@@ -43,7 +43,7 @@ class MapSeeding:
         usual = [np.quantile(part, 0.75, axis=0) for part in shown if len(part)]
         self.sizes = usual_sizes(curve, np.array([self.start, *usual]))
 
-    def lanes(self, values: Array, carried: Sequence[list[Array]]) -> Lanes:
+    def lanes(self, values: Array, carried: Sequence[list[Array]]) -> Swarm:
         """For each of some rising values the same number of orbits, with any `carried` starts."""
         curve, rng, shape = (
             self.curve,
@@ -74,7 +74,7 @@ class MapSeeding:
         u = self._inside(centres, centres + reach * self.sizes * rng.uniform(-1, 1, shape))
         p = np.where(curve.free[:, None], np.repeat(values, shape[1]), curve.values[:, None])
         u = u.reshape(-1, shape[2]).T
-        return Lanes.starting(self._lawful(u, p), p)
+        return Swarm.starting(self._lawful(u, p), p)
 
     def _inside(self, centres: Array, goals: Array) -> Array:
         """A state that would cross a bound is reflected, or else stays between its bounds."""

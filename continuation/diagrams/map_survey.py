@@ -23,7 +23,7 @@ from continuation.results.attractors import Iterates, Survey, Trial
 from continuation.results.building import announce
 from continuation.results.diagram import Diagram
 from continuation.results.regimes import is_logarithmic
-from continuation.simulation.iteration import Lanes
+from continuation.simulation.iteration import Swarm
 from systems.arrays import Array, true_runs
 from systems.errors import ContinuationWarning
 
@@ -151,7 +151,7 @@ class MapSurveyor:
         for branch in self.explorer.listed():
             has_others[along(branch, values, is_stable=True)[0]] = True
         if (again := ((kinds == "chaotic") & has_others[:, None]).ravel()).any():
-            later = Lanes.starting(found.last[-1][:, again], lanes.p[:, again])
+            later = Swarm.starting(found.last[-1][:, again], lanes.p[:, again])
             for whole, part in zip(found, self._settled(later, BESIDE_OTHERS), strict=True):
                 whole[..., again] = part
         fresh = distinct(self.curve.model, found, values, self.seeding.sizes)
@@ -159,7 +159,7 @@ class MapSurveyor:
             sorted((self.seen | dict(zip(values.tolist(), fresh, strict=True))).items())
         )
 
-    def _settled(self, lanes: Lanes, least: int) -> Outcomes:
+    def _settled(self, lanes: Swarm, least: int) -> Outcomes:
         patience = Persistence(least, MOST, KEPT)
         return settle_all(self.curve.model, self.curve.laws, lanes, self.seeding.sizes, patience)
 

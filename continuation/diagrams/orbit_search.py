@@ -9,7 +9,7 @@ from continuation.diagrams.seeds import usual_sizes
 from continuation.problems.equilibria.conserved import rough_state
 from continuation.problems.equilibria.initial import into_range, starting_point
 from continuation.problems.equilibria.periods import OrbitSystems
-from continuation.simulation.iteration import GROUP, Lanes, iterate
+from continuation.simulation.iteration import GROUP, Swarm, iterate
 from systems.arrays import Array
 from systems.errors import ConvergenceError
 
@@ -53,7 +53,7 @@ def _guesses(systems: OrbitSystems, period: int, values: Array) -> Iterator[tupl
     moves[:, 0] = 0
     starts = np.clip(u + moves.T * sizes, *model.bounds()).T
     lanes, kept = (
-        Lanes.starting(laws.states(starts[laws.kept], p), p),
+        Swarm.starting(laws.states(starts[laws.kept], p), p),
         KEPT + -(-2 * period // GROUP) * GROUP,
     )
     early = np.concatenate([lanes.u[None], iterate(model, laws, lanes, kept, kept).last])

@@ -21,7 +21,7 @@ from continuation.problems.scales import Window
 from continuation.results.attractors import Attractor
 from continuation.results.cycle import Cycle
 from continuation.results.map_cycle import MapCycle
-from continuation.simulation.iteration import GROUP, Lanes, iterate
+from continuation.simulation.iteration import GROUP, Swarm, iterate
 from diagnostics.singular import LinearPart
 from systems.arrays import Array, numerics
 from systems.conservation import Laws
@@ -58,7 +58,7 @@ def orbits_from(model: System, laws: Laws, starts: Array, count: int) -> list[Ar
         return []
     values = np.repeat([list(model.parameters.values())], len(starts), axis=0)
     steps = GROUP * (count // GROUP + 1)
-    last = iterate(model, laws, Lanes.starting(starts.T, values.T), steps, steps).last
+    last = iterate(model, laws, Swarm.starting(starts.T, values.T), steps, steps).last
     orbits = model.wrap(np.concatenate([starts.T[None], last[:count]]).transpose(2, 0, 1))
     (lower, upper), slack = model.bounds(), ON * abs(starts).max()
     inside = (abs(orbits) < HUGE) & (orbits >= lower - slack) & (orbits <= upper + slack)

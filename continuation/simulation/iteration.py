@@ -17,12 +17,12 @@ from systems.native.terms import WIDTH
 from systems.system import System
 
 GROUP = 8  # steps whose growths share one logarithm, which costs more than most steps
-REVIVAL = 1e-30  # of a disturbance; it keeps one alive that a slope of 0 would wipe out
+REVIVAL = 1e-100  # of a disturbance; it keeps one alive that a slope of 0 would wipe out
 CALL = 2**24  # steps times states in one compiled call, for which Ctrl-C waits
 JAX_LANES, JAX_STEPS = 64, 256  # of a function's one compiled call
 
 
-class Lanes(NamedTuple):
+class Swarm(NamedTuple):
     """The states and a unit disturbance (n, k), and the parameters (m, k), of k orbits."""
 
     u: Array
@@ -30,12 +30,12 @@ class Lanes(NamedTuple):
     p: Array
 
     @staticmethod
-    def starting(u: Array, p: Array) -> "Lanes":
+    def starting(u: Array, p: Array) -> "Swarm":
         way = np.random.default_rng(0).uniform(0.5, 1, (len(u), 1))
-        return Lanes(u, np.repeat(way / np.linalg.norm(way), u.shape[1], axis=1), p)
+        return Swarm(u, np.repeat(way / np.linalg.norm(way), u.shape[1], axis=1), p)
 
-    def some(self, which: Value) -> "Lanes":
-        return Lanes(*(part[:, which] for part in self))
+    def some(self, which: Value) -> "Swarm":
+        return Swarm(*(part[:, which] for part in self))
 
 
 class Iterated(NamedTuple):
@@ -53,7 +53,7 @@ class Iterated(NamedTuple):
         The states after each of the last steps.
     """
 
-    lanes: Lanes
+    lanes: Swarm
     growth: Array
     bounds: Array
     last: Array
@@ -91,14 +91,14 @@ def _native(step: Callable[..., Value], n: int, m: int) -> Callable[..., Iterate
                 total.add(np.log(factor.get() + TINY))
             ends[:, block] = np.append(now.get().ravel(), total.get())
 
-    def call(lanes: Lanes, steps: int, kept: int) -> Iterated:
+    def call(lanes: Swarm, steps: int, kept: int) -> Iterated:
         count = lanes.u.shape[1]
         given = np.vstack(lanes).take(np.arange(max(count, WIDTH)) % count, axis=1)
         found = np.empty((4 * n + 1 + (kept + 1) * n, given.shape[1]))
         run(given, found, given.shape[1], steps // GROUP, kept)
         u, v, bounds, growth, _, last = np.split(found[:, :count], np.cumsum([n, n, 2 * n, 1, n]))
         shape = -1, n, count
-        return Iterated(Lanes(u, v, lanes.p), growth[0], bounds.reshape(shape), last.reshape(shape))
+        return Iterated(Swarm(u, v, lanes.p), growth[0], bounds.reshape(shape), last.reshape(shape))
 
     return call
 
@@ -117,21 +117,21 @@ def _by_jax(step: Callable[..., Value]) -> Callable[..., Iterated]:
 
     run = host_jit(jax.vmap(orbit, 1, -1))
 
-    def call(lanes: Lanes, steps: int, kept: int) -> Iterated:
+    def call(lanes: Swarm, steps: int, kept: int) -> Iterated:
         count = lanes.u.shape[1]
         groups = np.arange(-(-count // JAX_LANES) * JAX_LANES).reshape(-1, JAX_LANES) % count
         runs = zip(*(run(*lanes.some(group)) for group in groups), strict=True)
         u, v, growths = (np.concatenate(part, axis=-1)[:steps, ..., :count] for part in runs)
         bounds = np.array([each.reduce([lanes.u, *u]) for each in (np.fmin, np.fmax)])
         return Iterated(
-            Lanes(u[-1], v[-1], lanes.p), np.log(growths).sum(axis=0), bounds, u[steps - kept :]
+            Swarm(u[-1], v[-1], lanes.p), np.log(growths).sum(axis=0), bounds, u[steps - kept :]
         )
 
     return call
 
 
 def iterate(
-    model: System, laws: Laws, lanes: Lanes, steps: int, kept: int = 0, *, wraps: bool = True
+    model: System, laws: Laws, lanes: Swarm, steps: int, kept: int = 0, *, wraps: bool = True
 ) -> Iterated:
     """Take `steps`, a multiple of `GROUP`. An angle that `wraps` keeps its digits."""
     field, (n, count) = model.given, lanes.u.shape

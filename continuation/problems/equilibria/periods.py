@@ -3,11 +3,13 @@
 import numpy as np
 
 from continuation.problems.equilibria.conserved import curve_for
+from continuation.problems.equilibria.search import BLUR
 from continuation.problems.equilibria.solving import SETTLING, settle
 from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.rotations import lower_periods, spread
 from continuation.problems.scales import Window
 from systems.arrays import Array
+from systems.dynamics import TINY
 from systems.system import System
 
 REPEATED = 1e-7  # of the states' sizes; an orbit that misses a lower period by less has that one
@@ -38,9 +40,14 @@ class OrbitSystems(dict[int, EquilibriumSystem]):
             sizes, [self.model.periodic.get(s, REPEATED * sizes.max()) for s in self.model.states]
         )
         for period in lower_periods(model):
-            if (np.abs(spread(model, point, period)[:-1]).reshape(-1, n) <= REPEATED * sizes).all():
+            miss = (np.abs(spread(model, point, period)[:-1]).reshape(-1, n) / (sizes + TINY)).max()
+            if miss <= REPEATED or (miss <= BLUR and self._is_critical(point)):
                 return np.append(point[: period * n], point[-1])
         return point
+
+    def _is_critical(self, point: Array) -> bool:
+        """At a doubling, rounding leaves an orbit only a third of its digits."""
+        return bool(np.abs(self.of(point).eigenvalues_at(point)).min() < REPEATED)
 
     def near(self, states: Array, value: float) -> Array | None:
         """The orbit that Newton's method finds from states (period, n), at its least period."""
