@@ -64,7 +64,8 @@ def _by_invariants(factors: Array) -> Array:
     larger = np.where(
         root.imag != 0, total / 2 + 1j * larger.imag, larger.real + 1j * abs(larger.imag)
     )
-    return np.column_stack([larger, total - larger.real + 1j * angle]) + logs[:, None]
+    smaller = np.minimum(total - larger.real, larger.real)  # both may be zero but for rounding
+    return np.column_stack([larger, smaller + 1j * angle]) + logs[:, None]
 
 
 def _by_blocks(factors: Array) -> Array:

@@ -197,7 +197,7 @@ class _LateSteps:
             # Beside a bifurcation an orbit closes in ever more slowly, but it nearly repeats.
             "quasiperiodic": is_torus
             & (drift < STEADY)
-            & (self.miss > NEARLY)
+            & (self.miss > NEARLY / 10)
             & (swings == units).any(axis=0),
         }
         return np.select(list(cases.values()), list(cases), "undecided")

@@ -52,7 +52,7 @@ class Density(NamedTuple):
 
 
 THOROUGHLY = Density(values=500, further=1000, longest=32, windows=14)
-FOR_A_SLICE = Density(values=150, further=0, longest=16, windows=3)
+FOR_A_SLICE = Density(values=150, further=0, longest=16, windows=8)
 
 
 class Finding(NamedTuple):

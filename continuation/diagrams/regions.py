@@ -14,7 +14,14 @@ from continuation.results.attractors import Trial
 from continuation.results.branch import Branch
 from continuation.results.diagram import Diagram
 from continuation.results.map_cycle import MapCycle
-from continuation.results.regimes import Regime, Region, Signature, half_cells, signature_of
+from continuation.results.regimes import (
+    Regime,
+    Region,
+    Signature,
+    half_cells,
+    multiple_of,
+    signature_of,
+)
 from systems.arrays import Array
 
 CRUMB = 2.5  # cells from its middle to its edge: a smaller part may go without a slice
@@ -168,13 +175,14 @@ def _readings(cells: Raster, slices: Slices, surveyed: bool) -> Iterator[Census]
             some = np.flatnonzero((regime.lo < along) & (along < regime.hi))
             signature = signature_of((*regime.attractors, *regime.irregular))
             is_known = not any(trial.fate in DOUBTS for trial in regime.trials)
+            is_known |= regime.known and bool(piece.diagram and piece.diagram.model.discrete)
             # A window that has no branch has no curves around it, and its neighbours stand for it.
             is_window = has_chaos and any(each.kind == "periodic" for each in regime.irregular)
-            # Nor has a narrow stretch of a map's cascade or window.
+            # Nor has a narrow stretch of a map's cascade, or a long subharmonic.
             is_window |= len(some) <= NARROW_CELLS and any(
                 isinstance(a, MapCycle) for a in regime.attractors
             )
-            is_window |= any(a.kind == "periodic" and a.source.discrete for a in regime.irregular)
+            is_window |= any(a.kind == "periodic" and multiple_of(a) > 0 for a in regime.irregular)
             yield Census(_along(axis, cell, some), signature, is_known, is_window)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from continuation.engine.path import Ending
 from diagnostics import codim2
 
 
@@ -96,6 +97,9 @@ KINDS = {
 
 RESONANCES = {1.0: "R1", -1.0: "R2", -0.5: "R3", 0.0: "R4"}  # by the cosine of the angle
 IN_MAPS = {"LPC": "LP", "BPC": "BP"}  # the orbits of a map have the kinds of its fixed points
+
+
+TIP = Ending("codim2", "It nears the tip of a resonance tongue, where the folds fade out.")
 
 
 def label_for(kind: str, number: int) -> str:

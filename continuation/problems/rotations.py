@@ -9,10 +9,12 @@ import numpy as np
 from continuation.engine.arc import Arc
 from continuation.engine.defining_system import DefiningSystem
 from continuation.engine.leg import SAME_POINT, Leg
+from continuation.engine.path import Ending
 from continuation.engine.state import Limits, Start, Status
-from systems.arrays import Array, norm, unit
+from systems.arrays import EPS, Array, norm, unit
 from systems.system import System
 
+FIRST_POINTS = 4  # are so near the start that they tell nothing of its return
 RUN = 128  # steps, after which the curve is checked
 # An orbit runs to infinity if it has grown so much, and the parameters have so small a share of its
 # tangent. It comes back only through large terms that cancel, which rounding soon spoils.
@@ -37,13 +39,28 @@ def lower_periods(model: System) -> list[int]:
     return [period for period in range(1, points) if not points % period]
 
 
-def shrinks_to(model: System, points: Array, scale: Array) -> int:
-    """The lower period that a curve has come near to at its last point, or 0."""
+def shrinks_to(model: System, points: Array, scale: Array, share: float = SHRUNK) -> int:
+    """The lower period that a curve has come nearest to at its last point.
+
+    It is 0 unless the spread there is less than a `share` of the largest.
+    """
+    left = {0: share}
     for period in lower_periods(model):
         sizes = np.abs(spread(model, points, period) / scale).max(axis=1)
-        if sizes[-1] < SHRUNK * sizes.max():
-            return period
-    return 0
+        left[period] = sizes[-1] / sizes.max()
+    # What nears a period also nears its multiples.
+    return next(
+        (
+            period
+            for period in left
+            if period and left[period] < min(share, 3 * min(left.values()) + EPS)
+        ),
+        0,
+    )
+
+
+def toward(period: int) -> Ending:
+    return Ending("branch_point", f"The orbits shrink toward one of period {period}.")
 
 
 class RotatingLeg(Leg):
@@ -66,12 +83,16 @@ class RotatingLeg(Leg):
         first, status = max(len(self) - 1, 0), super().accept(rows, status)
         points, scales = self.states.point[first:], self.states.scale[first:]
         offsets = spread(self.model, points, self._half) / scales
-        reversals = np.flatnonzero((offsets[:-1] * offsets[1:]).sum(axis=1) < 0)
+        # The difference of two angles also changes its sign at half a turn, but by a jump.
+        is_near = np.abs(offsets[1:]).max(axis=1) <= 2 * np.abs(
+            np.diff(points, axis=0) / scales[1:]
+        ).max(axis=1)
+        reversals = np.flatnonzero(((offsets[:-1] * offsets[1:]).sum(axis=1) < 0) & is_near)
         count = reversals[0] + 2 if len(reversals) else len(points)
         for step, shift in self._passes(points[:count], scales[:count]):
             trial = self.shortened(first + step + 2)
             trial._shift = shift
-            if trial._is_closed():
+            if len(trial) > FIRST_POINTS and trial._is_closed():
                 self.rows, self._shift, self.reason = trial.rows, shift, "closed"
                 return status
         if len(escaped := np.flatnonzero(self._escapes(first)[:count])):

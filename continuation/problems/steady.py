@@ -14,7 +14,7 @@ from continuation.engine.problem import Problem
 from continuation.engine.rescue import PROBES
 from continuation.engine.state import Limits, Settings, Start
 from continuation.engine.stepper import SLACK
-from continuation.problems.rotations import RotatingLeg, shrinks_to
+from continuation.problems.rotations import RotatingLeg, shrinks_to, toward
 from continuation.problems.scales import Window, least_parameter_scale, periods_of
 from diagnostics.linear import row_sizes
 from diagnostics.stability import Stability
@@ -162,7 +162,7 @@ class SteadyProblem(Problem[Start]):
         if reason == "halved":
             return Ending("branch_point", "The orbits meet those of half the period.")
         if reason == "stalled" and (lower := shrinks_to(self.model, path.points, path.scales[-1])):
-            return Ending("branch_point", f"The orbits shrink toward one of period {lower}.")
+            return toward(lower)
         if reason == "edge":
             return Ending("domain", "the equations are not defined beyond this point.")
         if reason == "unbounded":

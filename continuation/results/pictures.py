@@ -1,6 +1,7 @@
 """What the picture of a result shows."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -30,6 +31,7 @@ ORBIT_WIDTH = 0.5  # of their curve's line in a plane
 LONG = 20  # a period that grows by more than this factor gets a logarithmic axis
 ASYMPTOTE = 0.025  # of the range; an unbounded branch leaves the picture this near to its pole
 SEEN = 3e-3  # of the range
+LABELLED = 16  # points in the plane of a map
 MARKED = 2  # the most points of a map's orbit that each get a marker
 FLAT = 1e-9  # relative spread of values that differ only by rounding
 
@@ -167,12 +169,19 @@ def _markers(result: Contents, names: list[str]) -> list[Marker]:
 
 
 def _minor_labels(result: Contents) -> set[str]:
-    """The points of a map's orbits that end no stable stretch which is wide enough to be seen."""
+    """The points of a map's orbits that end no stable stretch which is wide enough to be seen.
+
+    In a crowded plane, they are those of the longest periods.
+    """
     orbits = [
         branch for branch in result.branches if branch.model.discrete and branch.kind == "cycles"
     ]
-    if len(result.ranges) > 1 or isinstance(result, BranchContents):
+    if isinstance(result, BranchContents) or not result.model.discrete:
         return set()
+    if len(result.ranges) > 1:
+        periods = sorted(point.info["period"] for point in result.special)
+        longest = periods[LABELLED] - 1 if len(periods) > LABELLED else math.inf
+        return {point.label for point in result.special if point.info["period"] > max(longest, 1)}
     along = ((branch, point) for branch in orbits for point in branch.special)
     return {point.label for branch, point in along if stable_share(branch, point) < SEEN}
 
@@ -180,8 +189,11 @@ def _minor_labels(result: Contents) -> set[str]:
 def stable_share(family: BranchContents, point: SpecialPoint) -> float:
     """The part of its range that the stable solutions beside a point fill."""
     values, (window,) = family.samples.points[:, -1], family.ranges.values()
-    runs = (run for run in true_runs(family.stable_steps()) if run[0] <= point.index <= run[1])
-    spans = (np.ptp(values[lo : hi + 1]) for lo, hi in runs)
+    steps = family.stable_steps()
+    runs = [np.arange(lo, hi + 1) for lo, hi in true_runs(steps)]
+    if family.ends[0].reason == "closed" and len(runs) > 1 and steps[[0, -1]].all():
+        runs = [np.append(runs[0], runs[-1]), *runs[1:-1]]
+    spans = (np.ptp(values[run]) for run in runs if point.index in run)
     return float(max(spans, default=0) / coarse_scale(values[point.index], window))
 
 

@@ -139,8 +139,10 @@ def _count_text(found: Sequence[Any], one: str, many: str) -> str:
     if isinstance(found[0], Equilibrium) and found[0].source.discrete:
         one, many = "1 fixed point", "fixed points"
     elif multiple_of(found[0]):
-        names = [period_name(each) for each in sorted(found, key=multiple_of)]
-        return f"period{'s' * (len(names) > 1)} {', '.join(names)}"
+        counts = Counter(map(period_name, sorted(found, key=multiple_of)))
+        return ", ".join(
+            f"{f'{count} of ' * (count > 1)}period {name}" for name, count in counts.items()
+        )
     return f"{len(found)} {many}" if many and len(found) > 1 else one
 
 

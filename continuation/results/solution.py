@@ -81,6 +81,10 @@ class OrbitSolution(Oscillation, ABC):
         """Whether both are one, as seen from two branches. `widths` has the parameters' scales."""
         mine, its, share = self._extent, other._extent, self._SAME_SHAPE
         sizes = np.maximum(np.ptp(mine, axis=0), share * np.ptp(mine, axis=0).max())
+        if self.source.forcing_period:  # a response may rest at zero
+            sizes = np.maximum(
+                sizes, share * (np.abs(self.orbit.chart.laws.lift) @ self.orbit.chart.sizes)[:-1]
+            )
         return bool(
             all(abs(self.at[name] - other.at[name]) < SAME_VALUE * widths[name] for name in widths)
             and (np.abs(self.source.shortest(mine - its)) <= share * sizes).all()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.plots.data import Paint
-from continuation.results.regimes import Region, sort_of, zeros_of
+from continuation.results.regimes import Region, multiple_of, sort_of, zeros_of
 from systems.arrays import Array
 
 WHITE = "#FFFFFF"  # nothing attracts
@@ -39,6 +39,7 @@ class _TintKey(NamedTuple):
     hue: int
     size: int
     nonzero: int
+    multiples: tuple[int, ...]
     text: str
 
     @staticmethod
@@ -48,7 +49,9 @@ class _TintKey(NamedTuple):
         sorts |= {"both"} if sorts >= {"equilibrium", "cycle"} else set()
         hue = max(map(list(SHADES).index, sorts), default=0)
         nonzero = -sum(len(zeros_of(each)) for each in found) if region.has_cycles else 0
-        return _TintKey(hue, len(found), nonzero, known.description)
+        return _TintKey(
+            hue, len(found), nonzero, tuple(sorted(map(multiple_of, found))), known.description
+        )
 
 
 def paints_of(regions: Sequence[Region]) -> list[Paint]:

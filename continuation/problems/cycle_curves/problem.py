@@ -46,9 +46,11 @@ from continuation.problems.cycles.special import (
 )
 from continuation.problems.cycles.starts import both_ways
 from continuation.problems.cycles.task import Seed, Seeds, Task
-from continuation.problems.kinds import RESONANCES
+from continuation.problems.kinds import RESONANCES, TIP
+from continuation.problems.rotations import SHRUNK
 from systems.arrays import Array, norm, unit
 
+UNFORCED = 1e-3  # of its first strength: forcing so weak no longer holds the phase of a fold
 _LONG = Ending(
     "period",
     "The cycles linger at an equilibrium, so the curve runs on too near to a connection to be told "
@@ -81,6 +83,9 @@ class CycleCurveLeg(PlaneLeg):
         flags, chain = super()._flags(fresh, nodes, steps), [self.orbits[-1], *fresh]
         if len(sizes := self._run[1] / AMPLITUDE_RATIO) > 2:
             flags["lingering"] = np.array([orbit.slowness < LINGERS for orbit in fresh])
+        if self.problem.has_tips:
+            strengths = [forcing_strength(orbit) for orbit in (self.orbits[0], *fresh)]
+            flags["tip"] = np.array(strengths[1:]) < UNFORCED * strengths[0]
         sizes = sizes * (fresh[-1].amplitudes / sizes).max()  # or any small cycle would seem double
         if any(may_be_double(orbit, sizes) for orbit in chain[::-2]):
             for k, (before, after) in enumerate(itertools.pairwise(chain)):
@@ -108,6 +113,11 @@ class CycleCurveProblem(PlaneOrbitProblem):
     @property
     def system(self) -> type[CriticalCycles]:
         return cast(type[CriticalCycles], self.task.kind)
+
+    @property
+    def has_tips(self) -> bool:
+        """Whether it is a curve of folds of responses, which may bound a resonance tongue."""
+        return self.system.kind == "LPC" and bool(self.model.forcing_period)
 
     def _leg(self, seed: Seed, task: Task, limits: Limits) -> CycleCurveLeg:
         leg = CycleCurveLeg(seed, task, limits.max_step)
@@ -290,6 +300,10 @@ class CycleCurveProblem(PlaneOrbitProblem):
     def ending(self, path: Path, reason: str) -> Ending:
         if reason == "halved":
             return Ending("branch_point", "The cycles meet those of half the period.")
+        if reason == "tip" or (
+            reason in STUCK and self.has_tips and _nears_tip(path.records.tolist())
+        ):
+            return TIP
         if reason in STUCK and path.records[-1].slowness < NEAR_SADDLE:
             return _LONG
         return super().ending(path, reason)
@@ -306,6 +320,20 @@ class CycleCurveProblem(PlaneOrbitProblem):
         """At a point where another multiplier crosses, rounding would decide."""
         crosses = [self.kind_of(orbit) in self.system.meetings for orbit in orbits]
         return super().stability(orbits) & ~np.array(crosses)
+
+
+def forcing_strength(orbit: Orbit) -> float:
+    """How much the rates along a response depend on the time."""
+    by_clock = orbit.chart.rates(orbit.nodes[0], orbit.values)[1][:, -1]
+    return float(np.abs(by_clock / orbit.chart.usual[:, None]).max() * orbit.period)
+
+
+def _nears_tip(orbits: list[Orbit]) -> bool:
+    """Whether the forcing has faded at the last of some responses, or their subharmonic has."""
+    some, multiple = [*orbits[:: len(orbits) // 16 + 1], orbits[-1]], orbits[-1].multiple
+    measures = [list(map(forcing_strength, some))]
+    measures += [[np.abs(orbit.shifted(multiple)).max() for orbit in some]] * (multiple > 1)
+    return any(sizes[-1] < SHRUNK * max(sizes) for sizes in measures)
 
 
 def _share_along(way: Array, orbit: Orbit) -> float:
