@@ -133,7 +133,7 @@ def on_circle(near: Expansion, angle: Value, margin: float = 1.0) -> dict[str, V
 
     At the angle pi, z is real. Along an orbit it is measured at the first point.
     """
-    a, first = near.jacobian[:, :-1], 1.0 * np.abs(near.lift).any(axis=0)
+    a, first = near.jacobian[:, :-1], np.array(np.abs(near.lift).any(axis=0), float)
     is_flip, identity = angle == np.pi, identity_like(a)
     multiplier = np.where(is_flip, -1.0, np.exp(1j * angle))
     twist = 1 + stacked_like(first, a[:, 0]) * (1 / multiplier - 1)

@@ -93,8 +93,8 @@ class OrbitField(HostField):
         blocks, each = blocks.reshape(-1, count, n, blocks.shape[-1]), np.arange(count)
         square = np.zeros((count, count, len(blocks), n, n))
         square[each, each - 1] = blocks[..., :n].swapaxes(0, 1)
-        square = square.transpose(2, 0, 3, 1, 4).reshape(len(blocks), count * n, -1)
-        return np.concatenate([square, blocks[..., n:].reshape(*square.shape[:2], -1)], axis=2)
+        by_state = square.transpose(2, 0, 3, 1, 4).reshape(len(blocks), count * n, -1)
+        return np.concatenate([by_state, blocks[..., n:].reshape(*by_state.shape[:2], -1)], axis=2)
 
     def linear_many(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
         images, blocks = self.given.linear_many(*self._before(u, p), free)

@@ -316,7 +316,8 @@ class System:
         own = self.plain()
         names = [(f"{s}[{j}]" if j else s, s) for j in range(points) for s in own._states]
         changed = own._recast(tuple(dict(names)), Map(points=points))
-        for table in (changed._start, changed._declared, changed._periodic):
+        tables: list[dict[str, Any]] = [changed._start, changed._declared, changed._periodic]
+        for table in tables:
             table |= {name: table[state] for name, state in names if state in table}
         return changed
 
@@ -579,12 +580,10 @@ class System:
         jax = sys.modules.get("jax")
         if jax and any(isinstance(each, jax.core.Tracer) for each in (u, t)):
             with without_debugging():
-                u = (
-                    jax.numpy.append(jax.numpy.asarray(u), t / self.period_at())
-                    if lacks_clock
-                    else u
-                )
-                return self.given.traced_value(u, jax.numpy.asarray(values, u.dtype))[:n]
+                traced = jax.numpy.asarray(u)
+                if lacks_clock:
+                    traced = jax.numpy.append(traced, t / self.period_at())
+                return self.given.traced_value(traced, jax.numpy.asarray(values, traced.dtype))[:n]
         u = np.append(u, t / self.period_at()) if lacks_clock else np.array(u, float)
         return numerics(self.given.linear)(u, values, 0 * values)[0][:n]
 

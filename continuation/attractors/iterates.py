@@ -146,7 +146,7 @@ class _LateSteps:
         """Then nothing attracts an orbit. The rotation of a circle still counts as a torus."""
         found = np.zeros(len(which), bool)
         if which.any() and len(laws.kept) > 1:
-            u, p = np.hstack(self.last[-2:, :, which]).T, np.tile(self.lanes.p[:, which], 2).T
+            u, p = np.hstack([*self.last[-2:, :, which]]).T, np.tile(self.lanes.p[:, which], 2).T
             jacobians = self.model.given.linear_many(u, p, 0 * p[0])[1]
             volumes = abs(np.linalg.det(np.nan_to_num(jacobians[:, laws.kept, :-1]) @ laws.lift))
             found[which] = (abs(volumes - 1) < ONE).reshape(2, -1).all(axis=0)

@@ -176,8 +176,8 @@ class Settling:
             return self._periodic(tail, repeat)
         is_flat = np.abs(growth.halves).max() < DECISIVE / 2
         if may_be_torus and is_flat and section.is_almost_periodic():
-            known = (other for other in self.known if other.is_filled_by(tail, self.sizes))
-            return next(known, None) or self._irregular("quasiperiodic", tail, growth)
+            filled = (other for other in self.known if other.is_filled_by(tail, self.sizes))
+            return next(filled, None) or self._irregular("quasiperiodic", tail, growth)
         return None
 
     def _periodic(self, tail: LateHalf, repeat: Repeat) -> Fate | None:

@@ -53,7 +53,7 @@ def distinct(model: System, found: Outcomes, values: Array, sizes: Array) -> lis
     is_same = ~(np.abs(own - other) > pairs(allowed)[0]).any(axis=(0, 1))
     # An orbit that is slow to settle shows a multiple of its period.
     is_same &= np.equal(*pairs(found.kinds)) & (mine % its == 0)
-    is_repeat = (is_same & ((its < mine) | np.tri(*is_same.shape[1:], -1, dtype=bool))).any(axis=2)
+    is_repeat = (is_same & ((its < mine) | np.tri(is_same.shape[1], k=-1, dtype=bool))).any(axis=2)
     sightings: list[list[Sighting]] = [[] for _ in range(count)]
     for k in np.flatnonzero(~is_repeat.ravel() & (found.kinds != FOLLOWER)).tolist():
         kind, period, row = found.kinds[k], int(periods[k]), k // is_repeat.shape[1]

@@ -66,7 +66,8 @@ def settled(
         found = settle_all(
             model, systems[1].laws, Swarm.starting(start[:, None], p), sizes, patience
         )
-        kind, period, exponent, error, bounds, last, _ = (part[..., 0][()] for part in found)
+        _, period, exponent, error, bounds, last, _ = (part[..., 0][()] for part in found)
+        kind = str(found.kinds[0])
         if kind not in ("saddles", "face"):
             break
     at = named_values(model, None, last[-1])
@@ -81,6 +82,8 @@ def settled(
     if not is_small or (point := systems.near(last[-period:], 0.0)) is None:
         return Attractor("periodic", 0.0, filled(model, bounds, last), at, model, int(period))
     exponents, points = systems.of(point).eigenvalues_at(point), point[:-1].reshape(-1, len(u))
+    if kind == "cycle" and exponents.real.max() > 0:  # the orbit only nearly repeats
+        return "undecided", last[-1]
     if len(points) == 1:
         return equilibrium_at(model, named_values(model, None, model.wrap(points[0])), exponents)
     return MapCycle.of(model, {}, MapOrbit(points, exponents, ()), is_stable(exponents.tolist()))

@@ -102,9 +102,8 @@ class CycleExplorer(Explorer):
                 model = self.curve.model.with_parameters(**{self.name: value})
                 curve = EquilibriumSystem(model, self.name, self.curve.laws)
                 for orbit in responses_from_rest(curve, self.task):
-                    is_inside = not KeptBox(model, self.task.ranges).excludes(
-                        *bounds_of(model, orbit.states.T), np.zeros(1)
-                    )
+                    low, high = bounds_of(model, orbit.states.T)
+                    is_inside = not KeptBox(model, self.task.ranges).excludes(low, high, 0 * low)
                     if is_inside and self.has_room and not self._is_known(orbit):
                         self._follow("an unforced equilibrium", 0, partial(self._through, orbit))
                         self.switch_all()

@@ -39,6 +39,8 @@ LOW_PERIOD = 5  # a window with no longer a period is followed wherever an orbit
 # Of the stable stretch before a doubling: inside the next, and as far past the end of the cascade,
 # which Feigenbaum's ratio puts at 1 / 3.67.
 NEXT, PAST = 0.1, 0.445
+REPELS = 1e-3  # the logarithm of a multiplier's size
+UNSURE = (*DOUBTS, "neutral")  # fates that say nothing if they hold at only one value
 MAX_TRIES = 12  # of solving for orbits of one period
 
 
@@ -147,7 +149,7 @@ class MapSurveyor:
             carried.append([s.points[-1] for s in sightings if len(s.points)])
         found = self._settled(lanes := self.seeding.lanes(values, carried), USUAL)
         kinds = found.kinds.reshape(len(values), -1)
-        has_others = np.isin(kinds, ("cycle", "quasiperiodic")).any(axis=1)
+        has_others: Array = np.isin(kinds, ("cycle", "quasiperiodic")).sum(axis=1) > 0
         for branch in self.explorer.listed():
             has_others[along(branch, values, is_stable=True)[0]] = True
         if (again := ((kinds == "chaotic") & has_others[:, None]).ravel()).any():
@@ -202,6 +204,10 @@ class MapSurveyor:
             with suppress(*FAILURES):
                 if (point := explorer.systems.near(sighting.points, sighting.value)) is None:
                     continue
+                if explorer.systems.of(point).eigenvalues_at(point).real.max() > REPELS:
+                    # It only nearly repeats, as in the narrow bands that follow a cascade.
+                    sighting.fate, sighting.period = sighting.fate._replace(kind="undecided"), 0
+                    continue
                 if not explorer.is_known(point):
                     self._windows += is_window
                     explorer.add_orbit(point, is_window=len(sighting.points) > 1 and is_window)
@@ -225,7 +231,7 @@ class MapSurveyor:
         So is a lone value at which an orbit did not settle, as it does not beside a bifurcation.
         """
         findings, stations, trials = {id(f.sighting): f for f in self._findings()}, [], []
-        is_doubtful = [False, *(self._has(value, DOUBTS) for value in self.seen), False]
+        is_doubtful = [False, *(self._has(value, UNSURE) for value in self.seen), False]
         for k, (value, sightings) in enumerate(self.seen.items()):
             station, is_narrow = Station(value, k / len(self.seen)), False
             for sighting in sightings:
@@ -234,7 +240,7 @@ class MapSurveyor:
                     "periodic" if finding else "equilibrium" if sighting.period == 1 else fate.kind
                 )
                 trials.append(Trial(value, kind, sighting.steps))
-                is_lone = kind in DOUBTS and not (is_doubtful[k] or is_doubtful[k + 2])
+                is_lone = kind in UNSURE and not (is_doubtful[k] or is_doubtful[k + 2])
                 if is_lone or (
                     finding and finding.is_window and finding.width < WIDE and value not in kept
                 ):

@@ -82,7 +82,7 @@ class Leg:
         home, heading = self._closing(limits.home), self._closing(limits.heading)
         scale, home = rows.scale[-2], home + self._turns(rows.point[-1] - home)
         arc = Arc(rows.point[-2:], rows.tangent[-2:] * rows.scale[-2:], rows.scale[-2:])
-        s = arc.crossing(heading, heading @ home)
+        s = arc.crossing(heading, float(heading @ home))
         first_scale, first_tangent = self._closing(rows.scale[0]), self._closing(rows.tangent[0])
         if unit(arc.tangent(s) / first_scale) @ first_tangent < 0.99:
             return False

@@ -56,13 +56,16 @@ def scatter(ax: Axes, dots: Array) -> dict[str, Artist]:
         "color": DOT_COLOUR,
     }
     dots = dots[:, np.isfinite(dots).all(axis=0)]
-    counts = np.histogram2d(*dots, bins=CELLS)[0]
+    counts = np.histogram2d(dots[0], dots[1], bins=CELLS)[0]
     crowding = (counts * np.log(np.maximum(counts, 1))).sum() / counts.sum()  # a mean over the dots
     look["alpha"] = float(np.clip(SHADE * np.exp(-crowding), LEAST_OPACITY, 1))
-    line = Line2D(*dots, markersize=DOT_SIZE, zorder=0.8, rasterized=True, gid=PASSABLE, **look)
+    line = Line2D(
+        dots[0], dots[1], markersize=DOT_SIZE, zorder=0.8, rasterized=True, gid=PASSABLE, **look
+    )
     line.set_in_layout(False)
     ax.add_artist(line)
-    return {"iterates": Line2D([], [], markersize=2.5, **look | {"alpha": 0.6})}
+    look["alpha"] = 0.6
+    return {"iterates": Line2D([], [], markersize=2.5, **look)}
 
 
 def _look(paint: Paint, **more: Any) -> dict[str, Any]:

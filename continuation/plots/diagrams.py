@@ -156,8 +156,8 @@ def panel_below(ax: Axes) -> Axes:
     """New Axes that share their horizontal axis, and take the lowest part of their place."""
     if (cell := ax.get_subplotspec()) is None:
         raise ModelError("lyapunov=True needs Axes from subplots. For your own, use y='lyapunov'.")
-    upper, lower = cell.subgridspec(2, 1, height_ratios=(2.6, 1), hspace=0.06)
-    ax.set_subplotspec(upper)
+    rows = cell.subgridspec(2, 1, height_ratios=(2.6, 1), hspace=0.06)
+    ax.set_subplotspec(rows[0])
     ax.set_xlabel("")
     ax.tick_params(labelbottom=False)
-    return ax.figure.add_subplot(lower, sharex=ax)
+    return ax.figure.add_subplot(rows[1], sharex=ax)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 
@@ -16,9 +16,6 @@ from systems import checks
 from systems.arrays import Array, numerics
 from systems.errors import ModelError
 from systems.system import System
-
-if TYPE_CHECKING:
-    pass
 
 
 class MapBranch(Branch):

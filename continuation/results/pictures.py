@@ -77,9 +77,9 @@ def picture_of(
         areas += unknown_areas(found := regimes(), names.index(free[0]))
     tiles = strip_of(found) if strip else []
     dots = np.array([dot_values(result, name) for name in names])
-    dots = dots if np.isfinite(dots).all(axis=0).any() else None
+    shown = dots if np.isfinite(dots).all(axis=0).any() else None
     return Picture(
-        names, logarithmic, extents, strokes, markers, areas=areas, strip=tiles, dots=dots
+        names, logarithmic, extents, strokes, markers, areas=areas, strip=tiles, dots=shown
     )
 
 
@@ -141,7 +141,8 @@ def _strokes(
             )
         period = len(pieces) if branch.model.discrete else 1
         if period > 1:
-            pieces = [np.hstack(np.pad(pieces, ((0, 0), (0, 0), (0, 1)), constant_values=np.nan))]
+            gap = np.full((len(names), 1), np.nan)
+            pieces = [np.hstack([part for piece in pieces for part in (piece, gap)])]
         for piece in pieces:
             if len(branch.ranges) == 1:
                 yield Stroke(

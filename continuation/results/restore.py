@@ -174,10 +174,10 @@ def _branch(group: Group, model: System) -> Branch:
         raise ValueError("the arrays along the branch differ in size")
     if is_periodic := kind == "cycles" or "orbit_state" in arrays:
         model = model.unrolled(arrays["orbit_state"].shape[1])
-        orbits = (
+        wholes = (
             arrays[f"orbit_{key}"].reshape(len(points), -1) for key in ("state", "tangent", "scale")
         )
-        parts = [np.hstack([whole, part[:, n:]]) for whole, part in zip(orbits, parts, strict=True)]
+        parts = [np.hstack([whole, part[:, n:]]) for whole, part in zip(wholes, parts, strict=True)]
     samples = Samples(parts[0], parts[1], parts[2], stable, eigenvalues.copy)
     if kind in curves:
         curve = BifurcationBranch(model, ranges, samples, marks, endings, settings, kind)

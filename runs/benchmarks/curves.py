@@ -60,7 +60,7 @@ def _cycles(auto: Auto, first: AutoRun, branch: ct.Branch) -> Iterator[Row]:
 
     def ours(intervals: int, max_step: float | None) -> float:
         cycles = ct.follow_cycles(hopf, {"d2": window}, intervals=intervals, max_step=max_step)
-        require(abs(cycles.cycle(-1).period / period - 1) < 1e-6, "the last period")
+        require(abs(float(cycles["period"][-1]) / period - 1) < 1e-6, "the last period")
         return len(cycles)
 
     def peer(step: float) -> float:

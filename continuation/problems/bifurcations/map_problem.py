@@ -67,9 +67,9 @@ class MapCurveLeg(RotatingLeg):
 
     def _faded(self, first: int) -> int | None:
         states, strengths = self.states, np.abs(self.states.tests[:, 0])
-        is_faint = (strengths[first:] < FAINT * strengths.max()) & (self.system.kind == "LP")
-        for k in (first + np.flatnonzero(is_faint)).tolist():
-            some = [int(strengths.argmax()), k]
+        is_faint = strengths < FAINT * np.maximum.accumulate(strengths) * (self.system.kind == "LP")
+        for k in (first + np.flatnonzero(is_faint[first:])).tolist():
+            some = [int(strengths[:k].argmax()), k]
             jacobians = [DenseJacobian(self.system.evaluate(at)[1]) for at in states.point[some]]
             usual, least = DenseJacobian.least_singular(jacobians, states.scale[some])
             if least < FADED * usual:

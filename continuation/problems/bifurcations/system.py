@@ -113,7 +113,7 @@ class ExtendedSystem(SteadySystem):
 
     def kind_at(self, frequencies: list[float]) -> str:
         """Of a point where further eigenvalues cross, of which any pairs have these frequencies."""
-        return self.zeros[2 if frequencies else 1]
+        return self.zeros[2] if frequencies else self.zeros[1]
 
     def facts(self, kind: str, point: Array, other: float) -> dict[str, Any]:
         """What `info` says of the critical modes there. `other` is a second pair's frequency."""

@@ -59,7 +59,7 @@ class WeakenedForcing(Collocation):
     compiled = None
 
     def table(self, point: Value, data: Value) -> Value:
-        own, (degree, k, count) = super().table(point, data), (self.scheme.degree, *self.shape[1:])
+        own, degree, (_, k, count) = super().table(point, data), self.scheme.degree, self.shape
         nodes = np.tile(point[: -self.tail].reshape(self.shape)[1:], (len(PHASES), 1, 1))
         nodes[:, -1] = np.repeat(PHASES, degree)[:, None]
         mean = self.chart.table(nodes, point[-1:]).reshape(-1, degree, k, k + 2, count).mean(axis=0)

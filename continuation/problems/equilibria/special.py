@@ -267,7 +267,8 @@ def _hopf(step: EquilibriumBracket, crossing: AxisCrossing) -> Zero:
 
 def _on_circle(step: EquilibriumBracket, crossing: AxisCrossing) -> Zero:
     angle, count = max(crossing.frequencies), len(crossing.frequencies)
-    kind, facts = ("PD", {}) if angle == math.pi else ("NS", {"angle": angle})
+    kind = "PD" if angle == math.pi else "NS"
+    facts: dict[str, Any] = {"angle": angle} if kind == "NS" else {}
     if count > 1 or crossing.reals or any(map(neutral_modes, step.ends)):
         return _zero(step, kind, crossing, facts | {"multiplicity": count, "coefficient": math.nan})
     # In a strong resonance, further terms of the normal form decide what is born.
