@@ -40,7 +40,7 @@ LOW_PERIOD = 5  # a window with no longer a period is followed wherever an orbit
 # which Feigenbaum's ratio puts at 1 / 3.67.
 NEXT, PAST = 0.1, 0.445
 REPELS = 1e-3  # the logarithm of a multiplier's size
-UNSURE = (*DOUBTS, "neutral")  # fates that say nothing if they hold at only one value
+UNSURE = (DOUBTS, ("neutral",))  # groups of fates that say nothing if only one value has them
 MAX_TRIES = 12  # of solving for orbits of one period
 
 
@@ -231,7 +231,7 @@ class MapSurveyor:
         So is a lone value at which an orbit did not settle, as it does not beside a bifurcation.
         """
         findings, stations, trials = {id(f.sighting): f for f in self._findings()}, [], []
-        is_doubtful = [False, *(self._has(value, UNSURE) for value in self.seen), False]
+        has = {fates: [False, *(self._has(v, fates) for v in self.seen), False] for fates in UNSURE}
         for k, (value, sightings) in enumerate(self.seen.items()):
             station, is_narrow = Station(value, k / len(self.seen)), False
             for sighting in sightings:
@@ -240,7 +240,7 @@ class MapSurveyor:
                     "periodic" if finding else "equilibrium" if sighting.period == 1 else fate.kind
                 )
                 trials.append(Trial(value, kind, sighting.steps))
-                is_lone = kind in UNSURE and not (is_doubtful[k] or is_doubtful[k + 2])
+                is_lone = any(kind in fates and not any(has[fates][k : k + 3 : 2]) for fates in has)
                 if is_lone or (
                     finding and finding.is_window and finding.width < WIDE and value not in kept
                 ):
