@@ -2,6 +2,7 @@
 "use strict";
 const OPACITY = { band: 0.25, rough: 0.08, edge: 0.6 };
 const STRIP = { height: 18, gap: 4 }; // pixels
+const DOT = { size: 2.4, sharpness: 2, colour: "#20202048" }; // the image's pixels, and those to a screen's
 const HATCH = { gap: 9, colour: "#CCCCCC" };
 
 const tinted = (colour, opacity) => colour + Math.round(255 * opacity).toString(16).padStart(2, "0");
@@ -38,6 +39,22 @@ function bandTraces(x, y) {
       hovertext: isBox ? name : around([texts, texts]),
     };
   });
+}
+
+// A map's iterates, as one image of the present view. So many markers would stall the page.
+function dotImages(x, y, { xaxis, yaxis }) {
+  if (!dots?.[x] || !dots[y]) return [];
+  const canvas = document.createElement("canvas");
+  [canvas.width, canvas.height] = [xaxis, yaxis].map((axis) => Math.round(DOT.sharpness * axis._length));
+  const [xs, ys] = [[dots[x], xaxis], [dots[y], yaxis]].map(([{ lo, hi, isLog, top, levels }, axis]) => {
+    const value = (share) => (isLog ? lo * (hi / lo) ** share : lo + (hi - lo) * share);
+    return levels.map((level) => (level < 0 ? NaN : DOT.sharpness * axis.c2p(value(level / top))));
+  });
+  const pen = canvas.getContext("2d");
+  pen.fillStyle = DOT.colour;
+  xs.forEach((left, k) => pen.fillRect(left - DOT.size / 2, ys[k] - DOT.size / 2, DOT.size, DOT.size));
+  const place = { xref: "paper", yref: "paper", x: 0, y: 1, sizex: 1, sizey: 1, sizing: "stretch" };
+  return [{ source: canvas.toDataURL(), layer: "below", ...place }];
 }
 
 // Against the parameter: the intervals that are unknown, and those of bands with no values to show.

@@ -1,10 +1,10 @@
 // Draws the content that page.py writes. values[name][side][point] has two sides, the maximum and
-// the minimum, for a state on cycles, and otherwise one.
+// the minimum, for a state on cycles, one for each point of a map's orbit, and otherwise one.
 "use strict";
 const element = (id) => document.getElementById(id);
 const content = JSON.parse(element("content").textContent);
 const { names, ranges, axes, branches, bands, unknown, faint, tiles, strip } = content;
-const { plane, orbitNames, orbitAxes, colours: COLOURS } = content;
+const { plane, dots, isMap, orbitNames, orbitAxes, colours: COLOURS } = content;
 
 // By matplotlib's names for them.
 const SYMBOLS = {
@@ -33,9 +33,10 @@ const branchLook = (number, stable, outside) => ({
   legendgroup: outside ? faint.name : String(number),
   legendrank: outside ? 1003 : 1000,
   meta: outside ? "faint" : "curve",
+  opacity: dots && !stable && branches[number].values.some((sides) => sides.length > 2) ? 0.4 : 1,
   line: {
     color: outside ? faint.colour : colourOf(number),
-    width: outside ? 1.2 : stable ? 3 : 1.6,
+    width: outside ? 1.2 : (stable ? 3 : 1.6) / (dots ? 2 : 1),
     dash: stable ? "solid" : "6px,4px",
   },
 });
@@ -52,7 +53,9 @@ function lines(branch, number, x, y) {
   const traces = [];
   const [xs, ys] = [branch.values[x], branch.values[y]];
   const breaks = new Set(branch.special.map((point) => point.index));
-  for (let k = 0; k < Math.max(xs.length, ys.length); k++) {
+  // The many sides of a map's orbit share each trace, with gaps between them.
+  const sides = Array.from({ length: Math.max(xs.length, ys.length) }, (_, k) => k);
+  for (const group of isMap ? [sides] : sides.map((k) => [k])) {
     for (let first = 0, last = 1; last <= branch.stable.length; last++) {
       const [stable, outside] = [branch.stable[first], branch.outside[first]];
       const isSame = ["stable", "outside", "steps"].every((key) => branch[key][last] === branch[key][first]);
@@ -62,7 +65,8 @@ function lines(branch, number, x, y) {
       const words = pen ? pen.name + (stable ? "" : ", already unstable") : stable ? "stable" : "unstable";
       const heading = words + (outside ? `, ${faint.name}` : "");
       const look = pen ? penLook(pen) : branchLook(number, stable, outside);
-      traces.push({ ...placed(points.map((i) => [number, i, k, heading]), x, y), mode: "lines", ...look });
+      const places = group.flatMap((k) => [null, ...points.map((i) => [number, i, k, heading])]).slice(1);
+      traces.push({ ...placed(places, x, y), mode: "lines", ...look });
       first = last;
     }
   }
@@ -84,14 +88,17 @@ function curves(x, y) {
   return ["faint", "curve"].flatMap((sort) => traces.filter(({ meta }) => meta === sort));
 }
 
-// The places and the hover texts of points, each given as [branch, index, side, heading, limit].
+// The places and the hover texts of points, each [branch, index, side, heading, limit] or a gap.
 // The end of a family is drawn at the limit of the parameter, if it has one.
 function placed(points, x, y) {
   const [xs, ys] = [x, y].map((name) =>
-    points.map(([b, i, k, , limit]) => (limit && name === 0 ? limit[0] : side(branches[b].values[name], k)[i])),
+    points.map((point) => {
+      const [b, i, k, , limit] = point ?? [];
+      return point && (limit && name === 0 ? limit[0] : side(branches[b].values[name], k)[i]);
+    }),
   );
-  const hover = ([, , , heading], j) =>
-    [heading, `${names[x]} = ${shown(xs[j])}`, `${names[y]} = ${shown(ys[j])}`].map(plain).join("<br>");
+  const hover = (point, j) =>
+    point && [point[3], `${names[x]} = ${shown(xs[j])}`, `${names[y]} = ${shown(ys[j])}`].map(plain).join("<br>");
   return { x: xs, y: ys, customdata: points, hovertext: points.map(hover), hoverinfo: "text" };
 }
 
@@ -105,7 +112,7 @@ function markers(x, y) {
       if (values[x][0][index] === null || values[y][0][index] === null || found.has(label)) continue;
       const state = [y, x].find((name) => values[name].length > 1);
       const away = (k) => (limit ? Math.abs(values[state][k][index] - limit[state]) : 0);
-      const sides = state === undefined ? [0] : away(1) > away(0) ? [1, 0] : [0, 1];
+      const sides = state === undefined || values[state].length > 2 ? [0] : away(1) > away(0) ? [1, 0] : [0, 1];
       const heading = `${label}, ${type}` + (outside ? `, ${faint.name}` : "");
       found.set(label, sides.map((k) => ({ ...point, place: [number, index, k, heading, limit] })));
     }
@@ -115,7 +122,7 @@ function markers(x, y) {
     ...placed(points.map(({ place }) => place), x, y),
     mode: "markers",
     meta: {
-      labels: points.map(({ label, outside }, k) => (k < found.size && !outside ? label : "")),
+      labels: points.map(({ label, outside, minor }, k) => (k < found.size && !outside && !minor ? label : "")),
       names: points.map(({ name }) => name),
     },
     marker: markerLook(points),
@@ -143,6 +150,7 @@ function extent(name, isLog) {
     [lo, hi] = [Math.min(lo, place), Math.max(hi, place)];
   };
   (ranges[name] ?? []).forEach(include);
+  if (dots?.[name]) [dots[name].lo, dots[name].hi].forEach(include);
   for (const band of bands) band.values[name].flat().forEach(include);
   for (const { values, inView } of branches)
     for (const along of values[name]) along.filter((_, i) => inView[i]).forEach(include);
@@ -236,6 +244,7 @@ function draw() {
     if (view === lastView) return;
     lastView = view;
     const own = { shapes: [...shapes, ...hatchShapes(x, y, plot._fullLayout)] };
+    if (dots) own.images = dotImages(x, y, plot._fullLayout);
     // Or else the labels would widen a range that follows the data, and move again.
     for (const axis of [xaxis, yaxis]) if (axis.autorange) own[`${axis._name}.range`] = [...axis.range];
     return Plotly.update(plot, labelled(plot.data, plot._fullLayout), own, [traces.length - 3, traces.length - 2]);
@@ -254,8 +263,8 @@ function draw() {
 function inspect([number, index, , heading, limit]) {
   const branch = branches[number];
   drawOrbit([number, index]);
-  const [real, imag, isCycle] = [branch.real[index], branch.imag[index], branch.cycles];
-  const what = isCycle ? "Floquet multipliers" : "Eigenvalues";
+  const [real, imag, isCycle] = [branch.real[index], branch.imag[index], branch.cycles || isMap];
+  const what = isMap ? "Multipliers" : isCycle ? "Floquet multipliers" : "Eigenvalues";
   const isGrowing = (re, k) => (isCycle ? Math.hypot(re, imag[k]) > 1 + 1e-6 : re > 0);
   const color = real.map((re, k) => COLOURS[Number(isGrowing(re, k))]);
   const frame = { rangemode: "tozero", exponentformat: "e", automargin: true };
@@ -270,8 +279,9 @@ function inspect([number, index, , heading, limit]) {
   const height = element("spectrum").clientHeight; // less, if it shares its place with an orbit
   Plotly.react("spectrum", [trace], { ...layout, height }, { ...CONFIG, displayModeBar: false });
   const values = names.flatMap((name, k) => {
-    const sides = branch.values[k].map((along) => along[index]).reverse();
-    return sides[0] === null ? [] : [`${name} = ${sides.map(shown).join(" to ")}`];
+    const sides = branch.values[k].map((along) => shown(along[index]));
+    const text = isMap ? sides.join(", ") : sides.reverse().join(" to ");
+    return branch.values[k].at(-1)[index] === null ? [] : [`${name} = ${text}`];
   });
   const spectrum = real.map(
     (re, k) => shown(re) + (imag[k] ? ` ${imag[k] < 0 ? "-" : "+"} ${shown(Math.abs(imag[k]))}i` : ""),

@@ -1,19 +1,23 @@
-"""The orbits along the branches of a result, thinned to what a small panel of its page can show."""
+"""The orbits of a result, thinned to what its page can show."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from continuation.problems.cycles.orbit import Orbit
+from continuation.results.attractors import Iterates
+from continuation.results.backdrop import dot_values, iterates_of
 from continuation.results.connections import points_along
 from continuation.results.contents import Contents
+from continuation.results.regimes import is_logarithmic
 from continuation.results.solution import along_orbit, at_equilibria
 from systems.arrays import Array
 
 POINTS = 100  # of one orbit
 LEVELS = 999  # between a quantity's least and largest value; the panel has fewer pixels
+FINE_LEVELS = 99_999  # the same for a map's iterates, which the reader can zoom into
 QUANTITIES = 6  # beside the time
 MAX_NUMBERS = 300_000  # in all, or about 1.2 MB
 STRAIGHT = 0.05  # radians; a straight part gets points as if it turned so much
@@ -35,6 +39,29 @@ def orbits_of(result: Contents, names: Sequence[str]) -> list[dict[int, Any]]:
         found.append(
             {k: _thinned(branch.orbits[k], names) for k in sorted(kept) if branch.has_orbits}
         )
+    return found
+
+
+def dots_of(result: Contents, names: Sequence[str]) -> list[dict[str, Any] | None]:
+    """Each quantity at the last few of each orbit's iterates, or None if they have no such."""
+    counts = cast(Iterates, iterates_of(result)).counts
+    left = np.repeat(counts.cumsum(), counts) - np.arange(counts.sum())
+    is_kept = left <= left.max(initial=0)
+    if len(left) * len(names) > MAX_NUMBERS:
+        is_kept = left <= max(np.sort(left)[MAX_NUMBERS // len(names)] - 1, 1)
+    found: list[dict[str, Any] | None] = []
+    for name in names:
+        values = dot_values(result, name)[is_kept]
+        if not (is_held := np.isfinite(values)).any():
+            found.append(None)
+            continue
+        lo, hi = float(values[is_held].min()), float(values[is_held].max())
+        # A logarithmic axis needs the small values apart.
+        is_log = is_logarithmic((lo, hi))
+        places, ends = (np.log(v) if is_log else np.array(v) for v in (values, (lo, hi)))
+        shares = (places - ends[0]) / (np.ptp(ends) or 1)
+        levels = np.where(is_held, np.rint(FINE_LEVELS * shares), -1).astype(int).tolist()
+        found.append({"lo": lo, "hi": hi, "isLog": is_log, "top": FINE_LEVELS, "levels": levels})
     return found
 
 

@@ -22,12 +22,13 @@ from continuation.results import backdrop
 from continuation.results.attractors import Band
 from continuation.results.connections import labels_outside, points_along
 from continuation.results.contents import BranchContents, Contents
-from continuation.results.page_orbits import orbit_names, orbits_of
+from continuation.results.page_orbits import dots_of, orbit_names, orbits_of
 from continuation.results.pens import pens_along
 from continuation.results.pictures import (
     first_varying,
     in_view,
     marker_of,
+    minor_labels,
     period_axis,
     steps_outside,
 )
@@ -53,7 +54,9 @@ def page_of(
     y = y or (free[x != free[1]] if plane else first_varying(result, others))
     y = checks.known_name(y, names, "axis")
     regimes, outside = backdrop.regimes_of(result), labels_outside(result)
-    along = orbit_names(result, (x, y))
+    along, minor, dots = orbit_names(result, (x, y)), minor_labels(result), None
+    if backdrop.iterates_of(result) is not None:
+        dots = dots_of(result, names)
     every = zip(result.branches, points_along(result), orbits_of(result, along), strict=True)
     return {
         "names": names,
@@ -61,10 +64,12 @@ def page_of(
         "axes": [names.index(x), names.index(y)],
         "branches": [
             _branch(branch, names)
-            | {"special": [_point(p, names, outside) for p in points], "orbits": orbits}
+            | {"special": [_point(p, names, outside, minor) for p in points], "orbits": orbits}
             for branch, points, orbits in every
         ],
-        "bands": [_band(result, band, names) for band in backdrop.bands_of(result)],
+        "bands": [_band(result, band, names) for band in backdrop.bands_of(result) if not dots],
+        "dots": dots,
+        "isMap": model.discrete,
         "unknown": {"intervals": backdrop.unknown_intervals(regimes), **backdrop.UNKNOWN._asdict()},
         "faint": {"name": OUTSIDE, "colour": FAINT},
         "tiles": [tile._asdict() | tile.paint._asdict() for tile in backdrop.strip_of(regimes)],
@@ -127,7 +132,9 @@ def _branch(branch: BranchContents, names: list[str]) -> dict[str, Any]:
     }
 
 
-def _point(point: SpecialPoint, names: list[str], outside: set[str]) -> dict[str, Any]:
+def _point(
+    point: SpecialPoint, names: list[str], outside: set[str], minor: set[str]
+) -> dict[str, Any]:
     """A connection has a `limit`: the parameter, and the states of its equilibrium."""
     marker, limit = marker_of(point, []), np.array([point.at.get(name, np.nan) for name in names])
     return {
@@ -138,6 +145,7 @@ def _point(point: SpecialPoint, names: list[str], outside: set[str]) -> dict[str
         "shape": marker.shape,
         "hollow": marker.hollow,
         "outside": point.label in outside,
+        "minor": point.label in minor,
         "limit": _listed(limit) if point.kind in CONNECTIONS.values() else None,
     }
 

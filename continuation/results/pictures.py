@@ -159,7 +159,7 @@ def _strokes(
 def _markers(result: Contents, names: list[str]) -> list[Marker]:
     along, outside = zip(result.branches, points_along(result), strict=True), labels_outside(result)
     places = {label: at for branch, points in along for label, at in _places(branch, points, names)}
-    minor = _minor_labels(result)
+    minor = minor_labels(result)
     return [
         marker_of(point, places[point.label])._replace(
             outside=point.label in outside, minor=point.label in minor
@@ -169,7 +169,7 @@ def _markers(result: Contents, names: list[str]) -> list[Marker]:
     ]
 
 
-def _minor_labels(result: Contents) -> set[str]:
+def minor_labels(result: Contents) -> set[str]:
     """The points of a map's orbits that end no stable stretch which is wide enough to be seen.
 
     In a crowded plane, they are those of the longest periods.
