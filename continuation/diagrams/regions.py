@@ -7,8 +7,10 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from continuation.diagrams.bands import DOUBTS
+from continuation.diagrams.explorer import GOLDEN
 from continuation.diagrams.filling import nearest, smoothly_filled
 from continuation.engine.arc import cubics
+from continuation.problems.points import Equilibrium
 from continuation.problems.scales import Window
 from continuation.results.attractors import Trial
 from continuation.results.branch import Branch
@@ -21,6 +23,7 @@ from continuation.results.regimes import (
     half_cells,
     multiple_of,
     signature_of,
+    zeros_of,
 )
 from systems.arrays import Array
 
@@ -173,7 +176,11 @@ def _readings(cells: Raster, slices: Slices, surveyed: bool) -> Iterator[Census]
             if surveyed and not (regime.known or regime.trials):
                 continue  # the slice has spent its orbits elsewhere, and others may tell more
             some = np.flatnonzero((regime.lo < along) & (along < regime.hi))
-            signature = signature_of((*regime.attractors, *regime.irregular))
+            found = regime.attractors
+            # By symmetry, a state may be zero only at the very middle.
+            if piece.diagram and any(isinstance(a, Equilibrium) and zeros_of(a) for a in found):
+                found = piece.diagram.attractors(regime.lo + GOLDEN * (regime.hi - regime.lo))[0]
+            signature = signature_of((*found, *regime.irregular))
             is_known = not any(trial.fate in DOUBTS for trial in regime.trials)
             is_known |= regime.known and bool(piece.diagram and piece.diagram.model.discrete)
             # A window that has no branch has no curves around it, and its neighbours stand for it.
