@@ -15,7 +15,7 @@ from systems.arrays import EPS, Array, norm, unit
 from systems.system import System
 
 FIRST_POINTS = 4  # are so near the start that they tell nothing of its return
-RUN = 128  # steps, after which the curve is checked
+RUN = 128  # the fewest steps after which the curve is checked
 # An orbit runs to infinity if it has grown so much, and the parameters have so small a share of its
 # tangent. It comes back only through large terms that cancel, which rounding soon spoils.
 FAR, UPRIGHT = 1e3, 1e-2
@@ -74,7 +74,7 @@ class RotatingLeg(Leg):
         self.starts_doubled = bool(self._half and not spread(model, start.point, half).any())
 
     def prepare(self) -> int:
-        return RUN
+        return max(RUN, len(self) // 2)
 
     def _closing(self, unknowns: Array) -> Array:
         return rotated(self.model, unknowns, self._shift)

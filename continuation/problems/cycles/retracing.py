@@ -88,6 +88,20 @@ class Trace:
         ]
         return np.logical_and.reduce(near)
 
+    def alike(self, target: Orbit, candidates: Array) -> Array:
+        """Those of some steps whose amplitudes are about the target's.
+
+        A response's period follows from its parameter, so all sheets of a fold are candidates.
+        """
+        if not target.chart.is_forced or not _comparable(self.orbits[0], target):
+            return candidates
+        found, own = candidates.copy(), target.amplitudes
+        for k in np.flatnonzero(candidates).tolist():
+            first, last = self.orbits[k].amplitudes, self.orbits[k + 1].amplitudes
+            reach = np.abs(last - first) + NEAR_CHORD * np.maximum(first, target.sizes)
+            found[k] = (np.abs(own - first) <= reach).all()
+        return found
+
     def locate(self, target: Orbit, candidates: Array, width: Value) -> tuple[int, Orbit] | None:
         """The step that holds the target, and the target in the phase of that step."""
         steps = np.flatnonzero(candidates).tolist()
@@ -144,9 +158,8 @@ class Retracing:
         suspect = np.any([table.any(axis=1) for table in tables], axis=0).tolist()
         for k, orbit in enumerate(fresh):
             pairs = zip(traces, tables, strict=True) if suspect[k] else ()
-            hit = next(
-                (trace for trace, table in pairs if trace.locate(orbit, table[k], width)), None
-            )
+            alike = ((trace, trace.alike(orbit, table[k])) for trace, table in pairs)
+            hit = next((trace for trace, some in alike if trace.locate(orbit, some, width)), None)
             if hit and hit is self._touched:
                 return self._cut(hit, Trace(self.own.orbits[: count + k], self.own.kind), width)
             self._touched = hit
