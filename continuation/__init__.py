@@ -1,4 +1,4 @@
-"""Numerical continuation and bifurcation analysis of ODE models.
+"""Numerical continuation and bifurcation analysis of ODE models and maps.
 
     import continuation as ct
 
