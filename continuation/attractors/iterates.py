@@ -125,6 +125,11 @@ class _LateSteps:
             self.miss <= REPEATS, (REPEATS * NEARLY) ** 0.5, NEARLY * is_drawn
         )
         self.periods = np.where(near.any(axis=0), near.argmax(axis=0) + 1, 0)
+        # In narrow bands of chaos the largest states repeat, as in a fold they differ the least.
+        for k in np.flatnonzero(self.periods * (self.growths.sum(axis=0) > DECISIVE)).tolist():
+            own, period = self.last[:, :, k], self.periods[k]
+            offsets = np.abs(model.shortest(own[period:] - own[:-period]))
+            self.periods[k] *= (offsets <= REPEATS * np.maximum(self.sizes[:, k], sizes)).all()
 
     def _misses(self) -> Array:
         """By how much the largest of the last states miss those (shift, k) before.
@@ -140,6 +145,9 @@ class _LateSteps:
         units = np.maximum(self.sizes, np.where(self.exponents < 0, FAINT * self.usual, TINY))
         misses, peaks = (np.abs(offsets) / units).max(axis=1), np.abs(self.last).max(axis=0)
         in_dip = ((self.sizes - peaks > units / 2) & (self.turns == 0)).any(axis=0)
+        # A small spiral nearly repeats after any turn, so longer periods go by their own swings.
+        swings = np.minimum((np.ptp(self.last, axis=0) / units).max(axis=0), 1)
+        misses[2:] /= np.maximum(swings, NEARLY)
         return np.where(in_dip, np.inf, misses)
 
     def _keeps_volume(self, laws: Laws, which: Array) -> Array:
@@ -179,6 +187,9 @@ class _LateSteps:
         swings = self.bounds[1] - self.bounds[0]
         units = np.maximum(swings, FAINT * np.maximum(self.sizes, self.usual))
         drift = (np.abs(self.extents[-1] - self.extents[1]) / units).max(axis=(0, 1))
+        # A slow spiral's swings change a little in every part, and evenly.
+        changes = np.diff((np.diff(self.extents[1:], axis=1)[:, 0] / units).sum(axis=1), axis=0)
+        is_spiral = (np.ptp(changes, axis=0) < abs(changes.mean(axis=0)) / 2) & (drift > NEARLY)
         is_chaos = (halves > DECISIVE).all(axis=0) & may_be_chaos & ~rises
         is_torus = (np.abs(halves) < DECISIVE / 2).all(axis=0) & (self.steps >= TORUS_STEPS)
         is_periodic, is_unstable = self.periods > 0, total > DECISIVE
@@ -197,6 +208,7 @@ class _LateSteps:
             # Beside a bifurcation an orbit closes in ever more slowly, but it nearly repeats.
             "quasiperiodic": is_torus
             & (drift < STEADY)
+            & ~is_spiral
             & (self.miss > NEARLY / 10)
             & (swings == units).any(axis=0),
         }

@@ -126,5 +126,6 @@ class OrbitPlaneExplorer(Explorer):
             for point in branch.special
             if KINDS[point.kind].switch == "curve"
             and point.info["type"] != "degenerate"
+            and point.info["period"] * (1 + (point.kind == "GPD")) <= FOR_A_SLICE.longest
             and steps[max(point.index - 1, 0) : point.index + 1].any()
         ]

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch, Polygon, Rectangle
 from matplotlib.transforms import Affine2D, Bbox, ScaledTranslation, blended_transform_factory
 
 from continuation.plots import parts
-from continuation.plots.data import PASSABLE, Area, Paint, Tile
+from continuation.plots.data import ITERATES, Area, Paint, Tile
 from systems.arrays import Array
 
 OPACITY, ROUGH_OPACITY, EDGE_OPACITY = 0.25, 0.08, 0.6  # of a band, which others show through
@@ -60,7 +60,7 @@ def scatter(ax: Axes, dots: Array) -> dict[str, Artist]:
     crowding = (counts * np.log(np.maximum(counts, 1))).sum() / counts.sum()  # a mean over the dots
     look["alpha"] = float(np.clip(SHADE * np.exp(-crowding), LEAST_OPACITY, 1))
     line = Line2D(
-        dots[0], dots[1], markersize=DOT_SIZE, zorder=0.8, rasterized=True, gid=PASSABLE, **look
+        dots[0], dots[1], markersize=DOT_SIZE, zorder=0.8, rasterized=True, gid=ITERATES, **look
     )
     line.set_in_layout(False)
     ax.add_artist(line)

@@ -16,7 +16,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 CURVE_COLOURS = (*COLOURS, "#6A1B9A", "#E7298A", "#4F6D00", "#7F4A12")
 BEADS = "o"  # in place of dashes: round dots, between which another line shows
 CHAOS = "#D1495B"
-PASSABLE = "backdrop"  # marks the faint lines and the dots that a label may lie on
+PASSABLE, ITERATES = "backdrop", "iterates"  # mark the lines that a label may lie on, and dots
 HATCHING = "#999999"  # over a region whose attractors are not all known
 INSIDE = 0.45  # a region's outline is this level of its cells' flags; below 1/2, it leaves no seams
 

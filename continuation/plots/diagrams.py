@@ -32,6 +32,7 @@ STYLES: dict[str, dict[str, Any]] = {
 }
 CYCLE_WIDTH = 0.65  # of the lines of equilibria
 FAINT_WIDTH = 0.9
+LABEL_ROOM = 0.12  # of the height, around a map's iterates
 DOTS: dict[str, Any] = {
     "marker": "o",
     "markersize": 3.2,
@@ -70,6 +71,8 @@ def draw(picture: Picture, ax: Axes | None, options: Options) -> Axes:
     else:
         ax.dataLim.set(earlier)
         ax.update_datalim(np.array(picture.extents).T)
+        if labels and picture.dots is not None and picture.markers:  # they are clearer above
+            ax.set_ymargin(LABEL_ROOM)
         ax.autoscale_view()
     parts.name_axes(ax, *picture.names)
     if picture.incomplete:

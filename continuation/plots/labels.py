@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.text import Annotation, Text
 
 from continuation.plots import placing
-from continuation.plots.data import FAINT, PASSABLE
+from continuation.plots.data import FAINT, ITERATES, PASSABLE
 from systems.arrays import Array
 
 FONT_SIZE = 9  # all lengths here are in points
@@ -89,7 +89,9 @@ def _obstacles(ax: Axes, unit: float, frame: Array) -> tuple[placing.Obstacles, 
         if line.get_gid() == PASSABLE:
             continue
         points = line.get_transform().transform(line.get_xydata()) / unit
-        if line.get_linestyle() == "None":
+        if line.get_gid() == ITERATES:
+            reach, cost = LINE_RADIUS, placing.ON_ITERATES
+        elif line.get_linestyle() == "None":
             reach, cost = MARKER_RADIUS, placing.ON_MARKER
         else:
             points, cost = placing.along_line(points, frame), placing.ON_CURVE

@@ -17,7 +17,7 @@ LEADER = 12.0  # a label that is further away gets a line to its marker
 PASSES = 4
 # What a place costs, in points of distance from the marker.
 NO_ROOM = 1e5  # beyond the frame. Like a place on another label, it is never taken
-ON_MARKER, ON_CURVE, ON_FAINT = 2e3, 400.0, 12.0
+ON_MARKER, ON_CURVE, ON_ITERATES, ON_FAINT = 2e3, 400.0, 150.0, 12.0
 CUTS_LABEL, CUTS_LEADER, CUTS_MARKER = 300.0, 30.0, 15.0  # for a line to a marker
 MISLEADS = 45.0  # with no line to its marker, and not CLEARER points further from any other
 CLEARER = 4.0

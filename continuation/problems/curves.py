@@ -54,7 +54,8 @@ def curve_through(
         )
     if is_map:
         is_crossing = kind == "LP" and point.kind in ("R1", "LPPD", "LPNS")
-        kind = "BP" if is_crossing and branches_cross(point, ranges) else kind
+        # At a pitchfork, the point of a curve that branches off is good to half its digits.
+        kind = "BP" if is_crossing and branches_cross(point, ranges, UNFOLDED**0.5) else kind
         return start_on_map_curve(point, kind, ranges)
     if isinstance(point, OrbitPoint):
         return through_cycle(point, kind, options)
@@ -66,10 +67,10 @@ def curve_through(
     return start_on_curve(point, kind, omega, ranges)
 
 
-def branches_cross(point: SpecialPoint, ranges: dict[str, Window]) -> bool:
+def branches_cross(point: SpecialPoint, ranges: dict[str, Window], least: float = UNFOLDED) -> bool:
     """Whether the zero eigenvalue belongs to a branch point, and not to a fold."""
     vector = np.array([point.at[name] for name in (*point.source.states, *ranges)])
     curve = defining_system(point.model, "LP", ranges, vector, point.scale, 0.0)
     here = curve.examine(vector)
     push = here.plane.by_parameter
-    return norm(here.linear.left[0] @ push) <= UNFOLDED * (np.abs(push).max() + UNFOLDED**0.5)
+    return norm(here.linear.left[0] @ push) <= least * (np.abs(push).max() + UNFOLDED**0.5)

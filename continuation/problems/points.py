@@ -159,7 +159,8 @@ class SpecialPoint:
             or (np.abs(offset) > BLUR * np.maximum(self.scale, other.scale)).any()
         ):
             return False
-        blurred = "degenerate" in (self.info["type"], other.info["type"])
+        # Mirror images of a map's curve may meet at a pitchfork, which no normal form tells here.
+        blurred = "degenerate" in (self.info["type"], other.info["type"]) or self.kind == "R1"
         sizes = len(self.source.states), len(self.free)
         near = np.repeat([BLUR, BLUR**2], sizes) if blurred else COINCIDE
         close = np.abs(offset) <= near * np.maximum(self.scale, other.scale)

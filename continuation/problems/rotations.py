@@ -39,6 +39,12 @@ def lower_periods(model: System) -> list[int]:
     return [period for period in range(1, points) if not points % period]
 
 
+def repeats_sooner(model: System, point: Array, scale: Array) -> bool:
+    """Whether an orbit is one of a lower period, run through several times."""
+    spreads = (spread(model, point, period) / scale for period in lower_periods(model))
+    return any(norm(each) < SAME_POINT for each in spreads)
+
+
 def shrinks_to(model: System, points: Array, scale: Array, share: float = SHRUNK) -> int:
     """The lower period that a curve has come nearest to at its last point.
 

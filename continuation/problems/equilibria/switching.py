@@ -12,6 +12,7 @@ from continuation.problems.equilibria.search import Search
 from continuation.problems.equilibria.starts import start_at_equilibrium, starts_at_branch_point
 from continuation.problems.equilibria.system import EquilibriumSystem
 from continuation.problems.points import SpecialPoint
+from continuation.problems.rotations import repeats_sooner
 from continuation.problems.scales import Window
 from diagnostics.linear import row_sizes
 from systems.arrays import Array, unit
@@ -69,6 +70,7 @@ def _neighbours(curve: EquilibriumSystem, special: SpecialPoint, window: Window)
         batch = Batch(seeds, usual, np.empty((count, 0, states.shape[1])), np.zeros(count))
         candidates, errors = converge(curve, batch, search.lower, search.upper)
         found += search.sift(candidates, errors[:, :-1], np.empty((0, states.shape[1])))
+    found = [near for near in found if not repeats_sooner(curve.model, near, scale)]
     return sorted(found, key=lambda near: np.linalg.norm((near - point)[:-1] / scale[:-1]))
 
 
