@@ -182,7 +182,7 @@ class CycleExplorer(Explorer):
             depth == MAX_DEPTH
             and len(cast(CyclePoint, point).orbit.widths) > self.task.accuracy.counts[0]
         )
-        if self.work >= self.share * SWITCHING[depth] or is_fine or self._is_taken(point):
+        if self.work >= self.share * SWITCHING[depth] or is_fine or self.is_taken(point):
             return
         starts = partial(families_from, self.curve, point, self.task)
         if lack := self._follow(source, depth, starts):
@@ -201,7 +201,7 @@ class CycleExplorer(Explorer):
     def announce(self) -> None:
         """Warn of what is incomplete. A family that failed to start may have been found since."""
         for point, message in self._lacking.items():
-            if not self._is_taken(point):
+            if not self.is_taken(point):
                 warn(message)
         for family in self.families:
             announce(family)
@@ -270,7 +270,7 @@ class CycleExplorer(Explorer):
                 )
                 family.ends = first, last
 
-    def _is_taken(self, point: SpecialPoint) -> bool:
+    def is_taken(self, point: SpecialPoint) -> bool:
         """Whether the family that grows from a point is known."""
         if not isinstance(point, CyclePoint):
             return self._is_reached(point, "hopf", 2 * math.pi / point.info["omega"])

@@ -15,7 +15,7 @@ from continuation.problems.points import SpecialPoint
 from continuation.results.branch import Branch
 from continuation.results.diagram import Diagram
 from continuation.results.progress_notes import found_text
-from systems.arrays import Array
+from systems.arrays import Array, true_runs
 from systems.errors import ContinuationError, ContinuationWarning, warn
 
 STUB = 1e-7  # scaled length of a branch that is no more than its start
@@ -23,6 +23,7 @@ NARROW = 1e-4  # of the range; no diagram shows so short a regime, or what grows
 # Where one part of a diagram fails so, the rest stands.
 FAILURES = (ContinuationError, ArithmeticError, MemoryError, RuntimeError, ValueError)
 SORT = 40  # first characters of a warning, less its numbers, that tell its sort
+NEXT = 0.1  # of the stable stretch before a doubling: so far beyond lies the middle of the next
 GOLDEN = (5**0.5 - 1) / 2  # its multiples fill a range evenly, and miss round numbers
 
 
@@ -113,6 +114,15 @@ class Explorer(ABC):
         """Switch at each waiting point, and at all that this leads to."""
         while self._waiting:
             self.switch(self._waiting.popleft())
+
+
+def stable_doublings(branches: Iterable[Branch]) -> Iterator[tuple[SpecialPoint, float]]:
+    """Each doubling that ends a stable stretch, with the parameter at the stretch's other end."""
+    for branch in branches:
+        doublings = {point.index: point for point in branch.special if point.kind == "PD"}
+        for run in true_runs(branch.stable_steps()) if doublings else ():
+            for end, other in (pair for pair in (run, run[::-1]) if pair[0] in doublings):
+                yield doublings[end], float(branch.samples.points[other, -1])
 
 
 def is_stub(branch: Branch) -> bool:

@@ -16,7 +16,7 @@ from continuation import progress
 from continuation.attractors.iterates import Outcomes, Persistence, settle_all
 from continuation.attractors.sightings import IRREGULAR, SAME_ORBIT, Sighting, distinct
 from continuation.diagrams.bands import DOUBTS, Station, survey_of
-from continuation.diagrams.explorer import FAILURES, GOLDEN
+from continuation.diagrams.explorer import FAILURES, GOLDEN, NEXT, stable_doublings
 from continuation.diagrams.map_orbits import OrbitExplorer, period_of
 from continuation.diagrams.map_seeds import MapSeeding, along
 from continuation.results.attractors import Iterates, Survey, Trial
@@ -24,7 +24,7 @@ from continuation.results.building import announce
 from continuation.results.diagram import Diagram
 from continuation.results.regimes import is_logarithmic
 from continuation.simulation.iteration import Swarm
-from systems.arrays import Array, true_runs
+from systems.arrays import Array
 from systems.errors import ContinuationWarning
 
 KEPT = 256  # of an orbit's last states, which are drawn
@@ -36,9 +36,7 @@ ROUNDS = 3  # of carrying attractors to the neighbouring values that lack them
 WIDE = 3  # neighbouring values with one period make a wide window
 NEARBY = 12  # values on each side, among which a window has chaos or a torus
 LOW_PERIOD = 5  # a window with no longer a period is followed wherever an orbit falls into it
-# Of the stable stretch before a doubling: inside the next, and as far past the end of the cascade,
-# which Feigenbaum's ratio puts at 1 / 3.67.
-NEXT, PAST = 0.1, 0.445
+PAST = 0.445  # like NEXT, but past the cascade's end, which Feigenbaum's ratio puts at 1 / 3.67
 REPELS = 1e-3  # the logarithm of a multiplier's size
 UNSURE = (DOUBTS, ("neutral",))  # groups of fates that say nothing if only one value has them
 MAX_TRIES = 12  # of solving for orbits of one period
@@ -126,15 +124,11 @@ class MapSurveyor:
     def _sequels(self, share: float) -> list[float]:
         """Values just beyond each doubling of a stable orbit that was not followed."""
         found, (lo, hi), branches = [], self.explorer.window, self.explorer.branches
-        for branch in branches:
-            values = branch.samples.points[:, -1]
-            doublings = {point.index for point in branch.special if point.kind == "PD"}
-            twice = [other for other in branches if period_of(other) == 2 * period_of(branch)]
-            for run in true_runs(branch.stable_steps()):
-                for end, other in (pair for pair in (run, run[::-1]) if pair[0] in doublings):
-                    value = values[end : end + 1] + share * (values[end] - values[other])
-                    is_held = any(len(along(b, value, is_stable=True)[0]) for b in twice)
-                    found += value.tolist() * bool(lo < value[0] < hi and not is_held)
+        for point, before in stable_doublings(branches):
+            value = point.vector[-1:] + share * (point.vector[-1] - before)
+            twice = (other for other in branches if period_of(other) == 2 * point.info["period"])
+            is_held = any(len(along(other, value, is_stable=True)[0]) for other in twice)
+            found += value.tolist() * bool(lo < value[0] < hi and not is_held)
         return found
 
     def _visit(self, values: Array) -> None:

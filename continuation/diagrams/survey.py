@@ -8,7 +8,7 @@ import bisect
 import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -17,13 +17,14 @@ from continuation.attractors.fates import Fate
 from continuation.attractors.runs import bounds_of
 from continuation.attractors.settling import Patience, Settling
 from continuation.diagrams.bands import FILLED, Station, survey_of
-from continuation.diagrams.explorer import FAILURES, GOLDEN, NARROW
+from continuation.diagrams.explorer import FAILURES, GOLDEN, NARROW, NEXT, stable_doublings
 from continuation.diagrams.seeds import Seeding
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.task import Task
 from continuation.problems.equilibria.system import EquilibriumSystem
+from continuation.problems.points import SpecialPoint
 from continuation.results.attractors import Survey, Trial
-from continuation.results.cycle import Cycle
+from continuation.results.cycle import Cycle, CyclePoint
 from continuation.results.diagram import Diagram
 from continuation.results.regimes import is_logarithmic
 from systems.arrays import Array
@@ -33,6 +34,7 @@ from systems.errors import ModelError, warn
 STATIONS = 16  # that are spread over it first
 WIDE = 0.01  # a regime that gets a station of its own, whatever is stable in it
 RESOLUTION = 1 / 512  # between the two stations at the end of a band
+SAME_PLACE = 1e-6
 BUDGET = 2e7  # steps times states, beyond which no further station is added
 LONGEST = 2e6  # the same for one orbit
 # Steps after which an orbit may be called irregular. Chaos beside something stable may well be a
@@ -63,6 +65,8 @@ class BranchKeeper(Protocol):
     def diagram(self) -> Diagram:
         """It is the same object until a branch is added."""
 
+    def is_taken(self, point: SpecialPoint) -> bool: ...
+
     def add_equilibrium(self, point: Array) -> bool: ...
 
     def add_cycle(self, orbit: Orbit, turns: int, share: float) -> None: ...
@@ -78,12 +82,14 @@ class Surveyor:
         self._axis = list(map(self._place, values)), values
         self._rng = np.random.default_rng(0)
         self._seen: Diagram | None = None
+        self._seeded: set[object] = set()
         self._refresh()
 
     def _refresh(self) -> None:
         if (diagram := self.branches.diagram()) is not self._seen:
             self.marks, self.counts = diagram._stable_counts()
             self._seen, self._open_ends = diagram, set(_open_ends(diagram, self.marks))
+            self._doublings = list(stable_doublings(diagram.branches))
 
     def _place(self, value: float) -> float:
         """A range of many decades gives half of its axis to their logarithm."""
@@ -108,7 +114,7 @@ class Surveyor:
                 self._visit(value)
         # Costly families leave less for narrowing down, but never less than a third.
         while self.work < max(budget - 2 * self.branches.work, budget / 3):
-            if not (jobs := [*self._gaps(everywhere), *self._differences()]):
+            if not (jobs := [*self._gaps(everywhere), *self._differences(), *self._sequels()]):
                 break
             max(jobs, key=lambda job: job[0])[1]()
         self._prune()
@@ -163,7 +169,10 @@ class Surveyor:
         for a, b in itertools.pairwise(self.stations):
             gap, kinds = b.place - a.place, {*a.kinds, *b.kinds}
             for here, there in ((a, b), (b, a)):
-                if {*there.kinds} - {*here.kinds} - here.carried:
+                lacking = {*there.kinds} - {*here.kinds}
+                if there.kinds.count("periodic") > here.kinds.count("periodic"):
+                    lacking.add("periodic")
+                if lacking - here.carried:
                     yield 2 * gap, partial(self._visit, here.value, there, afresh=False)
             differs = a.kinds != b.kinds
             needed = (
@@ -174,6 +183,25 @@ class Surveyor:
                 if abs(self._place(middle) - (a.place + b.place) / 2) < gap / 4:
                     urgency = gap / 4 if a.found and b.found else gap
                     yield urgency, partial(self._visit, middle, a, b, afresh=not kinds)
+
+    def _sequels(self) -> Iterator[tuple[float, Callable[[], None]]]:
+        """What grows from a doubling that was not followed may have a small basin."""
+        for point, before in cast(list[tuple[CyclePoint, float]], self._doublings):
+            value = point.at[self.name] + NEXT * (point.at[self.name] - before)
+            width = abs(self._place(point.at[self.name]) - self._place(before))
+            is_due = point.describe not in self._seeded and self.window[0] < value < self.window[1]
+            if is_due and width > RESOLUTION:
+                yield 4 * width, partial(self._visit_beside, point, value)
+
+    def _visit_beside(self, point: CyclePoint, value: float) -> None:
+        self._seeded.add(point.describe)
+        if not self.branches.is_taken(point):
+            # Mirror images double at one value, and share its station.
+            near = (
+                s.value for s in self.stations if abs(s.place - self._place(value)) < SAME_PLACE
+            )
+            fate = Fate("periodic", point.orbit.states[:, 0])
+            self._visit(next(near, value), Station(value, 0.0, [fate]), afresh=False)
 
     def _visit(self, value: float, *neighbours: Station, afresh: bool = True) -> None:
         """Run orbits from the neighbours' attractors, and if `afresh` from all the usual starts."""

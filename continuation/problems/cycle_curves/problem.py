@@ -85,7 +85,13 @@ class CycleCurveLeg(PlaneLeg):
             flags["lingering"] = np.array([orbit.slowness < LINGERS for orbit in fresh])
         if self.problem.has_tips:
             strengths = [forcing_strength(orbit) for orbit in (self.orbits[0], *fresh)]
-            flags["tip"] = np.array(strengths[1:]) < UNFORCED * strengths[0]
+            # A fold of the unforced equilibria is no tip: its responses fade with the forcing.
+            swings = [
+                norm(o.amplitudes[:-1] / o.chart.usual[:-1]) for o in (self.orbits[0], *fresh)
+            ]
+            flags["tip"] = (np.array(strengths[1:]) < UNFORCED * strengths[0]) & (
+                np.array(swings[1:]) > UNFORCED**0.5 * swings[0]
+            )
         sizes = sizes * (fresh[-1].amplitudes / sizes).max()  # or any small cycle would seem double
         if any(may_be_double(orbit, sizes) for orbit in chain[::-2]):
             for k, (before, after) in enumerate(itertools.pairwise(chain)):

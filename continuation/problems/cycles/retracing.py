@@ -23,27 +23,33 @@ def offsets(orbits: Sequence[Orbit], target: Orbit, width: Value) -> Array:
     """The scaled differences (cycle, feature) from the target. `width` is the parameter's scale."""
     chart, sizes = target.chart, own_sizes(target)
     own, theirs = target.harmonics / sizes, np.array([orbit.harmonics for orbit in orbits]) / sizes
-    # A shift in time turns each harmonic as a whole, so turn it to where it differs least.
-    turned = np.exp(-1j * np.angle((theirs[:, 1:] * own[1:].conj()).sum(axis=2, keepdims=True)))
-    if chart.is_forced:
-        turned = _by_clock(orbits, target, theirs[:, 1:], own[1:])
-    swings = (theirs[:, 1:] * turned - own[1:]).reshape(len(orbits), -1)
     means = (theirs[:, 0] - own[0]).real * sizes
-    if chart.turns.any():  # it also moves all angles that go round, but not one against another
-        lead = np.where(chart.turns != 0, np.abs(chart.turns), np.inf).argmin()
-        means -= means[:, lead, None] * chart.turns / chart.turns[lead]
-    means = chart.shortest(means) / sizes
+    if chart.is_forced:
+        means, swings = _by_clock(orbits, target, means, theirs[:, 1:], sizes)
+    else:
+        # A shift in time turns each harmonic as a whole, so turn it to where it differs least.
+        products = (theirs[:, 1:] * own[1:].conj()).sum(axis=2, keepdims=True)
+        swings = theirs[:, 1:] * np.exp(-1j * np.angle(products)) - own[1:]
+        if chart.turns.any():  # it also moves all angles that go round, but not one against another
+            lead = np.where(chart.turns != 0, np.abs(chart.turns), np.inf).argmin()
+            means -= means[:, lead, None] * chart.turns / chart.turns[lead]
+    means, swings = chart.shortest(means) / sizes, swings.reshape(len(orbits), -1)
     places = (_places(orbits) - _places([target])) / np.append(PERIOD_SCALE, width)
     return np.hstack([places, means, swings.real, swings.imag])
 
 
-def _by_clock(orbits: Sequence[Orbit], target: Orbit, theirs: Array, own: Array) -> Array:
-    """The turns of the harmonics (cycle, harmonic, 1). A response shifts by whole periods alone."""
+def _by_clock(
+    orbits: Sequence[Orbit], target: Orbit, means: Array, harmonics: Array, sizes: Array
+) -> tuple[Array, Array]:
+    """The offsets of both, after the best shift. A response shifts by whole periods alone."""
     lags = np.array([orbit.zero_time for orbit in orbits]) - target.zero_time
-    shifts = lags + np.arange(target.multiple)[:, None] / target.multiple
-    turns = np.exp(2j * np.pi * shifts[..., None] * np.arange(1, len(own) + 1))[..., None]
-    best = np.abs(theirs * turns - own).sum(axis=(2, 3)).argmin(axis=0)
-    return np.asarray(turns[best, np.arange(len(orbits))])
+    shifts = (lags + np.arange(target.multiple)[:, None] / target.multiple)[..., None]
+    turns = np.exp(2j * np.pi * shifts * np.arange(1, harmonics.shape[1] + 1))
+    swings = harmonics * turns[..., None] - target.harmonics[1:] / sizes
+    means = target.chart.shortest(means + shifts * target.chart.turns)
+    misses = np.abs(swings).sum(axis=(2, 3)) + np.abs(means / sizes).sum(axis=2)
+    best = misses.argmin(axis=0), np.arange(len(orbits))
+    return means[best], swings[best]
 
 
 def _places(orbits: Sequence[Orbit]) -> Array:
