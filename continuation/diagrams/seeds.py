@@ -18,6 +18,7 @@ MAX_BESIDE = 8  # starts beside unstable equilibria, and as many beside unstable
 FAR = 3.0  # times the states' sizes: how far the random starts lie
 FAR_STARTS = 2
 FORCED_STARTS = 6  # in their place: subharmonics lie on no known branch, and have narrow basins
+LAGS = (0.3, 0.7)  # of the forcing's period, for starts on a stable response
 HALVINGS = 12  # of a move that leaves the domain
 
 
@@ -99,6 +100,11 @@ class Seeding:
         ]
         for k in self.rng.permutation(len(beside))[:MAX_BESIDE]:
             yield self.moved(*beside[k])
+        # An entrained oscillator may lock in another phase too.
+        locked = [u for u, stable in self.cycles if stable and self.curve.model.forcing_period]
+        for lag in LAGS if locked else ():
+            u = self.rng.choice(locked[self.rng.integers(len(locked))])
+            yield self.moved(np.append(u[:-1], u[-1] + lag))
         for _ in range(FORCED_STARTS if self.curve.model.forcing_period else FAR_STARTS):
             reach = FAR ** self.rng.uniform(-1, 1) * self.sizes
             yield self.moved(self.start, reach * self.rng.uniform(-1, 1, len(reach)))

@@ -190,7 +190,7 @@ class Surveyor:
             value = point.at[self.name] + NEXT * (point.at[self.name] - before)
             width = abs(self._place(point.at[self.name]) - self._place(before))
             is_due = point.describe not in self._seeded and self.window[0] < value < self.window[1]
-            if is_due and width > RESOLUTION:
+            if is_due and width > (RESOLUTION if self._count(value) else NARROW):
                 yield 4 * width, partial(self._visit_beside, point, value)
 
     def _visit_beside(self, point: CyclePoint, value: float) -> None:

@@ -20,6 +20,7 @@ from systems.native.terms import WIDTH
 NEARLY_DOUBLE = 0.25  # of its size; a cycle that differs more from its second half is not
 FEW_STEPS = 2.5  # the most that may be left to the period doubling
 REACH = 10.0  # times the last step in the period or the parameter
+JITTER = 1e-7  # scaled; Newton's tolerance leaves a multiplier that much room to waver
 SECANT = Convergence(12, np.finfo(float).tiny.item())  # it ends where the multiplier is -1
 
 
@@ -76,7 +77,8 @@ def _doubling(guess: Orbit, unknown: int, reach: float, width: Value) -> Orbit |
         orbit, part = found[0], _flip(found[0])
         return 0.0 if abs(part) < ON_CIRCLE + 0.01 * orbit.error_bound else part
 
-    return None if secant(flip, 1e-3 * reach, SECANT) is None else orbit
+    rule = SECANT._replace(noise=JITTER * np.append(PERIOD_SCALE, width)[unknown])
+    return None if secant(flip, 1e-3 * reach, rule) is None else orbit
 
 
 def way_left(before: Orbit, after: Orbit, sizes: Array) -> float | None:
