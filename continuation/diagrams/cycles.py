@@ -33,7 +33,7 @@ from continuation.results.branch import Branch
 from continuation.results.building import announce, follow_branch
 from continuation.results.cycle import Cycle, CyclePoint
 from continuation.results.cycles import CycleBranch
-from continuation.results.diagram import Diagram, Setup
+from continuation.results.diagram import SAME_END, Diagram, Setup
 from systems.arrays import Array, true_runs
 from systems.errors import ContinuationWarning, ConvergenceError, warn
 
@@ -43,7 +43,6 @@ MAX_DEPTH = 2  # of period doublings and branch points in a row; a cascade has n
 SWITCHING = (math.inf, 6e6, 3e6)  # for a family from a special point, by its depth
 MOST = 2e7  # for one that an orbit has found, which gets less where it can fill little of the range
 UNFORCED = (0.46, 0.04, 0.96)  # fractions of the range at which responses are started from rest
-SAME_END = 1e-5  # scaled distance of a family's end from the point that it meets
 
 
 class CycleExplorer(Explorer):

@@ -17,12 +17,11 @@ from continuation.problems.rotations import rotated
 from continuation.results.branch import Branch
 from continuation.results.building import announce, follow_branch
 from continuation.results.crossings import lies_on
-from continuation.results.diagram import Diagram, Setup
+from continuation.results.diagram import SAME_END, Diagram, Setup
 from continuation.results.map_branch import MapBranch
 from systems.arrays import Array, true_runs
 from systems.errors import warn
 
-SAME_END = 1e-5  # scaled distance of a branch's end from the doubling that it meets
 # Of the range. The next stretch of a cascade is about a fifth as wide as the last, and no picture
 # shows one that follows so short a stretch.
 SHORT = 1.5e-3

@@ -70,12 +70,16 @@ Slices = dict[tuple[int, int], Slice]  # along the middle of the cells with an i
 
 
 class Census(NamedTuple):
-    """The attractors in some cells of a slice."""
+    """The attractors in some cells of a slice.
+
+    Those with no branch hold only in the parts of the plane where they were `seen`.
+    """
 
     cells: tuple[Array, ...]
     signature: Signature
     known: bool
     is_window: bool
+    seen: tuple[Array, ...]
 
 
 class Partition(NamedTuple):
@@ -190,16 +194,18 @@ def _readings(cells: Raster, slices: Slices, surveyed: bool) -> Iterator[Census]
                 isinstance(a, MapCycle) for a in regime.attractors
             )
             is_window |= any(a.kind == "periodic" and multiple_of(a) > 0 for a in regime.irregular)
-            yield Census(_along(axis, cell, some), signature, is_known, is_window)
+            tried = np.searchsorted(cells.edges[1 - axis][1:-1], [t.value for t in regime.trials])
+            seen = _along(axis, cell, tried if regime.irregular else some)
+            yield Census(_along(axis, cell, some), signature, is_known, is_window, seen)
 
 
 def divide(cells: Raster, parts: Partition, slices: Slices, *, surveyed: bool) -> Division:
     """If the slices were `surveyed`, they hold cycles and the fates of orbits."""
     keys: dict[tuple[int, Signature], int] = {}
     read, (doubtful, windows) = np.full((SIZE, SIZE), -1), np.zeros((2, SIZE, SIZE), bool)
-    for some, signature, is_known, is_window in _readings(cells, slices, surveyed):
+    for some, signature, is_known, is_window, seen in _readings(cells, slices, surveyed):
         doubtful[some], windows[some] = not is_known, is_window
-        for label in np.unique(parts.labels[some]).tolist():
+        for label in np.intersect1d(parts.labels[some], parts.labels[seen]).tolist():
             inside = tuple(index[parts.labels[some] == label] for index in some)
             key = int(parts.wide[inside][0]), signature
             read[inside] = keys.setdefault(key, len(keys)) if label else -1

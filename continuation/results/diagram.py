@@ -37,6 +37,7 @@ SAME_WAY = 0.999  # cosine between two tangents
 TOUCH_STEPS = 8  # a neutral stretch with fewer steps is one point where a real part touches zero
 SAME_VALUE = 1e-11  # of the parameter's scale; values nearer than this are one
 SAME_CYCLE = 1e-7  # the same for values that come from cycles
+SAME_END = 1e-5  # scaled distance of a family's end from the point that it meets
 
 
 class Setup(NamedTuple):
@@ -148,6 +149,7 @@ class Diagram(Result):
         """The values at which the attractors may change."""
         lo, hi = self.ranges[self.parameter]
         marks = {lo, hi}
+        met: list[tuple[float, float]] = []
         for branch in self.branches:
             indices = [0, -1, *(point.index for point in branch.special)]
             if branch.kind != "cycles":
@@ -157,12 +159,16 @@ class Diagram(Result):
             for k, end in enumerate(branch.ends):
                 values += [end.info["limit"]] if "limit" in end.info else []
                 values[k] = end.info["limit"] if end.info.get("equilibria") else values[k]
-            for value in values:
-                blur = SAME_CYCLE * max(
-                    parameter_scale(value, (lo, hi)), branch.samples.scales[:, -1].min()
-                )
-                if lo < value < hi and all(abs(value - mark) > blur for mark in marks):
+            for k, value in enumerate(values):
+                scale = max(parameter_scale(value, (lo, hi)), branch.samples.scales[:, -1].min())
+                if k < 2 and branch.ends[k].reason == "branch_point":
+                    met.append((value, SAME_END * scale))
+                elif lo < value < hi and all(abs(value - m) > SAME_CYCLE * scale for m in marks):
                     marks.add(value)
+        # Where a family ends on another, each has that place on a mesh of its own.
+        for value, blur in met:
+            if lo < value < hi and all(abs(value - mark) > blur for mark in marks):
+                marks.add(value)
         spans = [band[:2] for band in self.bands] + (self._survey.unknown if self._survey else [])
         return sorted(marks.union(*spans))
 

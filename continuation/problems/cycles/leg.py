@@ -31,6 +31,7 @@ from continuation.problems.cycles.system import Collocation
 from continuation.problems.cycles.task import PER_RANGE, Seed, Task
 from systems.arrays import Array, norm
 
+PER_FORCING = 30  # intervals in each period; with fewer, a stiff model's multipliers lose digits
 FIRST_STEP_SIZE = 0.1  # of max_step
 FIRST_STEPS, MAX_STEPS = 8, 48  # on one mesh; the number doubles while the meshes last
 MIN_STEP_SIZE = 1e-7  # a family that needs shorter steps would take millions of them
@@ -89,7 +90,8 @@ class MeshLeg(Leg):
         task, last = self.task, self.heading.orbit
         tolerance, sizes = task.accuracy.tolerance, self._sizes(last)
         widths, expected = even_mesh(last, self.counts[0])
-        if expected > HEADROOM * tolerance and len(self.counts) > 1:
+        is_coarse = expected > HEADROOM * tolerance or self.counts[0] < PER_FORCING * last.multiple
+        if is_coarse and len(self.counts) > 1:
             self.counts = self.counts[1:]
             widths, expected = even_mesh(last, self.counts[0])
         if expected > LOST:
