@@ -187,9 +187,10 @@ class _LateSteps:
         swings = self.bounds[1] - self.bounds[0]
         units = np.maximum(swings, FAINT * np.maximum(self.sizes, self.usual))
         drift = (np.abs(self.extents[-1] - self.extents[1]) / units).max(axis=(0, 1))
-        # A slow spiral's swings change a little in every part, and evenly.
+        # A slow spiral's swings change one way in every part: evenly, or by more than sampling does.
         changes = np.diff((np.diff(self.extents[1:], axis=1)[:, 0] / units).sum(axis=1), axis=0)
         is_spiral = (np.ptp(changes, axis=0) < abs(changes.mean(axis=0)) / 2) & (drift > NEARLY)
+        is_spiral |= (changes * changes[0] > 0).all(axis=0) & (drift > STEADY / 10)
         is_chaos = (halves > DECISIVE).all(axis=0) & may_be_chaos & ~rises
         is_torus = (np.abs(halves) < DECISIVE / 2).all(axis=0) & (self.steps >= TORUS_STEPS)
         is_periodic, is_unstable = self.periods > 0, total > DECISIVE
