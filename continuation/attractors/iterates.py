@@ -180,14 +180,12 @@ class _LateSteps:
             axis=0
         )
         is_large = (self.sizes > self.usual).any(axis=0)
-        halves, total = (
-            self.relative.reshape(2, -1, len(rises)).sum(axis=1),
-            self.growths.sum(axis=0),
-        )
+        halves = self.relative.reshape(2, -1, len(rises)).sum(axis=1)
+        total = self.growths.sum(axis=0)
         swings = self.bounds[1] - self.bounds[0]
         units = np.maximum(swings, FAINT * np.maximum(self.sizes, self.usual))
         drift = (np.abs(self.extents[-1] - self.extents[1]) / units).max(axis=(0, 1))
-        # A slow spiral's swings change one way in every part: evenly, or by more than sampling does.
+        # A slow spiral's swings change one way throughout: evenly, or by more than sampling does.
         changes = np.diff((np.diff(self.extents[1:], axis=1)[:, 0] / units).sum(axis=1), axis=0)
         is_spiral = (np.ptp(changes, axis=0) < abs(changes.mean(axis=0)) / 2) & (drift > NEARLY)
         is_spiral |= (changes * changes[0] > 0).all(axis=0) & (drift > STEADY / 10)

@@ -14,6 +14,7 @@ from continuation.inputs.arguments import (
     checked_plane,
     checked_settings,
 )
+from continuation.inputs.scope import applying
 from continuation.problems.connections.starts import (
     Curve,
     from_double_zero,
@@ -81,6 +82,9 @@ def follow_connection(
     [<heteroclinic orbit at c = 0.424264069, a = 0.2>]
     """
     settings = cycle_settings(checked_settings(max_step, max_points), max_points is not None)
+    for each in start.values() if isinstance(start, Mapping) else [start]:
+        if isinstance(each, Branch | SpecialPoint | Equilibrium):
+            applying("follow_connection", each.model)
     if isinstance(start, Mapping):
         found = [_between(start, ranges)]
     elif isinstance(start, Branch):

@@ -58,10 +58,8 @@ def settled(
 ) -> Equilibrium | MapCycle | Attractor | tuple[str, Array]:
     """What the orbit from u settles on, or else its fate and its last states."""
     systems, p = OrbitSystems(model, None, (0.0, 0.0)), np.array([[*model.parameters.values()]]).T
-    sizes, patience = (
-        usual_sizes(systems[1], u[None]),
-        Persistence(most // 4, most, 2 * LONGEST, precision),
-    )
+    sizes = usual_sizes(systems[1], u[None])
+    patience = Persistence(most // 4, most, 2 * LONGEST, precision)
     for start in (u, u * (1 + NUDGE * np.sqrt(np.arange(2, len(u) + 2)))):
         found = settle_all(
             model, systems[1].laws, Swarm.starting(start[:, None], p), sizes, patience

@@ -306,12 +306,8 @@ def with_cycles(
     """
     explorer = CycleExplorer(equilibria, task, settings, coverage.share)
     is_forced = bool(equilibria.model.forcing_period)
-    if (
-        is_too_large(
-            count := len(explorer.curve.laws.kept), (point.kind for point in equilibria.special)
-        )
-        and not is_forced
-    ):
+    count = len(explorer.curve.laws.kept)
+    if not is_forced and is_too_large(count, (point.kind for point in equilibria.special)):
         return equilibria
     surveyor: Surveyor | None = None
 

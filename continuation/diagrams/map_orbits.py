@@ -137,10 +137,8 @@ class OrbitExplorer(Explorer):
         n = len(point.source.states)
         for branch in (branch for branch in self.branches if period_of(branch) == period):
             for end, k in zip(branch.ends, (0, -1), strict=True):
-                last, scale = (
-                    branch.samples.points[k],
-                    np.maximum(branch.samples.scales[k], point.scale),
-                )
+                last = branch.samples.points[k]
+                scale = np.maximum(branch.samples.scales[k], point.scale)
                 offsets = (
                     point.source.shortest(whole.vector[:-1].reshape(-1, n) - last[:n]) / scale[:n]
                 )

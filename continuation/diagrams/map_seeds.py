@@ -45,15 +45,11 @@ class MapSeeding:
 
     def lanes(self, values: Array, carried: Sequence[list[Array]]) -> Swarm:
         """For each of some rising values the same number of orbits, with any `carried` starts."""
-        curve, rng, shape = (
-            self.curve,
-            self.rng,
-            (len(values), 1 + BESIDE + ANYWHERE, len(self.start)),
-        )
-        centres, reach = (
-            np.tile(self.start, (*shape[:2], 1)),
-            FAR ** rng.uniform(-2, 1, (*shape[:2], 1)),
-        )
+        curve = self.curve
+        rng = self.rng
+        shape = (len(values), 1 + BESIDE + ANYWHERE, len(self.start))
+        centres = np.tile(self.start, (*shape[:2], 1))
+        reach = FAR ** rng.uniform(-2, 1, (*shape[:2], 1))
         reach[:, 0] = NUDGE**1.5
         # Each slot draws one of the unstable solutions, most often one of low period.
         ranks = np.full((len(values), BESIDE), np.inf)
@@ -63,10 +59,8 @@ class MapSeeding:
                 draws = rng.random(len(places)) * points.shape[1]
                 wins = np.flatnonzero(draws < ranks[places, slot])
                 wins = wins[np.argsort(-draws[wins])]
-                ranks[places[wins], slot], centres[places[wins], 1 + slot] = (
-                    draws[wins],
-                    points[wins, 0],
-                )
+                ranks[places[wins], slot] = draws[wins]
+                centres[places[wins], 1 + slot] = points[wins, 0]
         reach[:, 1 : 1 + BESIDE][ranks < np.inf] = NUDGE
         for row, (own, starts) in enumerate(zip(centres, carried, strict=False)):
             for slot, u in enumerate(starts[: BESIDE + 1], 1):
@@ -94,7 +88,7 @@ class MapSeeding:
         laws, (lower, upper) = self.curve.laws, self.curve.model.bounds()
         u, safe = (
             laws.states(u[laws.kept], p),
-            laws.states(self.start[laws.kept, None] + 0 * p[:1].sum(axis=0), p),
+            laws.states(self.start[laws.kept, None] + np.zeros(u.shape[1]), p),
         )
         for _ in range(8 * bool(len(laws.totals))):
             is_out = ((lower > u.T) | (upper < u.T)).any(axis=1)

@@ -178,10 +178,8 @@ class MapSurveyor:
         firsts: dict[tuple[int, int], tuple[int, int]] = {}
         for k, s in left:
             firsts[k, s.period] = firsts.get((k - 1, s.period), (k, s.period))
-        widths, is_irregular = (
-            Counter(firsts.values()),
-            [self._has(v, IRREGULAR) for v in self.seen],
-        )
+        widths = Counter(firsts.values())
+        is_irregular = [self._has(v, IRREGULAR) for v in self.seen]
 
         def is_window(k: int) -> bool:
             sides = is_irregular[max(k - NEARBY, 0) : k], is_irregular[k + 1 : k + 1 + NEARBY]

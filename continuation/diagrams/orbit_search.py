@@ -52,10 +52,8 @@ def _guesses(systems: OrbitSystems, period: int, values: Array) -> Iterator[tupl
     )
     moves[:, 0] = 0
     starts = np.clip(u + moves.T * sizes, *model.bounds()).T
-    lanes, kept = (
-        Swarm.starting(laws.states(starts[laws.kept], p), p),
-        KEPT + -(-2 * period // GROUP) * GROUP,
-    )
+    lanes = Swarm.starting(laws.states(starts[laws.kept], p), p)
+    kept = KEPT + -(-2 * period // GROUP) * GROUP
     early = np.concatenate([lanes.u[None], iterate(model, laws, lanes, kept, kept).last])
     late = iterate(model, laws, lanes, STEPS + kept, kept).last
 

@@ -46,9 +46,8 @@ def dots_of(result: Contents, names: Sequence[str]) -> list[dict[str, Any] | Non
     """Each quantity at the last few of each orbit's iterates, or None if they have no such."""
     counts = cast(Iterates, iterates_of(result)).counts
     left = np.repeat(counts.cumsum(), counts) - np.arange(counts.sum())
-    is_kept = left <= left.max(initial=0)
-    if len(left) * len(names) > MAX_NUMBERS:
-        is_kept = left <= max(np.sort(left)[MAX_NUMBERS // len(names)] - 1, 1)
+    too_early = np.sort(left)[MAX_NUMBERS // len(names) :].min(initial=len(left) + 1)
+    is_kept = left < max(too_early, 2)
     found: list[dict[str, Any] | None] = []
     for name in names:
         values = dot_values(result, name)[is_kept]

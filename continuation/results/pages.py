@@ -54,9 +54,8 @@ def page_of(
     y = y or (free[x != free[1]] if plane else first_varying(result, others))
     y = checks.known_name(y, names, "axis")
     regimes, outside = backdrop.regimes_of(result), labels_outside(result)
-    along, minor, dots = orbit_names(result, (x, y)), minor_labels(result), None
-    if backdrop.iterates_of(result) is not None:
-        dots = dots_of(result, names)
+    along, minor = orbit_names(result, (x, y)), minor_labels(result)
+    dots = None if backdrop.iterates_of(result) is None else dots_of(result, names)
     every = zip(result.branches, points_along(result), orbits_of(result, along), strict=True)
     return {
         "names": names,

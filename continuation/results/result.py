@@ -183,10 +183,8 @@ class Result(Contents, Tabulated, Exportable):
             if portraits:
                 check_portraits(self._surveyed(), x, [y])
             if y == LYAPUNOV and y not in names_of(self.model):
-                (values, exponents, *_), is_wide = (
-                    self._exponents_against(x),
-                    is_logarithmic(self.ranges[self.parameter]),
-                )
+                (values, exponents, *_) = self._exponents_against(x)
+                is_wide = is_logarithmic(self.ranges[self.parameter])
                 tiles = strip_of(regimes()) if strip else []
                 return draw_exponents(
                     ax, self.parameter, np.array([values, exponents]), is_wide, tiles

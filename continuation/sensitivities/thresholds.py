@@ -87,10 +87,8 @@ class Threshold:
         if self.of in unknowns:
             self.place, self.unit = unknowns.index(self.of), scale[unknowns.index(self.of)]
         else:
-            self.place, self.unit = (
-                int(places.omega[known.index(self.of) - len(unknowns)]),
-                units.rate,
-            )
+            self.place = int(places.omega[known.index(self.of) - len(unknowns)])
+            self.unit = units.rate
 
     def _picks(self, names: list[str]) -> Array:
         return np.eye(len(self.names))[:, [self.names.index(name) for name in names]]

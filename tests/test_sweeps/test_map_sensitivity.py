@@ -82,10 +82,8 @@ CODIM2 = {
 @pytest.mark.parametrize("kind", CODIM2)
 def test_a_point_of_codimension_two_moves_in_both_parameters(kind):
     curve, rates, gain = CODIM2[kind]
-    values, start = (
-        {"q": 0.1, "c": 0.3, "t": 1},
-        dict.fromkeys(rates, 0) | {"x": -0.3 * (curve == "LP")},
-    )
+    values = {"q": 0.1, "c": 0.3, "t": 1}
+    start = dict.fromkeys(rates, 0) | {"x": -0.3 * (curve == "LP")}
     model = system(rates, 0.3, start, values, definitions={"g": gain}, discrete=True)
     first = only(ct.follow_equilibria(model, {"p": (0.3, 0.6)}), curve)
     point = only(ct.follow_bifurcation(first, {"p": (0, 1), "q": (0, 0.6)}), kind)

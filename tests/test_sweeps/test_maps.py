@@ -183,10 +183,8 @@ def test_henons_fixed_points_are_counted_by_their_multipliers():
 
 def test_counts_with_an_angle_a_total_and_many_states():
     k, p = np.array([0.5, 2.5]), 2 * np.pi + np.array([-2, -1, 0.2, 1.7])
-    counts, pull = (
-        ct.stability_map(CIRCLE, {"k": k, "p": p}),
-        k[:, None] ** 2 - (p - 2 * np.pi) ** 2,
-    )
+    counts = ct.stability_map(CIRCLE, {"k": k, "p": p})
+    pull = k[:, None] ** 2 - (p - 2 * np.pi) ** 2
     np.testing.assert_array_equal(counts["equilibria"], 2 * (pull > 0))
     np.testing.assert_array_equal(counts["stable"], (pull > 0) & (pull < 4))
 

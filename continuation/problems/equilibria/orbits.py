@@ -62,10 +62,8 @@ class MapOrbitSystem(EquilibriumSystem):
         """By how much the image of u passes the point `ahead`, and the map's Jacobian."""
         fixed, free, _ = self._unpack(data[: len(self.data)])
         image, jacobian = self.model.given.traced_linear(u, fixed + value * free, free)
-        periods = self.field.periods
-        return without_turns(
-            np, image - ahead, periods
-        ) if periods.any() else image - ahead, jacobian
+        miss, periods = image - ahead, self.field.periods
+        return without_turns(np, miss, periods) if periods.any() else miss, jacobian
 
     def linearize(self, point: Value, borders: Value, data: Value) -> tuple[Value, Any]:
         if (xp := namespace(point)) is np:
