@@ -157,6 +157,7 @@ class Settling:
         is_steady = is_long and max(tail.drift(), section.drift()) < STEADY
         may_be_torus, self._was_steady = is_steady and self._was_steady, is_steady
         may_be_torus &= len(section) >= (4 * MIN_CROSSINGS if is_last else TORUS_CROSSINGS)
+        may_be_torus &= is_last or not (repeat and repeat.is_closing)
         if repeat and (repeat.miss < EXACT or is_last) and (found := self._periodic(tail, repeat)):
             return found
         if not is_long or (repeat and repeat.miss < EXACT) or len(self.curve.laws.kept) == 1:

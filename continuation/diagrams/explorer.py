@@ -117,12 +117,13 @@ class Explorer(ABC):
 
 
 def stable_doublings(branches: Iterable[Branch]) -> Iterator[tuple[SpecialPoint, float]]:
-    """Each doubling that ends a stable stretch, with the parameter at the stretch's other end."""
+    """Each doubling that ends a stable stretch, with the parameter at the stretch's far end."""
     for branch in branches:
         doublings = {point.index: point for point in branch.special if point.kind == "PD"}
-        for run in true_runs(branch.stable_steps()) if doublings else ():
-            for end, other in (pair for pair in (run, run[::-1]) if pair[0] in doublings):
-                yield doublings[end], float(branch.samples.points[other, -1])
+        for lo, hi in true_runs(branch.stable_steps()) if doublings else ():
+            values = branch.samples.points[lo : hi + 1, -1]  # they turn at a pitchfork
+            for point in (doublings[end] for end in (lo, hi) if end in doublings):
+                yield point, float(values[np.abs(values - point.vector[-1]).argmax()])
 
 
 def is_stub(branch: Branch) -> bool:

@@ -257,14 +257,19 @@ class MapSurveyor:
 
 
 def _steadied(stations: list[Station], kept: set[float]) -> list[Station]:
-    """Without the few in a row whose attractors differ from those of the bands on both sides."""
+    """Without the few in a row whose attractors differ from those of the bands on both sides.
+
+    Nor does chaos count that is gone on both sides, though it was carried there: it is transient.
+    """
     runs = [list(run) for _, run in itertools.groupby(stations, lambda station: station.kinds)]
     is_banded = [False, *(bool(run[0].found) for run in runs), False]
+    has_chaos = [True, *("chaotic" in run[0].kinds for run in runs), True]
     return [
         station
         for k, run in enumerate(runs)
+        for is_odd in [all(is_banded[k : k + 3]) or has_chaos[k : k + 3] == [False, True, False]]
         for station in run
-        if len(run) >= WIDE or station.value in kept or not all(is_banded[k : k + 3])
+        if len(run) >= WIDE or station.value in kept or not is_odd
     ]
 
 
