@@ -47,6 +47,7 @@ MAX_STUBS = 20
 MAX_OUTSIDE = 24  # branches that are started outside the kept bounds; there may be no end of them
 LENGTH_OUTSIDE = 50  # times the range, in full steps, after which a branch may be given up there
 BESIDE = 0.02  # scaled; seeds this near to a branch point may be lost in rounding errors
+FELT = 1e-3  # relative change of the Jacobian's diagonal, by a state that is more than rounding
 PARALLEL = 1 - 1e-6  # cosine above which two branches leave a point in one direction
 _TOO_MANY = "Give the states a domain, and mark angles as periodic."
 _GIVEN_UP = "it was given up outside the bounds that the equations keep the start within."
@@ -171,7 +172,20 @@ class EquilibriumExplorer(Explorer):
         return room and not self._has_run_out()
 
     def is_known(self, point: Array) -> bool:
-        return any(lies_on(branch, self.curve, point) for branch in self.branches)
+        return any(self._holds(branch, point) for branch in self.branches)
+
+    def _holds(self, branch: Branch, point: Array) -> bool:
+        """A state that is 0 all along has no true scale, so its rates tell whether it is 0 here."""
+        if not lies_on(branch, self.curve, point):
+            return False
+        points = branch.samples.points
+        if not (absent := (point != 0) & ~points.any(axis=0))[:-1].any():
+            return True
+        here, *there = (
+            np.diagonal(self.curve.evaluate(at)[1])
+            for at in (point, point * ~absent, *points[[0, -1]])
+        )
+        return not np.abs(here - there[0]).max() > FELT * np.abs(there).max()
 
     def add_point(self, point: Array) -> bool:
         """Add the branch through a point if it is new, with all that branch off it."""
@@ -196,7 +210,7 @@ class EquilibriumExplorer(Explorer):
         return True
 
     def _covers(self, branch: Branch, piece: Branch) -> bool:
-        return all(lies_on(branch, self.curve, at) for at in probes(piece, 0.5, 0.3, 0.7, 0.1, 0.9))
+        return all(self._holds(branch, at) for at in probes(piece, 0.5, 0.3, 0.7, 0.1, 0.9))
 
     def junctions(self, branch: Branch) -> list[SpecialPoint]:
         """The search also learns the sizes of the new branch's states."""

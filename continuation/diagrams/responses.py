@@ -8,7 +8,7 @@ import numpy as np
 from continuation.attractors.runs import MAX_ANGLE, TOLERANCE
 from continuation.attractors.settling import Patience, Settling
 from continuation.diagrams.explorer import GOLDEN
-from continuation.diagrams.seeds import Seeding
+from continuation.diagrams.seeds import Seeding, usual_sizes
 from continuation.diagrams.survey import USUAL
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.recurrence import cycle_along
@@ -72,6 +72,7 @@ def _through(
             return
     clock, orbit = np.concatenate(times), np.concatenate(states)
     gaps = model.shortest(orbit[-1] - u)
-    if (np.abs(gaps) <= miss * np.maximum(np.ptp(orbit, axis=0), miss * np.abs(u))).all():
+    sizes = usual_sizes(curve, u[None] * (np.arange(len(u)) < len(u) - 1))
+    if (np.abs(gaps) <= miss * np.maximum(np.ptp(orbit, axis=0), miss * sizes)).all():
         turn = 0, 0.0, orbit[-1] - u - gaps, miss
         yield cycle_along(curve, clock, orbit, turn, task.window, task.accuracy)

@@ -6,7 +6,7 @@ logarithm the dip is a straight line, and every error is a relative one.
 
 import itertools
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +14,8 @@ import numpy as np
 
 from continuation.engine.packing import Packing
 from continuation.jacobians.intervals import with_lanes
-from continuation.problems.scales import Window, split_parameters
+from continuation.problems.equilibria.system import EquilibriumSystem
+from continuation.problems.scales import Window, natural_sizes, split_parameters
 from systems.arrays import Array, Value, namespace, product, stacked_like
 from systems.conservation import Laws
 from systems.directional import directional
@@ -240,6 +241,13 @@ def chart_for(
             kept = np.isfinite(rates[0]).any() and (inward or not ways[0].any())
             signs[k] *= kept and (np.ptp(ways, axis=1) < 2).all()
     return Chart(model, tuple(ranges), laws, signs, sizes, turns)
+
+
+def with_natural_sizes(chart: Chart, curve: EquilibriumSystem, point: Array) -> Chart:
+    """For a response. States that are 0 but for rounding get the sizes that matter in a period."""
+    terms = np.abs(curve.matrix(curve.evaluate(point)[1]))[:-1, :-1]
+    sizes = natural_sizes(terms + np.eye(len(terms)) / curve.model.period_at(), chart.sizes[:-1])
+    return replace(chart, sizes=np.append(sizes, 1.0))
 
 
 def felt_sizes(chart: Chart, w: Array, values: Array, rate: float, wanted: Array) -> Array:

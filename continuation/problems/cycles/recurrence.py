@@ -8,7 +8,7 @@ from numpy.polynomial.polynomial import polyval
 
 from continuation.engine.arc import HERMITE
 from continuation.engine.roots import find_root
-from continuation.problems.cycles.chart import chart_for
+from continuation.problems.cycles.chart import chart_for, with_natural_sizes
 from continuation.problems.cycles.halving import part_of
 from continuation.problems.cycles.orbit import Orbit, yardsticks
 from continuation.problems.cycles.solving import Accuracy, resolved
@@ -107,6 +107,8 @@ def cycle_along(
 
     u = u + (model.wrap(u[:, 0]) - u[:, 0])[:, None]
     chart = chart_for(model, {name: window}, curve.laws, u, np.array([value]), way * gained[kept])
+    if chart.is_forced:  # in a response that rests, a state may be nothing but rounding error
+        chart = with_natural_sizes(chart, curve, np.append(u[:, 0], value))
     chart = replace(chart, sizes=np.where(chart.sizes > 0, chart.sizes, chart.sizes.max()))
     slopes = period * rates[kept] / np.where(chart.signs[:, None] != 0, u[kept], 1)
     path = partial(_between, phases, chart.coordinates(u), slopes)

@@ -30,6 +30,7 @@ from continuation.problems.scales import NOISY, VANISHING, Window
 from systems.arrays import Array, norm, unit
 from systems.system import System
 
+ROUNDING = 1e-13  # of a state's size
 FIRST_AMPLITUDE = 0.02  # of the reach of the normal form
 FLOOR = 0.5  # of the amplitudes at that reach: the least scale of the coordinates
 FIRST_OFFSET = 2e-3  # scaled distance of the first cycle from a branch point
@@ -213,7 +214,9 @@ def with_response_sizes(orbit: Orbit, width: Array, kind: type[Collocation] = Co
         return orbit
     change, tail = orbit.split(found[1])
     driven = np.abs(change).max(axis=(0, 2)) * width[-1] / abs(tail[-1])
-    is_driven = rests & (driven > NOISY * chart.sizes * (chart.sizes != given)) & (driven < np.inf)
+    # Where another state rests off zero, its rounding alone drives this one a little.
+    noise = np.where(chart.sizes != given, NOISY, ROUNDING * (not rests[:-1].all())) * chart.sizes
+    is_driven = rests & (driven > noise) & (driven < np.inf)
     sizes = np.where(chart.sizes != given, np.minimum(chart.sizes, driven), driven)
     return replace(orbit, chart=replace(chart, sizes=np.where(is_driven, sizes, chart.sizes)))
 
