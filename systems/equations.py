@@ -193,7 +193,8 @@ class Translator(ABC, Generic[T]):
         if name == "t":
             advice = (
                 "Equations cannot depend on time, unless they are periodic and you give a "
-                "forcing_period (--forcing-period). If t is a parameter, give it a value."
+                "forcing_period (--forcing-period). A map never can. If t is a parameter, give it "
+                "a value."
             )
         elif name == "e":
             advice = "For the exponential, write exp(x)."

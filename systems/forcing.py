@@ -72,7 +72,10 @@ def period_tape(period: str, equations: Equations) -> Tape:
         raise EquationError(str(error).replace(f"the equation for {KEY}", KEY), error.key) from None
     for name in (name for name in others if inputs[name] in graph.needed(nodes)):
         raise EquationError(f"{KEY} may hold only numbers and parameters, and not {name}.", KEY)
-    return Tape(graph, [inputs[name] for name in equations.parameters], nodes)
+    tape = Tape(graph, [inputs[name] for name in equations.parameters], nodes)
+    if not set(inputs.values()).intersection(graph.needed(nodes)):
+        check_period(period, float(tape.at([1.0] * len(equations.parameters))[0]), "")
+    return tape
 
 
 class ClockedFunction:
@@ -86,7 +89,12 @@ class ClockedFunction:
 
         values = jnp.array([p[name] for name in self.equations.parameters], u.dtype)
         period, n = period_tape(self.period, self.equations).traced([values])[0], len(u) - 1
-        rates = self.function(u[:n], p, u[n] * period)
+        try:
+            rates = self.function(u[:n], p, u[n] * period)
+        except TypeError as error:
+            if error.__traceback__ and not error.__traceback__.tb_next:  # the call itself failed
+                raise ModelError(f"With a {KEY}, write the function as f(u, p, t).") from error
+            raise
         if rates is None or isinstance(rates, Mapping):
             return rates
         if (rates := jnp.atleast_1d(jnp.asarray(rates))).shape != (n,):

@@ -215,7 +215,10 @@ class _LateSteps:
 
 
 def filled(model: System, bounds: Array, last: Array) -> Array:
-    """The bounds (2, n, ...) of orbits, with those of each angle from their `last` states."""
+    """The bounds (2, n, ...) of orbits, with those of each angle from their `last` states.
+
+    Near a resonance those few leave gaps on a circle that the orbit fills.
+    """
     angles = periods_of(model) > 0
     bounds = bounds.copy()
     bounds[:, angles] = np.fmin.reduce(last[:, angles]), np.fmax.reduce(last[:, angles])

@@ -171,17 +171,21 @@ def _iterated(
     times = times[times < len(states)]
     result = _dataset(model, times, states[times], reason, len(states) - 1, states[-1])
     if "message" in result.attrs:
-        warn(result.attrs["message"].partition(", unless it slides")[0].rstrip(".") + ".")
+        result.attrs["message"] = result.attrs["message"].replace(_SLIDING, "")
+        warn(result.attrs["message"])
     return result
 
 
+_SLIDING = (
+    ", unless it slides along a jump of the field: a smooth switch such as tanh would cure that"
+)
 _MESSAGES = {
     "interrupted": "The orbit was interrupted at {}, where {}.",
     "unbounded": "The orbit blows up: it is unbounded near {}, where {}.",
     "domain": "The orbit ends at {}, where {}: the field is not defined beyond.",
     "stalled": "The orbit stalled at {}, where {}: the field has a pole or a jump there.",
-    "max_points": "The orbit stopped at {}, where {}, after max_points steps. Raise max_points, "
-    "unless it slides along a jump of the field: a smooth switch such as tanh would cure that.",
+    "max_points": "The orbit stopped at {}, where {}, after max_points steps. Raise max_points"
+    f"{_SLIDING}.",
 }
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from continuation.attractors.runs import MAX_ANGLE, TOLERANCE
 from continuation.attractors.settling import Patience, Settling
 from continuation.diagrams.explorer import GOLDEN
-from continuation.diagrams.seeds import Seeding, usual_sizes
+from continuation.diagrams.seeds import Seeding
 from continuation.diagrams.survey import USUAL
+from continuation.problems.cycles.chart import response_sizes
 from continuation.problems.cycles.orbit import Orbit
 from continuation.problems.cycles.recurrence import cycle_along
 from continuation.problems.cycles.task import Task
@@ -72,7 +73,7 @@ def _through(
             return
     clock, orbit = np.concatenate(times), np.concatenate(states)
     gaps = model.shortest(orbit[-1] - u)
-    sizes = usual_sizes(curve, u[None] * (np.arange(len(u)) < len(u) - 1))
+    sizes = response_sizes(curve, orbit)
     if (np.abs(gaps) <= miss * np.maximum(np.ptp(orbit, axis=0), miss * sizes)).all():
         turn = 0, 0.0, orbit[-1] - u - gaps, miss
         yield cycle_along(curve, clock, orbit, turn, task.window, task.accuracy)

@@ -156,7 +156,7 @@ class SteadyProblem(Problem[Start]):
     def at_bound(self, path: Path, unknown: int) -> Ending:
         if path.limits.is_parameter[unknown]:
             return Ending("range")
-        return Ending("domain", f"{self.model.states[unknown]} is at the edge of its domain.")
+        return Ending("domain", f"{_name(self.model, unknown)} is at the edge of its domain.")
 
     def ending(self, path: Path, reason: str) -> Ending:
         if reason == "halved":
@@ -166,8 +166,8 @@ class SteadyProblem(Problem[Start]):
         if reason == "edge":
             return Ending("domain", "the equations are not defined beyond this point.")
         if reason == "unbounded":
-            state = self.model.states[int(np.abs(path.points[-1] / path.limits.far).argmax())]
-            return Ending(reason, f"{state.partition('[')[0]} grows without bound.")
+            state = _name(self.model, int(np.abs(path.points[-1] / path.limits.far).argmax()))
+            return Ending(reason, f"{state} grows without bound.")
         if reason == "max_points":
             most = path.settings.max_points
             return Ending(reason, f"it reached max_points = {most}. Raise that, or max_step.")
@@ -188,6 +188,11 @@ class SteadyProblem(Problem[Start]):
             points[:, :n] += self.model.wrap(middle) - middle
         for end, inner in ((0, 1), (-1, -2)) if len(points) > 1 else ():
             points[end, np.abs(points[end]) < EPS * np.abs(points[inner])] = 0  # landed on zero
+
+
+def _name(model: System, index: int) -> str:
+    """That of a state, at whichever point of an orbit."""
+    return model.states[index % (len(model.states) // model.dynamics.points)]
 
 
 def _begin_at_lowest(path: Path, lead: int) -> None:
@@ -214,7 +219,7 @@ def _explain_stall(system: SteadySystem, point: Array, outward: Array, scale: Ar
     rows = row_sizes(matrix)
     near, far = (np.abs(system.evaluate(point + s * outward)[0] - residual) / rows for s in PROBES)
     if near.max() > max(JUMP * PROBES[1], far.max() / 2):
-        state = system.model.states[system.laws.kept[min(near.argmax(), len(system.laws.kept) - 1)]]
+        state = _name(system.model, system.laws.kept[min(near.argmax(), len(system.laws.kept) - 1)])
         return (
             f"the equation for {state} jumps there. A smooth switch such as tanh would let it pass."
         )

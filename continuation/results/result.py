@@ -140,6 +140,8 @@ class Result(Contents, Tabulated, Exportable):
         plot = self._plotter(resize=ax is None, portraits=portraits)
         if lyapunov:
             self._exponents_against(x)
+            if LYAPUNOV in names_of(self.model):
+                raise ModelError(f"For the exponent's panel, rename the model's own {LYAPUNOV}.")
         ax = plot(ax, x=x, y=y, labels=labels, legend=legend, strip=strip and not lyapunov)
         if lyapunov:
             from continuation.plots.diagrams import panel_below

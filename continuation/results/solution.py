@@ -10,7 +10,7 @@ import numpy as np
 
 from continuation.problems.connections.orbit import ConnectingOrbit
 from continuation.problems.cycles.orbit import Orbit
-from continuation.problems.points import moved_to, names_of
+from continuation.problems.points import moved_to
 from systems import checks
 from systems.arrays import Array, numerics
 from systems.errors import ModelError
@@ -169,7 +169,8 @@ class OrbitSolution(Oscillation, ABC):
         """
         from continuation.plots.cycles import draw_orbit, mark_equilibria
 
-        in_space = x is not None and (x != "time" or x in names_of(self.source))
+        model = self.source
+        in_space = x is not None and (x != "time" or x in (*model.states, *model.auxiliary))
         x, shown = self._axes(x, y)
         curves = {name: along_orbit(self.orbit, name) for name in shown}
         across = along_orbit(self.orbit, x)

@@ -135,7 +135,8 @@ def equilibria_table(model: System, equilibria: list[Equilibrium]) -> Table:
         [point.kind, *state_cells(model, point.at), spectrum_text(point.eigenvalues)]
         for point in equilibria
     ]
-    count = "1 equilibrium" if len(rows) == 1 else f"{len(rows) or 'no'} equilibria"
+    one, many = ("fixed point", "fixed points") if model.discrete else ("equilibrium", "equilibria")
+    count = f"1 {one}" if len(rows) == 1 else f"{len(rows) or 'no'} {many}"
     header = [
         "kind",
         *model.states[:MAX_COLUMNS],

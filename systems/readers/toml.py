@@ -49,14 +49,15 @@ def _check_time(path: str | os.PathLike[str], text: str, tables: Mapping[str, An
     """Refuse the keys for a map and for forcing, where they would be misunderstood.
 
     After a header, TOML gives every key to that section. There one of these may be meant as a name,
-    but only if a formula uses it.
+    if a formula uses it, or if its value or the model's lack of time rules out the keyword.
     """
     sections = {key: table for key, table in tables.items() if isinstance(table, Mapping)}
     formulas = (value for key in _EXPRESSIONS for value in sections.get(key, {}).values())
     used = {name for each in formulas if isinstance(each, str) for name in re.findall(NAME, each)}
     lacks_time = TIME in used.difference(*sections.values())
     for section, key in itertools.product(sections, _TIME):
-        is_name = key in used and not (key == KEY and lacks_time)
+        value = sections[section].get(key)
+        is_name = not (lacks_time if key == KEY else isinstance(value, bool))
         if key in sections[section] and key not in tables and not is_name:
             raise ModelError(
                 f"{path}{_line_of(text, key, [section])}: {key} is in the section [{section}]. "

@@ -148,6 +148,23 @@ def test_what_grows_from_the_last_doubling_is_listed_though_most_orbits_escape()
     assert [found.period for found in beyond.irregular] == pytest.approx([2 * last.period])
 
 
+def test_a_shaken_pendulum_stands_upright():
+    """There its velocity is nothing but the rounding of sin(pi)."""
+    equations = {"x": "v", "v": "-0.2*v - (1 + p*cos(10*t))*sin(x)"}
+    model = forced(equations, 22, [math.pi, 0], "pi/5", periodic=TURN)
+    (point,) = ct.follow_cycles(model, {"p": (0, 30)}).special
+    assert np.abs(shot(model, point.at, point.period)[1] - 1).min() < 1e-6
+    upright = ct.attractor(model, start=[3, 0])
+    assert upright.stable and abs(upright.at["x"]) == pytest.approx(math.pi)
+
+
+def test_a_bad_period_or_function_is_named():
+    with pytest.raises(ct.ModelError, match="must be positive"):
+        forced("cos(t) - x", 1, 0, 0)
+    with pytest.raises(ct.ModelError, match=r"f\(u, p, t\)"):
+        ct.System(lambda u, p: -u, ["x"], {"p": 1}, forcing_period=1)
+
+
 def test_a_function_takes_the_time():
     def rates(u, p, t):
         return jnp.cos(p["p"] * t) - u

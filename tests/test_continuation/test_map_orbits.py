@@ -1,6 +1,7 @@
 """Fixed points and periodic orbits of maps in one parameter, and their diagrams."""
 
 import math
+import pickle
 import shutil
 from pathlib import Path
 
@@ -120,7 +121,7 @@ def test_a_long_orbit_keeps_its_tiny_multiplier():
     assert np.prod(orbit.multipliers).real / 0.3**32 == pytest.approx(1, rel=1e-9)
 
 
-@pytest.mark.parametrize("unit", [1e-7, 1e6])
+@pytest.mark.parametrize("unit", [1e-12, 1e6])
 def test_units_change_no_point(unit):
     model = a_map("p*x*(1 - x/k)", 2.9, 0.6 * unit, parameters={"k": unit})
     result = ct.diagram(model, {"p": (2.8, 3.5697)})
@@ -180,6 +181,12 @@ def test_a_conserved_total_is_kept():
     assert orbit.points.sum(axis=1) == pytest.approx(np.ones(4))
 
 
+def test_an_end_names_a_state_at_any_point_of_its_orbit():
+    model = a_map("p*x*(1 - x)", 2.9, 0.6, domain={"x": (0.45, 1)})
+    last = ct.diagram(model, {"p": (2.8, 3.6)}).branches[-1].ends[1]
+    assert last.message == "x is at the edge of its domain."
+
+
 def test_simulation_gives_the_iterates():
     found = ct.simulate(LOGISTIC.with_parameters(p=4), 6, start=[math.sin(0.3) ** 2])
     assert found["state"].values[:, 0] == pytest.approx(np.sin(0.3 * 2.0 ** np.arange(7)) ** 2)
@@ -189,7 +196,7 @@ def test_a_diagram_is_saved_whole_and_goes_on(logistic, tmp_path):
     logistic.save(tmp_path / "map.nc")
     loaded = ct.load(tmp_path / "map.nc")
     xr.testing.assert_identical(loaded.data, logistic.data)
-    assert str(loaded) == str(logistic)
+    assert str(loaded) == str(logistic) == str(pickle.loads(pickle.dumps(logistic)))
     (orbit,) = ct.follow_cycles(loaded.point("PD6"), {"p": (3.5, 3.6)}).at(p=3.5698)
     assert orbit.period == 64 and orbit.stable
 

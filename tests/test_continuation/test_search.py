@@ -123,3 +123,9 @@ def test_the_search_goes_on_for_as_long_as_it_finds_branches(monkeypatch):
     monkeypatch.setattr(EquilibriumExplorer, "search", search)
     result = diagram("x*(x - 1)*(x - 2)*(x - 3)*(x - 4)*(2 + p)", start=4)
     assert sorted(branch.ends[0].at["x"] for branch in result.branches) == pytest.approx(range(5))
+
+
+def test_a_tiny_equilibrium_is_not_taken_for_zero():
+    result = diagram("p*x*(1 - x/1e-12) - x", (2, 3), start=6e-13)
+    found = sorted(point.at["x"] * 1e12 for b in result.branches for point in b.at(p=2.5))
+    assert found == pytest.approx([0, 0.6])

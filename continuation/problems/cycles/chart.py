@@ -6,7 +6,7 @@ logarithm the dip is a straight line, and every error is a relative one.
 
 import itertools
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -243,11 +243,11 @@ def chart_for(
     return Chart(model, tuple(ranges), laws, signs, sizes, turns)
 
 
-def with_natural_sizes(chart: Chart, curve: EquilibriumSystem, point: Array) -> Chart:
-    """For a response. States that are 0 but for rounding get the sizes that matter in a period."""
-    terms = np.abs(curve.matrix(curve.evaluate(point)[1]))[:-1, :-1]
-    sizes = natural_sizes(terms + np.eye(len(terms)) / curve.model.period_at(), chart.sizes[:-1])
-    return replace(chart, sizes=np.append(sizes, 1.0))
+def response_sizes(curve: EquilibriumSystem, u: Array) -> Array:
+    """Of the states u (k, n). One that is 0 but for rounding has the size at which it matters."""
+    terms = np.abs(curve.evaluate(np.append(u[0], curve.values @ curve.free))[1][:-1, :-2])
+    terms = np.nan_to_num(terms, posinf=0) + np.eye(len(terms)) / curve.model.period_at()
+    return np.append(natural_sizes(terms, np.abs(u[:, :-1]).max(axis=0)), 1.0)
 
 
 def felt_sizes(chart: Chart, w: Array, values: Array, rate: float, wanted: Array) -> Array:

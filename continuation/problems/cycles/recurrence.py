@@ -8,7 +8,7 @@ from numpy.polynomial.polynomial import polyval
 
 from continuation.engine.arc import HERMITE
 from continuation.engine.roots import find_root
-from continuation.problems.cycles.chart import chart_for, with_natural_sizes
+from continuation.problems.cycles.chart import chart_for, response_sizes
 from continuation.problems.cycles.halving import part_of
 from continuation.problems.cycles.orbit import Orbit, yardsticks
 from continuation.problems.cycles.solving import Accuracy, resolved
@@ -44,6 +44,8 @@ def _last_turn(
     model, late = curve.model, u[len(u) // 2 :]
     periods = np.array([model.periodic.get(state, np.inf) for state in model.states])
     floors = AT_REST * np.maximum(np.ptp(u, axis=0), np.abs(late).max(axis=0) * np.isinf(periods))
+    if model.forcing_period:
+        floors = np.maximum(floors, AT_REST**2 * response_sizes(curve, late))
     if (np.ptp(late, axis=0) <= floors).all():
         raise ConvergenceError("The orbit settles at an equilibrium, so it shows no cycle.")
     sizes = np.minimum(np.maximum(np.ptp(late, axis=0), 1e3 * floors), periods) + 1e-150
@@ -108,7 +110,7 @@ def cycle_along(
     u = u + (model.wrap(u[:, 0]) - u[:, 0])[:, None]
     chart = chart_for(model, {name: window}, curve.laws, u, np.array([value]), way * gained[kept])
     if chart.is_forced:  # in a response that rests, a state may be nothing but rounding error
-        chart = with_natural_sizes(chart, curve, np.append(u[:, 0], value))
+        chart = replace(chart, sizes=response_sizes(curve, u.T)[kept])
     chart = replace(chart, sizes=np.where(chart.sizes > 0, chart.sizes, chart.sizes.max()))
     slopes = period * rates[kept] / np.where(chart.signs[:, None] != 0, u[kept], 1)
     path = partial(_between, phases, chart.coordinates(u), slopes)

@@ -13,7 +13,7 @@ import numpy as np
 from continuation.engine.driver import follow
 from continuation.engine.path import Path
 from continuation.engine.state import Settings
-from continuation.problems.cycles.chart import chart_for, with_natural_sizes
+from continuation.problems.cycles.chart import chart_for, response_sizes
 from continuation.problems.cycles.orbit import PARAMETER, Orbit
 from continuation.problems.cycles.problem import OrbitProblem
 from continuation.problems.cycles.solving import Accuracy, corrected, resolved, roomy_sizes
@@ -85,7 +85,7 @@ def responses_from_rest(curve: EquilibriumSystem, task: Task) -> Iterator[Orbit]
     count, turns = ROUGH.counts[0], np.eye(len(curve.laws.kept))[-1]
     for u in unforced_equilibria(curve)[:MOST]:
         chart = chart_for(model, task.ranges, curve.laws, u[:, None], value, turns)
-        chart = replace(with_natural_sizes(chart, curve, np.append(u, value)), free=("",))
+        chart = replace(chart, free=("",), sizes=response_sizes(curve, u[None])[curve.laws.kept])
         nodes = np.tile(chart.coordinates(u[:, None]), (ROUGH.degree + 1, 1, count))
         rest = Orbit(chart, nodes, np.full(count, 1 / count), model.period_at(), np.zeros(1))
         nodes[:, -1] = rest.times

@@ -5,7 +5,6 @@ use their blocks alone, and one loop serves every period.
 """
 
 from collections.abc import Hashable
-from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -54,7 +53,7 @@ class MapOrbitSystem(EquilibriumSystem):
     def attempts(self) -> int:  # type: ignore[override]
         return 1 + BATCH // (self.size * self.n**2) if self.is_native else super().attempts
 
-    @cached_property
+    @property
     def compiled(self) -> dict[Hashable, Any] | None:
         return self.model.plain().field.compiled if self.is_native else None
 
