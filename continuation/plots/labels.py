@@ -19,6 +19,7 @@ from continuation.plots.data import FAINT, ITERATES, PASSABLE
 from systems.arrays import Array
 
 FONT_SIZE = 9  # all lengths here are in points
+THINNING = 11  # one in so many of a map's iterates shows well enough where they lie
 MARKER_RADIUS, DOT_RADIUS, LINE_RADIUS, PADDING = 3.0, 1.5, 0.5, 1.0
 
 
@@ -88,7 +89,8 @@ def _obstacles(ax: Axes, unit: float, frame: Array) -> tuple[placing.Obstacles, 
     for line in filter(Line2D.get_visible, ax.lines):
         if line.get_gid() == PASSABLE:
             continue
-        points = line.get_transform().transform(line.get_xydata()) / unit
+        stride = THINNING if line.get_gid() == ITERATES else 1
+        points = line.get_transform().transform(np.asarray(line.get_xydata())[::stride]) / unit
         if line.get_gid() == ITERATES:
             reach, cost = LINE_RADIUS, placing.ON_ITERATES
         elif line.get_linestyle() == "None":

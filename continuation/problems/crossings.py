@@ -7,6 +7,7 @@ function along the cubic, and no linear system is solved where the curve is sing
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -214,5 +215,9 @@ class Description:
     facts: dict[str, Any]
     normal_form: Callable[[], dict[str, Any]] | None
 
+    @cached_property
+    def _form(self) -> dict[str, Any]:
+        return self.normal_form() if self.normal_form else {}
+
     def __call__(self) -> dict[str, Any]:
-        return (self.normal_form() if self.normal_form else {}) | self.facts
+        return self._form | self.facts

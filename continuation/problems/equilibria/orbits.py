@@ -5,6 +5,7 @@ use their blocks alone, and one loop serves every period.
 """
 
 from collections.abc import Hashable
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -53,9 +54,13 @@ class MapOrbitSystem(EquilibriumSystem):
     def attempts(self) -> int:  # type: ignore[override]
         return 1 + BATCH // (self.size * self.n**2) if self.is_native else super().attempts
 
+    @cached_property
+    def _plain(self) -> System:
+        return self.model.plain()
+
     @property
     def compiled(self) -> dict[Hashable, Any] | None:
-        return self.model.plain().field.compiled if self.is_native else None
+        return self._plain.field.compiled if self.is_native else None
 
     def _step(self, u: Value, ahead: Value, value: Value, data: Value) -> tuple[Value, Value]:
         """By how much the image of u passes the point `ahead`, and the map's Jacobian."""
