@@ -56,8 +56,8 @@ def _check_time(path: str | os.PathLike[str], text: str, tables: Mapping[str, An
     used = {name for each in formulas if isinstance(each, str) for name in re.findall(NAME, each)}
     lacks_time = TIME in used.difference(*sections.values())
     for section, key in itertools.product(sections, _TIME):
-        value = sections[section].get(key)
-        is_name = not (lacks_time if key == KEY else isinstance(value, bool))
+        is_flag = isinstance(sections[section].get(key), bool) and key not in used
+        is_name = not (lacks_time if key == KEY else is_flag)
         if key in sections[section] and key not in tables and not is_name:
             raise ModelError(
                 f"{path}{_line_of(text, key, [section])}: {key} is in the section [{section}]. "

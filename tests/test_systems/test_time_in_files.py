@@ -259,3 +259,10 @@ def test_the_seasonal_model_doubles_where_its_description_says(eps, is_stable):
     u = fsolve(lambda u: year(u) - u, [0.28, 0.23], xtol=1e-6)
     slopes = [(year(u + step) - year(u - step)) / 2e-4 for step in 1e-4 * np.eye(2)]
     assert (np.linalg.eigvals(slopes).real.min() > -1) == is_stable
+
+
+def test_a_flow_may_use_the_keywords_as_names(tmp_path):
+    text = '[equations]\ndiscrete = "a - discrete"\n[parameters]\na = 2\n'
+    (file := tmp_path / "flow.toml").write_text(text + '[auxiliary]\nforcing_period = "2*pi/a"\n')
+    model = ct.System.read(file)
+    assert (model.states, model.discrete, model.forcing_period) == (("discrete",), False, None)
