@@ -151,13 +151,11 @@ class _LateSteps:
         return np.where(in_dip, np.inf, misses)
 
     def _keeps_volume(self, laws: Laws, which: Array) -> Array:
-        """Then nothing attracts an orbit. The rotation of a circle still counts as a torus."""
+        """Which of some orbits do so at their last two states."""
         found = np.zeros(len(which), bool)
-        if which.any() and len(laws.kept) > 1:
+        if which.any():
             u, p = np.hstack([*self.last[-2:, :, which]]).T, np.tile(self.lanes.p[:, which], 2).T
-            jacobians = self.model.given.linear_many(u, p, 0 * p[0])[1]
-            volumes = abs(np.linalg.det(np.nan_to_num(jacobians[:, laws.kept, :-1]) @ laws.lift))
-            found[which] = (abs(volumes - 1) < ONE).reshape(2, -1).all(axis=0)
+            found[which] = keeps_volume(self.model, laws, u, p).reshape(2, -1).all(axis=0)
         return found
 
     def followers(self, which: Array) -> Array:
@@ -212,6 +210,18 @@ class _LateSteps:
             & (swings == units).any(axis=0),
         }
         return np.select(list(cases.values()), list(cases), "undecided")
+
+
+def keeps_volume(model: System, laws: Laws, u: Array, p: Array) -> Array:
+    """At which of the states (k, n), with the parameters (k, m). Then nothing attracts an orbit.
+
+    The rotation of a circle still counts as a torus.
+    """
+    if len(laws.kept) <= 1:
+        return np.zeros(len(u), bool)
+    jacobians = model.given.linear_many(u, p, 0 * p[0])[1]
+    volumes = abs(np.linalg.det(np.nan_to_num(jacobians[:, laws.kept, :-1]) @ laws.lift))
+    return np.asarray(abs(volumes - 1) < ONE)
 
 
 def filled(model: System, bounds: Array, last: Array) -> Array:

@@ -55,7 +55,7 @@ class OrbitExplorer(Explorer):
         """Follow the branch through an orbit. Of a window, only the wide doublings are followed."""
         self._is_window = is_window
         if (curve := self.systems.of(point)).period > 1:
-            self._follow(point, start_at_equilibrium(curve, point, self.window))
+            self._follow(start_at_equilibrium(curve, point, self.window))
             self.switch_all()
             return
         explorer = EquilibriumExplorer(curve, self.window, self.settings)
@@ -64,8 +64,8 @@ class OrbitExplorer(Explorer):
             self.fixed = [b if b in known else announce(b) for b in explorer.branches]
             self.search(0)
 
-    def _follow(self, point: Array, start: Start) -> None:
-        problem = EquilibriumProblem(self.systems.of(point), self.window)
+    def _follow(self, start: Start) -> None:
+        problem = EquilibriumProblem(self.systems.of(start.point), self.window)
         if self.add(branch := follow_branch(problem, start, self.settings)):
             for half in self._halves(branch):
                 if not self.is_known(half):
@@ -121,7 +121,7 @@ class OrbitExplorer(Explorer):
             return
         try:
             for start in self._starts(point, period):
-                self._follow(start.point, start)
+                self._follow(start)
         except FAILURES as error:
             warn(f"The diagram lacks the orbits from {where}: {error}")
 

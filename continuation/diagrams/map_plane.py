@@ -1,7 +1,5 @@
 """Adds the curves of bifurcations of a map's periodic orbits to a plane, each once."""
 
-from contextlib import suppress
-
 from continuation import progress
 from continuation.diagrams.explorer import FAILURES, Explorer, is_stub, probes
 from continuation.diagrams.map_orbits import period_of
@@ -85,7 +83,7 @@ class OrbitPlaneExplorer(Explorer):
     def switch(self, point: SpecialPoint) -> None:
         place = ", ".join(f"{name} = {point.at[name]:.6g}" for name in self.ranges)
         source = f"the {point.kind} of period {point.info['period']} at {place}"
-        with self.troubles.noting(f"From {source}"), suppress(ModelError):  # it has no such curve
+        with self.troubles.noting(f"From {source}"):
             try:
                 problem, start = curve_through(point, Task(self.ranges))
                 if self._is_known(problem.system, start.point):  # type: ignore[attr-defined]
@@ -97,8 +95,8 @@ class OrbitPlaneExplorer(Explorer):
                         "The plane has too many curves to follow them all. Narrower ranges may "
                         "bring them in."
                     )
-            except ModelError:
-                raise
+            except ModelError:  # it has no such curve
+                return
             except FAILURES as error:
                 warn(f"The plane lacks a curve: {error}")
 

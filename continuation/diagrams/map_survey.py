@@ -264,13 +264,11 @@ def _steadied(stations: list[Station], kept: set[float]) -> list[Station]:
     runs = [list(run) for _, run in itertools.groupby(stations, lambda station: station.kinds)]
     is_banded = [False, *(bool(run[0].found) for run in runs), False]
     has_chaos = [True, *("chaotic" in run[0].kinds for run in runs), True]
-    return [
-        station
-        for k, run in enumerate(runs)
-        for is_odd in [all(is_banded[k : k + 3]) or has_chaos[k : k + 3] == [False, True, False]]
-        for station in run
-        if len(run) >= WIDE or station.value in kept or not is_odd
-    ]
+    found = []
+    for k, run in enumerate(runs):
+        is_odd = all(is_banded[k : k + 3]) or has_chaos[k : k + 3] == [False, True, False]
+        found += [s for s in run if s.value in kept] if is_odd and len(run) < WIDE else run
+    return found
 
 
 def with_orbits(equilibria: Diagram, density: Density, values: tuple[float, ...] = ()) -> Diagram:

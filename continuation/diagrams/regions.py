@@ -155,12 +155,16 @@ def crossed_cells(slices: Slices) -> Array:
     return crossed
 
 
+def _tried(cells: Raster, axis: int, trials: Sequence[Trial]) -> Array:
+    """The cell of each orbit, along a slice."""
+    return np.searchsorted(cells.edges[1 - axis][1:-1], [trial.value for trial in trials])
+
+
 def _trials(cells: Raster, slices: Slices) -> Iterator[tuple[tuple[Array, ...], Sequence[Trial]]]:
     """For each slice, the cells in which orbits were run, and those orbits."""
     for (axis, cell), piece in slices.items():
         trials = piece.diagram.trials if piece.diagram else ()
-        places = np.searchsorted(cells.edges[1 - axis][1:-1], [trial.value for trial in trials])
-        yield _along(axis, cell, places), trials
+        yield _along(axis, cell, _tried(cells, axis, trials)), trials
 
 
 def tried_cells(cells: Raster, slices: Slices) -> Array:
@@ -194,8 +198,8 @@ def _readings(cells: Raster, slices: Slices, surveyed: bool) -> Iterator[Census]
                 isinstance(a, MapCycle) for a in regime.attractors
             )
             is_window |= any(a.kind == "periodic" and multiple_of(a) > 0 for a in regime.irregular)
-            tried = np.searchsorted(cells.edges[1 - axis][1:-1], [t.value for t in regime.trials])
-            seen = _along(axis, cell, tried if regime.irregular else some)
+            tried = _tried(cells, axis, regime.trials) if regime.irregular else some
+            seen = _along(axis, cell, tried)
             yield Census(_along(axis, cell, some), signature, is_known, is_window, seen)
 
 

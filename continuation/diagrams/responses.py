@@ -12,7 +12,7 @@ from continuation.diagrams.seeds import Seeding
 from continuation.diagrams.survey import USUAL
 from continuation.problems.cycles.chart import response_sizes
 from continuation.problems.cycles.orbit import Orbit
-from continuation.problems.cycles.recurrence import cycle_along
+from continuation.problems.cycles.recurrence import cycle_along, rates_along
 from continuation.problems.cycles.task import Task
 from continuation.problems.cycles.unforced import responses_from_rest
 from continuation.problems.equilibria.conserved import rough_state
@@ -47,7 +47,7 @@ def _candidates(
 ) -> Iterator[Orbit]:
     start = rough_state(curve.model)
     with suppress(ConvergenceError, ValueError):
-        yield from _through(curve, start, multiple, task, CLOSE) if is_own else ()
+        yield from _through(curve, start, multiple, task) if is_own else ()
     seeding = Seeding(curve, [], np.array(curve.model.bounds()), np.random.default_rng(0))
     settling = Settling(curve, task.window, task.accuracy, seeding.sizes)
     for count, u in enumerate(seeding.starts()):
@@ -56,15 +56,13 @@ def _candidates(
             yield fate.orbit
         elif fate.turns == multiple:  # one with more turns than an orbit solves for by itself
             with suppress(ConvergenceError, ValueError):
-                yield from _through(curve, fate.u, multiple, task, CLOSE)
+                yield from _through(curve, fate.u, multiple, task)
         if multiple == 1 and not count:
             yield from responses_from_rest(curve, task)
 
 
-def _through(
-    curve: EquilibriumSystem, u: Array, multiple: int, task: Task, miss: float
-) -> Iterator[Orbit]:
-    """The response beside the orbit from u, if that comes back to within a `miss` of its swings."""
+def _through(curve: EquilibriumSystem, u: Array, multiple: int, task: Task) -> Iterator[Orbit]:
+    """The response beside the orbit from u, if that comes back `CLOSE` to it."""
     model, period = curve.model, curve.model.period_at()
     times, states = [np.zeros(1)], [u[None]]
     for stretch in stretches(model, u, multiple * period, TOLERANCE, MAX_ANGLE * period):
@@ -74,6 +72,7 @@ def _through(
     clock, orbit = np.concatenate(times), np.concatenate(states)
     gaps = model.shortest(orbit[-1] - u)
     sizes = response_sizes(curve, orbit)
-    if (np.abs(gaps) <= miss * np.maximum(np.ptp(orbit, axis=0), miss * sizes)).all():
-        turn = 0, 0.0, orbit[-1] - u - gaps, miss
-        yield cycle_along(curve, clock, orbit, turn, task.window, task.accuracy)
+    if (np.abs(gaps) <= CLOSE * np.maximum(np.ptp(orbit, axis=0), CLOSE * sizes)).all():
+        turn = 0, 0.0, orbit[-1] - u - gaps, CLOSE
+        rates = rates_along(curve, orbit)
+        yield cycle_along(curve, clock, orbit, rates, turn, task.window, task.accuracy)

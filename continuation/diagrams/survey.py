@@ -34,7 +34,7 @@ from systems.errors import ModelError, warn
 STATIONS = 16  # that are spread over it first
 WIDE = 0.01  # a regime that gets a station of its own, whatever is stable in it
 RESOLUTION = 1 / 512  # between the two stations at the end of a band
-SAME_PLACE = 1e-6
+SAME_PLACE = 1e-6  # stations that would lie nearer to each other are one
 BUDGET = 2e7  # steps times states, beyond which no further station is added
 LONGEST = 2e6  # the same for one orbit
 # Steps after which an orbit may be called irregular. Chaos beside something stable may well be a

@@ -70,13 +70,10 @@ def mark_incomplete(ax: Axes) -> None:
 
 def _look(marker: Marker) -> dict[str, Any]:
     colour = FAINT if marker.outside else "black"
+    size = 8.0 if marker.shape == "*" else 5.5  # a star has little ink
     return {
         "marker": marker.shape,
-        "markersize": MINOR_SIZE
-        if marker.minor
-        else 8.0
-        if marker.shape == "*"
-        else 5.5,  # a star has little ink
+        "markersize": MINOR_SIZE if marker.minor else size,
         "color": colour,
         "markerfacecolor": "white" if marker.hollow else colour,
         "linestyle": "None",

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from continuation import progress
-from continuation.attractors.iterates import ONE
+from continuation.attractors.iterates import keeps_volume
 from continuation.attractors.runs import HUGE
 from continuation.diagrams.equilibria import equilibria_in
 from continuation.portraits import framing
@@ -52,11 +52,16 @@ class Settled(NamedTuple):
 Settle = Callable[[Array], Equilibrium | Cycle | Attractor]
 
 
+def _values_for(model: System, points: Array) -> Array:
+    """The model's parameters (k, m), once for each point."""
+    return np.repeat([list(model.parameters.values())], len(points), axis=0)
+
+
 def orbits_from(model: System, laws: Laws, starts: Array, count: int) -> list[Array]:
     """Each of the starts (k, n) with so many iterates, or as many as stay in the domain."""
     if not len(starts):
         return []
-    values = np.repeat([list(model.parameters.values())], len(starts), axis=0)
+    values = _values_for(model, starts)
     steps = GROUP * (count // GROUP + 1)
     last = iterate(model, laws, Swarm.starting(starts.T, values.T), steps, steps).last
     orbits = model.wrap(np.concatenate([starts.T[None], last[:count]]).transpose(2, 0, 1))
@@ -68,7 +73,7 @@ def orbits_from(model: System, laws: Laws, starts: Array, count: int) -> list[Ar
 
 def _linear(model: System, points: Array) -> tuple[Array, Array]:
     """The images (k, n) and the Jacobians (k, n, n)."""
-    values = np.repeat([list(model.parameters.values())], len(points), axis=0)
+    values = _values_for(model, points)
     images, jacobians = model.given.linear_many(points, values, 0 * values[0])
     return images, jacobians[..., :-1]
 
@@ -123,9 +128,8 @@ class _AttractorSearch:
         self._known.append((tree, max(SAME, 2 * gap)))
 
     def _keeps_volume(self, points: Array) -> bool:
-        kept, lift = self.laws.kept, self.laws.lift
-        determinants = np.linalg.det(_linear(self.model, points)[1][:, kept] @ lift)
-        return len(kept) > 1 and bool((abs(abs(determinants) - 1) < ONE).all())
+        values = _values_for(self.model, points)
+        return bool(keeps_volume(self.model, self.laws, points, values).all())
 
     def _settled(self, orbit: Array) -> Settled | None:
         try:

@@ -178,6 +178,12 @@ class Branch(Result, BranchContents):
         at = named_values(self.model, tuple(self.ranges), point)
         return equilibrium_at(self.model, at, self.curve.eigenvalues_at(point))
 
+    def _check_index(self, index: Any, what: str) -> None:
+        if not isinstance(index, int | np.integer) or not -len(self) <= index < len(self):
+            raise ModelError(
+                f"The branch has {len(self)} {what}s, and none at {checks.quote(index)}."
+            )
+
     def _sketch(self, crossing: Crossing) -> Any:
         """The stable solution at a crossing of the parameter, as far as known with no field."""
         at = named_values(self.model, self.parameter, crossing.point)

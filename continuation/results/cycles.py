@@ -14,6 +14,7 @@ from continuation.results.crossings import Crossing
 from continuation.results.cycle import Cycle, CyclePoint
 from continuation.results.orbits import OrbitBranch
 from continuation.results.pictures import marker_of
+from continuation.results.regimes import in_periods
 from continuation.results.table import counted
 from systems import checks
 from systems.arrays import Array, numerics
@@ -63,7 +64,7 @@ class CycleBranch(OrbitBranch[Cycle]):
         """What the points are, in words."""
         if not (multiple := self.orbits[0].multiple):
             return super().noun
-        period = f"of period {multiple if multiple > 1 else ''}T"
+        period = f"of period {in_periods(multiple)}"
         return f"{super().noun if len(self.ranges) > 1 else 'responses'} {period}"
 
     @cached_property

@@ -12,9 +12,7 @@ from continuation.results.branch import BifurcationBranch, Branch
 from continuation.results.contents import Arrays, Mark, Samples
 from continuation.results.crossings import Crossing
 from continuation.results.map_cycle import MapCycle, MapOrbit, MapPoint
-from systems import checks
 from systems.arrays import Array, numerics
-from systems.errors import ModelError
 from systems.system import System
 
 
@@ -93,10 +91,7 @@ class MapBranch(Branch):
         Cycle
             With its points and its multipliers.
         """
-        if not isinstance(index, int | np.integer) or not -len(self) <= index < len(self):
-            raise ModelError(
-                f"The branch has {len(self)} orbits, and none at {checks.quote(index)}."
-            )
+        self._check_index(index, "orbit")
         points, *_, stable, _ = self._whole.samples
         return self._cycle(points[index], self.eigenvalues[index], bool(stable[index]))
 

@@ -21,9 +21,8 @@ from continuation.results.contents import Arrays, Mark, Samples
 from continuation.results.crossings import Crossing
 from continuation.results.layout import chart_record
 from continuation.results.solution import OrbitSolution, along_orbit
-from systems import checks
 from systems.arrays import Array
-from systems.errors import ConvergenceError, ModelError
+from systems.errors import ConvergenceError
 from systems.system import System
 
 S = TypeVar("S", bound=OrbitSolution)
@@ -77,10 +76,7 @@ class OrbitBranch(Branch, Generic[S]):
 
     def _listed(self, index: int) -> S:
         """The solution at one of the branch's points."""
-        if not isinstance(index, int | np.integer) or not -len(self) <= index < len(self):
-            raise ModelError(
-                f"The branch has {len(self)} {self._what}s, and none at {checks.quote(index)}."
-            )
+        self._check_index(index, self._what)
         bounds = np.array([self.extremes.minima[index], self.extremes.maxima[index]])
         return self._wrapped(
             self._at(index), bool(self.samples.stable[index]), bounds, self.orbits[index]

@@ -109,11 +109,12 @@ def multiple_of(found: Any) -> int:
 def period_name(found: Any) -> str:
     """Such as "2" for a map, and "2T" with forcing."""
     multiple = multiple_of(found)
-    return (
-        str(multiple)
-        if found.source.discrete
-        else f"{multiple}T".removeprefix("1" * (multiple == 1))
-    )
+    return str(multiple) if found.source.discrete else in_periods(multiple)
+
+
+def in_periods(multiple: int) -> str:
+    """Of the forcing, such as "T" and "2T"."""
+    return "T" if multiple == 1 else f"{multiple}T"
 
 
 def signature_of(attractors: Iterable[Any]) -> Signature:

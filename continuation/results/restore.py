@@ -179,12 +179,12 @@ def _branch(group: Group, model: System) -> Branch:
         )
         parts = [np.hstack([whole, part[:, n:]]) for whole, part in zip(wholes, parts, strict=True)]
     samples = Samples(parts[0], parts[1], parts[2], stable, eigenvalues.copy)
+    branch: Branch
     if kind in curves:
-        curve = BifurcationBranch(model, ranges, samples, marks, endings, settings, kind)
+        branch = curve = BifurcationBranch(model, ranges, samples, marks, endings, settings, kind)
         curve.l1 = arrays.get("l1", arrays.get("coefficient", np.full(len(points), np.nan)))
-    branch = (
-        curve if kind in curves else Branch(model, ranges, samples, marks, endings, settings, kind)
-    )
+    else:
+        branch = Branch(model, ranges, samples, marks, endings, settings, kind)
     return MapBranch(branch) if is_periodic else branch
 
 

@@ -15,40 +15,14 @@ import xarray as xr
 from helpers import allee_hopf, oscillators, system
 
 import continuation as ct
-from continuation.sweeps import devices, job, serial, walk, workers
+from continuation.sweeps import devices, workers
 from continuation.sweeps.native_lanes import NativeLanes
-from systems.native.columns import Columnwise
 
 ALLEE, D = ct.model("allee"), {"d": (0.02, 0.45)}
 GRID = {"m": np.linspace(0.05, 0.5, 5), "k": np.linspace(0.85, 1.7, 6)}
 HOPF = allee_hopf(*np.meshgrid(*GRID.values(), indexing="ij"))
 WIDTHS = np.linspace(0.3, 0.8, 9)
 VECTOR, SCALAR = {("NativeLanes", 4)}, {("NativeLanes", 1)}
-
-
-@pytest.fixture
-def loops(monkeypatch):
-    """Forbids the serial code, and collects the kinds of loop that ran, with their slots."""
-    seen, run = set(), walk._run
-
-    def spy(family, loop, *arguments):
-        seen.add((type(loop).__name__, getattr(loop, "slots", None)))
-        return run(family, loop, *arguments)
-
-    monkeypatch.setattr(walk, "_run", spy)
-    monkeypatch.setattr(serial, "follow_serially", lambda *_: pytest.fail("A cell left its batch."))
-    return seen
-
-
-@pytest.fixture(params=["NumPy", "compiled"])
-def formulas(request, monkeypatch):
-    """Small sweeps work between the steps as large ones do, or as they usually do."""
-    calls, call = [], Columnwise.__call__
-    monkeypatch.setattr(Columnwise, "__call__", lambda *a: calls.append(1) or call(*a))
-    if request.param == "compiled":
-        monkeypatch.setattr(job, "LARGE", 1)
-    yield
-    assert bool(calls) == (request.param == "compiled")
 
 
 def test_hopf_points_and_branch_points_come_from_the_vector_loop(loops, formulas):

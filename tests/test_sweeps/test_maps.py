@@ -8,8 +8,6 @@ import xarray as xr
 from helpers import POSITIVE, system
 
 import continuation as ct
-from continuation.sweeps import job, serial, walk
-from systems.native.columns import Columnwise
 
 B = np.array([-0.4, 0.1, 0.3, 0.6])
 HENON = system({"x": "1 - p*x^2 + y", "y": "b*x"}, 0.2, [1, 0.3], {"b": 0.3}, discrete=True)
@@ -23,32 +21,13 @@ def rotation(others=(), angle=1.0):
     return system(rates, -0.2, 0, {"t": angle, "c": -1}, discrete=True)
 
 
-@pytest.fixture
-def loops(monkeypatch):
-    """Forbids the serial code, and collects the kinds of loop that ran."""
-    seen, run = set(), walk._run
-    monkeypatch.setattr(walk, "_run", lambda *a: seen.add(type(a[1]).__name__) or run(*a))
-    monkeypatch.setattr(serial, "follow_serially", lambda *_: pytest.fail("A cell left its batch."))
-    return seen
-
-
-@pytest.fixture(params=["NumPy", "compiled"])
-def formulas(request, monkeypatch):
-    calls, call = [], Columnwise.__call__
-    monkeypatch.setattr(Columnwise, "__call__", lambda *a: calls.append(1) or call(*a))
-    if request.param == "compiled":
-        monkeypatch.setattr(job, "LARGE", 1)
-    yield
-    assert bool(calls) == (request.param == "compiled")
-
-
 def test_henons_fold_and_doubling_need_no_serial_cell(loops, formulas):
     result = ct.sweep(HENON.with_domain(x=(-20, 20)), {"p": (-1, 2)}, {"b": B})
     assert sorted(result.labels) == ["LP1", "PD1"]
     np.testing.assert_allclose(result.location("LP1"), -((1 - B) ** 2) / 4, rtol=1e-11)
     np.testing.assert_allclose(result.location("PD1"), 3 * (1 - B) ** 2 / 4, rtol=1e-11)
     assert set(result.to_dataframe()["PD1_type"]) == {"supercritical"}
-    assert loops == {"NativeLanes"}
+    assert {name for name, _ in loops} == {"NativeLanes"}
 
 
 def test_a_doubling_has_the_coefficient_of_its_cubic(loops, formulas):
@@ -99,7 +78,7 @@ def test_jax_lanes_judge_by_the_size_of_a_complex_multiplier(loops):
     model = ct.System(turn, list("xyzvw"), values, start=[0] * 5, discrete=True)
     t, c = [0.3, 2.8], [-1.0]
     check_rotation(ct.sweep(model, {"p": (-0.2, 1)}, {"t": t, "c": c}), t, c)
-    assert loops == {"JaxLanes"}
+    assert {name for name, _ in loops} == {"JaxLanes"}
 
 
 def test_a_strong_resonance_goes_to_the_serial_code_and_keeps_its_label():

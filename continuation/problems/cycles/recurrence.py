@@ -82,11 +82,12 @@ def cycle_near(
     accuracy: Accuracy,
 ) -> Orbit:
     """From the states u (time, n), at the model's own parameters. Time may run backwards."""
-    turn = _last_turn(curve, times, u, _rates(curve, u))
-    return cycle_along(curve, times, u, turn, window, accuracy)
+    rates = rates_along(curve, u)
+    turn = _last_turn(curve, times, u, rates)
+    return cycle_along(curve, times, u, rates, turn, window, accuracy)
 
 
-def _rates(curve: EquilibriumSystem, u: Array) -> Array:
+def rates_along(curve: EquilibriumSystem, u: Array) -> Array:
     return curve.model.field.linear_many(u, np.tile(curve.values, (len(u), 1)), curve.free)[0]
 
 
@@ -94,18 +95,19 @@ def cycle_along(
     curve: EquilibriumSystem,
     times: Array,
     u: Array,
+    rates: Array,
     turn: tuple[int, float, Array, float],
     window: Window,
     accuracy: Accuracy,
 ) -> Orbit:
-    """The same, once the orbit's last `turn` is known."""
+    """The same, once the orbit's `rates` and its last `turn` are known."""
     model, name, (first, begin, gained, miss) = curve.model, curve.parameter or "", turn
     value, kept = model.parameters.get(name, 0.0), curve.laws.kept
     width = parameter_scale(value, window)
     way, period = np.sign(times[-1] - begin), abs(times[-1] - begin)
     order = slice(None, None, int(way))
     phases = ((times[first:] - min(begin, times[-1])) / period)[order]
-    u, rates = u[first:][order].T, _rates(curve, u[first:][order]).T
+    u, rates = u[first:][order].T, rates[first:][order].T
 
     u = u + (model.wrap(u[:, 0]) - u[:, 0])[:, None]
     chart = chart_for(model, {name: window}, curve.laws, u, np.array([value]), way * gained[kept])
