@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from continuation.calls.attractors import attractor
     from continuation.calls.connections import follow_connection
     from continuation.calls.cycles import follow_cycles
+    from continuation.calls.dispersion import dispersion
     from continuation.calls.equilibria import (
         diagram,
         find_equilibria,
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from continuation.results.connection import Connection
     from continuation.results.cycle import Cycle
     from continuation.results.diagram import Diagram
+    from continuation.results.dispersion import Dispersion
     from continuation.results.regimes import Regime, Region
     from continuation.studies.running import run_study
     from continuation.sweeps.result import Sweep
@@ -58,6 +60,7 @@ __all__ = [
     "ConvergenceError",
     "Cycle",
     "Diagram",
+    "Dispersion",
     "End",
     "Equilibrium",
     "ModelError",
@@ -75,6 +78,7 @@ __all__ = [
     "center_manifold",
     "compactify",
     "diagram",
+    "dispersion",
     "find_equilibria",
     "follow_bifurcation",
     "follow_connection",
@@ -101,6 +105,7 @@ _HOMES = {
     "continuation.calls.attractors": "attractor",
     "continuation.calls.connections": "follow_connection",
     "continuation.calls.cycles": "follow_cycles",
+    "continuation.calls.dispersion": "dispersion",
     "continuation.calls.equilibria": "diagram find_equilibria follow_equilibria switch_branch",
     "continuation.calls.files": "load",
     "continuation.calls.local": "center_manifold normal_form sotomayor",
@@ -117,6 +122,7 @@ _HOMES = {
     "continuation.results.connection": "Connection",
     "continuation.results.cycle": "Cycle",
     "continuation.results.diagram": "Diagram",
+    "continuation.results.dispersion": "Dispersion",
     "continuation.results.regimes": "Regime Region",
     "continuation.studies.running": "run_study",
     "continuation.sweeps.result": "Sweep",

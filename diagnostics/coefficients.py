@@ -6,7 +6,7 @@ one point or a stack. A type is degenerate unless its tests are passed by the fa
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,6 +16,22 @@ from systems.arrays import Array, Value, dot, namespace, stacked_like, times
 NEGLIGIBLE = 1e-9  # of the terms that a coefficient is compared with; location errors give 1e-11
 PITCHFORK = 1e-14  # of the range; a branch that turns nearer than this to the point turns at it
 TANGENT = 1e-6  # scaled angle below which two branches touch, and do not cross
+
+
+class Local(Protocol):
+    """What the formulas ask of a field near an equilibrium. `Expansion` has dense matrices."""
+
+    @property
+    def point(self) -> Array: ...
+    @property
+    def scale(self) -> Array: ...
+    @property
+    def by_parameter(self) -> Array: ...
+    @property
+    def derivatives(self) -> Callable[[Array], tuple[Value, Value]]: ...
+    def mode(self, value: Value) -> tuple[Array, Array]: ...
+    def resolve(self, value: Value, side: Array) -> Array: ...
+    def solve_apart(self, v: Array, w: Array, sides: Array) -> Array: ...
 
 
 class Expansion(NamedTuple):
@@ -47,12 +63,25 @@ class Expansion(NamedTuple):
         right, left = eigenvectors(self.jacobian[:, :-1], value, self.eigenvalues, self.lift)
         return np.concatenate([right, 0 * right[:1]]), left
 
+    @property
+    def by_parameter(self) -> Array:
+        return self.jacobian[:, -1]
 
-def fold(near: Expansion, margin: float = 1.0) -> dict[str, Value]:
+    def resolve(self, value: Value, side: Array) -> Array:
+        """(value - A)^-1 side."""
+        return solve(value * identity_like(a := self.jacobian[:, :-1]) - a, side)
+
+    def solve_apart(self, v: Array, w: Array, sides: Array) -> Array:
+        """The x with A x + y v = sides and w x = 0, for the null vectors, with y in a last row."""
+        matrix = bordered(self.jacobian[:, :-1], v[:-1], w)
+        return solve(matrix, np.concatenate([sides, 0 * sides[:1]]))
+
+
+def fold(near: Local, margin: float = 1.0) -> dict[str, Value]:
     """The coefficients of x' = transversality * mu + quadratic * x^2."""
     v, w = near.mode(0.0)
     quadratic = dot(w, times(near.derivatives(v)[0], v)) / 2
-    transversality, least = dot(w, near.jacobian[:, -1]), margin * NEGLIGIBLE
+    transversality, least = dot(w, near.by_parameter), margin * NEGLIGIBLE
     curving = abs(quadratic) / np.abs(v / near.scale).max(axis=0) ** 2
     pushing = abs(transversality) * near.scale[-1]
     regular = (curving > least * pushing) & (pushing > least * NEGLIGIBLE * curving)
@@ -76,8 +105,11 @@ def resonant_terms(
     """
     h11 = solver(a, -times(bq, q.conj()).real)
     h20 = solver(2j * omega * (identity_like(a) if mass is None else mass) - a, times(bq, q))
-    terms = times(cq, q), 2 * times(bq, h11), times(bq.conj(), h20)
-    return namespace(a).stack(terms), h11, h20
+    return _resonant(q, bq, cq, h11, h20), h11, h20
+
+
+def _resonant(q: Value, bq: Value, cq: Value, h11: Value, h20: Value) -> Value:
+    return namespace(h11).stack((times(cq, q), 2 * times(bq, h11), times(bq.conj(), h20)))
 
 
 class HopfTerms(NamedTuple):
@@ -91,12 +123,15 @@ class HopfTerms(NamedTuple):
     terms: Array
 
     @staticmethod
-    def of(near: Expansion, omega: Value) -> "HopfTerms":
+    def of(near: Local, omega: Value) -> "HopfTerms":
         q, p = near.mode(1j * omega)
         (bx, cx), (by, cy) = near.derivatives(q.real), near.derivatives(q.imag)
-        a, bq = near.jacobian[:, :-1], bx + 1j * by
-        terms, h11, h20 = resonant_terms(a, q[:-1], omega, bq[:, :-1], (cx + cy)[:, :-1])
-        return HopfTerms(q[:-1], p, bq, h11, h20, times(terms, p))
+        bq, q = bx + 1j * by, q[:-1]
+        inner = bq[:, :-1]
+        h11 = near.resolve(0.0, times(inner, q.conj()).real)
+        h20 = near.resolve(2j * omega, times(inner, q))
+        terms = _resonant(q, inner, (cx + cy)[:, :-1], h11, h20)
+        return HopfTerms(q, p, bq, h11, h20, times(terms, p))
 
     def type(self, margin: float = 1.0) -> Array:
         return criticality_of(self.terms, margin)
@@ -109,7 +144,7 @@ def criticality_of(terms: Array, margin: float) -> Array:
     return np.where(abs(total) > margin * noise, kind, "degenerate")
 
 
-def hopf(near: Expansion, omega: Value, margin: float = 1.0) -> dict[str, Value]:
+def hopf(near: Local, omega: Value, margin: float = 1.0) -> dict[str, Value]:
     """The first Lyapunov coefficient, with <q, q> = <p, q> = 1 and the factor 1 / (2 omega)."""
     found = HopfTerms.of(near, omega)
     return {"type": found.type(margin), "l1": found.terms.real.sum(axis=0) / (2 * omega)}
@@ -180,13 +215,12 @@ class Branching(NamedTuple):
         return min(abs(rate * width / self.quadratic), by_cubic)
 
 
-def branching(near: Expansion, margin: float = 1.0) -> Branching:
+def branching(near: Local, margin: float = 1.0) -> Branching:
     """Reduce the field at a branch point with a simple zero eigenvalue to one equation."""
     v, w = near.mode(0.0)
     bv, cvv = near.derivatives(v)
-    sides = -np.stack([near.jacobian[:, -1], times(bv, v)], axis=1)
-    matrix = bordered(near.jacobian[:, :-1], v[:-1], w)
-    shift, h = solve(matrix, np.concatenate([sides, 0 * sides[:1]])).swapaxes(0, 1)
+    sides = -np.stack([near.by_parameter, times(bv, v)], axis=1)
+    shift, h = near.solve_apart(v, w, sides).swapaxes(0, 1)
     shift[-1], h[-1] = 1, 0
     drift = dot(w, times(near.derivatives(shift)[0], shift)) / 2
     mixed, quadratic = dot(w, times(bv, shift)), -dot(w, sides[:, 1]) / 2
@@ -208,7 +242,7 @@ def branching(near: Expansion, margin: float = 1.0) -> Branching:
     return Branching(v, h / 2, shift, drift, mixed, quadratic, cubic, kind)
 
 
-def branch_point(near: Expansion, margin: float = 1.0) -> dict[str, Value]:
+def branch_point(near: Local, margin: float = 1.0) -> dict[str, Value]:
     """The type and the coefficients of `branching`."""
     reduced = branching(near, margin)
     return {name: getattr(reduced, name) for name in ("type", "mixed", "quadratic", "cubic")}

@@ -66,6 +66,8 @@ def indices(vector: Value) -> Value:
 
 def times(matrix: Value, vector: Value) -> Value:
     """A matrix (i, j, ...) times a vector (j, ...). Traced, it calls no library."""
+    if hasattr(matrix, "nnz"):  # it is sparse
+        return (matrix @ vector).reshape(-1)
     if not (isinstance(matrix, np.ndarray) and isinstance(vector, np.ndarray)):
         return (matrix * vector[None]).sum(axis=1)
     return matrix @ vector if matrix.ndim == 2 else np.einsum("ijk,jk->ik", matrix, vector)

@@ -13,7 +13,7 @@ from systems.functions import ALIASES, FUNCTIONS
 from systems.parser import NAME, ExpressionError, Tree, parse
 
 MAX_EXPANSION = 2_000_000  # terms, after functions are expanded; 1,000 states take about 30,000
-MAX_STATES = 10_000  # the Jacobian is dense, and this one takes 800 MB
+MAX_STATES = 100_000  # of typed equations; so many take a minute to read and to differentiate
 
 _HEAD = re.compile(rf"\s*({NAME})\s*(?:\(\s*({NAME}(?:\s*,\s*{NAME})*)\s*\))?\s*")
 T = TypeVar("T")

@@ -7,6 +7,8 @@ from typing import Any, NoReturn
 from systems.arrays import Array, Value
 from systems.errors import ModelError
 
+MAX_DENSE = 200  # states; with more, sparse steps are over ten times as fast
+
 
 class Field(ABC):
     """f(u, p) with its derivatives, for `n` states and `m` parameters.
@@ -53,6 +55,10 @@ class Field(ABC):
     @abstractmethod
     def linear(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
         """f and the Jacobian at one point."""
+
+    def value(self, u: Array, p: Array) -> Array:
+        """f at one point."""
+        return self.linear(u, p, 0 * p)[0]
 
     @abstractmethod
     def linear_many(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:

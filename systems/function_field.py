@@ -12,7 +12,7 @@ from jax.extend import core
 from systems import checks, function_switches
 from systems.arrays import Array, Value, numerics
 from systems.errors import ModelError, warn
-from systems.field import Field
+from systems.field import MAX_DENSE, Field
 from systems.graph_field import GraphField
 from systems.jitting import host_jit, on_host
 from systems.native.staged import Staged
@@ -51,18 +51,23 @@ class FunctionField(Field):
     """Wraps `f(u, p)`, and checks once that JAX can trace it.
 
     A small, smooth function of elementary operations is used through its graph, as typed equations
-    are. At a corner the graph's derivative need not be JAX's.
+    are. At a corner the graph's derivative need not be JAX's. `sparsity` is the pattern of the
+    Jacobian, if the user gave one.
     """
 
     def __init__(
-        self, function: Callable[..., Any], states: Sequence[str], parameters: Mapping[str, float]
+        self,
+        function: Callable[..., Any],
+        states: Sequence[str],
+        parameters: Mapping[str, float],
+        sparsity: Any = None,
     ) -> None:
         if not callable(function):
             raise ModelError(
                 f"The field must be a function f(u, p), not {checks.quote(function)}. "
                 "For text, use System.from_equations."
             )
-        self._function, self._states, self._names = function, tuple(states), tuple(parameters)
+        self.function, self._states, self._names = function, tuple(states), tuple(parameters)
         programs = self._trace(parameters)
         used = {step.primitive.name for program in programs for step in program.eqns}
         sizes = (
@@ -73,7 +78,9 @@ class FunctionField(Field):
         )
         super().__init__(elementary=used <= _ELEMENTARY and max(sizes, default=0) <= MAX_ELEMENTARY)
         # In reverse mode an infinite slope spoils its own column only, but loops have no such mode.
-        self._differentiate = jax.jacfwd if "while" in used else jax.jacrev
+        self.has_reverse_mode = "while" not in used
+        self._differentiate = jax.jacrev if self.has_reverse_mode else jax.jacfwd
+        self.sparsity = None if sparsity is None else _checked_pattern(sparsity, len(states))
         seen = function_switches.survey(programs[0])
         self.has_switches, self.hides_switches = True in seen, False in seen
 
@@ -99,7 +106,7 @@ class FunctionField(Field):
         # JAX clamps an index past the end without a word. NumPy does not.
         try:
             with on_host(), suppress(AttributeError, TypeError, ValueError, ArithmeticError):
-                self._function(u, dict(zip(self._names, p, strict=True)))
+                self.function(u, dict(zip(self._names, p, strict=True)))
         except IndexError as error:
             raise ModelError(f"The function reads past the {len(u)} states: {error}.") from error
         programs = list(_programs(traced.jaxpr))
@@ -119,7 +126,7 @@ class FunctionField(Field):
     def traced_value(self, u: Value, p: Value) -> Value:
         if isinstance(u, Staged) and (graph := self.native):
             return graph.traced_value(u, p)
-        out = self._function(u, _Parameters(zip(self._names, jnp.unstack(p), strict=True)))
+        out = self.function(u, _Parameters(zip(self._names, jnp.unstack(p), strict=True)))
         if out is None or isinstance(out, Mapping):
             what = "None" if out is None else "a mapping"
             raise ModelError(f"The function returns {what}. It must return one rate a state.")
@@ -173,6 +180,11 @@ class FunctionField(Field):
         first, second = self.compiled[name](*args)
         return np.array(first), np.array(second)
 
+    def value(self, u: Array, p: Array) -> Array:
+        if len(u) <= MAX_DENSE:  # the Jacobian's code is compiled anyway
+            return super().value(u, p)
+        return self._call("value", lambda u, p: (self.traced_value(u, p), p), u, p)[0]
+
     def linear(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
         if graph := self.native:
             return graph.linear(u, p, free)
@@ -208,6 +220,18 @@ class FunctionField(Field):
         first, second = self._call("derivatives", self._traced_derivatives, u, p, free, v)
         finite = np.isfinite(first.sum() + second.sum())
         return (first, second) if finite else self._differenced_derivatives(u, p, free, v)
+
+
+def _checked_pattern(sparsity: Any, n: int) -> Any:
+    """An entry that a sparse matrix stores counts, even if it is zero."""
+    from scipy import sparse
+
+    if not (sparse.issparse(sparsity) or isinstance(sparsity, np.ndarray)):
+        raise ModelError(f"sparsity must be a SciPy sparse matrix, not {checks.quote(sparsity)}.")
+    if sparsity.shape != (n, n):
+        raise ModelError(f"sparsity has the shape {sparsity.shape}, but there are {n:,} states.")
+    places = sparse.coo_array(sparsity).coords
+    return sparse.csr_array((np.ones(len(places[0]), bool), places), (n, n))
 
 
 def _explain(error: Exception) -> str:

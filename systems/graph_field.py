@@ -50,24 +50,25 @@ class GraphField(Field):
         return {i * (n + 1) + j: node for i, row in enumerate(rows) for j, node in row.items()}
 
     @functools.cached_property
-    def _places(self) -> Array:
+    def places(self) -> Array:
+        """Those of the stored entries, in the order of the tapes."""
         return np.array(list(self._entries), int)
 
     @functools.cached_property
-    def _linear(self) -> Tape:
+    def linear_tape(self) -> Tape:
         return Tape(self.graph, self._inputs, [*self.rate_nodes, *self._entries.values()])
 
     @property
     def operations(self) -> int:
         """How many the rates and the Jacobian take."""
-        return len(self._linear)
+        return len(self.linear_tape)
 
     @functools.cached_property
     def _switches(self) -> Tape:
         return Tape(self.graph, self.state_nodes + self.parameter_nodes, self._switch_nodes)
 
     @functools.cached_property
-    def _derivatives(self) -> Tape:
+    def derivative_tape(self) -> Tape:
         graph = self.graph
         v = graph.inputs(len(self.state_nodes) + 1)
         direction = dict(zip(self.state_nodes, v, strict=False))
@@ -82,38 +83,43 @@ class GraphField(Field):
         leading = entries.shape[:-1]
         if not self._dense:
             full = np.zeros((*leading, math.prod(self._shape)), entries.dtype)
-            full[..., self._places] = entries
+            full[..., self.places] = entries
             entries = full
         return entries.reshape(leading + self._shape)
 
+    @functools.cached_property
+    def value_tape(self) -> Tape:
+        return Tape(self.graph, self.state_nodes + self.parameter_nodes, self.rate_nodes)
+
     def traced_value(self, u: Value, p: Value) -> Value:
-        return Tape(self.graph, self.state_nodes + self.parameter_nodes, self.rate_nodes).traced(
-            [u, p]
-        )
+        return self.value_tape.traced([u, p])
 
     def traced_linear(self, u: Value, p: Value, free: Value) -> tuple[Value, Value]:
-        out = self._linear.traced([u, p, free])
+        out = self.linear_tape.traced([u, p, free])
         rates, entries = namespace(u).split(out, [len(self.state_nodes)])
         return rates, self._traced_matrix(entries)
 
     def traced_derivatives(self, u: Value, p: Value, free: Value, v: Value) -> list[Value]:
         """As `derivatives`."""
-        parts = namespace(u).split(self._derivatives.traced([u, p, free, v]), 2)
+        parts = namespace(u).split(self.derivative_tape.traced([u, p, free, v]), 2)
         return [self._traced_matrix(part) for part in parts]
 
     def _traced_matrix(self, entries: Value) -> Value:
         if not self._dense:
             sources = np.full(math.prod(self._shape), len(entries))
-            sources[self._places] = np.arange(len(entries))
+            sources[self.places] = np.arange(len(entries))
             entries = namespace(entries).append(entries, 0.0)[sources]
         return entries.reshape(self._shape)
 
+    def value(self, u: Array, p: Array) -> Array:
+        return self.value_tape.at_vector(np.concatenate([u, p]))
+
     def linear(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
-        out = self._linear.at_vector(np.concatenate([u, p, free]))
+        out = self.linear_tape.at_vector(np.concatenate([u, p, free]))
         return out[: len(u)], self._matrices(out[len(u) :])
 
     def linear_many(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
-        out = self._linear.at_many(_rows(u, p, free[None])).T
+        out = self.linear_tape.at_many(_rows(u, p, free[None])).T
         return out[:, : u.shape[1]], self._matrices(out[:, u.shape[1] :])
 
     def switches(self, u: Array, p: Array) -> Array:
@@ -122,12 +128,12 @@ class GraphField(Field):
         return self._switches.many([*u, *p])
 
     def derivatives(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
-        out = self._derivatives.at_vector(np.concatenate([u, p, free, v]))
+        out = self.derivative_tape.at_vector(np.concatenate([u, p, free, v]))
         first, second = self._matrices(out.reshape(2, len(self._entries)))
         return first, second
 
     def derivatives_many(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Array, Array]:
-        first, second = np.split(self._derivatives.many(_rows(u, p, free[None], v)), 2)
+        first, second = np.split(self.derivative_tape.many(_rows(u, p, free[None], v)), 2)
         return self._matrices(first.T), self._matrices(second.T)
 
 

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from systems.readers.toml import arguments_in
-from systems.system import System
+from systems.system import System, built
 
 CONFINED = "kept_bounds"  # true for a model whose `kept_bounds` may be narrower than its domain
 
 
 def from_tables(tables: Mapping[str, Any]) -> System:
-    model = System.from_equations(**arguments_in({k: tables[k] for k in tables if k != CONFINED}))
+    model = built(arguments_in({k: tables[k] for k in tables if k != CONFINED}))
     return with_marks(model, tables)
 
 
@@ -40,4 +40,5 @@ def to_tables(model: System) -> dict[str, Any]:
         tables |= {"equations": dict(model.text.rates), "definitions": dict(model.text.definitions)}
     extras = {"totals": model.totals, "auxiliary": model.auxiliary_text, CONFINED: model._confined}
     extras |= {"discrete": model.discrete, "forcing_period": model.forcing_period}
+    extras["space"] = model.space and model.space.table()
     return tables | {key: table for key, table in extras.items() if table}

@@ -3,6 +3,7 @@
 import copy
 import itertools
 import math
+import numbers
 import os
 import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -23,8 +24,11 @@ from systems.invariance import InvariantBox
 from systems.quantities import quantities
 from systems.readers import read_recipe
 from systems.readers.bounds import likely_bounds
+from systems.space import MAX_UNKNOWNS, NO_FLUX, Space, too_many
 from systems.totals import disagrees, moved_to
 from systems.typed_field import TypedField, typed_field
+
+MAX_LISTED = 1000  # states in a model's description; of more, only the first few are shown
 
 Values = Mapping[str, float]
 Texts = Mapping[str, str]
@@ -39,8 +43,8 @@ class System:
     f : function
         A JAX function of the array of states `u` and the mapping `p` of parameters by name.
         With forcing it is `f(u, p, t)`.
-    states : list of str
-        The names of the states, in the order of `u`.
+    states : list of str, or int
+        The names of the states, in the order of `u`. A number of states names them u0, u1, ...
     parameters : dict, optional
         The value of each parameter.
     start : dict or sequence, optional
@@ -61,6 +65,13 @@ class System:
     forcing_period : str or float, optional
         The time after which `f` repeats, as a number or a formula of the parameters, such as
         "2*pi/w". Only with this is `t` the time.
+    sparsity : SciPy sparse matrix, optional
+        Where the Jacobian of a large model has entries. By default that is found from `f`.
+
+    Attributes
+    ----------
+    space
+        Where the states diffuse, for a model from `in_space`, and otherwise None.
 
     Examples
     --------
@@ -70,12 +81,14 @@ class System:
     """
 
     given: Field = MissingField()
+    space: Space | None = None
+    _shapes: Mapping[str, Array] = {}  # on a grid: the start of some states, less its mean
     _confined = False  # whether `kept_bounds` seeks more than the domain
 
     def __init__(
         self,
         f: Callable[..., Any],
-        states: Sequence[str],
+        states: Sequence[str] | int,
         parameters: Values | None = None,
         *,
         start: Values | Sequence[float] | None = None,
@@ -86,9 +99,9 @@ class System:
         name: str = "",
         discrete: bool = False,
         forcing_period: str | float | None = None,
+        sparsity: Any = None,
     ) -> None:
-        if isinstance(states, str) or not hasattr(states, "__len__") or len(states) == 0:
-            raise ModelError(f"The states must be a list of names, not {checks.quote(states)}.")
+        states = _names(states)
         parameters = checks.mapping(parameters, "The parameters", "{'p': 1.0}")
         totals = checks.mapping(totals, "The totals", "{'N': 'S + I + R'}")
         auxiliary = checks.mapping(auxiliary, "auxiliary", "{'current': 'g*(v - e)'}")
@@ -101,7 +114,7 @@ class System:
         self._periodic = self._checked_periods(periodic)
         self._start = self._checked_start(start)
         self.dynamics = _dynamics(discrete, forcing_period)
-        self.given = f if isinstance(f, Field) else self._function_field(f)
+        self.given = f if isinstance(f, Field) else self._function_field(f, sparsity)
         definitions, inputs = self.text.definitions if self.text else (), self._states
         if period := self.forcing_period:
             forcing.check_names([*states, *parameters, *auxiliary])
@@ -120,11 +133,11 @@ class System:
                     "start for each of its states."
                 )
 
-    def _function_field(self, f: Callable[..., Any]) -> Field:
+    def _function_field(self, f: Callable[..., Any], sparsity: Any) -> Field:
         from systems.function_field import FunctionField
 
         if not (period := self.forcing_period) or not callable(f):
-            return FunctionField(f, self._states, self._parameters)
+            return FunctionField(f, self._states, self._parameters, sparsity)
         forcing.period_tape(period, equations := self._outline())
         clocked = forcing.ClockedFunction(f, period, equations)
         return FunctionField(clocked, (*self._states, forcing.CLOCK), self._parameters)
@@ -224,7 +237,7 @@ class System:
         recipe = read_recipe(path, parameters, forcing_period, varied)
         arguments, values, placing, notes, species, confined = recipe
         with placing():
-            model = System.from_equations(**arguments).with_parameters(**values)
+            model = built(arguments).with_parameters(**values)
         for note in notes:
             warn(note)
         model._confined = confined
@@ -233,6 +246,98 @@ class System:
         clocked = model.clocked()
         guesses = likely_bounds(clocked.field, clocked.start, clocked.total_weights())
         return model.with_invariant_bounds(guesses, species)
+
+    def in_space(
+        self,
+        diffusion: Mapping[str, float | str],
+        *,
+        length: Any = None,
+        points: Any = None,
+        boundary: str | Mapping[str, float | str] = NO_FLUX,
+        parameters: Values | None = None,
+    ) -> Self:
+        """The same reactions at every place, with diffusion between them.
+
+        Parameters
+        ----------
+        diffusion : dict
+            By state, a number or a formula of the parameters. A state that is left out stays put.
+        length : float, str or a pair of them, optional
+            That of a line, or the sides of a rectangle. With none, the medium is unbounded.
+        points : int or a pair, optional
+            The cells along each side. The default is 400 on a line, and 48 by 48 on a rectangle.
+        boundary : str or dict, optional
+            "no-flux", "periodic", or fixed values by state, as numbers or formulas. A state that is
+            left out has no flux.
+        parameters : dict, optional
+            Values for the model's parameters, or for new ones that these formulas use.
+
+        Returns
+        -------
+        System
+            A copy, with the same states. On a grid, its `with_start` also takes profiles.
+
+        Examples
+        --------
+        >>> model = ct.System.from_equations({"u": "r*u - u^3"}, {"r": 0.5}, start=[0])
+        >>> line = model.in_space({"u": 1}, length="pi", points=2000, boundary={"u": 0})
+        >>> [round(p.at["r"], 4) for p in ct.follow_equilibria(line, {"r": (0, 5)}).special]
+        [1.0, 4.0]
+        """
+        if not self.dynamics.trivial or self._periodic:
+            what = f"a {self.dynamics.name}" if not self.dynamics.trivial else "a model with angles"
+            raise ModelError(f"in_space does not apply to {what}. It takes a flow in plain states.")
+        given = checks.mapping(parameters, "The parameters", "{'D': 10}")
+        changed = self._with_further(checks.respelled(given, self._parameters))
+        changed.space = Space.checked(changed._outline(), diffusion, length, points, boundary)
+        changed.space.check(changed._parameters)
+        changed._shapes, changed._confined = {}, False
+        return changed
+
+    def _with_further(self, values: Values) -> Self:
+        """A copy with some values, which may be those of new parameters."""
+        if values.keys() <= self._parameters.keys():
+            return self.with_parameters(**values)
+        parameters = self._parameters | dict(values)
+        options: dict[str, Any] = {"start": self._start, "domain": self.for_same_signs().domain}
+        options |= {"totals": self.totals, "auxiliary": self.auxiliary_text, "name": self.name}
+        if not (text := self.text):
+            function = getattr(self.given, "function", self.given)
+            return type(self)(function, self._states, parameters, **options)
+        options["definitions"] = dict(text.definitions)
+        return self.from_equations(dict(text.rates), parameters, **options)
+
+    def without_space(self) -> Self:
+        """The reactions alone.
+
+        Returns
+        -------
+        System
+            A copy that is not in space, with the same parameters.
+        """
+        changed = copy.copy(self)
+        changed.space, changed._shapes = None, {}
+        return changed
+
+    def spread(self, u: Array) -> Array:
+        """For the toolkit's own use: states with the start's shape in space, as one vector.
+
+        Parameters
+        ----------
+        u : array (n,)
+            The mean of each state.
+
+        Returns
+        -------
+        array (cells * n,)
+            With no grid, that is `u`.
+        """
+        if not (self.space and self.space.grid):
+            return u
+        profile = np.tile(u, (self.space.grid.cells, 1))
+        for state, shape in self._shapes.items():
+            profile[:, self._states.index(state)] += shape
+        return profile.ravel()
 
     @property
     def discrete(self) -> bool:
@@ -450,23 +555,33 @@ class System:
         changed._parameters = self._parameters | given
         changed = changed.for_ranges({})
         changed._reconcile(given)
+        if self.space:
+            self.space.check(changed._parameters)
         return changed.for_ranges({})
 
-    def with_start(self, /, **values: float) -> Self:
+    def with_start(self, /, **values: Any) -> Self:
         """Change some of the start, and with it the totals.
 
         Parameters
         ----------
         **values : float
-            The states by name.
+            The states by name. On a grid, each may also be an array with a value for each point,
+            or a function of the coordinates x (and y).
 
         Returns
         -------
         System
             A copy, which shares the compiled code.
         """
-        changed = copy.copy(self)
-        changed._start = self._checked_start(self._start | checks.respelled(values, self._states))
+        changed, values = copy.copy(self), checks.respelled(values, dict.fromkeys(self._states))
+        if self.space and self.space.grid:
+            shapes = self.space.profiles(values, self._parameters)
+            changed._shapes = {
+                name: own for name, own in self._shapes.items() if name not in values
+            }
+            changed._shapes |= {name: own - own.mean() for name, own in shapes.items()}
+            values |= {name: own.mean() for name, own in shapes.items()}
+        changed._start = self._checked_start(self._start | values)
         changed = changed._around(changed._start)
         changed._reconcile(())
         return changed.for_ranges({})
@@ -585,11 +700,11 @@ class System:
                     traced = jax.numpy.append(traced, t / self.period_at())
                 return self.given.traced_value(traced, jax.numpy.asarray(values, traced.dtype))[:n]
         u = np.append(u, t / self.period_at()) if lacks_clock else np.array(u, float)
-        return numerics(self.given.linear)(u, values, 0 * values)[0][:n]
+        return numerics(self.given.value)(u, values)[:n]
 
     def __repr__(self) -> str:
         title = f"System {self.name!r}" if self.name else "System"
-        lines = [f"{title} with states {', '.join(self._states)}"]
+        lines = [f"{title} with states {_listed(self._states)}"]
         if self.text:
             sign = " ->" if self.discrete else "' ="
             lines += [f"  {state}{sign} {rate}" for state, rate in self.text.rates]
@@ -597,14 +712,15 @@ class System:
         lines += [f"  {total} = {text} (conserved)" for total, text in self.totals.items()]
         lines += ["a map, in discrete time"] * self.discrete
         lines += [f"forced with the period {self.forcing_period}"] * bool(self.forcing_period)
+        lines += [str(self.space)] * bool(self.space)
         if self.auxiliary:
             lines.append("auxiliary: " + ", ".join(self.auxiliary))
         for label, table in (("parameters", self._parameters), ("start", self._start)):
             if table:
-                lines.append(f"{label}: " + ", ".join(f"{k} = {v:g}" for k, v in table.items()))
+                lines.append(f"{label}: " + _listed([f"{k} = {v:g}" for k, v in table.items()]))
         if domain := self.domain:
-            ends = (f"{lo:g} <= {state} <= {hi:g}" for state, (lo, hi) in domain.items())
-            lines.append("domain: " + ", ".join(ends))
+            ends = [f"{lo:g} <= {state} <= {hi:g}" for state, (lo, hi) in domain.items()]
+            lines.append("domain: " + _listed(ends))
         return "\n".join(checks.printable(" ".join(line.split("\n"))) for line in lines)
 
     def bounds(self) -> tuple[Array, Array]:
@@ -774,7 +890,8 @@ class System:
                     f"The start must give the states {checks.quote(self._states)} by name or in "
                     f"order, not {checks.quote(start)}."
                 )
-            start = dict(zip(self._states, start, strict=True))
+            is_array = hasattr(start, "dtype") and start.dtype.kind in "fiu"
+            start = dict(zip(self._states, start.tolist() if is_array else start, strict=True))
         values = _values(start or {}, self._states, "state in the start,", "The start of")
         for state, (lo, hi) in self._declared.items():
             if state in values and state not in self._periodic and not lo <= values[state] <= hi:
@@ -782,6 +899,29 @@ class System:
                     f"The start {state} = {values[state]:g} is outside its domain ({lo:g}, {hi:g})."
                 )
         return {state: values[state] for state in self._states if state in values}
+
+
+def built(arguments: Mapping[str, Any]) -> System:
+    """From those of `from_equations`, and under "space" any of `in_space`."""
+    model = System.from_equations(**{key: arguments[key] for key in arguments if key != "space"})
+    return model.in_space(**arguments["space"]) if "space" in arguments else model
+
+
+def _names(states: Any) -> Sequence[str]:
+    if isinstance(states, numbers.Integral) and not isinstance(states, bool) and int(states) > 0:
+        if int(states) > MAX_UNKNOWNS[0]:
+            raise ModelError(too_many("The model", int(states), 1))
+        return [f"u{k}" for k in range(int(states))]
+    if isinstance(states, str) or not hasattr(states, "__len__") or len(states) == 0:
+        raise ModelError(
+            f"The states must be a list of names, or their number, not {checks.quote(states)}."
+        )
+    return states
+
+
+def _listed(items: Sequence[str]) -> str:
+    more = [f"... ({len(items):,} in all)"] * (len(items) > MAX_LISTED)
+    return ", ".join([*items[: checks.MAX_LISTED if more else None], *more])
 
 
 def _dynamics(discrete: Any, period: Any) -> Dynamics:

@@ -12,6 +12,7 @@ from continuation.diagrams.bands import attractor_of
 from continuation.diagrams.seeds import usual_sizes
 from continuation.inputs.arguments import checked_model, checked_settings
 from continuation.inputs.places import state_vector
+from continuation.inputs.scope import applying
 from continuation.problems.cycles.extremes import extremes
 from continuation.problems.cycles.task import ACCURACY
 from continuation.problems.equilibria.conserved import curve_for, rough_state
@@ -63,7 +64,8 @@ def attractor(
     >>> found.kind, round(found.lyapunov, 1)
     ('chaotic', 0.9)
     """
-    plain = dict(zip(checked_model(model).states, rough_state(model).tolist(), strict=True))
+    applying("attractor", checked_model(model))
+    plain = dict(zip(model.states, rough_state(model).tolist(), strict=True))
     u, most = state_vector(model, start, "the start", plain), checked_settings(None, max_points)[1]
     model = model.with_start(**dict(zip(model.states, u.tolist(), strict=True)))
     progress.note(

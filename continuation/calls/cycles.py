@@ -19,6 +19,7 @@ from continuation.inputs.arguments import (
     checked_range,
     checked_settings,
 )
+from continuation.inputs.scope import applying
 from continuation.problems.cycles.recurrence import cycle_near
 from continuation.problems.cycles.starts import in_parameters
 from continuation.problems.cycles.switching import families_from, family_through, system_beside
@@ -108,6 +109,9 @@ def follow_cycles(
         raise ModelError(
             "A connection is no cycle. Start from a Hopf point or a simulation beside it."
         )
+    for each in (getattr(point, "source", point), model):
+        if isinstance(each, System):
+            applying("follow_cycles", each)
     is_point = isinstance(point, SpecialPoint | Cycle)
     if is_point:
         model = _own_model(point, model)

@@ -1,6 +1,6 @@
 """The public calls on equilibria. Each checks its arguments, and hands on the work."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from continuation import interrupts
@@ -9,7 +9,7 @@ from continuation.calls.planes import follow_bifurcation
 from continuation.calls.regions import with_portraits
 from continuation.calls.watching import watched
 from continuation.diagrams.cycles import with_cycles
-from continuation.diagrams.equilibria import equilibria_in, explore, other_branches
+from continuation.diagrams.equilibria import equilibria_in, explore, other_branches, with_gaps
 from continuation.diagrams.map_survey import THOROUGHLY, with_orbits
 from continuation.diagrams.survey import Coverage
 from continuation.diagrams.whole_plane import plane_diagram
@@ -41,9 +41,11 @@ from continuation.problems.points import Equilibrium, SpecialPoint
 from continuation.results.branch import Branch
 from continuation.results.building import announce, equilibria_through
 from continuation.results.diagram import Diagram, Setup
+from continuation.results.profiles import ProfilePoint
 from systems import checks
 from systems.arrays import numerics
 from systems.errors import ConvergenceError, ModelError, warn
+from systems.large import MAX_SEARCHED, sparse_field
 from systems.system import System
 
 
@@ -52,7 +54,8 @@ from systems.system import System
 def find_equilibria(model: System) -> list[Equilibrium]:
     """All equilibria in the domain that a search from many seeds finds.
 
-    This is a search, not a proof.
+    This is a search, not a proof. On a grid, and with over 1,000 states, the seeds are only the
+    start, its multiples and the uniform states.
 
     Parameters
     ----------
@@ -74,7 +77,12 @@ def find_equilibria(model: System) -> list[Equilibrium]:
     >>> ct.find_equilibria(model)
     [<unstable node at x = -1>, <stable node at x = 1>]
     """
-    return equilibria_in(applying("find_equilibria", checked_model(model)))
+    applying("find_equilibria", checked_model(model))
+    if (model.space or len(model.states) > MAX_SEARCHED) and sparse_field(model):
+        from continuation.diagrams.large import large_equilibria
+
+        return large_equilibria(model)
+    return equilibria_in(model)
 
 
 @watched("finding the first equilibrium", has_partial=True)
@@ -93,7 +101,7 @@ def follow_equilibria(
         `{name: (lo, hi)}` for one parameter. If that leaves out the model's own value, the start is
         first continued into it.
     max_step : float, optional
-        The longest step, as a fraction of the range. The default is 0.01.
+        The longest step, as a fraction of the range. The default is 0.01, and 0.04 for a large model.
     max_points : int, optional
         The most points each way. The default is 100,000, or 20 / `max_step` if that is more.
 
@@ -113,7 +121,11 @@ def follow_equilibria(
     [<LP1 saddle-node at a = 2: x = -1>, <LP2 saddle-node at a = -2: x = 1>]
     """
     name, window = checked_range(applying("follow_equilibria", checked_model(model)), ranges)
-    settings = checked_settings(max_step, max_points)
+    settings = checked_settings(max_step, max_points, is_large := bool(sparse_field(model)))
+    if is_large:
+        from continuation.calls.large import branch_through_start
+
+        return announce(branch_through_start(model, {name: window}, settings))
     curve = curve_for(model, name, window)
     return announce(equilibria_through(curve, starting_point(curve, window), window, settings))
 
@@ -161,6 +173,11 @@ def switch_branch(
         return follow_bifurcation(point, ranges, **options)
     if switch == "cycles":
         return follow_cycles(point, ranges, which=which, **options)
+    if point.kind == "TU":
+        raise ModelError(
+            f"The patterns from {point.label} need a grid. Give in_space a length, such as the "
+            "point's wavelength."
+        )
     if not switch:
         raise ModelError(
             f"{point.label} is no branch point (BP), so no other branch passes through it."
@@ -168,7 +185,7 @@ def switch_branch(
     point = point.unrolled
     model = point.model
     name, window = checked_range(model, ranges)
-    settings = checked_settings(max_step, max_points)
+    settings = checked_settings(max_step, max_points, isinstance(point, ProfilePoint))
     if name not in point.free:
         raise ModelError(
             f"{point.label} is a branch point in {point.free[0]}, not in {name}. To vary {name} "
@@ -176,10 +193,15 @@ def switch_branch(
         )
     checked_inside(point, {name: window})
     count = 0
-    for count, branch in enumerate(
-        other_branches(curve_for(model, name, window), point, window, settings), 1
-    ):
-        if count - 1 == which:
+    branches: Iterable[Branch | None]
+    if isinstance(point, ProfilePoint):
+        from continuation.calls.large import branches_from
+
+        branches = branches_from(point, {name: window}, settings, which)
+    else:
+        branches = other_branches(curve_for(model, name, window), point, window, settings)
+    for count, branch in enumerate(branches, 1):
+        if count - 1 == which and branch is not None:
             return announce(branch)
     if count:
         raise ModelError(
@@ -238,8 +260,9 @@ def diagram(
     >>> [len(regime.attractors) for regime in result.regimes()]
     [1, 2]
     """
-    settings = checked_settings(max_step, max_points)
-    check_no_mesh(checked_model(model), max_period=max_period, intervals=intervals)
+    is_large = bool(sparse_field(checked_model(model)))
+    settings = checked_settings(max_step, max_points, is_large)
+    check_no_mesh(model, max_period=max_period, intervals=intervals)
     if not cycles:
         applying("diagram with cycles=False", model)
     longest, count = longest_for(model, checked_period(max_period)), checked_intervals(intervals)
@@ -249,9 +272,13 @@ def diagram(
     if isinstance(ranges, Mapping) and len(ranges) > 1:
         plane = checked_plane(checked_model(model), ranges)
         model.clocked(plane)
-        orbits = (task._replace(ranges=plane), for_cycles) if cycles else None
+        orbits = (task._replace(ranges=plane), for_cycles) if cycles and not model.space else None
         return with_portraits(plane_diagram(model, plane, settings, orbits))
     name, window = checked_range(checked_model(model), ranges)
+    if is_large:
+        from continuation.calls.large import large_diagram
+
+        return large_diagram(model, name, window, settings, cycles)
     setup, lack = Setup(model.for_ranges({name: window}), {name: window}, settings), ""
     try:
         if model.clocked(setup.ranges) is not model:
@@ -261,9 +288,11 @@ def diagram(
         equilibria = explore(model, name, window, settings)
     except ConvergenceError as error:
         is_scalar_flow = len(model.states) == 1 and not model.periodic and model.dynamics.trivial
-        if not cycles or is_scalar_flow:
+        if not cycles or is_scalar_flow or model.space:
             raise
         equilibria, lack = Diagram([], None, setup), str(error)
+    if model.space:
+        return with_gaps(equilibria)
     if not cycles:
         return equilibria
     try:

@@ -13,7 +13,7 @@ from continuation.results.restore import check_solves, restore
 from systems import checks
 from systems.arrays import numerics
 from systems.errors import ModelError
-from systems.field import MissingField
+from systems.field import MAX_DENSE, MissingField
 from systems.model_file import CONFINED, from_tables, with_marks
 from systems.system import System
 
@@ -89,7 +89,7 @@ def _model(root: Group, given: System | None) -> System:
         "equations",
         "definitions",
     )
-    keys += ("totals", "auxiliary", "discrete", "forcing_period", CONFINED)
+    keys += ("totals", "auxiliary", "discrete", "forcing_period", "space", CONFINED)
     tables = {key: json.loads(root.attributes[key]) for key in keys if key in root.attributes}
     tables["name"] = root.attributes.get("title", "")
     if given is None and "equations" in tables:
@@ -108,12 +108,19 @@ def _model(root: Group, given: System | None) -> System:
                 "same forcing_period, or neither."
             )
         if list(given.states) != states or given.parameters.keys() != parameters.keys():
+            its, own = (
+                names if len(names) <= MAX_DENSE else f"{len(names):,} in number"
+                for names in (states, list(given.states))
+            )
             raise ModelError(
-                f"The file has the states {states} and the parameters {list(parameters)}, but "
-                f"the model has {list(given.states)} and {list(given.parameters)}."
+                f"The file has the states {its} and the parameters {list(parameters)}, but "
+                f"the model has {own} and {list(given.parameters)}."
             )
         parameters = {name: parameters[name] for name in given.parameters}
-    options = {key: tables[key] for key in tables.keys() - {"equations", "definitions", CONFINED}}
+    options = {
+        key: tables[key] for key in tables.keys() - {"equations", "definitions", "space", CONFINED}
+    }
     if given is not None and "definitions" in tables and given.text is None:
         options.pop("auxiliary", None)  # they may use definitions, which a function does not have
-    return with_marks(System(field, states, parameters, **options), tables)
+    model = with_marks(System(field, states, parameters, **options), tables)
+    return model.in_space(**tables["space"]) if "space" in tables else model

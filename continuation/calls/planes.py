@@ -11,6 +11,7 @@ from continuation.inputs.arguments import (
     checked_point,
     checked_settings,
 )
+from continuation.inputs.scope import applying
 from continuation.problems.bifurcations.starts import not_persistent
 from continuation.problems.curves import curve_through
 from continuation.problems.cycles.problem import OrbitPoint
@@ -19,6 +20,7 @@ from continuation.problems.kinds import KINDS
 from continuation.problems.points import SpecialPoint
 from continuation.results.branch import Branch
 from continuation.results.building import announce, follow_branch
+from continuation.results.profiles import ProfilePoint
 from systems.arrays import numerics
 from systems.errors import ModelError
 
@@ -39,7 +41,7 @@ def follow_bifurcation(
     Parameters
     ----------
     point : SpecialPoint
-        An `LP`, `HB`, `LPC`, `PD` or `NS`, or a `BP` or `BPC` that persists because a face or a
+        An `LP`, `HB`, `TU`, `LPC`, `PD` or `NS`, or a `BP` or `BPC` that persists because a face or a
         symmetry is invariant. From a point where two curves meet, such as a `BT` or an `R1`, the
         result is the other one.
     ranges : dict
@@ -79,7 +81,7 @@ def follow_bifurcation(
             f"of point: {', '.join(kinds)}. For a connection, use follow_connection."
         )
     plane = checked_plane(point.source, ranges)
-    settings = checked_settings(max_step, max_points)
+    settings = checked_settings(max_step, max_points, isinstance(point, ProfilePoint))
     if not plane.keys() & set(point.free):
         raise ModelError(
             f"{point.label} was found by varying {' and '.join(point.free)}, so the ranges must "
@@ -87,7 +89,12 @@ def follow_bifurcation(
         )
     checked_inside(point, plane)
     which = checked_choice(which, 1 + (kind == "NS" and "omega2" in point.info))
+    if isinstance(point, ProfilePoint):
+        from continuation.calls.large import curve_from
+
+        return announce(curve_from(point, plane, kind, settings))
     if isinstance(point, OrbitPoint) or kind in KINDS[point.kind].births:
+        applying("follow_cycles", point.source)
         settings = cycle_settings(settings, max_points is not None)
     curve = follow_branch(
         *curve_through(point, Task(plane, longest_for(point.source, math.inf)), kind, which),

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,21 +11,26 @@ from continuation import interrupts, progress
 from continuation.attractors.runs import MAX_ANGLE
 from continuation.calls.watching import watched
 from continuation.inputs.arguments import checked_model, checked_settings
-from continuation.inputs.places import state_vector
+from continuation.inputs.places import profile_vector, state_vector
 from continuation.memory import check_fits
 from continuation.problems.points import describe_state
+from continuation.results.export import named_apart
+from continuation.results.profiles import coordinates_of
 from continuation.simulation.integration import Stretch, stretches
 from continuation.simulation.iteration import GROUP, Swarm, iterate
 from systems import checks
 from systems.arrays import Array, numerics
 from systems.conservation import Laws
 from systems.errors import ModelError, warn
+from systems.large import MAX_SEARCHED, sparse_field
 from systems.system import System
 
 if TYPE_CHECKING:
     import xarray
 
 TOLERANCES = (1e-13, 1e-2)  # rounding spoils a finer one, and a coarser one says nothing
+DEFAULTS, GRID_DEFAULTS = (1e-9, 1e-3), (1e-6, 1e-2)  # a grid's own error is larger than that
+SNAPSHOTS = 101
 MAX_STEPS = 2_000_000  # some seconds of work, and 16 MB a state
 HUGE = 1e100  # a state beyond this has escaped, and its cube would soon overflow
 # Shares of the time that are left before a run got stuck. Between them, a state that blows up
@@ -40,9 +46,10 @@ def simulate(
     *,
     start: Any = None,
     times: Any = None,
-    tolerance: float = 1e-9,
-    max_step: float = 1e-3,
+    tolerance: float | None = None,
+    max_step: float | None = None,
     max_points: int = MAX_STEPS,
+    noise: float = 0.0,
 ) -> "xarray.Dataset":
     """The orbit from the start. Stiff models need no option.
 
@@ -57,20 +64,26 @@ def simulate(
         time 0.
     start : dict, sequence or point, optional
         The states by name or in order, or an equilibrium. The model's start fills any gaps.
+        On a grid, a state may be an array or a function of the coordinates, as in `with_start`.
     times : int or sequence, optional
         The times of the output, or their number for even spacing. By default they are the solver's
-        own steps, which crowd where the orbit is fast.
+        own steps, which crowd where the orbit is fast. A grid, or over 1,000 states, gets 101 times.
     tolerance : float, optional
-        The relative error of one step.
+        The relative error of one step. The default is 1e-9, and 1e-6 on a grid.
     max_step : float, optional
-        The longest step, as a fraction of the duration. A shorter pulse may go unnoticed.
+        The longest step, as a fraction of the duration. A shorter pulse may go unnoticed. The
+        default is 0.001, and 0.01 on a grid.
     max_points : int, optional
         The most steps.
+    noise : float, optional
+        Disturbs the start by random amounts of this relative size, which are the same in each run.
+        Without any, a uniform start stays uniform.
 
     Returns
     -------
     xarray.Dataset
-        With `state(time, component)`. A run that ends early gives what it has, with a warning.
+        With `state(time, component)`. On a grid, that is the mean, and each state is a variable of
+        its own over the time and the coordinates. A run that ends early gives what it has, with a warning.
         `attrs["reason"]` is then "unbounded", "domain" (the field is NaN ahead), "stalled" or
         "max_points", and not "duration".
 
@@ -87,7 +100,20 @@ def simulate(
     duration = checks.number(duration, "The duration")
     if duration == 0:
         raise ModelError("The duration is 0. Give a positive one, or a negative one to go back.")
-    u = state_vector(checked_model(model), start, "the start", model.start)
+    if (space := checked_model(model).space) and not space.grid:
+        raise ModelError("simulate needs a grid. Give in_space a length.")
+    u = (
+        profile_vector(model, start, "the start")
+        if space
+        else state_vector(model, start, "the start", model.start)
+    )
+    u = _disturbed(model, u, checks.number(noise, "noise"))
+    usual = GRID_DEFAULTS if space else DEFAULTS
+    tolerance, max_step = (
+        own if given is None else given
+        for given, own in zip((tolerance, max_step), usual, strict=True)
+    )
+    times = SNAPSHOTS if times is None and (space or len(u) > MAX_SEARCHED) else times
     if not TOLERANCES[0] <= (tolerance := checks.number(tolerance, "tolerance")) <= TOLERANCES[1]:
         lo, hi = TOLERANCES
         raise ModelError(f"tolerance must be from {lo:g} to {hi:g}, not {tolerance:g}.")
@@ -132,18 +158,44 @@ def simulate(
     return result
 
 
+def _disturbed(model: System, u: Array, noise: float) -> Array:
+    """A state that is zero takes the others' size. On a grid, the means stay as they are."""
+    if not noise:
+        return u
+    profile = u.reshape(-1, len(model.states))
+    sizes, draws = (
+        np.abs(profile).max(axis=0),
+        np.random.default_rng(0).standard_normal(profile.shape),
+    )
+    draws -= draws.mean(axis=0) * bool(model.space)
+    moved = profile + noise * np.where(sizes > 0, sizes, sizes.max() or 1.0) * draws
+    lower, upper = model.bounds()
+    return np.clip(moved, np.minimum(lower, profile), np.maximum(upper, profile)).ravel()
+
+
 def _dataset(
     model: System, times: Array, states: Array, reason: str, end: float, last: Array
 ) -> "xarray.Dataset":
     import xarray
 
+    fields, axes, n = {}, {}, len(model.states)
+    if model.space and (grid := model.space.grid):
+        axes, profiles = (
+            coordinates_of(model, model.parameters),
+            states.reshape(-1, *grid.points, n),
+        )
+        fields = {name: (("time", *axes), profiles[..., k]) for k, name in enumerate(model.states)}
+        states, last = (
+            part.reshape(*part.shape[:-1], grid.cells, n).mean(axis=-2) for part in (states, last)
+        )
     attrs: dict[str, Any] = {"parameters": json.dumps(model.parameters), "reason": reason}
     attrs |= {"end_time": float(end)}
     if reason != "duration":
         attrs["message"] = _MESSAGES[reason].format(f"t = {end:.10g}", describe_state(model, last))
     return xarray.Dataset(
-        {"state": (("time", "component"), states)},
-        {"time": times, "component": list(model.states)},
+        {"state": (("time", "component"), states)}
+        | named_apart(["state", "time", "component"], fields),
+        {"time": times, "component": list(model.states)} | axes,
         attrs,
     )
 
@@ -229,5 +281,7 @@ def _why_stuck(model: System, recent: list[Stretch], last: Array, sign: float) -
     early, late = np.diff(np.abs(tail.at(moments)), axis=0)
     if ((late > 0.9 * early) & (early > 1e-3 * np.abs(tail.at(moments[:1])[0]))).any():
         return "unbounded"
-    ahead = last + sign * LAST_MOMENTS[0] * times[-1] * model(last)
-    return "domain" if np.isnan(model(ahead)).any() else "stalled"
+    sparse, p = sparse_field(model), np.array(list(model.parameters.values()), float)
+    rates = partial(sparse.rates, p=p) if sparse else model
+    ahead = last + sign * LAST_MOMENTS[0] * times[-1] * rates(last)
+    return "domain" if np.isnan(rates(ahead)).any() else "stalled"

@@ -30,6 +30,7 @@ from continuation.problems.points import (
     named_values,
 )
 from continuation.problems.scales import Window, parameter_scale
+from continuation.results.attractors import Survey
 from continuation.results.branch import Branch
 from continuation.results.building import announce, follow_branch
 from continuation.results.crossings import interpolated, lies_on, seems_on
@@ -283,6 +284,17 @@ def explore(model: System, name: str, window: Window, settings: Settings) -> Dia
         where = f"{name} = {point[-1]:.6g}, {describe_state(model, point)}"
         warn(f"No branch could be started from the equilibrium at {where}: {end.message}")
     return result
+
+
+def gaps_of(diagram: Diagram) -> list[tuple[float, float]]:
+    """The intervals in which no branch is stable."""
+    marks, counts = diagram._stable_counts()
+    return [(float(marks[k]), float(marks[k + 1])) for k in np.flatnonzero(counts == 0)]
+
+
+def with_gaps(diagram: Diagram) -> Diagram:
+    """For a model whose cycles are not sought. What attracts in those intervals is not known."""
+    return Diagram(diagram.branches, Survey([], [], gaps_of(diagram)))
 
 
 def other_branches(

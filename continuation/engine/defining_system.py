@@ -62,6 +62,10 @@ class DefiningSystem(ABC):
         True if the traced code calls no library, such as LAPACK. JAX then makes it one kernel.
     tolerance
         A scaled correction below this ends Newton's method. At 0 it goes on to rounding.
+    finest
+        Tests shorten no step below this, or a zero that touches would stop the curve.
+    projection
+        When `project` stops.
     attempts
         The most steps that one call of compiled code tries. Ctrl-C waits for its end.
     options
@@ -75,7 +79,7 @@ class DefiningSystem(ABC):
     record_size = border_size = 0
     is_native = is_long = elementary = False
     attempts = 64
-    tolerance = 0.0
+    tolerance, finest, projection = 0.0, 1e-8, PROJECTION
     options: Mapping[str, Any] = MappingProxyType({"xla_backend_optimization_level": 1})
 
     @property
@@ -94,6 +98,10 @@ class DefiningSystem(ABC):
     def adapt(self, point: Value, jacobian: Any, borders: Value, data: Value) -> Value:
         """The borders for the step that follows an accepted point."""
         return borders
+
+    def scales_at(self, point: Value, direction: Value, limits: Any) -> Value | None:
+        """Any scales of its own, in place of those of `metric.py`. `direction` is not scaled."""
+        return None
 
     def borders_at(self, point: Array) -> Array:
         """Borders that suit a point to which no step has led."""
@@ -121,4 +129,4 @@ class DefiningSystem(ABC):
             change = jacobian.solve(residual, scale, normal)[:, 0]
             return point - scale * change, norm(change)
 
-        return newton(step, point, PROJECTION)
+        return newton(step, point, self.projection)

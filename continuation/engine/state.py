@@ -10,6 +10,8 @@ from continuation.engine.defining_system import DefiningSystem
 from continuation.engine.packing import Packing
 from systems.arrays import Array, Value
 
+LARGE_STEP = 0.04  # the default `max_step` of a large model, whose points take time and memory
+
 
 class Settings(NamedTuple):
     """The options of a run. `max_step` is a fraction of the range."""

@@ -29,7 +29,6 @@ BRACKET = 1 / 16  # of the step: the step across a zero, on which a cubic is exa
 MAX_BRACKET = 5e-4  # keeps that true when the user allows long steps
 GRAZE = 1 / 32  # of that step; nearer to a branch point, rounding spoils point and tangent
 MAX_SURPRISE = 0.6  # of a test's size; a larger departure from its trend may hide two zeros
-FINE_STEP = 1e-8  # tests shorten no step below this, or a zero that touches would stop us
 MIN_STEP_SIZE = 1e-11  # a shorter step is lost in rounding
 SLACK = 1e-12  # of the scale; a point this little outside a bound lies on it
 ON_BOUND = 1e-9  # a point nearer than this to a bound is at it, and does not land again
@@ -70,13 +69,13 @@ class Outcome(NamedTuple):
     retry: State
 
 
-def predict(state: State, limits: Limits) -> Predictor:
+def predict(state: State, limits: Limits, finest: float) -> Predictor:
     """The step, or less where a test's zero or a bound comes first."""
     xp = namespace(state.point)
     bracket = xp.minimum(BRACKET * state.step_size, MAX_BRACKET)
     distances = -state.tests / state.slopes
     ahead = xp.minimum(state.ahead, xp.where(distances > 0, distances, np.inf).min())
-    ahead = xp.where(state.step_size > FINE_STEP, ahead, np.inf)
+    ahead = xp.where(state.step_size > finest, ahead, np.inf)
     crossing = ahead < 0.8 * bracket
     length = xp.where(crossing, bracket, xp.minimum(state.step_size, ahead - bracket / 4))
     slowed = ~crossing & (length < state.step_size)
@@ -134,7 +133,9 @@ def _status(old: State, point: Value, tangent: Value, step: Predictor, limits: L
     return xp.where(passing, float(Status.HOME), status)
 
 
-def _arrive(old: State, step: Predictor, found: Iterate, limits: Limits) -> Arrival:
+def _arrive(
+    system: DefiningSystem, old: State, step: Predictor, found: Iterate, limits: Limits
+) -> Arrival:
     # The first point may be singular, so it is only read, and kept as it was given.
     xp, fresh = namespace(old.point), old.age == 0
     point = xp.where(fresh, old.point, found.point)
@@ -145,7 +146,8 @@ def _arrive(old: State, step: Predictor, found: Iterate, limits: Limits) -> Arri
     # The chord shows an S-shaped step, whose two ends have the same tangent.
     chord = (point - old.point) / old.scale / step.length
     turn = xp.maximum(_length(direction - old.tangent), 2 * _length(chord - old.tangent))
-    scale = rescale(old, point, direction, limits)
+    scale = system.scales_at(point, direction * old.scale, limits)
+    scale = rescale(old, point, direction, limits) if scale is None else scale
     stretch = _length(direction * old.scale / scale)
     convert = old.scale / scale / stretch
     curvature = (direction - old.tangent) * convert / (step.length * stretch)
@@ -156,7 +158,9 @@ def _arrive(old: State, step: Predictor, found: Iterate, limits: Limits) -> Arri
     )
 
 
-def _judge(old: State, step: Predictor, at: Arrival, reading: Reading, limits: Limits) -> Outcome:
+def _judge(
+    old: State, step: Predictor, at: Arrival, reading: Reading, limits: Limits, finest: float
+) -> Outcome:
     xp = namespace(old.point)
     tests = xp.where(xp.abs(reading.tests) > limits.noise, reading.tests, 0.0)
     change = tests - old.tests
@@ -167,7 +171,7 @@ def _judge(old: State, step: Predictor, at: Arrival, reading: Reading, limits: L
     surprised = trending & (xp.abs(change - step.length * old.slopes) > MAX_SURPRISE * sizes)
     near = xp.abs(tests) * step.length < GRAZE * step.bracket * xp.abs(change)
     grazed = (trending & near).any() & (old.age > 2) & ~step.landing
-    accepted = at.smooth & (~(overshot | grazed | surprised.any()) | (old.step_size <= FINE_STEP))
+    accepted = at.smooth & (~(overshot | grazed | surprised.any()) | (old.step_size <= finest))
 
     slowed = xp.minimum(xp.maximum(2 * step.length, old.step_size / 2), old.step_size)
     grown = xp.minimum(old.step_size * at.growth, 0.99 * limits.max_step)
@@ -204,7 +208,7 @@ def _judge(old: State, step: Predictor, at: Arrival, reading: Reading, limits: L
 
 def advance(system: DefiningSystem, data: Value, limits: Limits, old: State) -> Outcome:
     """Try one step."""
-    step, xp = predict(old, limits), namespace(old.point)
+    step, xp = predict(old, limits, system.finest), namespace(old.point)
 
     def correction(point: Value) -> tuple[Value, tuple[Value, Jacobian]]:
         residual, jacobian = system.linearize(point, old.borders, data)
@@ -215,7 +219,9 @@ def advance(system: DefiningSystem, data: Value, limits: Limits, old: State) -> 
     found = correct(
         correction, step.guess, blank, old.scale, step.length, tolerance=system.tolerance
     )
-    at, jacobian = _arrive(old, step, found, limits), found.extra[1]
-    accepted, new, retry = _judge(old, step, at, _read(system, data, at, jacobian), limits)
+    at, jacobian = _arrive(system, old, step, found, limits), found.extra[1]
+    accepted, new, retry = _judge(
+        old, step, at, _read(system, data, at, jacobian), limits, system.finest
+    )
     borders = system.adapt(at.point, jacobian, old.borders, data)
     return Outcome(accepted, new._replace(borders=borders), retry)

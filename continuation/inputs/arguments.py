@@ -3,12 +3,13 @@
 import math
 import numbers
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
-from continuation.engine.state import Settings
+from continuation.engine.state import LARGE_STEP, Settings
 from continuation.problems.points import SpecialPoint, names_of
 from systems import checks
 from systems.errors import ModelError
+from systems.space import Space
 from systems.system import System
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -70,6 +71,8 @@ def _window(model: System, name: Any, ends: Any) -> tuple[float, float]:
     lo, hi = checks.interval(ends, f"range of {name}")
     if hi - lo < MIN_WIDTH * max(abs(lo), abs(hi)):
         raise ModelError(f"The range of {name}, from {lo!r} to {hi!r}, is too narrow for float64.")
+    for end in (lo, hi) if model.space else ():
+        cast(Space, model.space).check(model.parameters | {name: end}, f" at {name} = {end:g}")
     return lo, hi
 
 
@@ -118,9 +121,9 @@ def checked_intervals(intervals: Any) -> int | None:
     return int(intervals)
 
 
-def checked_settings(max_step: Any, max_points: Any) -> Settings:
+def checked_settings(max_step: Any, max_points: Any, is_large: bool = False) -> Settings:
     """The options, with the default for each that is None."""
-    default = Settings()
+    default = Settings(LARGE_STEP) if is_large else Settings()
     step = default.max_step if max_step is None else checks.number(max_step, "max_step")
     if not MIN_STEP <= step <= 1:
         raise ModelError(

@@ -7,9 +7,11 @@ import numpy as np
 
 from continuation.memory import ORBIT_MATRICES, check_states
 from continuation.problems.points import Equilibrium, SpecialPoint, describe_state
+from continuation.results.profiles import Profiled
 from systems import checks
 from systems.arrays import Array
 from systems.errors import ModelError
+from systems.large import sparse_field
 from systems.system import System
 
 
@@ -18,10 +20,11 @@ def given_states(model: System, place: Any, what: str) -> dict[str, Any]:
     if isinstance(place, Equilibrium | SpecialPoint):
         place = {name: place.at[name] for name in place.source.states}
     if place is None or isinstance(place, Mapping):
-        place = checks.respelled(place or {}, [*model.states, *model.parameters])
+        known = dict.fromkeys(model.states, True) | dict.fromkeys(model.parameters, False)
+        place = checks.respelled(place or {}, known)
         for name in place:
-            checks.known_name(name, [*model.states, *model.parameters], f"state in {what},")
-        return {name: value for name, value in place.items() if name in model.states}
+            checks.known_name(name, known, f"state in {what},")
+        return {name: value for name, value in place.items() if known[name]}
     values = np.atleast_1d(np.array(place, object))
     if values.shape != (len(model.states),):
         raise ModelError(
@@ -33,9 +36,10 @@ def given_states(model: System, place: Any, what: str) -> dict[str, Any]:
 
 def state_vector(model: System, place: Any, what: str, defaults: Mapping[str, float]) -> Array:
     """The states (n,) of a place at which the field is finite."""
-    check_states(len(model.states), ORBIT_MATRICES)
+    if not sparse_field(model):
+        check_states(len(model.states), ORBIT_MATRICES)
     if isinstance(place, Mapping):
-        place = checks.respelled(place, [*model.states, *model.parameters])
+        place = checks.respelled(place, {*model.states, *model.parameters})
     given = {**defaults, **given_states(model, place, what)}
     # A point's `at` holds every name, and its parameters only say where it came from.
     partial = isinstance(place, Mapping) and len(place) < len(model.states) + len(model.parameters)
@@ -53,6 +57,19 @@ def state_vector(model: System, place: Any, what: str, defaults: Mapping[str, fl
             f"({describe_state(model, u)})."
         )
     return u
+
+
+def profile_vector(model: System, place: Any, what: str) -> Array:
+    """The same on a grid, where the model's start fills any gaps, and profiles may be given."""
+    if isinstance(place, Profiled):
+        place = place.profile
+    if hasattr(place, "data_vars"):
+        place = {name: place[name].values for name in model.states if name in place.data_vars}
+    elif isinstance(place, list | tuple) and len(place) == len(model.states):
+        place = dict(zip(model.states, place, strict=True))
+    free = model.with_domain(**dict.fromkeys(model.states, (None, None)))
+    started = free.with_start(**given_states(model, place, what))
+    return started.spread(state_vector(model.without_space(), None, what, started.start))
 
 
 def without_domain(model: System) -> System:

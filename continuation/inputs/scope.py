@@ -1,11 +1,28 @@
-"""The calls that do not apply to a map or to a forced model, each with what does."""
+"""The calls that do not apply to a map, a forced model or a model in space, each with what does."""
 
 from systems.errors import ModelError
 from systems.system import System
 
 _RESPONSES = "Its responses are cycles: use follow_cycles or diagram."
 _COEFFICIENTS = "Each special point's info has its normal form's coefficients."
+_REACTIONS = "It takes the reactions alone, which are model.without_space()."
+_WAVES = "simulate shows what oscillates, and model.without_space() has the uniform cycles."
+MAX_CYCLING = 2000  # states; the dense matrices of one cycle would take 16 GB
 REFUSED = {
+    "model in space": {
+        "follow_cycles": _WAVES,
+        "follow_connection": _REACTIONS,
+        "attractor": "simulate shows what an orbit settles on.",
+        "sweep": "follow_bifurcation shows how a point moves with another parameter.",
+        "stability_map": "diagram with two ranges gives the regions of its uniform states.",
+        "portrait": _REACTIONS,
+        "compactify": _REACTIONS,
+        "sensitivity": "follow_bifurcation shows how a point moves with another parameter.",
+        "threshold": "follow_bifurcation shows how a point moves with another parameter.",
+        "sotomayor": _COEFFICIENTS,
+        "center_manifold": _COEFFICIENTS,
+        "normal_form": _COEFFICIENTS,
+    },
     "map": {
         "follow_connection": "follow_bifurcation follows its folds, doublings and NS points.",
         "compactify": "portrait draws its orbits in a window.",
@@ -34,7 +51,12 @@ REFUSED = {
 
 def applying(call: str, model: System) -> System:
     """The model, unless the call is refused for it."""
-    name = model.dynamics.name
+    name = "model in space" if model.space else model.dynamics.name
+    if call in ("follow_cycles", "attractor") and len(model.states) > MAX_CYCLING:
+        raise ModelError(
+            f"{call} does not apply to a model of {len(model.states):,} states, since its "
+            f"matrices are dense. The limit is {MAX_CYCLING:,}. simulate shows what oscillates."
+        )
     if advice := REFUSED.get(name, {}).get(call):
         raise ModelError(f"{call} does not apply to a {name}. {advice}")
     return model

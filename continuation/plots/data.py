@@ -131,6 +131,15 @@ class Shading(NamedTuple):
         return x, y, np.array([own == paint for own in self.paints])[self.grid.T]
 
 
+class Panel(NamedTuple):
+    """A small picture of the quantity with a `name`, which is a `field` over one or two `axes`."""
+
+    title: str
+    axes: Sequence[Array]
+    field: Array
+    name: str
+
+
 class Options(NamedTuple):
     """Whether to add `labels` and a `legend`, and whether a drawing may `resize` its figure.
 

@@ -4,7 +4,7 @@
 const element = (id) => document.getElementById(id);
 const content = JSON.parse(element("content").textContent);
 const { names, ranges, axes, branches, bands, unknown, faint, tiles, strip } = content;
-const { plane, dots, isMap, orbitNames, orbitAxes, colours: COLOURS } = content;
+const { plane, dots, isMap, orbitNames, orbitAxes, profileAxes, colours: COLOURS } = content;
 
 // By matplotlib's names for them.
 const SYMBOLS = {
@@ -263,8 +263,10 @@ function draw() {
 function inspect([number, index, , heading, limit]) {
   const branch = branches[number];
   drawOrbit([number, index]);
-  const [real, imag, isCycle] = [branch.real[index], branch.imag[index], branch.cycles || isMap];
-  const what = isMap ? "Multipliers" : isCycle ? "Floquet multipliers" : "Eigenvalues";
+  const listed = (part) => part[index].filter((value) => !profileAxes || value !== null);
+  const [real, imag, isCycle] = [listed(branch.real), listed(branch.imag), branch.cycles || isMap];
+  const eigenvalues = profileAxes ? "Leading eigenvalues" : "Eigenvalues";
+  const what = isMap ? "Multipliers" : isCycle ? "Floquet multipliers" : eigenvalues;
   const isGrowing = (re, k) => (isCycle ? Math.hypot(re, imag[k]) > 1 + 1e-6 : re > 0);
   const color = real.map((re, k) => COLOURS[Number(isGrowing(re, k))]);
   const frame = { rangemode: "tozero", exponentformat: "e", automargin: true };

@@ -65,8 +65,6 @@ class SpectralBracket(Bracket[Sample], Generic[C]):
         Whether the first test changes sign. On a branch of equilibria, the parameter turns.
     idle
         The number of eigenvalues that stay on the axis, as they do all along some branches.
-    rows
-        The size of each row of the scaled Jacobian, from the ends, where no row vanishes.
     """
 
     def __init__(self, curve: C, path: Path, first: int, last: int) -> None:
@@ -77,7 +75,11 @@ class SpectralBracket(Bracket[Sample], Generic[C]):
         self.ends = a, b._replace(s=self.arc.length)
         super().__init__(*self.ends, self.arc.length)
         self.idle = min(neutral_modes(a), neutral_modes(b))
-        self.rows = row_sizes(np.maximum(np.abs(a.jacobian), np.abs(b.jacobian)) * self.arc.scale)
+
+    @cached_property
+    def rows(self) -> Array:
+        """The size of each row of the scaled Jacobian, from the ends, where no row vanishes."""
+        return row_sizes(np.maximum(*(np.abs(end.jacobian) for end in self.ends)) * self.arc.scale)
 
     def _clear_end(self, path: Path, index: int, outward: int) -> tuple[int, Sample]:
         """The nearest point at which the eigenvalues show the signs that the tests show."""

@@ -47,6 +47,11 @@ def curve_through(
             f"No curve of the kind {checks.quote(kind)} passes through {point.label}. Choose "
             f"from: {', '.join(kinds)}."
         )
+    if kind == "TU" and not 0 < info["wavenumber"] < np.inf:
+        raise ModelError(
+            f"{point.label} has the wavenumber {info['wavenumber']:g}, and only Turing points with a "
+            "finite wavelength can be followed."
+        )
     if info["multiplicity"] > 1:
         raise ModelError(
             f"{point.label} has multiplicity {info['multiplicity']}, and only simple points can "
@@ -63,7 +68,7 @@ def curve_through(
         return from_equilibrium(point, kind, info[("omega", "omega2")[which]], options)
     if kind == "LP" and KINDS[point.kind].switch == "curve" and branches_cross(point, ranges):
         kind = "BP"
-    omega = info.get("omega2", info.get("omega", 0.0)) if kind == "HB" else 0.0
+    omega = info.get("omega2", info.get("omega", 0.0)) if kind in ("HB", "TU") else 0.0
     return start_on_curve(point, kind, omega, ranges)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from diagnostics import spectrum
+from diagnostics.turing import medium_at
 from systems.arrays import Array, numerics
 from systems.system import System
 
@@ -85,7 +86,33 @@ class Equilibrium:
         return f"<{self.kind} at {describe_state(self.source, states)}>"
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class UniformState(Equilibrium):
+    """One of the unbounded medium. Its `eigenvalues` are those of the reactions alone."""
+
+    has_band: bool
+
+    @property
+    def stable(self) -> bool:
+        """Whether waves of every length decay."""
+        return super().stable and not self.has_band
+
+    @property
+    def kind(self) -> str:
+        """As without space, but "Turing-unstable" takes the place of "stable" if a wave grows."""
+        kind = super().kind
+        return "Turing-un" * (self.has_band and kind.startswith("stable")) + kind
+
+
+def has_band(model: System, at: dict[str, float]) -> bool:
+    """Whether any wave grows on a uniform state."""
+    u, p = (np.array([at[name] for name in own], float) for own in (model.states, model.parameters))
+    return medium_at(model, u, p).has_band()
+
+
 def equilibrium_at(model: System, at: dict[str, float], exponents: Array) -> Equilibrium:
+    if model.space:
+        return UniformState(at, exponents, model, has_band(model, at))
     return Equilibrium(at, model.dynamics.eigenvalues(exponents), model)
 
 

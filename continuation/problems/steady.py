@@ -44,6 +44,12 @@ class SteadySystem(DefiningSystem):
     model: System
     laws: Laws
     stability: Stability
+    is_sparse = False
+
+    @property
+    def count(self) -> int:
+        """How many of the unknowns are states."""
+        return len(self.model.states)
 
     @property
     def period(self) -> int:
@@ -82,9 +88,13 @@ class SteadySystem(DefiningSystem):
         """The same at one point that has no record."""
 
 
-def limits_of(model: System, scale: Value, windows: Value, least: Value) -> Limits:
-    """For the first `scale`s, the `windows` (q, 2), and each parameter's `least` scale."""
-    xp, (lower, upper), period = namespace(scale), model.bounds(), periods_of(model)
+def limits_of(model: System, scale: Value, windows: Value, least: Value, count: int = 0) -> Limits:
+    """For the first `scale`s, the `windows` (q, 2), and each parameter's `least` scale.
+
+    On a grid, the states repeat up to their `count`.
+    """
+    xp, parts = namespace(scale), (*model.bounds(), periods_of(model))
+    lower, upper, period = (np.resize(part, count or len(part)) for part in parts)
     own, widths, none = scale[: len(period)], windows[:, 1] - windows[:, 0], np.zeros(len(windows))
     return Limits(
         lower=xp.concatenate([lower, windows[:, 0]]),
@@ -120,13 +130,13 @@ class SteadyProblem(Problem[Start]):
         """Whether two zeros of one kind are the same."""
 
     def limits(self, start: Start, settings: Settings) -> Limits:
-        pairs = enumerate(self.ranges.items(), len(self.model.states))
+        pairs = enumerate(self.ranges.items(), self.system.count)
         least = [
             min(least_parameter_scale(self.model.parameters[name], window), start.scale[k])
             for k, (name, window) in pairs
         ]
         windows = np.array(list(self.ranges.values()), float)
-        limits = limits_of(self.model, start.scale, windows, np.array(least))
+        limits = limits_of(self.model, start.scale, windows, np.array(least), self.system.count)
         return limits._replace(anchor=start.point, max_step=settings.max_step)
 
     def leg(self, start: Start, limits: Limits) -> Leg:
@@ -171,11 +181,14 @@ class SteadyProblem(Problem[Start]):
         if reason == "max_points":
             most = path.settings.max_points
             return Ending(reason, f"it reached max_points = {most}. Raise that, or max_step.")
-        return Ending("stalled", _explain_stall(self.system, *(p[-1] for p in path.parts[:3])))
+        return Ending("stalled", self.cause_of_stall(path))
+
+    def cause_of_stall(self, path: Path) -> str:
+        return _explain_stall(self.system, *(part[-1] for part in path.parts[:3]))
 
     def conclude(self, path: Path) -> None:
         """A branch begins where it grew from another, or else at the lower parameter value."""
-        n, (first, last) = len(self.model.states), path.points[[0, -1]].tolist()
+        n, (first, last) = self.system.count, path.points[[0, -1]].tolist()
         later = [end.reason != "branch_point" for end in path.ends]
         if path.ends[0].reason != "closed":
             if (later[0], first[n], first) >= (later[1], last[n], last):

@@ -212,6 +212,8 @@ class BifurcationBranch(Branch):
             return np.arccos(
                 self.samples.points[:, -1] if self.kind == "NS" else -np.ones(len(self))
             )
+        if self.kind == "TU":  # it keeps the frequency in place of a coefficient
+            return self.l1
         return np.sqrt(self.samples.points[:, -1]) if self.kind == "HB" else np.zeros(len(self))
 
     def _arrays(self) -> Arrays:
@@ -220,7 +222,12 @@ class BifurcationBranch(Branch):
             own = {"coefficient": own["l1"]} | (
                 {"angle": own["omega"]} if self.kind == "NS" else {}
             )
-        return super()._arrays() | (own if self.kind in ("HB", "PD", "NS") else {})
+        if self.kind == "TU":
+            own = {
+                "omega": own["omega"],
+                "wavenumber": (("point",), self.samples.points[:, -1] ** 0.5),
+            }
+        return super()._arrays() | (own if self.kind in ("HB", "PD", "NS", "TU") else {})
 
     @cached_property
     def curve(self) -> SteadySystem:

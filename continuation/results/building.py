@@ -21,6 +21,7 @@ from continuation.problems.scales import Window
 from continuation.problems.steady import SteadyProblem, SteadySystem
 from continuation.results.branch import BifurcationBranch, Branch
 from continuation.results.contents import Mark, Samples
+from continuation.results.large_branch import LargeBranch
 from continuation.results.map_branch import MapBranch
 from continuation.results.orbit_curves import branch_type
 from continuation.results.orbits import OrbitBranch
@@ -58,10 +59,14 @@ def _branch(problem: Problem[B], start: B, settings: Settings) -> Branch:
     spectra = partial(_spectra, system, points, records)
     samples = Samples(points, tangents, scales, records[:, 0] > 0, spectra)
     parts = problem.model, problem.ranges, samples, marks, path.ends, settings
-    if len(problem.ranges) == 1:
+    if len(problem.ranges) == 1 and not system.is_sparse:
         curve = Branch(*parts, system.kind)
     else:
-        curve = BifurcationBranch(*parts, system.kind)
+        curve = (
+            LargeBranch(*parts, system.kind, system.certain(records))  # type: ignore[attr-defined]
+            if system.is_sparse
+            else BifurcationBranch(*parts, system.kind)
+        )
         curve.l1 = records[:, 1].copy()
     return MapBranch(curve) if system.period > 1 else curve
 
@@ -107,7 +112,8 @@ def _placed_faults(branch: Branch) -> Iterator[tuple[int, str]]:
             if len(branch) == 1 and not branch.has_orbits:
                 raise ConvergenceError(f"{message} No step could be taken from the start.")
             yield index, message
-    if branch.has_orbits:
+    if (own := branch._doubts()) or branch.has_orbits:
+        yield from own or ()
         return
     for point in branch.special:
         if isinstance(point.describe, Description) and (gap := point.describe.facts.get("gap")):
@@ -149,5 +155,11 @@ def _unexplained(branch: Branch) -> Iterator[int]:
         points, _, scales, *_ = branch.samples
         distances = np.abs((points[marked] - points[first or stop]) / scales[marked]).max(axis=1)
         values = branch._exponents[first:stop]
-        if (distances > SAME_GAP).all() and values.real.max() > CLEARLY * np.abs(values).max():
+        # In the unbounded medium it may be waves that grow, while all these eigenvalues decay.
+        lead = (
+            abs(values.real.max())
+            if branch.model.space and len(branch.ranges) == 1
+            else values.real.max()
+        )
+        if (distances > SAME_GAP).all() and lead > CLEARLY * np.abs(values).max():
             yield first or stop

@@ -1,8 +1,9 @@
 """What a result holds. Its tables, files and pictures are made from this alone."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,6 +75,7 @@ class BranchContents(Contents):
     """The points of one curve. These defaults are those for equilibria."""
 
     kind = "equilibria"
+    measures: Mapping[str, Any] = MappingProxyType({})  # of a large model's profiles, by name
     samples: Samples
     ends: tuple[End, End]
     orbits: list[Orbit]  # if it `has_orbits`
@@ -173,6 +175,10 @@ class BranchContents(Contents):
 
     def _attributes(self) -> dict[str, Any]:
         return {"kind": self.kind}
+
+    def _doubts(self) -> Iterator[tuple[int, str]] | None:
+        """What may be wrong, each with a point's index, where the usual checks do not apply."""
+        return None
 
     def _notes(self) -> list[str]:
         """What a table should say of the branch, each after the words "Branch 1"."""

@@ -93,7 +93,7 @@ def _branch_columns(
     for key, (dimensions, array) in data.items():
         if dimensions == ("point",):
             last[key] = array.tolist()
-        elif array.ndim == 2 and key in ("minimum", "maximum"):
+        elif array.ndim == 2 and key in ("minimum", "maximum", "norm"):
             last |= {f"{s}_{key}": v for s, v in zip(model.states, array.T.tolist(), strict=True)}
         elif dimensions == ("point", "mode"):
             last |= {f"{key}_{k}": v for k, v in enumerate(array.T.tolist(), 1)}

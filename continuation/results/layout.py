@@ -27,9 +27,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = "continuation-toolkit"
-# 5 had no maps and no forcing, 4 no connections and no cycles in a region, 3 no incomplete results,
-# 2 no survey in a diagram, and 1 no cycles.
-FORMAT_VERSION = 6
+# 6 had no space and no sparse models, 5 no maps and no forcing, 4 no connections and no cycles in a
+# region, 3 no incomplete results, 2 no survey in a diagram, and 1 no cycles.
+FORMAT_VERSION = 7
 INCOMPLETE = {"incomplete": 1}  # the attribute of a result whose run was interrupted
 NUMBERS = ("omega", "l1", "residual", "error")  # entries of `info` that get arrays of their own
 ORBIT_FIELDS = ("nodes", "widths", "period", "error", "error_bound")  # of a region's cycle

@@ -1,7 +1,7 @@
-"""The orbits of a result, thinned to what its page can show."""
+"""The orbits or the profiles of a result, thinned to what its page can show."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -11,11 +11,13 @@ from continuation.results.attractors import Iterates
 from continuation.results.backdrop import dot_values, iterates_of
 from continuation.results.connections import points_along
 from continuation.results.contents import Contents
+from continuation.results.profiles import FLAT, Profiled, coordinates_of, fields_of
 from continuation.results.regimes import is_logarithmic
 from continuation.results.solution import along_orbit, at_equilibria
 from systems.arrays import Array
 
 POINTS = 100  # of one orbit
+PROFILE_POINTS = (240, 40)  # of a profile on a line, and along each side of a rectangle
 LEVELS = 999  # between a quantity's least and largest value; the panel has fewer pixels
 FINE_LEVELS = 99_999  # the same for a map's iterates, which the reader can zoom into
 QUANTITIES = 6  # beside the time
@@ -69,16 +71,80 @@ def _thinned(orbit: Orbit, names: Sequence[str]) -> list[dict[str, Any]]:
     values = np.nan_to_num(
         [along_orbit(orbit, name) for name in (None, *names)], posinf=0, neginf=0
     )
-    lo, spans = values.min(axis=1), np.ptp(values, axis=1)
-    shares = (values - lo[:, None]) / np.where(spans > 0, spans, 1)[:, None]
-    levels = np.rint(LEVELS * shares[:, _telling(shares)]).astype(int).tolist()
-    found = [
-        {"lo": float(f"{least:.10g}"), "step": float(f"{span / LEVELS:.6g}"), "levels": row}
-        for least, span, row in zip(lo, spans, levels, strict=True)
-    ]
+    found = _levelled(values, _telling)
     for own, name in zip(found[1:], () if orbit.is_closed else names, strict=False):
         own["equilibria"] = np.nan_to_num(at_equilibria(orbit, name)).tolist()
     return found
+
+
+def _levelled(values: Array, kept: Callable[[Array], Array | slice]) -> list[dict[str, Any]]:
+    """Each row as `lo + step * levels`, at the places that are `kept` of their shares."""
+    lo, spans = values.min(axis=1), np.ptp(values, axis=1)
+    shares = (values - lo[:, None]) / np.where(spans > 0, spans, 1)[:, None]
+    levels = np.rint(LEVELS * shares[:, kept(shares)]).astype(int).tolist()
+    return [
+        {"lo": float(f"{least:.10g}"), "step": float(f"{span / LEVELS:.6g}"), "levels": row}
+        for least, span, row in zip(lo, spans, levels, strict=True)
+    ]
+
+
+def profiles_of(result: Contents) -> tuple[dict[str, Any], list[dict[int, Any]]]:
+    """The panel's names, and as in `orbits_of` each profile's coordinates and quantities.
+
+    A rectangle's points run row by row.
+    """
+    model, branches = result.model, cast(list[Any], result.branches)
+
+    def thinned(solution: Profiled) -> dict[str, Array]:
+        axes, fields = (
+            coordinates_of(model, solution.at),
+            fields_of(model, solution.at, solution.states),
+        )
+        most = PROFILE_POINTS[len(axes) - 1]
+        kept = np.ix_(
+            *(
+                np.linspace(0, len(a) - 1, min(len(a), most)).round().astype(int)
+                for a in axes.values()
+            )
+        )
+        places = dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij"), strict=True))
+        return {
+            name: own[kept]
+            for name, own in (places | dict(list(fields.items())[:QUANTITIES])).items()
+        }
+
+    first = thinned(branches[0].solution(0))
+    shape = next(iter(first.values())).shape
+    stride, found = (
+        math.ceil(sum(map(len, branches)) * math.prod(shape) * len(first) / MAX_NUMBERS),
+        [],
+    )
+    for branch in branches:
+        kept = {
+            *range(0, len(branch), stride),
+            len(branch) - 1,
+            *(int(p.index) for p in branch.special),
+        }
+        rows = {
+            k: np.array([own.ravel() for own in thinned(branch.solution(k)).values()])
+            for k in sorted(kept)
+        }
+        found.append(
+            {k: _levelled(_without_rounding(own), lambda _: slice(None)) for k, own in rows.items()}
+        )
+    return {
+        "orbitNames": list(first),
+        "orbitAxes": [0, len(shape)],
+        "profileAxes": len(shape),
+    }, found
+
+
+def _without_rounding(rows: Array) -> Array:
+    """A uniform state's rounding errors must not be magnified into a pattern."""
+    rows = np.nan_to_num(rows, posinf=0, neginf=0)
+    return np.where(
+        (np.ptp(rows, axis=1) <= FLAT * np.abs(rows).max(axis=1))[:, None], rows[:, :1], rows
+    )
 
 
 def _telling(shares: Array) -> Array:

@@ -22,19 +22,22 @@ from continuation.results import backdrop
 from continuation.results.attractors import Band
 from continuation.results.connections import labels_outside, points_along
 from continuation.results.contents import BranchContents, Contents
-from continuation.results.page_orbits import dots_of, orbit_names, orbits_of
+from continuation.results.page_orbits import dots_of, orbit_names, orbits_of, profiles_of
 from continuation.results.pens import pens_along
 from continuation.results.pictures import (
-    first_varying,
     in_view,
     marker_of,
+    measure_axes,
     minor_labels,
     period_axis,
     steps_outside,
+    usual_axis,
 )
+from continuation.results.profiles import MEASURES
 from systems import checks
 from systems.arrays import Array, numerics
 
+MAX_STATES = 50  # of a large model, that the page offers as axes
 DIGITS = 10  # of each value; more would swell the page and show nothing
 
 
@@ -47,16 +50,26 @@ def page_of(
     In two parameters, `plane` is the picture with those on its axes.
     """
     model, free = result.model, list(result.ranges)
-    names = list(dict.fromkeys([*free, *model.states, *model.auxiliary, *period_axis(result)]))
+    measures, asked = measure_axes(result), [checks.spelled(name, model.states) for name in (x, y)]
+    states = [s for k, s in enumerate(model.states) if not measures or k < MAX_STATES or s in asked]
+    measures = [m for m in measures if m in asked or ("(" in m if model.space else m in MEASURES)]
+    names = list(dict.fromkeys([*free, *states, *model.auxiliary, *period_axis(result), *measures]))
     x = free[bool(plane) and checks.spelled(y, names) == free[0]] if x is None else x
     x = checks.known_name(x, names, "axis")
     others = [name for name in names if name != x]
-    y = y or (free[x != free[1]] if plane else first_varying(result, others))
+    y = y or (free[x != free[1]] if plane else usual_axis(result, others))
     y = checks.known_name(y, names, "axis")
     regimes, outside = backdrop.regimes_of(result), labels_outside(result)
     along, minor = orbit_names(result, (x, y)), minor_labels(result)
     dots = None if backdrop.iterates_of(result) is None else dots_of(result, names)
-    every = zip(result.branches, points_along(result), orbits_of(result, along), strict=True)
+    panel = {
+        "orbitNames": ["time", *along],
+        "orbitAxes": [1, 2] if len(model.states) > 1 else [0, 1],
+    }
+    shown = orbits_of(result, along)
+    if measures:
+        panel, shown = profiles_of(result)
+    every = zip(result.branches, points_along(result), shown, strict=True)
     return {
         "names": names,
         "ranges": list(result.ranges.values()),
@@ -74,8 +87,7 @@ def page_of(
         "tiles": [tile._asdict() | tile.paint._asdict() for tile in backdrop.strip_of(regimes)],
         "strip": strip,
         "colours": COLOURS,
-        "orbitNames": ["time", *along],
-        "orbitAxes": [1, 2] if len(model.states) > 1 else [0, 1],
+        **panel,
         "plane": plane and _plane(plane),
     }
 

@@ -7,7 +7,7 @@ from continuation.problems.kinds import KINDS
 from continuation.results.contents import BranchContents
 from systems.arrays import Array, true_runs
 
-ORDER = ("LP", "BP", "HB", "LPC", "BPC", "PD", "NS", "HOM", "HET", "SNIC")  # in a key
+ORDER = ("LP", "BP", "HB", "TU", "LPC", "BPC", "PD", "NS", "HOM", "HET", "SNIC")  # in a key
 TYPED = ("HB", "PD", "NS")  # the sign of a coefficient gives these a type
 TYPES = (
     ("supercritical {}", "-"),

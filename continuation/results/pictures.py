@@ -51,8 +51,8 @@ def picture_of(
     if y is None and plane:
         y = free[x != free[1]]
     elif y is None:
-        y = first_varying(result, [name for name in (*model.states, *free) if name != x])
-    known = [*model.states, *free, *model.auxiliary, *period_axis(result)]
+        y = usual_axis(result, [name for name in (*model.states, *free) if name != x])
+    known = [*model.states, *free, *model.auxiliary, *period_axis(result), *measure_axes(result)]
     names = [checks.known_name(name, known, "state or free parameter") for name in (x, y)]
     numbers = np.cumsum([0, *(not branch.outside.all() for branch in result.branches)]).tolist()
     numbered = zip(numbers, result.branches, points_along(result), strict=False)
@@ -95,6 +95,29 @@ def period_axis(result: Contents) -> list[str]:
     """The name "period", if anything has one."""
     cycles = any(b.of_cycles or b.kind == "cycles" for b in result.branches)
     return ["period"] * (cycles or any(band.kind == "periodic" for band in bands_of(result)))
+
+
+def measure_axes(result: Contents) -> list[str]:
+    """The names of the measures of a large model's profiles."""
+    return [name for branch in result.branches[:1] for name in branch.measures]
+
+
+def usual_axis(result: Contents, names: list[str]) -> str:
+    """The first of some names that varies, or the measure that best tells profiles apart."""
+    model, measures = result.model, measure_axes(result)
+    if measures and model.space:
+        own = [name for state in model.states for name in (f"max({state})", f"norm({state})")]
+        state = first_varying(result, own).partition("(")[2][:-1]
+        is_signed = (
+            shown_values(result, f"min({state})")
+            < -FLAT * np.abs(shown_values(result, f"max({state})")).max()
+        ).any()
+        return (
+            f"norm({state})"
+            if is_signed and not shown_values(result, f"max({state})").max() < 0
+            else f"max({state})"
+        )
+    return "norm" if "norm" in measures and not model.text else first_varying(result, names)
 
 
 def marker_of(point: SpecialPoint, places: Sequence[Sequence[float]]) -> Marker:

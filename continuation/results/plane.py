@@ -31,6 +31,8 @@ def check_planar(model: System) -> None:
             f"portraits does not apply to a {model.dynamics.name}. For a view of one region, use "
             f"{tool} with the values of its `at`."
         )
+    if model.space:
+        raise ModelError("portraits does not apply to a model in space. Use model.without_space().")
     if isinstance(model.field, MissingField):
         raise ModelError(
             "portraits needs the equations, but this result came from a Python function, which a "

@@ -19,8 +19,8 @@ def curve_text(problem: Any, notes: dict[str, Any]) -> str:
     name = f"branch {len(notes['branches']())}, {noun}" if notes.get("branches") else noun
     if (leg := notes.get("leg")) is None:
         return f"{name}, locating special points"
-    n = len(problem.model.states)
-    values = leg.orbits[-1].values if isinstance(leg, MeshLeg) else leg.state.point[n:]
+    is_orbit = isinstance(leg, MeshLeg)
+    values = leg.orbits[-1].values if is_orbit else leg.state.point[problem.system.count :]
     place = ", ".join(f"{p} = {v:.5g}" for p, v in zip(problem.ranges, values, strict=False))
     return f"{name} at {place}"
 

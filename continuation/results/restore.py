@@ -23,6 +23,7 @@ from continuation.results.contents import Mark, Samples
 from continuation.results.cycle import Cycle
 from continuation.results.cycles import CycleBranch
 from continuation.results.diagram import Diagram, Setup
+from continuation.results.large_branch import LargeBranch
 from continuation.results.layout import ATTRACTOR_NUMBERS, ORBIT_FIELDS, Group
 from continuation.results.map_branch import MapBranch
 from continuation.results.map_cycle import MapCycle, MapOrbit
@@ -163,12 +164,14 @@ def _branch(group: Group, model: System) -> Branch:
             family.multipliers, family.eigenvalues = _complex(arrays, "multiplier"), eigenvalues
         return family
     curves = MAP_CURVES if model.discrete else CURVES
-    if kind not in ("equilibria", "cycles", *curves):
+    if kind not in ("equilibria", "cycles", "TU", *curves):
         raise ValueError(f"a branch of the unknown kind {kind!r}")
     points, n = np.hstack([arrays["state"], arrays["parameter"]]), len(model.states)
     if kind in curves and curves[kind].extras:
         squares = arrays.get("omega", np.zeros(len(points))) ** 2
         points = np.column_stack([points, np.cos(arrays["angle"]) if kind == "NS" else squares])
+    if kind == "TU":
+        points = np.column_stack([points, arrays["wavenumber"] ** 2])
     parts = [points, arrays["tangent"], arrays["scale"]]
     if len({part.shape for part in parts}) > 1:
         raise ValueError("the arrays along the branch differ in size")
@@ -178,13 +181,23 @@ def _branch(group: Group, model: System) -> Branch:
             arrays[f"orbit_{key}"].reshape(len(points), -1) for key in ("state", "tangent", "scale")
         )
         parts = [np.hstack([whole, part[:, n:]]) for whole, part in zip(wholes, parts, strict=True)]
+    if "certain" in arrays and model.space and model.space.grid:
+        cells, shape = model.space.grid.cells, (len(points), n * model.space.grid.cells)
+        profiles = [arrays[key].reshape(shape) for key in ("profile", "profile_tangent")]
+        pairs = zip([*profiles, np.tile(parts[2][:, :n], cells)], parts, strict=True)
+        parts = [np.hstack([whole, part[:, n:]]) for whole, part in pairs]
     samples = Samples(parts[0], parts[1], parts[2], stable, eigenvalues.copy)
+    rest = model, ranges, samples, marks, endings, settings, kind
     branch: Branch
-    if kind in curves:
-        branch = curve = BifurcationBranch(model, ranges, samples, marks, endings, settings, kind)
-        curve.l1 = arrays.get("l1", arrays.get("coefficient", np.full(len(points), np.nan)))
+    if "certain" in arrays or len(ranges) > 1:
+        is_large = "certain" in arrays
+        branch = curve = (
+            LargeBranch(*rest, arrays["certain"] > 0) if is_large else BifurcationBranch(*rest)
+        )
+        own = ("omega",) if kind == "TU" else ("l1", "coefficient")
+        curve.l1 = next((arrays[key] for key in own if key in arrays), np.full(len(points), np.nan))
     else:
-        branch = Branch(model, ranges, samples, marks, endings, settings, kind)
+        branch = Branch(*rest)
     return MapBranch(branch) if is_periodic else branch
 
 
@@ -274,9 +287,17 @@ def check_solves(branch: Branch, path: str | os.PathLike[str]) -> None:
                 f"{path} was not computed with this model: it has other {branch._what}s."
             )
         return
-    branch = branch.whole
-    residual, jacobian = branch.curve.evaluate(branch.samples.points[middle])
-    if (np.abs(residual) > MISMATCH * np.abs(jacobian) @ branch.samples.scales[middle]).any():
+    if isinstance(branch := branch.whole, LargeBranch):
+        point, scale = branch.full.points[middle], branch.full.scales[middle]
+        residual, jacobian = branch.curve.linearize_at(point)
+        change = jacobian.solve(residual, scale, branch.full.tangents[middle] / scale)[:, 0]
+        is_solved = np.abs(change * scale)[
+            : branch.curve.count
+        ] <= 100 * MISMATCH * branch.curve.sizes_at(point)
+    else:
+        residual, matrix = branch.curve.evaluate(branch.samples.points[middle])
+        is_solved = ~(np.abs(residual) > MISMATCH * np.abs(matrix) @ branch.samples.scales[middle])
+    if not is_solved.all():
         raise ModelError(
             f"{path} was not computed with this model: its points are no equilibria of it."
         )

@@ -4,7 +4,7 @@ import os
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cache, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,10 +21,12 @@ from continuation.results.contents import Contents
 from continuation.results.export import Columns, Exportable, point_columns
 from continuation.results.layout import Group
 from continuation.results.pages import page_of
+from continuation.results.panels import panels_of
 from continuation.results.pictures import picture_of
 from continuation.results.regimes import Regime, is_logarithmic
 from continuation.results.table import Tabulated
 from systems import checks
+from systems.arrays import numerics
 from systems.errors import ModelError
 
 if TYPE_CHECKING:
@@ -105,6 +107,7 @@ class Result(Contents, Tabulated, Exportable):
         strip: bool = False,
         portraits: bool | Mapping[str, Window] = False,
         lyapunov: bool = False,
+        profiles: Any = None,
     ) -> "Axes":
         """Draw the result, with solid lines where stable and dashes where not.
 
@@ -118,7 +121,8 @@ class Result(Contents, Tabulated, Exportable):
         x, y : str, optional
             States, auxiliary quantities, free parameters or "period". The defaults are the two
             parameters, or else the one and the first state that varies. Cycles show as their maxima
-            and minima.
+            and minima. On a grid a state is its mean, and "max(u)", "min(u)" and "norm(u)" are
+            further measures of a state u. Other large models have "norm", "mean", "max" and "min".
         labels, legend : bool, optional
             Whether to label the points, and to add a legend.
         strip : bool, optional
@@ -131,13 +135,17 @@ class Result(Contents, Tabulated, Exportable):
         lyapunov : bool, optional
             Whether to add a panel with the Lyapunov exponent below the diagram of a map. With
             `y="lyapunov"` that is drawn alone.
+        profiles : bool or list, optional
+            Whether to add the profiles of a large model, at its special points and on its patterns.
+            A list picks them by labels, values of the parameter or solutions. By default, a model
+            on a grid has them on a new figure.
 
         Returns
         -------
         matplotlib Axes
             Those that were drawn on.
         """
-        plot = self._plotter(resize=ax is None, portraits=portraits)
+        plot = self._plotter(resize=ax is None, portraits=portraits, profiles=profiles)
         if lyapunov:
             self._exponents_against(x)
             if LYAPUNOV in names_of(self.model):
@@ -159,7 +167,10 @@ class Result(Contents, Tabulated, Exportable):
         return iterates
 
     def _plotter(
-        self, resize: bool = False, portraits: bool | Mapping[str, Window] = False
+        self,
+        resize: bool = False,
+        portraits: bool | Mapping[str, Window] = False,
+        profiles: Any = None,
     ) -> Callable[..., "Axes"]:
         """`plot` for the panels of one figure, which share the work of the regimes.
 
@@ -192,7 +203,18 @@ class Result(Contents, Tabulated, Exportable):
                     ax, self.parameter, np.array([values, exponents]), is_wide, tiles
                 )
             picture = self._picture((x, y), regimes, strip)
-            return drawing(picture, ax, Options(labels, legend, resize, window))
+            is_alone = resize and (ax is None or len(ax.figure.axes) == 1) and not self._shading()
+            on_grid = bool(self.model.space and self.model.space.grid and self.branches)
+            if (wanted := on_grid and is_alone if profiles is None else profiles) is False:
+                return drawing(picture, ax, Options(labels, legend, resize, window))
+            from continuation.plots.profiles import add_panels
+
+            panels, markers = numerics(panels_of)(self, wanted, picture.names)
+            picture = picture._replace(markers=[*picture.markers, *markers])
+            ax = drawing(picture, ax, Options(labels, legend, resize, window))
+            if panels:
+                add_panels(ax, panels, resize)
+            return ax
 
         return plot
 

@@ -1,5 +1,6 @@
 """The tables of branches and diagrams."""
 
+from collections import Counter
 from typing import Any
 
 from continuation.problems.kinds import CONNECTIONS, KINDS
@@ -34,6 +35,9 @@ WINDOWS_NOTE = (
 )
 NARROW_WINDOWS_NOTE = (
     "Chaos and tori hold endlessly many windows of periodic orbits. Only the wide ones are listed."
+)
+NO_WAVES_NOTE = (
+    "Oscillations in space are not followed. simulate shows what grows from a Hopf point."
 )
 OUTSIDE_NOTE = (
     "Outside: beyond the bounds that the equations keep the start's orbit within, such as a "
@@ -73,6 +77,8 @@ def _details(point: SpecialPoint, outside: bool) -> str:
     parts = [f"{key} = {info[key]:.6g}" for key in keys if key in info]
     parts += [info["criticality"]] if info.get("criticality", info["type"]) != info["type"] else []
     parts += [f"multiplicity {info['multiplicity']}"] if info["multiplicity"] > 1 else []
+    parts += [f"mode {', '.join(map(str, info['mode']))}"] if "mode" in info else []
+    parts += [f"grid error {info['grid_error']:.0e}"] if "grid_error" in info else []
     parts += [f"end of branch {info['branch']}"] if point.kind in CONNECTIONS.values() else []
     return ", ".join(["outside"] * outside + parts)
 
@@ -106,7 +112,7 @@ def _branches(result: Contents) -> list[Section]:
         return ", ".join(f"{end.at[name] + 0:.6g}" for name in result.ranges) + f" ({end.reason})"
 
     rows, notes, free = [], [], ", ".join(result.ranges)
-    mixed = any(branch.kind != "equilibria" for branch in result.branches)
+    mixed = any(branch.noun not in ("equilibria", "fixed points") for branch in result.branches)
     bounded, along = _any_outside(result), points_along(result)
     for number, branch in enumerate(result.branches):
         labels = " ".join(point.label for point in along[number])
@@ -130,6 +136,12 @@ def _branches(result: Contents) -> list[Section]:
         "through",
     ]
     notes += [Section(OUTSIDE_NOTE)] * bounded
+    if space := result.model.space:
+        notes.append(
+            Section(
+                f"The model is {space}." + " States are means over the grid." * bool(space.grid)
+            )
+        )
     return [Section("Branches" if rows else "No branches", header, rows), *notes]
 
 
@@ -168,7 +180,25 @@ def diagram_table(diagram: Contents, regimes: list[Regime]) -> Table:
     sections = [title, _special(diagram), *_branches(diagram), *regime_sections(diagram, regimes)]
     if diagram.model.discrete and any(a.kind != "periodic" for r in regimes for a in r.irregular):
         sections.append(Section(NARROW_WINDOWS_NOTE))
-    return _table(diagram, sections, regime_values(regimes))
+    more = regime_values(regimes)
+    if any(branch.measures for branch in diagram.branches):
+        more["left"] = left = _left(diagram)
+        text = f"Left {counted(len(left), 'branch point')} without following the other branches"
+        sections += [Section(f"{text}: {' '.join(left)}. switch_branch follows them.")] * bool(left)
+    if diagram.model.space and any(point.kind == "HB" for point in diagram.special):
+        sections.append(Section(NO_WAVES_NOTE))
+    return _table(diagram, sections, more)
+
+
+def _left(diagram: Contents) -> list[str]:
+    """The labels of the branch points that lie on one branch alone."""
+    seen = Counter(point.label for branch in diagram.branches for point in branch.special)
+    points = (
+        point
+        for point in diagram.special
+        if point.kind == "BP" and any(point.info.get("mode", [1]))
+    )
+    return [point.label for point in points if seen[point.label] == 1]
 
 
 def plane_table(diagram: Contents, regions: list[Region]) -> Table:

@@ -10,19 +10,23 @@ from continuation.engine.defining_system import DefiningSystem
 from continuation.engine.loops import Loop, NativeLoop, Recurrence
 from continuation.engine.packing import Packing
 from continuation.simulation.rosenbrock import (
+    FLOOR,
     GOING,
     MAX_INVERTED,
     STUCK,
     Inputs,
     Moment,
+    Stages,
     attempt,
     between,
 )
 from systems.arrays import Array
-from systems.field import Field
+from systems.large import sparse_field
 from systems.system import System
 
 STRETCH = 512  # steps in one compiled call; between calls the host may stop, and Ctrl-C works
+SPARSE_STRETCH = 24  # the same for a large model, whose steps take much memory
+NODES = 1e-2  # of a state's peak on a grid; below that, errors count absolutely
 FIRST_STEP = 1e-6  # of the longest; the step can grow tenfold each time
 FOREVER = 1e60  # a time in which even a flow as slow as -x^9 comes to rest
 
@@ -58,11 +62,20 @@ def most_steps(n: int) -> int:
     return 8 * STRETCH if n <= 8 else STRETCH
 
 
-def _loop(field: Field, n: int, m: int) -> tuple[Loop, Recurrence]:
+def _recurrence(stages: Stages, n: int, m: int) -> Recurrence:
+    moments = Packing(Moment(np.zeros((5, n)), 0.0, 0.0, 0.0))
+    inputs = Packing(Inputs(np.zeros(n), 0.0, 0.0, 0.0, 0.0))
+    return Recurrence(partial(attempt, stages), moments, inputs, m)
+
+
+def _loop(model: System, n: int, m: int) -> tuple[Loop, Recurrence]:
+    field = model.field
+    if sparse := sparse_field(model):
+        from continuation.simulation.sparse import stages_of
+
+        return Loop(), _recurrence(stages_of(sparse), n, m)
     if "orbit" not in field.compiled:
-        moments = Packing(Moment(np.zeros((5, n)), 0.0, 0.0, 0.0))
-        inputs = Packing(Inputs(np.zeros(n), 0.0, 0.0, 0.0, 0.0))
-        steps = Recurrence(partial(attempt, field), moments, inputs, m)
+        steps = _recurrence(Stages(field), n, m)
         if field.native and n <= MAX_INVERTED:
             field.compiled["orbit"] = NativeLoop(steps), steps
         else:
@@ -77,7 +90,7 @@ def _run(
     model: System, u: Array, time: float, step: float, inputs: Inputs, count: int = STRETCH
 ) -> Stretch:
     p, n = np.array(list(model.parameters.values()), float), len(u)
-    loop, steps = _loop(model.field, n, len(p))
+    loop, steps = _loop(model, n, len(p))
     last = np.concatenate([u, np.zeros(4 * n), [time, step, GOING]])
     rows = loop.run(steps, last, steps.limits.pack(inputs), p, count, count)
     moments = steps.states.unpack_rows(rows)
@@ -94,10 +107,18 @@ def stretches(
     model: System, u: Array, duration: float, tolerance: float, longest: float
 ) -> Iterator[Stretch]:
     """The orbit from `u`, until the `duration` is over or it is stuck. Steps are not empty."""
-    time, step, peaks = 0.0, FIRST_STEP * longest, np.abs(u)
+    time, step, peaks = 0.0, FIRST_STEP * min(longest, abs(duration)), np.abs(u)
+    count = SPARSE_STRETCH if sparse_field(model) else STRETCH
     while time < abs(duration):
-        inputs = Inputs(_sizes(peaks), np.sign(duration), tolerance, abs(duration), longest)
-        yield (stretch := _run(model, u, time, step, inputs))
+        sizes = _sizes(peaks)
+        if model.space:  # a profile's zeros need no more digits than its peak
+            sizes = (
+                np.resize(_sizes(peaks.reshape(-1, len(model.states)).max(axis=0)), len(u))
+                * NODES
+                / FLOOR
+            )
+        inputs = Inputs(sizes, np.sign(duration), tolerance, abs(duration), longest)
+        yield (stretch := _run(model, u, time, step, inputs, count))
         if stretch.stuck:
             return
         time, step, u = stretch.times[-1], np.diff(stretch.times)[-1], stretch.states[-1]

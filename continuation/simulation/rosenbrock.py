@@ -110,23 +110,40 @@ def _solver(matrix: Value) -> Callable[[Value], Value]:
     return lambda side: xp.where(decoupled, side / matrix.diagonal(), lu_solve(factors, side))
 
 
-def _step(field: Field, p: Value, inputs: Inputs, y0: Value, h: Value, t1: Value) -> Value:
+class Stages:
+    """What a step asks of a field. This form is for dense matrices."""
+
+    def __init__(self, field: Field) -> None:
+        self.field = field
+
+    def rates(self, y: Value, p: Value) -> Value:
+        return self.field.traced_value(y, p)
+
+    def linear(self, y: Value, p: Value) -> tuple[Value, Value]:
+        rates, jacobian = self.field.traced_linear(y, p, 0 * p)
+        xp = namespace(y)
+        return rates, xp.where(xp.isfinite(jacobian), jacobian, 0.0)[:, :-1]  # as for sqrt(x) at 0
+
+    def solver(self, jacobian: Value, span: Value, units: Value) -> Callable[[Value], Value]:
+        """For 1 / GAMMA - span * jacobian."""
+        per_unit = 1 / units
+        solve = _solver(np.eye(len(units)) / GAMMA - span * jacobian * units * per_unit[:, None])
+        return lambda side: units * solve(side * per_unit)
+
+
+def _step(field: Stages, p: Value, inputs: Inputs, y0: Value, h: Value, t1: Value) -> Value:
     """The piece of a step that ends at t1, and its error, which is 1 at the tolerance."""
-    xp = namespace(y0)
-    rates, jacobian = field.traced_linear(y0, p, 0 * p)
-    jacobian = xp.where(xp.isfinite(jacobian), jacobian, 0.0)[:, :-1]  # as for sqrt(x) at 0
+    xp, (rates, jacobian) = namespace(y0), field.linear(y0, p)
     # A population that falls to 1e-40 and recovers needs its digits all the way down. So it is
     # solved for in units of itself, which keeps the rounding errors of the others out of it.
     proportional = abs(rates - jacobian.diagonal() * y0) < PROPORTIONAL * abs(rates)
     units, span = abs(y0) + xp.where(proportional, UNDERFLOW, inputs.sizes), h * inputs.sign
-    per_unit = 1 / units
-    solve = _solver(np.eye(len(y0)) / GAMMA - span * jacobian * units * per_unit[:, None])
+    solve = field.solver(jacobian, span, units)
 
     def stage(last: tuple[Value, Value], row: Value) -> tuple[Value, Value]:
         """The first two sums are the stage's own, and the last four are those of the piece."""
         sums, pending = last[0], len(row) - len(DENSE)
-        side = span * field.traced_value(y0 + sums[0], p) + sums[1]
-        new = units * solve(side * per_unit)
+        new = solve(span * field.rates(y0 + sums[0], p) + sums[1])
         rest = xp.concatenate([sums[2:pending], np.zeros((2, len(y0))), sums[pending:]])
         return rest + row[:, None] * new, new
 
@@ -141,7 +158,7 @@ def _step(field: Field, p: Value, inputs: Inputs, y0: Value, h: Value, t1: Value
     return piece, xp.where(xp.isfinite(error + y1), error, np.inf).max()
 
 
-def attempt(field: Field, p: Value, inputs: Inputs, old: Moment) -> tuple[Value, Moment, Moment]:
+def attempt(field: Stages, p: Value, inputs: Inputs, old: Moment) -> tuple[Value, Moment, Moment]:
     """Try one step: whether it is accepted, the moment if it is, and the moment if it is not."""
     xp, time = namespace(old.piece), old.time + old.step
     time = xp.where(time < inputs.end * (1 - 2 * SHORTEST), time, inputs.end)

@@ -50,6 +50,9 @@ def changed_model(
 
 def check_axes(model: "System", free: Iterable[str], axes: Iterable[str | None]) -> None:
     """Check the names to vary and to plot, before any work is done."""
+    from continuation.results.profiles import measures_of  # these import NumPy
+    from systems.field import MAX_DENSE
+
     formulas = dict(model.text.definitions) if model.text else {}
     for name in (free := [checks.spelled(name, [*model.parameters, *formulas]) for name in free]):
         if name in formulas:
@@ -58,5 +61,7 @@ def check_axes(model: "System", free: Iterable[str], axes: Iterable[str | None])
                 f"setting it makes it one: --set {name}=1, or in a study set = {{ {name} = 1 }}."
             )
     known = [*model.states, *free, *model.auxiliary, "period", *["lyapunov"] * model.discrete]
+    if len(model.states) > MAX_DENSE or (model.space and model.space.grid):
+        known += measures_of(model)
     for name in filter(None, axes):
         checks.known_name(name, known, "state, quantity or free parameter")

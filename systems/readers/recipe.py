@@ -14,7 +14,7 @@ class Request(NamedTuple):
 
 
 class Recipe(NamedTuple):
-    """The `arguments` of `System.from_equations`, and what is to be done with the model.
+    """The `arguments` of `systems.system.built`, and what is to be done with the model.
 
     Attributes
     ----------

@@ -16,10 +16,11 @@ from systems.errors import ModelError
 from systems.forcing import KEY, TIME
 from systems.parser import NAME
 from systems.readers.recipe import Recipe, Request
+from systems.space import KEYS
 from systems.text_file import read_text
 
 _EXPRESSIONS = ("equations", "parameters", "definitions", "totals", "auxiliary")
-_TABLES = (*_EXPRESSIONS, "start", "domain", "periodic")
+_TABLES = (*_EXPRESSIONS, "start", "domain", "periodic", "space")
 _TIME = ("discrete", KEY)
 _NOTES = ("name", "description", "source")
 _WORDS = {"2*pi": math.tau, "pi": math.pi, "inf": math.inf, "-inf": -math.inf, "none": None}
@@ -86,7 +87,7 @@ def read_toml(path: str | os.PathLike[str], text: str) -> dict[str, Any]:
 
 
 def arguments_in(tables: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of `System.from_equations`, from the contents of a file."""
+    """Those of `systems.system.built`, from the contents of a file."""
     for key in tables:
         checks.known_name(key, _TABLES + _TIME + _NOTES, "section")
     if "equations" not in tables:
@@ -95,6 +96,11 @@ def arguments_in(tables: Mapping[str, Any]) -> dict[str, Any]:
     for key in ("domain", "periodic"):
         if isinstance(options.get(key), Mapping):
             options[key] = {state: plain_numbers(value) for state, value in options[key].items()}
+    if "space" in options:
+        for key in checks.mapping(options["space"], "[space]", "diffusion = { u = 1 }"):
+            checks.known_name(key, KEYS, "key in [space],")
+        if "diffusion" not in options["space"]:
+            raise ModelError('[space] needs a line such as diffusion = { u = 1, v = "D" }.')
     return options | {"equations": tables["equations"]}
 
 

@@ -8,6 +8,7 @@ from continuation.engine.stepper import SLACK
 from continuation.problems.bifurcations import special
 from continuation.problems.bifurcations.special import TOUCHES, codim2_zeros, zero_at
 from continuation.problems.bifurcations.system import ExtendedSystem
+from continuation.problems.points import has_band, named_values
 from continuation.problems.steady import SteadyProblem
 from systems.arrays import Array, norm
 
@@ -32,9 +33,9 @@ class BifurcationProblem(SteadyProblem):
         return limits._replace(**longer) if self.system.extras else limits
 
     def extra_limits(self, size: float) -> Limits:
-        """Those of the extra unknown: the frequency's square, or a branch point's push."""
+        """Those of the extra unknown: a frequency's or a wavenumber's square, or a branch point's push."""
         extra = Limits(-PERSISTS, PERSISTS, is_parameter=0.0, typical=size, least=size, most=size)
-        if self.system.kind == "HB":
+        if self.system.kind in ("HB", "TU"):
             extra = extra._replace(
                 lower=0, upper=np.inf, least=size * FINEST_FREQUENCY, most=np.inf
             )
@@ -50,7 +51,7 @@ class BifurcationProblem(SteadyProblem):
         return not norm((zero.point - earlier.point) / scale) > special.SAME_POINT
 
     def at_bound(self, path: Path, unknown: int) -> Ending:
-        if unknown < len(self.model.states) + len(self.ranges):
+        if unknown < self.system.count + len(self.ranges):
             return super().at_bound(path, unknown)
         return Ending("codim2", self.system.limit)
 
@@ -59,10 +60,18 @@ class BifurcationProblem(SteadyProblem):
         if self.system.kind == "HB":
             self._end_in_double_zeros(path)
         stable, l1 = path.records.T[:2]
+        for index in (
+            np.flatnonzero(stable) if self.model.space and not self.system.is_sparse else ()
+        ):
+            at = named_values(self.model, tuple(self.ranges), path.points[index])
+            stable[index] = not has_band(self.model, at)
         for index, zero in path.zeros:
             stable[index] *= zero.kind in ("CP", "R3", "R4", *DEGENERATE)
             is_defined = zero.kind in ("HH", "R3", "R4", "PDNS", "NSNS")
             l1[index] = 0.0 if zero.kind in DEGENERATE else l1[index] if is_defined else np.nan
+
+    def double_zero(self, point: Array, scale: Array) -> Zero:
+        return zero_at(self.system, "BT", point, scale)
 
     def _end_in_double_zeros(self, path: Path) -> None:
         """Mark each end at which the frequency has fallen to zero as a Bogdanov-Takens point."""
@@ -71,7 +80,7 @@ class BifurcationProblem(SteadyProblem):
             at_bound = path.ends[end].reason in ("codim2", "domain")
             if at_bound and squares[index] <= TOUCHES**2 * squares.max():
                 squares[index] = 0
-                zero = zero_at(self.system, "BT", path.points[index].copy(), path.scales[index])
+                zero = self.double_zero(path.points[index].copy(), path.scales[index])
                 path.zeros = [pair for pair in path.zeros if pair[0] != index]
                 path.zeros.insert(end * len(path.zeros), (index, zero))
                 path.ends[end] = Ending("codim2", self.system.limit)

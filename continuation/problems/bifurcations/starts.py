@@ -1,6 +1,7 @@
 """From a special point to the curve through it: the defining system, the scales and the limits."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from continuation.problems.bifurcations.problem import (
     BifurcationProblem,
 )
 from continuation.problems.bifurcations.system import ExtendedSystem
+from continuation.problems.bifurcations.turing import TuringProblem, TuringSystem
 from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.points import SpecialPoint
 from continuation.problems.scales import Window, parameter_scale
@@ -45,6 +47,8 @@ def defining_system(
 ) -> ExtendedSystem:
     """The curve of a kind, in units that suit the model near a point of it."""
     laws = [curve_for(model, name, window).laws for name, window in ranges.items()][0]  # noqa: RUF015
+    if kind == "TU":
+        return cast(ExtendedSystem, TuringSystem(model, ranges, laws, scale, omega))
     if model.discrete:
         return MAP_CURVES[kind](model, ranges, laws, scale, 1.0)
     rate = omega
@@ -86,6 +90,9 @@ def start_on_curve(
         point, scale = np.append(point, omega**2), np.append(scale, curve.setting.rate**2)
     elif kind == "BP":
         point, scale = np.append(point, 0.0), np.append(scale, 1.0)
+    elif kind == "TU":
+        square, problem_type = special.info["wavenumber"] ** 2, TuringProblem
+        point, scale = np.append(point, square), np.append(scale, 4 * square)
     elif kind == "NS":
         point, scale = np.append(point, np.cos(omega)), np.append(scale, COSINE_SCALE)
     tangent = null_vector(curve.evaluate(point)[1], scale) if normal is None else unit(normal)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from continuation.memory import check_states
+from continuation.problems.equilibria.medium import MediumSystem
 from continuation.problems.equilibria.orbits import MapOrbitSystem
 from continuation.problems.equilibria.system import EquilibriumSystem
 from systems.arrays import Array
@@ -38,7 +39,8 @@ def curve_for(
     if parameter:
         check_weights(model, parameter)
         model = model.for_ranges({parameter: window})
-    curve = EquilibriumSystem(model, parameter, Laws.none(n))
+    system = MediumSystem if model.space else EquilibriumSystem
+    curve = system(model, parameter, Laws.none(n))
     u = rough_state(model)
     sizes = np.abs(curve.eigenvalues_at(np.concatenate([u, [curve.values @ curve.free]]))).tolist()
     if not model.totals and (n == 1 or min(sizes) > REGULAR * max(sizes)):
@@ -53,6 +55,11 @@ def curve_for(
             f"The model conserves a sum whose weights depend on {parameter}, so varying "
             f"{parameter} has no single meaning. Use the sum to eliminate one state."
         )
+    return system(model, parameter, named_laws(model, laws))
+
+
+def named_laws(model: System, laws: Laws) -> Laws:
+    """In terms of the totals that are parameters. The start must fix each of the others."""
     laws, unnamed = _with_sources(model, laws)
     if missing := [
         state
@@ -63,7 +70,7 @@ def curve_for(
             f"The model conserves {describe(model, unnamed[0])}, so its equilibria depend on "
             f"that total. Give a start for {', '.join(missing)}, which fixes it."
         )
-    return EquilibriumSystem(model, parameter, laws)
+    return laws
 
 
 def check_weights(model: System, parameter: str) -> None:

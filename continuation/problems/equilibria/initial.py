@@ -1,8 +1,11 @@
 """From a model's rough start to an equilibrium inside the range."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from continuation.engine.driver import follow
+from continuation.engine.path import Path
 from continuation.engine.state import Settings
 from continuation.jacobians.dense import null_vector
 from continuation.problems.equilibria.conserved import rough_state
@@ -29,7 +32,7 @@ def starting_point(curve: EquilibriumSystem, window: Window, *, search: bool = T
     """
     value = float(curve.values @ curve.free)
     point = _own_equilibrium(curve, value, window, search)
-    return point if window[0] <= point[-1] <= window[1] else into_range(curve, point, window)
+    return into_range(curve, point, window)
 
 
 def check_defined(curve: EquilibriumSystem, point: Array) -> None:
@@ -148,13 +151,28 @@ def _appeal(curve: EquilibriumSystem, point: Array) -> tuple[int, bool, float]:
 
 
 def into_range(curve: EquilibriumSystem, point: Array, window: Window) -> Array:
-    """Follow the branch to the nearer end of the range. It may first lead away, and turn."""
-    name, value = curve.parameter or "", float(point[-1])
+    """See `continued_into`."""
+
+    def through(approach: Window) -> Path:
+        start = start_at_equilibrium(curve, point, approach)
+        return follow(EquilibriumProblem(curve, approach), start, Settings())
+
+    return continued_into(through, curve.parameter or "", point, window)
+
+
+def continued_into(
+    through: Callable[[Window], Path], name: str, point: Array, window: Window
+) -> Array:
+    """Follow the branch `through` a point to the nearer end of the range, if it lies outside.
+
+    It may first lead away, and turn.
+    """
+    if window[0] <= (value := float(point[-1])) <= window[1]:
+        return point
     edge = window[0] if value < window[0] else window[1]
     reach = max(2 * abs(value - edge), window[1] - window[0], abs(value))
     approach = (value - reach, edge) if value < edge else (edge, value + reach)
-    start = start_at_equilibrium(curve, point, approach)
-    branch = follow(EquilibriumProblem(curve, approach), start, Settings())
+    branch = through(approach)
     points = branch.points
     arrivals = [index for index in (0, len(points) - 1) if points[index, -1] == edge]
     if arrivals:

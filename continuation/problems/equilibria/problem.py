@@ -20,7 +20,7 @@ class EquilibriumProblem(SteadyProblem):
         super().__init__(system, {system.parameter or "": window})
 
     def zeros(self, path: Path) -> list[Zero]:
-        return zeros_on(self.system, path)
+        return [*zeros_on(self.system, path), *self.system.further_zeros(path)]
 
     def is_repeat(self, zero: Zero, earlier: Zero, scale: Array) -> bool:
         """Rounding errors split a degenerate branch point, and two widened steps may overlap."""

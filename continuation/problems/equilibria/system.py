@@ -1,11 +1,13 @@
 """Equilibria in one parameter: f(u, p) = 0."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from continuation.engine.defining_system import Reading
 from continuation.engine.packing import Packing
+from continuation.engine.path import Path, Zero
 from continuation.jacobians.dense import DenseJacobian
 from continuation.problems.scales import split_parameters
 from continuation.problems.steady import SteadySystem
@@ -92,6 +94,10 @@ class EquilibriumSystem(SteadySystem):
             xp.concatenate([np.ones(2, bool), watched]),
             xp.concatenate([stable[None].astype(float), record])[: self.record_size],
         )
+
+    def further_zeros(self, path: Path) -> Iterable[Zero]:
+        """Those of any tests that a subclass adds."""
+        return ()
 
     def evaluate(self, point: Array) -> tuple[Array, Array]:
         key = point.tobytes()

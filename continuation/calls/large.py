@@ -1,0 +1,75 @@
+"""What the public calls do for a model with a sparse Jacobian. Importing this imports SciPy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from continuation.diagrams.cycles import is_too_large
+from continuation.diagrams.large import explore_large
+from continuation.engine.state import Settings
+from continuation.memory import check_fits, memory
+from continuation.problems.large.curves import start_on_curve
+from continuation.problems.large.equations import LargeEquations
+from continuation.problems.large.starts import first_point, start_at
+from continuation.problems.large.switching import departures
+from continuation.problems.scales import Window
+from continuation.results.branch import Branch
+from continuation.results.building import follow_branch
+from continuation.results.diagram import Diagram
+from continuation.results.profiles import ProfilePoint
+from systems.space import BYTES_EACH
+from systems.system import System
+
+BYTES_A_POINT = 8 * 12  # for each unknown, at the peak
+
+
+def equations_for(model: System, ranges: dict[str, Window]) -> LargeEquations:
+    """Refuse a model that would not fit in memory."""
+    grid = model.space.grid if model.space else None
+    count, axes = len(model.states) * (grid.cells if grid else 1), len(grid.points) if grid else 1
+    check_fits(count * BYTES_EACH[axes - 1], f"A model of {count:,} unknowns", "Take fewer points.")
+    return LargeEquations(model, ranges)
+
+
+def fitting(equations: LargeEquations, settings: Settings) -> Settings:
+    """With no more points each way than the memory holds."""
+    most = memory() // (2 * BYTES_A_POINT * equations.size)
+    return settings._replace(max_points=min(settings.max_points, most))
+
+
+def branch_through_start(model: System, ranges: dict[str, Window], settings: Settings) -> Branch:
+    equations = equations_for(model, ranges)
+    return follow_branch(*start_at(equations, first_point(equations)), fitting(equations, settings))
+
+
+def large_diagram(
+    model: System, name: str, window: Window, settings: Settings, cycles: bool
+) -> Diagram:
+    equations = equations_for(model, {name: window})
+    result = explore_large(equations, fitting(equations, settings), simulates=cycles)
+    if cycles and not model.space:
+        is_too_large(equations.size, (point.kind for point in result.special))
+    return result
+
+
+def branches_from(
+    point: ProfilePoint, ranges: dict[str, Window], settings: Settings, first: int
+) -> Iterator[Branch | None]:
+    """Each other branch through a branch point. Those before the `first` are only counted."""
+    equations = equations_for(point.model, ranges)
+    vector = np.append(point.states, point.at[point.free[0]])
+    for number, (problem, start, _) in enumerate(
+        departures(equations, point, vector, point.direction)
+    ):
+        yield (
+            follow_branch(problem, start, fitting(equations, settings)) if number == first else None
+        )
+
+
+def curve_from(
+    point: ProfilePoint, ranges: dict[str, Window], kind: str | None, settings: Settings
+) -> Branch:
+    equations = equations_for(point.model, ranges)
+    return follow_branch(
+        *start_on_curve(equations, point, point.states, kind), fitting(equations, settings)
+    )

@@ -1,0 +1,251 @@
+"""The branches of a large model: those that seeds lead to, and the patterns that grow from them."""
+
+import itertools
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import cast
+
+import numpy as np
+
+from continuation.diagrams.equilibria import equilibria_in, explore, gaps_of, with_gaps
+from continuation.diagrams.explorer import Explorer, Troubles, is_stub
+from continuation.engine.state import Settings
+from continuation.problems.equilibria.conserved import rough_state
+from continuation.problems.large.equations import LargeEquations
+from continuation.problems.large.starts import first_point, floor_for, rest_from, settle, start_at
+from continuation.problems.large.switching import departures
+from continuation.problems.large.system import LargeEquilibria
+from continuation.problems.points import Equilibrium, SpecialPoint, named_values
+from continuation.results import crossings
+from continuation.results.branch import Branch
+from continuation.results.building import announce, follow_branch
+from continuation.results.diagram import Diagram
+from continuation.results.large_branch import LargeBranch
+from continuation.results.profiles import Profile, ProfilePoint
+from continuation.simulation.integration import stretches
+from systems.arrays import Array
+from systems.errors import ConvergenceError
+from systems.system import System
+
+FIRST_INSTABILITIES = (4, 2)  # of the seeded branches that are followed, on a line and a rectangle
+MAX_SWITCHES = (10, 4)  # in all, with those at which a stable branch gives way
+SEEDED_VALUES = (0.13, 0.5, 0.87)  # fractions of the range
+FACTORS = (1.0, 0.1, 10.0)  # on the start, as guesses
+NEAR, SAME = 0.05, 1e-5  # of the states' sizes: to a branch's cubic, and to the branch itself
+MAX_ORBITS = 6
+NOISE = 0.02  # of the states' sizes, at the start of an orbit
+ORBIT_TOLERANCE = 1e-4
+ORBIT_STEPS = 320
+E_FOLDINGS = 1e6  # of the fastest growth, after which an orbit is given up
+CLOSE = 0.05  # of the states' sizes: an orbit this near to a stable equilibrium is bound for it
+
+
+class LargeExplorer(Explorer):
+    """It switches first where the fewest modes are unstable, and leaves the rest."""
+
+    branches: list[LargeBranch]  # type: ignore[assignment]
+
+    def __init__(
+        self, equations: LargeEquations, settings: Settings, switches: bool = True
+    ) -> None:
+        super().__init__(settings)
+        self.equations, ((self.name, self.window),) = equations, equations.ranges.items()
+        kind = len(equations.grid.points) - 1 if equations.grid else 0
+        self._first, self._room = FIRST_INSTABILITIES[kind], MAX_SWITCHES[kind] * switches
+        self._switched: list[SpecialPoint] = []
+        self._ranks: dict[int, tuple[int, bool]] = {}
+
+    def search(self, number: int) -> None:
+        with suppress(ConvergenceError):
+            self.add_point(first_point(self.equations, search=False))
+        for point in self._seeds():
+            self.add_point(point)
+        self.switch_all()
+
+    def _seeds(self) -> Iterator[Array]:
+        equations, model, (lo, hi) = self.equations, self.equations.model, self.window
+        if model.space and not model.space.fixed:
+            with suppress(ConvergenceError):
+                for branch in explore(
+                    model.without_space(), self.name, self.window, Settings()
+                ).branches:
+                    point = branch.samples.points[int(len(branch) * 0.43)]
+                    yield np.append(np.resize(point[:-1], equations.size), point[-1])
+            return
+        for value in lo + (hi - lo) * np.array(SEEDED_VALUES):
+            yield from rests_of(equations, model.with_parameters(**{self.name: value}), value)
+
+    def is_known(self, point: Array) -> bool:
+        """Whether a branch holds the point or a mirror image of it."""
+        distance = self.equations.distance
+        for branch in self.branches:
+            for crossing in branch._crossings(self.name, point[-1]):
+                sizes = branch.curve.sizes_at(point)
+                if distance(crossing.point, point, sizes) < NEAR and (
+                    distance(crossings.exact(branch.curve, crossing, -1), point, sizes) < SAME
+                ):
+                    return True
+        return False
+
+    def add_point(self, point: Array) -> bool:
+        if self.is_known(point):
+            return False
+        self._is_seeded = True
+        return self.add(follow_branch(*start_at(self.equations, point), self.settings))
+
+    def is_new(self, branch: Branch) -> bool:
+        points = cast(LargeBranch, branch).full.points
+        some = points[[len(points) // 3, len(points) // 2, len(points) * 2 // 3]]
+        return (
+            len(points) > 1
+            and not (is_stub(branch) and len(points) < 3)
+            and not all(map(self.is_known, some))
+        )
+
+    def junctions(self, branch: Branch) -> list[SpecialPoint]:
+        """The seeds have given the other uniform states, so their branch points need no switch."""
+        own, space = cast(LargeBranch, branch), self.equations.space
+        found = [
+            point
+            for point in own.special
+            if point.kind == "BP" and any(point.info.get("mode", [1]))
+        ]
+        is_primary = self._is_seeded and (own.is_uniform or not space or bool(space.fixed))
+        for point in found:
+            counts = own.unstable_count[
+                max(point.index - 1, 0) : point.index + 2 : 2 if point.index else 1
+            ]
+            self._ranks[id(point)] = int(counts.min()), is_primary
+        return found
+
+    def switch_all(self) -> None:
+        while self._waiting and self._room > 0:
+            point = min(
+                self._waiting,
+                key=lambda point: (
+                    not (self._first and self._ranks[id(point)][1]),
+                    self._ranks[id(point)][0],
+                ),
+            )
+            self._waiting.remove(point)
+            count, is_primary = self._ranks[id(point)]
+            if (not count or (is_primary and self._first)) and not any(
+                map(point.coincides, self._switched)
+            ):
+                self._first, self._room = max(self._first - is_primary, 0), self._room - 1
+                self.switch(point)
+
+    def switch(self, point: SpecialPoint) -> None:
+        self._switched.append(point)
+        self._is_seeded, own = False, cast(ProfilePoint, point)
+        for problem, start, nearby in departures(
+            self.equations, point, np.append(own.states, own.at[self.name]), own.direction
+        ):
+            if not self.is_known(nearby):
+                self.add(follow_branch(problem, start, self.settings))
+
+    def simulate(self) -> None:
+        """Where nothing is stable, an orbit from beside a branch may settle on a further one."""
+        tried: list[float] = []
+        for _ in range(MAX_ORBITS):
+            pieces = [
+                piece
+                for lo, hi in gaps_of(Diagram(list(self.branches)))
+                for edges in [sorted({lo, hi, *(value for value in tried if lo < value < hi)})]
+                for piece in itertools.pairwise(edges)
+                if len(edges) < 4
+            ]
+            if not pieces:
+                return
+            tried.append(value := sum(max(pieces, key=np.ptp)) / 2)
+            beside = [
+                branch._sketch(each)
+                for branch in self.branches
+                for each in branch._crossings(self.name, value)
+            ]
+            if beside and (point := self._settled(beside[0])) is not None and self.add_point(point):
+                self.switch_all()
+
+    def _settled(self, solution: Profile) -> Array | None:
+        equations, value = self.equations, solution.at[self.name]
+        if not (rate := solution.eigenvalues[0].real) > 0:
+            return None
+        sizes = np.maximum(
+            equations.sizes(solution.states),
+            10 * floor_for(equations, solution.states, 0 * solution.states),
+        )
+        u = np.clip(
+            solution.states + NOISE * sizes * np.random.default_rng(0).standard_normal(len(sizes)),
+            *equations.bounds,
+        )
+        model, steps = equations.model.with_parameters(**{self.name: value}), 0
+        for stretch in stretches(model, u, E_FOLDINGS / rate, ORBIT_TOLERANCE, np.inf):
+            if stretch.stuck or (steps := steps + len(stretch.pieces)) > ORBIT_STEPS:
+                break
+            u = stretch.last
+        point = settle(equations, np.append(u, value))
+        if (
+            point is None
+            or equations.distance(point, u, np.maximum(sizes, equations.sizes(u))) > CLOSE
+        ):
+            return None
+        return point
+
+
+def rests_of(equations: LargeEquations, model: System, value: float) -> Iterator[Array]:
+    """What some guesses lead to: the start, its multiples, and the reactions' own equilibria."""
+    guesses = [
+        model.spread(rough_state(model)) * factor
+        for factor in FACTORS[: 1 if len(equations.laws.tied) else None]
+    ]
+    if model.space:
+        with Troubles().noting(""):  # these are only guesses
+            local = equilibria_in(model.without_space())
+        guesses += [
+            np.resize([found.at[state] for state in model.states], equations.size)
+            for found in local
+        ]
+    for guess in guesses:
+        point = np.append(np.clip(guess, *equations.bounds), value)
+        if (
+            np.isfinite(equations.linear(point).residual).all()
+            and (found := rest_from(equations, point)) is not None
+        ):
+            yield found
+
+
+def large_equilibria(model: System) -> list[Equilibrium]:
+    """See `find_equilibria`."""
+    equations, found = LargeEquations(model, {}), list[Array]()
+    for point in rests_of(equations, model, 0.0):
+        sizes = 10 * floor_for(equations, point, 0 * point)
+        found += [point] * all(equations.distance(point, other, sizes) > SAME for other in found)
+    system = LargeEquilibria(equations, equations.whole, np.ones(0))
+    means = [equations.profile(point).mean(axis=0) for point in found]
+    return [
+        Profile(named_values(model, None, mean), system.eigenvalues_at(point), model, point[:-1])
+        for mean, point in sorted(zip(means, found, strict=True), key=lambda pair: pair[0].tolist())
+    ]
+
+
+def explore_large(
+    equations: LargeEquations, settings: Settings, *, simulates: bool, switches: bool = True
+) -> Diagram:
+    """The diagram. Where nothing is stable, its attractors count as not known."""
+    explorer, ((name, window),) = (
+        LargeExplorer(equations, settings, switches),
+        equations.ranges.items(),
+    )
+    with explorer.reporting(lambda: Diagram(list(explorer.branches), incomplete=True)):
+        explorer.explore()
+        if explorer.branches and simulates:
+            explorer.simulate()
+    if not explorer.branches:
+        raise ConvergenceError(
+            f"No equilibrium was found for {name} from {window[0]:g} to {window[1]:g}. Check the "
+            "signs, the range and the domain, or give a start near one."
+        )
+    result = with_gaps(Diagram(list(explorer.branches)))
+    for branch in result.branches:
+        announce(branch)
+    return result

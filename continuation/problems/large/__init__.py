@@ -1,0 +1,1 @@
+"""Equilibria and their bifurcations with a sparse Jacobian: on a grid, or of many states."""

@@ -1,0 +1,214 @@
+"""A large model in its free parameters: its linearisation, its spectrum and its symmetries."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple, cast
+
+import numpy as np
+from scipy.linalg import matrix_balance
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from continuation.problems.large.laws import laws_of
+from continuation.problems.scales import Window, split_parameters
+from diagnostics.pencil import Pencil, Subspace
+from diagnostics.rightmost import Rightmost, Spectrum, bounds_of
+from diagnostics.spectrum import NOISE
+from diagnostics.turing import Medium
+from systems.arrays import Array
+from systems.large import sparse_field
+from systems.sparse.diffusion import GridField
+from systems.sparse.field import Slopes, SparseField
+from systems.system import System
+
+UNIFORM = 1e-10  # relative spread of the cells' Jacobians, below which the modes are the grid's own
+STABLE_MODES = 12  # that are listed after the unstable ones of a uniform state
+SYMMETRIC = 1e-7  # of a state's size; a profile that differs less from its image has the symmetry
+SLIDING = 1e-7  # of a profile's size; a smaller change along a ring is rounding
+MIRRORED, ASIDE = 0.05, 0.05  # see `is_mirrored`
+
+
+class Linear(NamedTuple):
+    """The residual, its derivatives by the states and the parameters, and the field's own matrix."""
+
+    residual: Array
+    pencil: Pencil
+    columns: Array
+    plain: coo_array
+
+
+class Modes(NamedTuple):
+    """Of a uniform state: the eigenvalues (k, n) in each mode, and its half waves (axes, k)."""
+
+    values: Array
+    numbers: Array
+    noise: float
+
+
+class LargeEquations:
+    """A point is `size` states, which are `n` in each cell of any `grid`, and then the parameters."""
+
+    def __init__(self, model: System, ranges: dict[str, Window]) -> None:
+        self.model, self.ranges = model.for_ranges(ranges), ranges
+        self.field, self.space = cast(SparseField, sparse_field(model)), model.space
+        self.grid = model.space.grid if model.space else None
+        self.size, self.n = self.field.size, len(model.states)
+        self._fixed, self.free = split_parameters(model, ranges or [None])
+        self.laws = laws_of(model, self.field, ranges)
+        self.mass, self.whole = np.ones(self.size), Subspace(np.arange(self.size))
+        self.mass[self.laws.tied] = 0
+
+    def parameters(self, point: Array) -> Array:
+        return self._fixed + point[self.size : self.size + len(self.free)] @ self.free
+
+    def profile(self, vector: Array) -> Array:
+        """The states (cells, n) of a point or a direction."""
+        return vector[: self.size].reshape(-1, self.n)
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        lower, upper = (np.resize(part, self.size) for part in self.model.bounds())
+        return lower, upper
+
+    def sizes(self, vector: Array) -> Array:
+        """For each unknown, its state's largest on a grid, and else its own or the median."""
+        sizes = np.abs(self.profile(vector))
+        if self.grid:
+            return np.tile(sizes.max(axis=0), self.grid.cells)
+        return np.maximum(sizes[0], np.median(sizes[sizes > 0]) if sizes.any() else 0)
+
+    def _constrained(self, matrix: coo_array, weights: coo_array | None = None) -> coo_array:
+        """With zeros or the `weights` in the rows of the laws."""
+        if not len(tied := self.laws.tied):
+            return matrix
+        parts = [matrix.data * self.mass[matrix.row], matrix.row, matrix.col]
+        if weights is not None:
+            more = weights.data, tied[weights.row], weights.col
+            parts = list(map(np.concatenate, zip(parts, more, strict=True)))
+        return coo_array((parts[0], (parts[1], parts[2])), matrix.shape)
+
+    def linear(self, point: Array) -> Linear:
+        u, p, laws = point[: self.size], self.parameters(point), self.laws
+        each = [self.field.linear(u, p, free) for free in self.free]
+        (residual, (matrix, _)), columns = each[0], np.array([own.column for _, own in each]).T
+        if len(laws.tied):
+            residual = residual.copy()
+            residual[laws.tied] = laws.weights @ u - laws.totals - laws.sources @ p
+            columns[laws.tied] = -laws.sources @ self.free.T
+        pencil = Pencil(
+            self._constrained(matrix, laws.weights), self.mass, self._slides(u), self.whole
+        )
+        return Linear(residual, pencil, columns, matrix)
+
+    def _slides(self, u: Array) -> Array:
+        """A pattern on a ring may lie anywhere. The phase condition forbids these moves."""
+        if not (self.grid and self.grid.is_periodic and np.isfinite(u.sum())):
+            return np.zeros((0, self.size))
+        _, sizes, ways = np.linalg.svd(self.grid.slides(self.profile(u)), full_matrices=False)
+        return ways[sizes > SLIDING * np.linalg.norm(u)]
+
+    def derivatives(self, point: Array, v: Array, which: int = 0) -> list[Slopes]:
+        """See `SparseField`. The last entry of `v` moves the parameter with the number `which`."""
+        found = self.field.derivatives(
+            point[: self.size], self.parameters(point), self.free[which], v
+        )
+        return [Slopes(self._constrained(matrix), column * self.mass) for matrix, column in found]
+
+    def modes(self, point: Array) -> Modes | None:
+        """If all cells react alike, each mode of the grid has the eigenvalues of J - q D."""
+        if not (isinstance(field := self.field, GridField) and self.space and self.grid):
+            return None
+        p, is_fixed = self.parameters(point), self.space.is_fixed
+        couplings = self.space.couplings(p, 0 * p)[0, :-1]
+        blocks = field.reacting(point[: self.size], p, 0 * p)[1][..., :-1]
+        matrix = self._balanced(np.abs(blocks).max(axis=0))
+        is_alike = np.ptp(blocks, axis=0) * matrix <= UNIFORM * np.abs(blocks[0] * matrix).max()
+        if not is_alike.all() or (is_fixed.any() and not is_fixed[couplings[0] > 0].all()):
+            return None
+        numbers, squares = self.grid.modes(bool(is_fixed.any()))
+        shifts = squares.T @ couplings
+        order, medium = np.argsort(shifts.sum(axis=1), kind="stable"), Medium(blocks.mean(axis=0))
+        # Beyond some mode, Gershgorin's discs lie left of those that are listed.
+        reach, least = np.abs(medium.matrix * matrix).sum(axis=1).max(), shifts[order].min(axis=1)
+        last = shifts[order[: STABLE_MODES + 1]].max()
+        order = order[least <= 2 * reach + last]
+        values = medium.shifted(shifts[order])
+        values[0, np.abs(values[0]).argsort()[: len(self.laws.tied)]] = -np.inf
+        return Modes(values, numbers[:, order], NOISE * reach)
+
+    @staticmethod
+    def _balanced(block: Array) -> Array:
+        """The factors (n, n) that give the states of a cell comparable units."""
+        sizes = matrix_balance(np.nan_to_num(block), permute=False, separate=True)[1][0]
+        return sizes / sizes[:, None]
+
+    def spectrum(
+        self, point: Array, rate: float | None = None, wanted: int = 0
+    ) -> tuple[Spectrum, float]:
+        """Also gives the size below which a real part has no trustworthy sign. See `Rightmost`."""
+        if modes := self.modes(point):
+            values = np.sort(modes.values[np.isfinite(modes.values)])[::-1]
+            count = np.count_nonzero(values.real >= -modes.noise) + max(STABLE_MODES, wanted)
+            values = values[values.real >= values[:count][-1].real][: 2 * count]
+            return Spectrum(values, np.zeros(len(values)), bool(len(values))), modes.noise
+        _, pencil, _, plain = self.linear(point)
+        sizes = np.ones(self.size)
+        if self.grid:
+            places = plain.row % self.n * self.n + plain.col % self.n
+            block = np.bincount(places, np.abs(plain.data), self.n**2).reshape(self.n, -1)
+            sizes = np.resize(self._balanced(block - np.diag(block.diagonal()))[0], self.size)
+        search = Rightmost(pencil, sizes, bounds_of(plain, sizes), rate)
+        return search.spectrum(wanted), search.noise
+
+    def subspace(self, point: Array, directions: Sequence[Array] = ()) -> Subspace:
+        """The least one that holds a point and some directions, and that the field keeps."""
+        if not (self.grid and self.space):
+            return self._with_zeros(np.arange(self.size), point, directions)
+        profiles = [self.profile(vector) for vector in (point, *directions)]
+        sizes = np.abs(profiles[0]).max(axis=0)
+        sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
+        profiles = [own / sizes / (np.abs(own / sizes).max() or 1.0) for own in profiles]
+        cells = np.arange(self.grid.cells)
+        images = [cells] + [
+            image
+            for image in self.grid.copies(bool(self.space.fixed))
+            if all(np.abs(own[image] - own).max() <= SYMMETRIC for own in profiles)
+        ]
+        links = np.tile(cells, len(images)), np.concatenate(images)
+        orbits = connected_components(coo_array((np.ones(len(links[0])), links)), directed=False)[1]
+        return self._with_zeros(
+            (self.n * orbits[:, None] + np.arange(self.n)).ravel(), point, directions
+        )
+
+    def _with_zeros(self, labels: Array, point: Array, directions: Sequence[Array]) -> Subspace:
+        """States that are zero stay so if their rates vanish, whatever the others are."""
+        is_zero = ~self.profile(point).any(axis=0)
+        for own in map(np.abs, map(self.profile, directions)):
+            is_zero &= own.max(axis=0) <= SYMMETRIC**2 * own.max()
+        is_zero, rng = np.resize(is_zero, self.size), np.random.default_rng(0)
+        ends = np.array(list(self.ranges.values())).reshape(-1, 2)
+        p = self.parameters(np.concatenate([point[: self.size], ends @ (0.37, 0.63), [0.0]]))
+        while is_zero.any():
+            u = np.where(point[: self.size], point[: self.size], 1) * rng.uniform(0.5, 1, self.size)
+            moves = self.profile(is_zero & (self.field.rates(u * ~is_zero, p) != 0)).any(axis=0)
+            if not moves.any():
+                break
+            is_zero &= ~np.resize(moves, self.size)
+        return Subspace(np.where(is_zero & (self.mass > 0), -1, labels))
+
+    def distance(self, first: Array, second: Array, sizes: Array) -> float:
+        """Between two solutions, or the nearest of their mirror images, in units of some sizes."""
+        one, other = (
+            self.profile(own[: self.size] / sizes[: self.size]) for own in (first, second)
+        )
+        return self.grid.distance(one, other) if self.grid else float(np.abs(one - other).max())
+
+    def is_mirrored(self, point: Array, tangent: Array, sizes: Array) -> bool:
+        """Whether a curve's two sides are mirror images, which makes the point a pitchfork.
+
+        A step `ASIDE` each way then leads to images that are far nearer than the step is long.
+        """
+        change = tangent[: self.size] * ASIDE / np.abs(tangent / sizes)[: self.size + 1].max()
+        ahead, behind = point[: self.size] + change, point[: self.size] - change
+        length = np.sqrt(np.square(change / sizes[: self.size]).mean())
+        return bool(self.grid) and self.distance(ahead, behind, sizes) < MIRRORED * length

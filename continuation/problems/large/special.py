@@ -1,0 +1,184 @@
+"""Names what happens where a test changes sign on a branch of a large model: LP, BP or HB."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from continuation.engine.bracket import ArcSegment
+from continuation.engine.path import Path, Zero
+from continuation.engine.roots import find_root
+from continuation.problems.crossings import (
+    AxisCrossing,
+    Description,
+    Sample,
+    SpectralBracket,
+    neutral_modes,
+)
+from continuation.problems.large.coarse import grid_error
+from continuation.problems.large.expansion import SparseExpansion
+from continuation.problems.large.system import LargeSystem, listed
+from diagnostics import coefficients
+from diagnostics.rightmost import Spectrum
+from systems.arrays import EPS, Array
+
+SPARE = 16  # stand-ins for the stable eigenvalues that were not sought
+TOUCHING = 0.1  # of their sizes at the step's ends: eigenvalues that vanish at a pitchfork
+MARGIN = 1e-4  # see `coefficients`; a located pattern has fewer digits than a few states do
+_NOTHING = np.zeros(0)
+
+
+class LargeBracket(SpectralBracket[LargeSystem]):
+    """A step of a large curve. A sample has the place of its spectrum for a Jacobian."""
+
+    resolution = 1e-11
+
+    def __init__(self, curve: LargeSystem, path: Path, first: int, last: int) -> None:
+        ends = (curve.spectra[int(place)].values for place in path.records[[first, last], 2])
+        self._far = -2 * max(np.abs(values).max(initial=0) for values in ends) or -1.0
+        super().__init__(curve, path, first, last)
+
+    def _clear_end(self, path: Path, index: int, outward: int) -> tuple[int, Sample]:
+        """An eigenvalue that is within rounding of the axis shows its side one point further."""
+        own, further = self.computed(path, index), index + outward
+        if neutral_modes(own) and 0 <= further < len(path.points):
+            other = self.computed(path, further)
+            return (further, other) if neutral_modes(other) < neutral_modes(own) else (index, own)
+        return index, own
+
+    def _sample(self, s: float, point: Array, spectrum: Spectrum, place: float) -> Sample:
+        values = self.curve.others(point, spectrum).values.tolist()
+        return Sample(s, point, _NOTHING, np.array(place), values + [complex(self._far)] * SPARE)
+
+    def computed(self, path: Path, index: int) -> Sample:
+        place = path.records[index, 2]
+        return self._sample(0.0, path.points[index], self.curve.spectra[int(place)], place)
+
+    def solve(self, s: float) -> Sample:
+        return self.sample_at(s, ArcSegment(self.curve, self.arc).solve(s))
+
+    def sample_at(self, s: float, point: Array) -> Sample:
+        return self._sample(s, point, *self.curve.examined(point, raw=True))
+
+    def crossings(self) -> list[AxisCrossing]:
+        """One that only fades into rounding, or out of it, has not crossed."""
+        return super().crossings() if len({*map(neutral_modes, self.ends)}) == 1 else []
+
+    def vanishing(self, here: Sample) -> int:
+        """How many eigenvalues touch zero, as they do with the square of the distance."""
+        a, b, sizes = (sorted(map(abs, sample.values)) for sample in (*self.ends, here))
+        return sum(size <= TOUCHING * max(ends) for size, *ends in zip(sizes, a, b, strict=False))
+
+    def zero_at(self, kind: str, crossing: AxisCrossing, facts: dict[str, Any]) -> Zero:
+        """With its normal form, unless the `facts` have a type."""
+        here, arc, curve = crossing.here, self.arc, self.curve
+        point, tangent = here.point.copy(), arc.tangent(here.s)
+        noise = np.minimum(
+            1e-6 * np.abs(self.ends[1].point - self.ends[0].point), 1e-12 * arc.scale
+        )
+        point[curve.count :][(np.abs(point) < noise)[curve.count :]] = 0
+        error = crossing.error * arc.scale[curve.count] + EPS * abs(point[curve.count])
+        zero = described(
+            curve,
+            kind,
+            point,
+            tangent,
+            arc.scale,
+            facts | {"error": float(error)},
+            float(here.jacobian),
+        )
+        index, fraction = arc.locate(here.s)
+        return zero._replace(place=self.span[0] + index + fraction, span=self.span)
+
+
+def described(
+    curve: LargeSystem,
+    kind: str,
+    point: Array,
+    tangent: Array,
+    scale: Array,
+    facts: dict[str, Any],
+    place: float,
+) -> Zero:
+    """The zero at a point whose spectrum has a `place`."""
+    sizes = np.append(curve.sizes_at(point), scale[curve.count :])
+    info = Description({}, partial(_info, curve, kind, point, tangent, sizes, facts))
+    values = listed(curve.spectra[int(place)])
+    return Zero(kind, info, point, tangent, np.array([0.0, np.nan, place]), values)
+
+
+def _info(
+    curve: LargeSystem, kind: str, point: Array, tangent: Array, sizes: Array, facts: dict[str, Any]
+) -> dict[str, Any]:
+    equations, omega, count = curve.equations, facts.get("omega", 0.0), facts["multiplicity"]
+    info = facts | {"residual": float(np.abs(equations.linear(point).residual).max())}
+    near = SparseExpansion(equations, point, sizes, omega, count)
+    if "type" not in info:
+        formulas: dict[str, Any] = {
+            "LP": coefficients.fold,
+            "HB": partial(coefficients.hopf, omega=omega),
+            "BP": partial(coefficients.branch_point, margin=MARGIN),
+        }
+        info = {name: value.item() for name, value in formulas[kind](near).items()} | info
+    if info["type"] == "pitchfork" and "cubic" in info:
+        info["criticality"] = "supercritical" if info["cubic"] < 0 else "subcritical"
+    if not (equations.grid and equations.space):
+        return info
+    if modes := equations.modes(point):
+        gaps = np.abs(modes.values - 1j * omega).min(axis=1)
+        numbers = np.abs(modes.numbers[:, gaps.argsort(kind="stable")[:count]].T)
+        sides = equations.space.values(equations.parameters(point))[2]
+        info["mode"] = max(numbers.tolist())
+        info["wavenumber"] = float(np.linalg.norm(np.pi * np.array(info["mode"]) / sides))
+    is_turning = kind in ("LP", "CP", "BT", "ZH")
+    way = (
+        near.mode(0.0)[0].real
+        if is_turning and not omega
+        else np.eye(1, curve.count + 1, curve.count)[0]
+    )
+    info["grid_error"] = grid_error(near, point, way, curve.floor)
+    return info | {"error": info["error"] + info["grid_error"]}
+
+
+def zeros_in(step: LargeBracket) -> Iterator[Zero]:
+    """The special points in a step of a branch of equilibria."""
+    crossings, curve, arc = step.crossings(), step.curve, step.arc
+    for crossing in (each for each in crossings if each.frequencies):
+        omega, count = max(crossing.frequencies), len(crossing.frequencies)
+        facts = {"omega": omega, "period": math.tau / omega, "multiplicity": count}
+        is_simple = count == 1 and not crossing.reals and not step.idle
+        yield step.zero_at("HB", crossing, facts | ({} if is_simple else _plain(step, l1=math.nan)))
+    reals = [crossing for crossing in crossings if crossing.reals]
+    if step.turns:
+        first, last = (arc.tangent(s)[-1] for s in (0, arc.length))
+        s, error = find_root(lambda s: arc.tangent(s)[-1], arc.length, first, last)
+        own = min(reals, key=lambda crossing: abs(crossing.here.s - s), default=None)
+        sizes = np.append(curve.sizes_at(arc.point(s)), arc.scale[-1])
+        if (
+            own
+            and own.reals % 2
+            and not curve.equations.is_mirrored(arc.point(s), arc.tangent(s), sizes)
+        ):
+            yield step.zero_at(
+                "LP",
+                own,
+                {"multiplicity": own.reals} | (_plain(step) if own.reals > 1 or step.idle else {}),
+            )
+        else:
+            here = step.sample(s)
+            facts = {"multiplicity": max(1, step.vanishing(here) - step.idle), "type": "pitchfork"}
+            yield step.zero_at("BP", AxisCrossing(here, 1, [], error), facts)
+        reals = [crossing for crossing in reals if crossing is not own]
+    for crossing in reals:
+        is_simple = crossing.reals == 1 and not step.idle
+        yield step.zero_at(
+            "BP", crossing, {"multiplicity": crossing.reals} | ({} if is_simple else _plain(step))
+        )
+
+
+def _plain(step: LargeBracket, **more: float) -> dict[str, Any]:
+    """For a point that has no normal form. On a grid, symmetry is what doubles an eigenvalue."""
+    is_symmetric = step.curve.equations.grid and not step.idle
+    return {"type": "symmetry-breaking" if is_symmetric else "degenerate", **more}

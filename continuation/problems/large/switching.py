@@ -1,0 +1,117 @@
+"""The other branches through a branch point of a large model, one for each set of mirror images.
+
+Where symmetry makes the zero eigenvalue multiple, a branch leaves along each mode that is the only
+one with its symmetries (the equivariant branching lemma: Golubitsky, Stewart and Schaeffer,
+Singularities and Groups in Bifurcation Theory II, chapter XIII). Each such mode is tried by a short
+step, since a mode that is odd under a reflection may lead to a branch too.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.engine.state import Start
+from continuation.problems.large.equations import LargeEquations
+from continuation.problems.large.expansion import SparseExpansion
+from continuation.problems.large.problem import LargeBranchProblem
+from continuation.problems.large.special import MARGIN
+from continuation.problems.large.starts import drifts, floor_for, start_along
+from continuation.problems.large.system import STATE_RATIO, LargeEquilibria
+from continuation.problems.points import SpecialPoint
+from continuation.problems.scales import parameter_scale
+from diagnostics.coefficients import branching
+from systems.arrays import Array, unit
+
+TRIALS = (1e-2, 2e-3)  # scaled lengths of the short step
+UNCHANGED = 1e-4  # of a mode, by a symmetry that it has
+SAME_BRANCH = 0.05  # of the short step: the distance between two of its ends that are one
+MAX_WAYS = 24
+PARALLEL = 0.999  # cosine
+
+
+class Departure(NamedTuple):
+    """A branch's problem and start, and a point of it `nearby`."""
+
+    problem: LargeBranchProblem
+    start: Start
+    nearby: Array
+
+
+def departures(
+    equations: LargeEquations, special: SpecialPoint, point: Array, own: Array
+) -> Iterator[Departure]:
+    """For a special point with all its unknowns, on a branch with the tangent `own`."""
+    width = parameter_scale(point[-1], *equations.ranges.values())
+    sizes = np.append(
+        STATE_RATIO * np.maximum(equations.sizes(point), floor_for(equations, point, 0 * point)),
+        width,
+    )
+    near = SparseExpansion(equations, point, sizes, 0.0, special.info["multiplicity"])
+    seen: list[Array] = []
+    for way in _ways(equations, near.bases[0], point):
+        near.way = way
+        reduced = branching(near, MARGIN)
+        is_simple = len(near.way) == 1 and reduced.type != "degenerate"
+        options = reduced.directions() if is_simple else [reduced.null]
+        direction = min(options, key=lambda each: abs(unit(each / sizes) @ unit(own / sizes)))
+        reach = reduced.reach(width) if reduced.type != "degenerate" else 0.0
+        floor = floor_for(equations, point, reach * reduced.null)
+        system = LargeEquilibria(equations, equations.subspace(point, [direction]), floor)
+        start = start_along(system, point, direction)
+        for length in TRIALS:
+            step = length * start.tangent * start.scale
+            ahead, behind = (
+                system.project(start.point + each, start.tangent, start.scale)
+                for each in (step, -step)
+            )
+            if ahead is not None and behind is not None:
+                break
+        else:
+            if is_simple:
+                yield Departure(LargeBranchProblem(system, special), start, start.point + step)
+            continue
+        if not is_simple:
+            start = start_along(system, point, ahead - behind)
+        scale = system.sizes_at(point)
+        limit = SAME_BRANCH * equations.distance(ahead, start.point, scale)
+        is_own = abs(start.tangent @ unit(own / start.scale)) > PARALLEL
+        if not (
+            is_own
+            or drifts(equations, ahead)
+            or any(equations.distance(ahead, other, scale) < limit for other in seen)
+        ):
+            seen += [ahead, behind]
+            yield Departure(LargeBranchProblem(system, special), start, ahead)
+
+
+def _ways(equations: LargeEquations, modes: Array, point: Array) -> list[Array]:
+    """Unit vectors that combine the `modes` (size, count), those with a symmetry first."""
+    count, grid = modes.shape[1], equations.grid
+    if count == 1:
+        return [np.ones(1)]
+    found: list[Array] = []
+    if grid and equations.space:
+        own, profile = modes.reshape(grid.cells, equations.n, count), equations.profile(point)
+        images = [
+            image
+            for image in grid.copies(bool(equations.space.fixed))
+            if np.abs(profile[image] - profile).max() <= UNCHANGED * np.abs(profile).max()
+        ]
+        changes = [
+            (own[image] - sign * own).reshape(-1, count) for sign in (1, -1) for image in images
+        ]
+        grams, spaces = [each.T @ each / grid.cells for each in changes], [np.eye(count)]
+        for space in spaces:  # it grows by the parts that one more symmetry leaves unchanged
+            for gram in grams if space.shape[1] > 1 else ():
+                squares, vectors = np.linalg.eigh(space.T @ gram @ space)
+                part = space @ vectors[:, squares < UNCHANGED**2]
+                if part.size and not any(
+                    np.allclose(part @ part.T, other @ other.T, atol=1e-3) for other in spaces
+                ):
+                    spaces.append(part)
+        found = [space[:, 0] for space in spaces if space.shape[1] == 1]
+    if not found:
+        pairs = [(np.eye(count)[i], np.eye(count)[j]) for i in range(count) for j in range(i)]
+        found = [*np.eye(count), *(unit(a + sign * b) for a, b in pairs for sign in (1, -1))]
+    return found[:MAX_WAYS]

@@ -1,0 +1,98 @@
+"""Which profiles go beside the diagram of a large model, and what each panel shows."""
+
+import string
+from collections.abc import Iterator, Sequence
+from typing import Any, cast
+
+import numpy as np
+
+from continuation.plots.data import Marker, Panel
+from continuation.problems.points import SpecialPoint
+from continuation.results.contents import Contents
+from continuation.results.profiles import MEASURES, Profiled, coordinates_of, fields_of, is_uniform
+from systems import checks
+from systems.arrays import true_runs
+from systems.errors import ModelError
+
+MAX_PANELS = 12
+DEFAULT_PANELS = 8
+
+
+def panels_of(
+    result: Contents, wanted: Any, names: Sequence[str]
+) -> tuple[list[Panel], list[Marker]]:
+    """The panels, and a lettered marker for each that is at no special point.
+
+    `wanted` is True, or labels, values of the parameter and solutions. `names` are on the axes.
+    """
+    if not any(branch.measures for branch in result.branches):
+        raise ModelError("profiles needs a model on a grid, or one with many states.")
+    is_one = isinstance(wanted, str | Profiled) or not hasattr(wanted, "__iter__")
+    shown = (
+        _usual(result) if wanted is True else list(_asked(result, [wanted] if is_one else wanted))
+    )
+    if len(shown) > MAX_PANELS:
+        raise ModelError(
+            f"{len(shown)} profiles do not fit in one picture. Ask for at most {MAX_PANELS}."
+        )
+    first: Any = result.branches[0]
+    model, letters, panels, markers = result.model, iter(string.ascii_lowercase), [], []
+    which = next((first.measures[name][1] for name in names[::-1] if name in first.measures), 0)
+    for found in shown:
+        fields = fields_of(model, found.at, found.states)
+        name = next(
+            (n for n in names[::-1] if n in fields), list(fields)[which if model.space else 0]
+        )
+        label, field = (
+            found.label if isinstance(found, SpecialPoint) else next(letters),
+            fields[name],
+        )
+        title = f"{label}: " + ", ".join(f"{free} = {found.at[free]:.4g}" for free in result.ranges)
+        if not isinstance(found, SpecialPoint):
+            point = np.append(found.states, [found.at[free] for free in result.ranges])[None]
+            place = [float(first._values(axis, point)[0]) for axis in names]
+            markers.append(Marker(label, "", "profile shown", "o", True, [place]))
+            title += "" if found.stable or len(result.ranges) > 1 else ", unstable"
+        elif model.space and model.space.grid and any(found.info.get("mode", ())):
+            mode, grid = found.info["mode"], model.space.grid
+            field = grid.wave(mode, bool(model.space.fixed)).reshape(grid.points)
+            name, title = "", f"{label}: mode {', '.join(map(str, mode))}"
+        panels.append(Panel(title, list(coordinates_of(model, found.at).values()), field, name))
+    return panels, markers
+
+
+def _usual(result: Contents) -> list[Any]:
+    """One of each branch of patterns, then the special points, those on patterns first."""
+    patterns = []
+    for branch in cast(list[Any], result.branches):
+        if not branch.is_uniform and (len(result.branches) > 1 or len(branch.special) < 2):
+            runs = true_runs(branch.samples.stable)
+            lo, hi = max(runs, key=lambda run: run[1] - run[0], default=(0, len(branch)))
+            profiles = branch.full.points[lo:hi, : len(branch.solution(0).states)]
+            heights = (
+                MEASURES["norm"](
+                    np.diff(profiles.reshape(hi - lo, -1, len(result.model.states)), axis=1), (1, 2)
+                )
+                if result.model.space
+                else np.arange(hi - lo)
+            )
+            patterns.append(branch.solution(lo + int(np.argsort(heights)[len(heights) * 3 // 4])))
+    special: list[Any] = result.special
+    order = sorted(special, key=lambda point: is_uniform(result.model, point.states))
+    kept = order[: max(DEFAULT_PANELS - len(patterns), DEFAULT_PANELS // 2)]
+    found = [point for point in special if point in kept] + patterns
+    return found[:MAX_PANELS]
+
+
+def _asked(result: Any, wanted: Any) -> Iterator[Any]:
+    for each in wanted:
+        if isinstance(each, str | Profiled):
+            yield result.point(each) if isinstance(each, str) else each
+            continue
+        value = checks.number(each, "A profile's place, if it is no label or solution,")
+        found = [
+            own for branch in result.branches for own in branch.at(**{result.parameter: value})
+        ]
+        if not found:
+            raise ModelError(f"There is no solution at {result.parameter} = {value:g} to draw.")
+        yield from found

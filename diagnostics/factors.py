@@ -1,0 +1,110 @@
+"""LU factors of a sparse matrix: by banded LAPACK where its band can be made narrow, or SuperLU."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+from scipy.sparse import coo_array, csc_array
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
+
+from systems.arrays import Array
+
+Solver = Callable[[Array, bool], Array]  # for sides (n, ...), and whether of the transpose
+
+MAX_BAND = 40  # entries on each side of the diagonal; SuperLU is quicker for more
+WIDE = 10  # times the root of the size; a row with more entries would fill the factors as a pivot
+UNWANTED = 1e-8  # the size that such a row gets, so that it is a pivot only if no other will do
+# A diagonal pivot keeps the order, which keeps the fill low. Panels of one column are 30% quicker.
+_SUPERLU = {"diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
+_PANELS = {"panel_size": 1, "relax": 1}
+
+
+class Ordering:
+    """An order of the unknowns that suits one matrix, and any with a similar pattern."""
+
+    def __init__(self, matrix: coo_array) -> None:
+        (rows, columns), n = matrix.coords, matrix.shape[0]
+        self.places, self._is_wide = np.arange(n), np.zeros(n, bool)
+        if (band := _band(rows, columns)) > 2:
+            links = coo_array((np.ones(len(rows)), (rows, columns)), (n, n)).tocsr()
+            links = links + links.T
+            places = reverse_cuthill_mckee(links, symmetric_mode=True).argsort()
+            if (narrower := _band(places[rows], places[columns])) < band:
+                self.places, band = places, narrower
+        if band > MAX_BAND:
+            self._is_wide = np.diff(links.indptr) > WIDE * np.sqrt(n)
+            self.places = _minimum_degree(links, self._is_wide)
+        self._order = self.places.argsort()
+        self._is_kept = bool((self.places == np.arange(n)).all())
+
+    def factor(self, matrix: coo_array, diagonal: Array) -> Solver | None:
+        """Of the matrix plus a diagonal, or None if a pivot is zero or an entry is not finite."""
+        n, places = len(diagonal), self.places
+        rows, columns = (np.concatenate([places[part], places]) for part in matrix.coords)
+        values = np.concatenate([matrix.data, diagonal])
+        sizes = np.bincount(rows, np.abs(values), n)
+        if not 0 < sizes.min() <= sizes.max() < np.inf:
+            return None
+        # Powers of two scale the rows with no rounding.
+        sizes = np.ldexp(
+            1.0, np.frexp(sizes / np.where(self._is_wide[self._order], UNWANTED, 1))[1]
+        )
+        method = _banded if _band(rows, columns) <= MAX_BAND else _general
+        if (inner := method(values / sizes[rows], rows, columns, n)) is None:
+            return None
+
+        def solve(sides: Array, transposed: bool) -> Array:
+            if np.iscomplexobj(sides) and not np.iscomplexobj(values):
+                return solve(sides.real, transposed) + 1j * solve(sides.imag, transposed)
+            sides = sides if self._is_kept else sides[self._order]
+            found = (
+                (inner(sides, True).T / sizes).T
+                if transposed
+                else inner((sides.T / sizes).T, False)
+            )
+            return found if self._is_kept else found[places]
+
+        return solve
+
+
+def _band(rows: Array, columns: Array) -> int:
+    return int(np.abs(rows - columns).max(initial=0))
+
+
+def _minimum_degree(links: coo_array, is_wide: Array) -> Array:
+    """Each unknown's place in SuperLU's order for a symmetric pattern, with the wide ones last."""
+    inner = csc_array(links[~is_wide][:, ~is_wide])
+    n = inner.shape[0]
+    dominant = inner + coo_array((inner.sum(axis=0) + 1, (np.arange(n),) * 2))
+    places = np.empty(len(is_wide), int)
+    places[~is_wide] = splu(dominant, "MMD_AT_PLUS_A", **_SUPERLU, **_PANELS).perm_c
+    places[is_wide] = np.arange(n, len(is_wide))
+    return places
+
+
+def _banded(values: Array, rows: Array, columns: Array, n: int) -> Solver | None:
+    band = _band(rows, columns)
+    height = 3 * band + 1
+    places = height * columns.astype(int) + (2 * band + rows - columns)
+    stored = np.bincount(places, values.real, n * height)
+    if np.iscomplexobj(values):
+        stored = stored + 1j * np.bincount(places, values.imag, n * height)
+    stored = stored.reshape(n, height).T
+    if band == 1 and n > 2:  # three times as quick
+        factor, solve = get_lapack_funcs(("gttrf", "gttrs"), (stored,))
+        *parts, failed = factor(stored[3, :-1], stored[2], stored[1, 1:])
+        return None if failed else lambda sides, flip: solve(*parts, sides, "NT"[flip])[0]
+    factor, solve = get_lapack_funcs(("gbtrf", "gbtrs"), (stored,))
+    lu, pivots, failed = factor(stored, band, band, overwrite_ab=True)
+    return None if failed else lambda sides, flip: solve(lu, band, band, sides, pivots, flip)[0]
+
+
+def _general(values: Array, rows: Array, columns: Array, n: int) -> Solver | None:
+    try:
+        lu = splu(csc_array((values, (rows, columns)), (n, n)), "NATURAL", **_SUPERLU, **_PANELS)
+    except RuntimeError as error:
+        if "singular" not in str(error):
+            raise
+        return None
+    return lambda sides, flip: lu.solve(sides, "NT"[flip])
