@@ -30,6 +30,7 @@ PATIENCE = 40
 CHECKS = (12, 18, 26, 36, 50, 70, 96, 128)  # lengths at which a run decides whether to go on
 PROMISING = 0.35  # of the growth that clears a place; with so much, going on beats a new shift
 REACH = 10.0  # a real shift clears the axis to about this factor on each side
+APART = 1e-3  # relative distance of a shift from any eigenvalue that is known
 MAX_RUNS, MAX_FOUND = 40, 400
 _DECADES = np.geomspace(1e-12, 1, 73)
 
@@ -175,9 +176,19 @@ class Rightmost:
         nearest = used[np.abs(np.log(np.abs(used) / abs(target))).argmin()]
         size = abs(target) * REACH ** np.sign(abs(target) - abs(nearest))
         size = np.clip(size, np.abs(places).min() + 100 * self.noise, np.abs(places).max())
-        if not is_near.any() and (np.abs(used - size) > np.maximum(np.abs(used), size) / 2).all():
-            return complex(size), target
-        return target + np.abs(used - target).min() / REACH, target
+        is_new = (np.abs(used - size) > np.maximum(np.abs(used), size) / 2).all()
+        if is_new and not is_near.any():
+            shift = complex(size)
+        else:
+            shift = target + np.abs(used - target).min() / REACH
+        return self._aside(shift), target
+
+    def _aside(self, shift: complex) -> complex:
+        """Right beside an eigenvalue, rounding would hide all others."""
+        known = np.concatenate([self._exact, *(run.values for run in self._runs)])
+        while (np.abs(known - shift) < APART * abs(shift)).any():
+            shift += 3 * APART * abs(shift)
+        return shift
 
     def _operator(self, shift: complex) -> Callable[[Array], Array]:
         if not self._factored or self._factored[0] != shift:
@@ -237,7 +248,9 @@ class Rightmost:
         is_open = growth < self._needed
         for theta in run.thetas[residuals <= CONVERGED]:  # the next run clears those places
             is_open &= np.abs(1 / (places - run.shift) - theta) > 1e-2 * abs(theta)
+        offsets = np.abs(1 / (places[:, None] - run.shift) / run.thetas[is_left] - 1)
         is_aimed = (places == target) & (len(values) < PATIENCE)
+        is_aimed |= (offsets < 2 * residuals[is_left]).any(axis=1)
         return bool((is_open & (is_aimed | (growth > PROMISING * self._needed))).any())
 
     def _keep(self, run: _Run, weights: Callable[[int], Array], basis: Array) -> None:

@@ -69,7 +69,7 @@ class Space:
             return Space(outline, rates)
         if still := [state for state, _ in fixed if state not in dict(rates)]:
             raise ModelError(f"{still[0]} does not diffuse, so it takes no value at the boundary.")
-        sides = tuple(text for _, text in texts(_by_axis(length, "length")))
+        sides = tuple(text for _, text in _formulas(_by_axis(length, "length")))
         counts = _checked_points(points, len(sides), len(states))
         return Space(outline, rates, sides, counts, fixed, kind == PERIODIC)
 
@@ -179,12 +179,16 @@ def _by_state(given: Any, states: Mapping[str, str], what: str, example: str) ->
     named = {
         checks.known_name(name, states, f"state in the {what},"): table[name] for name in table
     }
-    return texts({state: _plain(named[state]) for state in states if state in named})
+    return _formulas({state: named[state] for state in states if state in named})
 
 
-def _plain(value: Any) -> Any:
-    """NumPy's numbers as Python's."""
-    return value.item() if isinstance(value, np.generic) else value
+def _formulas(table: Mapping[str, Any]) -> Pairs:
+    """NumPy's numbers count too, and whole ones stay short."""
+    plain = {key: own.item() if isinstance(own, np.generic) else own for key, own in table.items()}
+    return tuple(
+        (key, text if isinstance(plain[key], str) else text.removesuffix(".0"))
+        for key, text in texts(plain)
+    )
 
 
 def _by_axis(given: Any, what: str) -> dict[str, Any]:
@@ -195,7 +199,7 @@ def _by_axis(given: Any, what: str) -> dict[str, Any]:
             f"{what} must be one value for a line, or a pair for a rectangle, not "
             f"{checks.quote(given)}."
         )
-    return {f"the {what}{' along y' * axis}": _plain(value) for axis, value in enumerate(values)}
+    return {f"the {what}{' along y' * axis}": value for axis, value in enumerate(values)}
 
 
 def _checked_points(points: Any, axes: int, states: int) -> tuple[int, ...]:
@@ -210,7 +214,7 @@ def _checked_points(points: Any, axes: int, states: int) -> tuple[int, ...]:
         raise ModelError(
             f"points must be whole numbers from {MIN_POINTS}, not {checks.quote(points)}."
         )
-    counts = tuple(given * (axes // len(given)))
+    counts = tuple([*map(int, given)] * (axes // len(given)))
     if (unknowns := states * Grid(counts, False, False).cells) > MAX_UNKNOWNS[axes - 1]:
         sides = " by ".join(f"{count:,}" for count in counts)
         raise ModelError(too_many(f"A grid of {sides} points", unknowns, axes))

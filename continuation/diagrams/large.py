@@ -18,13 +18,13 @@ from continuation.problems.large.system import LargeEquilibria
 from continuation.problems.points import Equilibrium, SpecialPoint, named_values
 from continuation.results import crossings
 from continuation.results.branch import Branch
-from continuation.results.building import announce, follow_branch
+from continuation.results.building import faults, follow_branch
 from continuation.results.diagram import Diagram
 from continuation.results.large_branch import LargeBranch
 from continuation.results.profiles import Profile, ProfilePoint
 from continuation.simulation.integration import stretches
 from systems.arrays import Array
-from systems.errors import ConvergenceError
+from systems.errors import ConvergenceError, warn
 from systems.system import System
 
 FIRST_INSTABILITIES = (4, 2)  # of the seeded branches that are followed, on a line and a rectangle
@@ -129,11 +129,21 @@ class LargeExplorer(Explorer):
             )
             self._waiting.remove(point)
             count, is_primary = self._ranks[id(point)]
-            if (not count or (is_primary and self._first)) and not any(
-                map(point.coincides, self._switched)
-            ):
+            if (not count or (is_primary and self._first)) and not self._is_done(point):
                 self._first, self._room = max(self._first - is_primary, 0), self._room - 1
                 self.switch(point)
+
+    def _is_done(self, point: SpecialPoint) -> bool:
+        """Only two branches pass through a simple point."""
+        others = (
+            other for branch in self.branches for other in branch.special if other is not point
+        )
+        return any(
+            map(
+                point.coincides,
+                self._switched if point.info["multiplicity"] > 1 else [*self._switched, *others],
+            )
+        )
 
     def switch(self, point: SpecialPoint) -> None:
         self._switched.append(point)
@@ -246,6 +256,8 @@ def explore_large(
             "signs, the range and the domain, or give a start near one."
         )
     result = with_gaps(Diagram(list(explorer.branches)))
-    for branch in result.branches:
-        announce(branch)
+    for message in dict.fromkeys(
+        message for branch in result.branches for message in faults(branch)
+    ):
+        warn(message)
     return result

@@ -21,6 +21,7 @@ from continuation.results.crossings import AT_POINT, Crossing
 from continuation.results.cycle import CyclePoint
 from continuation.results.layout import Group, diagram_groups, iterate_arrays, survey_arrays
 from continuation.results.map_cycle import MapPoint
+from continuation.results.profiles import SAME_IN_LARGE
 from continuation.results.regimes import Regime
 from continuation.results.result import Result
 from continuation.results.summaries import diagram_table
@@ -176,9 +177,10 @@ class Diagram(Result):
         lo, hi = self.ranges[self.parameter]
         scales = (branch.samples.scales[:, -1].min() for branch in self.branches)
         finest, unknown = min(scales, default=hi - lo), self._unknown()
+        same = SAME_IN_LARGE if any(branch.measures for branch in self.branches) else SAME_VALUE
         found: list[tuple[_Content, float, float]] = []
         for left, right in itertools.pairwise(self._marks()):
-            if right - left <= SAME_VALUE * finest:
+            if right - left <= same * finest:
                 continue
             middle = (left + right) / 2
             stable = self._stable(middle)

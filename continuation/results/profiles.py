@@ -25,7 +25,7 @@ MEASURES: dict[str, Callable[..., Array]] = {
 }
 LONG_NAMES = {"maximum": "max", "minimum": "min"}
 AXES, INDEX, NUMBERED = ("x", "y"), "index", "u"
-SAME_VALUE = 1e-6  # of the parameter's scale, between a point as two branches have it
+SAME_IN_LARGE = 1e-6  # of the parameter's scale, between a point as two branches have it
 SAME_PROFILE = 1e-3  # of the states' sizes; the same
 FLAT = 1e-7  # of a state's size
 
@@ -154,7 +154,7 @@ class ProfilePoint(Profiled, SpecialPoint):  # type: ignore[misc]
         offsets = np.abs(self.vector - other.vector)[n:] / np.maximum(self.scale, other.scale)[n:]
         if (
             self.kind != other.kind
-            or (offsets > SAME_VALUE).any()
+            or (offsets > SAME_IN_LARGE).any()
             or not isinstance(other, ProfilePoint)
         ):
             return False

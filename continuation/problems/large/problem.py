@@ -4,7 +4,7 @@ import numpy as np
 
 from continuation.engine.leg import Leg
 from continuation.engine.path import Ending, Path, Zero
-from continuation.engine.state import Limits, Start, Status
+from continuation.engine.state import Limits, Settings, Start, Status
 from continuation.problems.large.special import LargeBracket, described, zeros_in
 from continuation.problems.large.system import LargeSystem
 from continuation.problems.points import SpecialPoint
@@ -14,6 +14,7 @@ from systems.arrays import Array, norm
 SAME_POINT = 1e-7  # scaled distance
 RUN = 5  # steps between two looks at a pattern; all but one of them may be in vain
 FIRST_POINTS = 3  # lie so near the start that a turn there is the start's own
+FAR = 100.0  # times its floor; a larger state runs to infinity if the parameters stand still
 MEETS = "branch_point"
 
 
@@ -50,6 +51,11 @@ class LargeProblem(SteadyProblem):
     """What the curves of a large model share."""
 
     system: LargeSystem
+
+    def limits(self, start: Start, settings: Settings) -> Limits:
+        limits = super().limits(start, settings)
+        limits.far[: self.system.count] = FAR * self.system.floor
+        return limits
 
     def is_repeat(self, zero: Zero, earlier: Zero, scale: Array) -> bool:
         return norm((zero.point - earlier.point) / scale) < SAME_POINT

@@ -26,6 +26,8 @@ from systems.arrays import Array, unit
 TRIALS = (1e-2, 2e-3)  # scaled lengths of the short step
 UNCHANGED = 1e-4  # of a mode, by a symmetry that it has
 SAME_BRANCH = 0.05  # of the short step: the distance between two of its ends that are one
+LOST = 1e-4  # of its least size; seen from the side, a pitchfork's states are known no better
+UPRIGHT = 1e-6  # the parameter's share of a tangent that leaves a pitchfork sideways
 MAX_WAYS = 24
 PARALLEL = 0.999  # cosine
 
@@ -43,10 +45,13 @@ def departures(
 ) -> Iterator[Departure]:
     """For a special point with all its unknowns, on a branch with the tangent `own`."""
     width = parameter_scale(point[-1], *equations.ranges.values())
-    sizes = np.append(
-        STATE_RATIO * np.maximum(equations.sizes(point), floor_for(equations, point, 0 * point)),
-        width,
+    # The scales of its own branch hold the least size of a state that is zero here.
+    least = np.resize(special.scale[: equations.n], equations.size) / (
+        STATE_RATIO * equations.size**0.5
     )
+    point = np.append(np.where(equations.sizes(point) < LOST * least, 0.0, point[:-1]), point[-1])
+    sizes = np.append(STATE_RATIO * np.maximum(equations.sizes(point), least), width)
+    is_beside = abs(own[-1]) < UPRIGHT * width * np.abs(own / sizes).max()
     near = SparseExpansion(equations, point, sizes, 0.0, special.info["multiplicity"])
     seen: list[Array] = []
     for way in _ways(equations, near.bases[0], point):
@@ -54,9 +59,11 @@ def departures(
         reduced = branching(near, MARGIN)
         is_simple = len(near.way) == 1 and reduced.type != "degenerate"
         options = reduced.directions() if is_simple else [reduced.null]
+        if is_beside:  # the branch that it leaves is the one that keeps the symmetry
+            options, is_simple = [reduced.shift], True
         direction = min(options, key=lambda each: abs(unit(each / sizes) @ unit(own / sizes)))
-        reach = reduced.reach(width) if reduced.type != "degenerate" else 0.0
-        floor = floor_for(equations, point, reach * reduced.null)
+        reach = reduced.reach(width) if reduced.type != "degenerate" and not is_beside else 0.0
+        floor = np.maximum(floor_for(equations, point, reach * reduced.null), least * is_beside)
         system = LargeEquilibria(equations, equations.subspace(point, [direction]), floor)
         start = start_along(system, point, direction)
         for length in TRIALS:
