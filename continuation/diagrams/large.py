@@ -20,7 +20,7 @@ from continuation.results import crossings
 from continuation.results.branch import Branch
 from continuation.results.building import faults, follow_branch
 from continuation.results.diagram import Diagram
-from continuation.results.large_branch import LargeBranch
+from continuation.results.large_branch import TOO_COARSE, LargeBranch, coarse_points, coarse_text
 from continuation.results.profiles import Profile, ProfilePoint
 from continuation.simulation.integration import stretches
 from systems.arrays import Array
@@ -256,8 +256,9 @@ def explore_large(
             "signs, the range and the domain, or give a start near one."
         )
     result = with_gaps(Diagram(list(explorer.branches)))
-    for message in dict.fromkeys(
-        message for branch in result.branches for message in faults(branch)
-    ):
-        warn(message)
+    for message in (message for branch in result.branches for message in faults(branch)):
+        if not message.startswith(TOO_COARSE):
+            warn(message)
+    if coarse := coarse_points(result):
+        warn(coarse_text(coarse, name))
     return result

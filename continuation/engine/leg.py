@@ -42,6 +42,8 @@ class Leg:
         bound, and where the curve closes, the last point may lie just beyond the end.
     """
 
+    same_point = SAME_POINT
+
     def __init__(self, system: DefiningSystem, start: Start, limits: Limits) -> None:
         self.system, self.reason = system, ""
         self.limits = limits._replace(home=start.point, heading=start.tangent / start.scale)
@@ -87,9 +89,9 @@ class Leg:
         if unit(arc.tangent(s) / first_scale) @ first_tangent < 0.99:
             return False
         point: Array | None = arc.point(s)
-        if norm((point - home) / scale) > SAME_POINT:
+        if norm((point - home) / scale) > self.same_point:
             point = self.system.project(arc.point(s), heading * scale, scale)
-        return point is not None and norm((point - home) / scale) <= SAME_POINT
+        return point is not None and norm((point - home) / scale) <= self.same_point
 
     def _closing(self, unknowns: Array) -> Array:
         """Those of the start, in the order that they have once the curve has closed."""

@@ -13,7 +13,7 @@ from continuation.problems.points import End, SpecialPoint, named_values, names_
 from continuation.problems.scales import Window, split_parameters
 from continuation.results import crossings
 from continuation.results.branch import BifurcationBranch
-from continuation.results.contents import Arrays, Mark, Samples
+from continuation.results.contents import Arrays, Contents, Mark, Samples
 from continuation.results.crossings import Crossing
 from continuation.results.profiles import (
     AXES,
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 
 PARTS = 4  # of each step, as it is drawn
 COARSE = 5e-3  # of the parameter or of its range: a grid's error that is worth a warning
+TOO_COARSE = "The grid is too coarse:"
 ROUGH = 0.3  # of a profile's height: a step between two cells that no smooth profile has
 
 
@@ -235,7 +236,7 @@ class LargeBranch(BifurcationBranch):
         return f"from {self.parameter} = {values.min():.6g} to {values.max():.6g}"
 
     def _doubts(self) -> Iterator[tuple[int, str]]:
-        name, (lo, hi) = next(iter(self.ranges.items()))
+        name = self.parameter
         for first in np.flatnonzero(~self.certain)[:1].tolist():
             span = self._span(first, len(self) - int(self.certain[::-1].argmin()))
             yield (
@@ -258,26 +259,9 @@ class LargeBranch(BifurcationBranch):
             )
         if not self._grid:
             return
-        coarse = [
-            point
-            for point in self.special
-            if not point.info.get("grid_error", 0)
-            <= COARSE * np.clip(abs(point.at[name]), (hi - lo) / 10, hi - lo)
-        ]
-        for point in coarse[:1]:
-            error, others = point.info["grid_error"], ", ".join(other.label for other in coarse[1:])
-            how = (
-                f"has an error of about {error:.2g}"
-                if error >= 0
-                else "is not found on a grid of half the points"
-            )
-            yield (
-                point.index,
-                (
-                    f"The grid is too coarse: {point.label} at {name} = {point.at[name]:.6g} {how}."
-                    f"{f' So it is for {others}.' * bool(others)} Take more points."
-                ),
-            )
+        coarse = coarse_points(self)
+        if coarse:
+            yield coarse[0].index, coarse_text(coarse, name)
         rough = np.flatnonzero([self._is_rough(point) for point in self.full.points])
         if len(rough) and not coarse:
             yield (
@@ -299,3 +283,29 @@ class LargeBranch(BifurcationBranch):
             (np.abs(np.diff(profile, 2, axis)).max(axis=axes) > ROUGH * heights).any()
             for axis in axes
         )
+
+
+def coarse_points(result: Contents) -> list[SpecialPoint]:
+    """The special points that the grid places badly."""
+    name, (lo, hi) = next(iter(result.ranges.items()))
+    return [
+        point
+        for point in result.special
+        if not point.info.get("grid_error", 0)
+        <= COARSE * np.clip(abs(point.at[name]), (hi - lo) / 10, hi - lo)
+    ]
+
+
+def coarse_text(points: list[SpecialPoint], name: str) -> str:
+    worst = max(points, key=lambda point: np.nan_to_num(point.info["grid_error"], nan=-1))
+    error, others = (
+        worst.info["grid_error"],
+        [point.label for point in points if point is not worst],
+    )
+    how = (
+        f"has an error of about {error:.2g}"
+        if error >= 0
+        else "is lost on a grid of half the points"
+    )
+    more = f" Also in doubt: {' '.join(others)}." * bool(others)
+    return f"{TOO_COARSE} {worst.label} at {name} = {worst.at[name]:.6g} {how}.{more} Take more points."

@@ -36,6 +36,7 @@ WINDOWS_NOTE = (
 NARROW_WINDOWS_NOTE = (
     "Chaos and tori hold endlessly many windows of periodic orbits. Only the wide ones are listed."
 )
+ALIKE_NOTE = "Points with the same values have different profiles, such as a peak inside and one at the walls."
 NO_WAVES_NOTE = (
     "Oscillations in space are not followed. simulate shows what grows from a Hopf point."
 )
@@ -136,6 +137,12 @@ def _branches(result: Contents) -> list[Section]:
         "through",
     ]
     notes += [Section(OUTSIDE_NOTE)] * bounded
+    alike = Counter(
+        (p.kind, *(f"{value:.7g}" for value in p.at.values()))
+        for p in result.special
+        if result.model.space
+    )
+    notes += [Section(ALIKE_NOTE)] * (max(alike.values(), default=0) > 1)
     if space := result.model.space:
         notes.append(
             Section(

@@ -70,7 +70,7 @@ class BifurcationProblem(SteadyProblem):
             is_defined = zero.kind in ("HH", "R3", "R4", "PDNS", "NSNS")
             l1[index] = 0.0 if zero.kind in DEGENERATE else l1[index] if is_defined else np.nan
 
-    def double_zero(self, point: Array, scale: Array) -> Zero:
+    def double_zero(self, point: Array, tangent: Array, scale: Array) -> Zero:
         return zero_at(self.system, "BT", point, scale)
 
     def _end_in_double_zeros(self, path: Path) -> None:
@@ -80,7 +80,7 @@ class BifurcationProblem(SteadyProblem):
             at_bound = path.ends[end].reason in ("codim2", "domain")
             if at_bound and squares[index] <= TOUCHES**2 * squares.max():
                 squares[index] = 0
-                zero = self.double_zero(path.points[index].copy(), path.scales[index])
+                zero = self.double_zero(*(part[index].copy() for part in path.parts[:3]))
                 path.zeros = [pair for pair in path.zeros if pair[0] != index]
                 path.zeros.insert(end * len(path.zeros), (index, zero))
                 path.ends[end] = Ending("codim2", self.system.limit)

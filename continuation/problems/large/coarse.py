@@ -7,6 +7,7 @@ Differences of second order then have a third of the distance as their error (Ri
 
 import copy
 import math
+from collections.abc import Callable
 from typing import cast
 
 import numpy as np
@@ -15,7 +16,7 @@ from continuation.engine.newton import Convergence
 from continuation.engine.roots import secant
 from continuation.problems.large.equations import LargeEquations
 from continuation.problems.large.expansion import SparseExpansion
-from continuation.problems.large.system import LargeEquilibria
+from continuation.problems.large.system import LargeSystem
 from systems.arrays import Array, unit
 from systems.grid import Grid
 from systems.space import Space
@@ -24,37 +25,54 @@ FIRST = 1e-4  # scaled; the secant's first step
 SETTLED = Convergence(12, 1e-9, noise=1e-6, at_last=1e-5, longest=1.0)
 
 
-def grid_error(near: SparseExpansion, point: Array, tangent: Array, floor: Array) -> float:
-    """In the first parameter, or NaN if the coarser grid has no such point nearby.
+class Coarser:
+    """The `equations` of a curve on the coarser grid."""
 
-    The branch is followed along `tangent`, and any further parameter stays fixed.
-    """
-    fine, name = near.equations, next(iter(near.equations.ranges))
-    values = dict(zip(fine.model.parameters, fine.parameters(point).tolist(), strict=True))
-    model = copy.copy(fine.model.with_parameters(**values))
-    model.space = space = cast(Space, fine.space).coarser()
-    equations, grid = LargeEquations(model, {name: fine.ranges[name]}), cast(Grid, fine.grid)
+    def __init__(self, curve: LargeSystem) -> None:
+        self._fine, self._grid = curve.equations, cast(Grid, curve.equations.grid)
+        model = copy.copy(curve.model)
+        model.space = self._space = cast(Space, model.space).coarser()
+        self.equations = LargeEquations(model.with_start(**model.start), curve.ranges)
+        self.floor = curve.floor[: self.equations.size]
 
-    def thinned(vector: Array) -> Array:
-        states = grid.resampled(fine.profile(vector), space.points).ravel()
-        return np.append(states, vector[fine.size : fine.size + 1])
+    def thinned(self, vector: Array) -> Array:
+        """A point or a direction on this grid."""
+        states = self._grid.resampled(self._fine.profile(vector), self._space.points)
+        return np.append(states, vector[self._fine.size :])
 
-    (v, w), start, way = near.mode(0.0), thinned(point), thinned(tangent)
-    v, w = thinned(v)[:-1], thinned(w * fine.mass)
-    system = LargeEquilibria(equations, equations.subspace(start, [way]), floor[: equations.size])
-    start[:-1] = system.subspace.averaged(start[:-1])
-    way[:-1] = system.subspace.averaged(way[:-1])
-    scale = system.weighted(start, way, near.scale[-1:])
-    normal, found = unit(way / scale), [start]
+    def growth_of(self, near: SparseExpansion) -> Callable[[Array], float]:
+        """The real part of a mode's eigenvalue at a point."""
+        v, w = near.mode(0.0)
+        v, w = self.thinned(v[:-1]), self.thinned(w * self._fine.mass)
+        return lambda point: float((w @ (self.equations.linear(point).plain @ v) / (w @ v)).real)
 
-    def growth(s: float) -> float:
-        guess = found[-1] + (s - (found[-1] - start) / scale @ normal) * normal * scale
-        if (there := system.project(guess, normal, scale)) is None:
+    def error(
+        self,
+        system: LargeSystem,
+        start: Array,
+        way: Array,
+        rest: Array,
+        test: Callable[[Array], float],
+    ) -> float:
+        """From the zero of a test along a curve of this grid, or NaN if there is none nearby.
+
+        `rest` has the scales after the states. The error is in units of the first parameter.
+        """
+        n, count = system.count, len(system.ranges)
+        start, way = (np.append(system.subspace.averaged(v[:n]), v[n:]) for v in (start, way))
+        scale = system.weighted(start, way, rest)
+        normal, found = unit(way / scale), [start]
+
+        def along(s: float) -> float:
+            guess = found[-1] + (s - (found[-1] - start) / scale @ normal) * normal * scale
+            if (there := system.project(guess, normal, scale)) is None:
+                return math.nan
+            found.append(there)
+            return test(there)
+
+        if secant(along, FIRST, SETTLED) is None:
             return math.nan
-        found.append(there)
-        return float((w @ (equations.linear(there).plain @ v) / (w @ v)).real)
-
-    if secant(growth, FIRST, SETTLED) is None:
-        return math.nan
-    ratio = max(old / new for old, new in zip(grid.points, space.points, strict=True))
-    return abs(found[-1][-1] - start[-1]) / (ratio**2 - 1)
+        ratio = max(np.divide(self._grid.points, self._space.points))
+        return float(
+            (np.abs(found[-1] - start)[n:] / rest)[:count].max() * rest[0] / (ratio**2 - 1)
+        )

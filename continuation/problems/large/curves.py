@@ -20,6 +20,7 @@ from continuation.problems.bifurcations.problem import BifurcationProblem
 from continuation.problems.bifurcations.starts import NEAR, not_persistent
 from continuation.problems.crossings import AxisCrossing
 from continuation.problems.kinds import KINDS
+from continuation.problems.large.coarse import Coarser
 from continuation.problems.large.equations import LargeEquations
 from continuation.problems.large.expansion import SparseExpansion
 from continuation.problems.large.problem import LargeProblem
@@ -94,6 +95,40 @@ class LargeCurve(LargeSystem):
     def coefficient(self, point: Array, critical: Critical) -> tuple[float, float]:
         """A test that vanishes at the curve's own special points, and a coefficient to keep."""
         return 1.0, math.nan
+
+    def coefficient_at(self, point: Array, borders: Array) -> float:
+        return self.coefficient(point, self.linearize(point, borders, self.data)[1].extra)[0]
+
+    def grid_error(
+        self,
+        coarser: Coarser,
+        kind: str,
+        point: Array,
+        tangent: Array,
+        rest: Array,
+        facts: dict[str, Any],
+    ) -> float:
+        """That of one of its special points."""
+        start = coarser.thinned(point)
+        curve = type(self)(
+            coarser.equations, coarser.equations.lasting_subspace(start), coarser.floor
+        )
+        curve.rate, curve.multiplicity, borders = (
+            self.rate,
+            self.multiplicity,
+            curve.borders_at(start),
+        )
+        target = 1j * facts.get("omega2", facts.get("omega", 0.0) * (self.kind != "HB"))
+
+        def test(at: Array) -> float:
+            if kind == self.zeros[0]:
+                return curve.coefficient_at(at, borders)
+            if (kind, self.kind) == ("BT", "HB"):
+                return float(at[-1])
+            values = curve.others(at, curve.examined(at, raw=True)[0]).values
+            return float(values[np.abs(values - target).argmin()].real)
+
+        return coarser.error(curve, start, coarser.thinned(tangent), rest, test)
 
     def own_tests(
         self, point: Array, jacobian: SparseJacobian, tangent: Array, least: float
@@ -200,8 +235,7 @@ class LargeCurveProblem(LargeProblem, BifurcationProblem):
         borders = curve.borders_at(arc.points[0])
 
         def test(s: float) -> float:
-            point = arc.point(s)
-            return curve.coefficient(point, curve.linearize(point, borders, curve.data)[1].extra)[0]
+            return curve.coefficient_at(arc.point(s), borders)
 
         first, last = test(0.0), test(arc.length)
         s, error = find_root(test, arc.length, first, last, step.resolution)
@@ -217,17 +251,16 @@ class LargeCurveProblem(LargeProblem, BifurcationProblem):
             np.linalg.norm(images, 2) > 1e-5 * self.system.rate * np.linalg.norm(near.bases[0], 2)
         )
 
-    def double_zero(self, point: Array, scale: Array) -> Zero:
+    def double_zero(self, point: Array, tangent: Array, scale: Array) -> Zero:
         facts = self._facts("BT", point) | {"error": 0.0}
         return described(
-            self.system, "BT", point, 0 * point, scale, facts, self.system.examined(point)[1]
+            self.system, "BT", point, tangent, scale, facts, self.system.examined(point)[1]
         )
 
 
 def curve_at(equations: LargeEquations, kind: str, point: Array, floor: Array) -> LargeCurve:
     """The system of a kind through a point, with all the symmetries that both parameters keep."""
-    directions = [*equations.linear(point).columns.T]
-    curve = LARGE_CURVES[kind](equations, equations.subspace(point, directions), floor)
+    curve = LARGE_CURVES[kind](equations, equations.lasting_subspace(point), floor)
     values = np.abs(equations.spectrum(point)[0].values)
     curve.rate = (
         math.sqrt(point[-1]) if kind == "HB" else float(np.sort(values)[:6].max(initial=0)) or 1.0

@@ -25,7 +25,7 @@ UNIFORM = 1e-10  # relative spread of the cells' Jacobians, below which the mode
 STABLE_MODES = 12  # that are listed after the unstable ones of a uniform state
 SYMMETRIC = 1e-7  # of a state's size; a profile that differs less from its image has the symmetry
 SLIDING = 1e-7  # of a profile's size; a smaller change along a ring is rounding
-MIRRORED, ASIDE = 0.05, 0.05  # see `is_mirrored`
+MIRRORED, ASIDE = 0.5, 2e-3  # see `is_mirrored`
 
 
 class Linear(NamedTuple):
@@ -180,6 +180,12 @@ class LargeEquations:
             (self.n * orbits[:, None] + np.arange(self.n)).ravel(), point, directions
         )
 
+    def lasting_subspace(self, point: Array) -> Subspace:
+        """That of a branch through a point. The point alone may have more symmetry, as 0 has."""
+        u, p = point[: self.size], self.parameters(point)
+        pushes = [self.field.linear(u, p, free)[1].column for free in self.free]
+        return self.subspace(point, pushes)
+
     def _with_zeros(self, labels: Array, point: Array, directions: Sequence[Array]) -> Subspace:
         """States that are zero stay so if their rates vanish, whatever the others are."""
         is_zero = ~self.profile(point).any(axis=0)
@@ -206,7 +212,8 @@ class LargeEquations:
     def is_mirrored(self, point: Array, tangent: Array, sizes: Array) -> bool:
         """Whether a curve's two sides are mirror images, which makes the point a pitchfork.
 
-        A step `ASIDE` each way then leads to images that are far nearer than the step is long.
+        A step `ASIDE` each way then leads to images that are nearer than the step is long, where
+        anywhere else they lie twice its length apart.
         """
         change = tangent[: self.size] * ASIDE / np.abs(tangent / sizes)[: self.size + 1].max()
         ahead, behind = point[: self.size] + change, point[: self.size] - change

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from continuation.engine.arc import Arc
 from continuation.engine.leg import Leg
 from continuation.engine.path import Ending, Path, Zero
 from continuation.engine.state import Limits, Settings, Start, Status
-from continuation.problems.large.special import LargeBracket, described, zeros_in
+from continuation.problems.large.special import LargeBracket, described, turn_of, zeros_in
 from continuation.problems.large.system import LargeSystem
 from continuation.problems.points import SpecialPoint
 from continuation.problems.steady import SteadyProblem
@@ -18,7 +19,11 @@ FAR = 100.0  # times its floor; a larger state runs to infinity if the parameter
 MEETS = "branch_point"
 
 
-class PatternLeg(Leg):
+class LargeLeg(Leg):
+    same_point = 1e-5  # it may close at a branch point, beside which its points have few digits
+
+
+class PatternLeg(LargeLeg):
     """It ends at a pitchfork beyond which it would be its own mirror image."""
 
     system: LargeSystem
@@ -31,20 +36,12 @@ class PatternLeg(Leg):
         states = self.states
         shares = states.tangent[:, -1]
         for k in first + np.flatnonzero(shares[first:-1] * shares[first + 1 :] < 0):
-            share = shares[k] / (shares[k] - shares[k + 1])
-            point = (1 - share) * states.point[k] + share * states.point[k + 1]
-            if is_mirrored(
-                self.system, point, states.tangent[k] * states.scale[k], states.scale[k]
-            ):
+            points, tangents, scales = (part[k : k + 2] for part in states[:3])
+            s = turn_of(arc := Arc(points, tangents * scales, scales))[0]
+            if self.system.is_mirrored(arc.point(s), arc.tangent(s), arc.scale):
                 self.rows, self.reason = self.rows[: k + 2], MEETS
                 break
         return status
-
-
-def is_mirrored(system: LargeSystem, point: Array, tangent: Array, scale: Array) -> bool:
-    return system.equations.is_mirrored(
-        point, tangent, np.append(system.sizes_at(point), scale[-1])
-    )
 
 
 class LargeProblem(SteadyProblem):
@@ -80,11 +77,11 @@ class LargeBranchProblem(LargeProblem):
         self.origin = origin
 
     def leg(self, start: Start, limits: Limits) -> Leg:
-        return (PatternLeg if self.system.equations.grid else Leg)(self.system, start, limits)
+        return (PatternLeg if self.system.equations.grid else LargeLeg)(self.system, start, limits)
 
     def opposite(self, start: Start, limits: Limits, forward: Leg) -> Leg:
         point, tangent, scale, _ = start
-        if self.origin and is_mirrored(self.system, point, tangent * scale, scale):
+        if self.origin and self.system.is_mirrored(point, tangent * scale, scale):
             return forward.shortened(1, MEETS)
         return super().opposite(start, limits, forward)
 

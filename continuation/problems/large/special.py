@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from continuation.engine.arc import Arc
 from continuation.engine.bracket import ArcSegment
 from continuation.engine.path import Path, Zero
 from continuation.engine.roots import find_root
@@ -17,9 +18,9 @@ from continuation.problems.crossings import (
     SpectralBracket,
     neutral_modes,
 )
-from continuation.problems.large.coarse import grid_error
+from continuation.problems.large.coarse import Coarser
 from continuation.problems.large.expansion import SparseExpansion
-from continuation.problems.large.system import LargeSystem, listed
+from continuation.problems.large.system import LargeEquilibria, LargeSystem, listed
 from diagnostics import coefficients
 from diagnostics.rightmost import Spectrum
 from systems.arrays import EPS, Array
@@ -132,14 +133,26 @@ def _info(
         sides = equations.space.values(equations.parameters(point))[2]
         info["mode"] = max(numbers.tolist())
         info["wavenumber"] = float(np.linalg.norm(np.pi * np.array(info["mode"]) / sides))
-    is_turning = kind in ("LP", "CP", "BT", "ZH")
-    way = (
-        near.mode(0.0)[0].real
-        if is_turning and not omega
-        else np.eye(1, curve.count + 1, curve.count)[0]
-    )
-    info["grid_error"] = grid_error(near, point, way, curve.floor)
-    return info | {"error": info["error"] + info["grid_error"]}
+    coarser, rest = Coarser(curve), sizes[curve.count :]
+    if len(curve.ranges) > 1:
+        error = cast(Any, curve).grid_error(coarser, kind, point, tangent, rest, facts)
+    else:
+        # Seen from the side, a pitchfork is a point of the branch that keeps the symmetry.
+        is_beside = facts.get("type") == "pitchfork"
+        start, way = map(
+            coarser.thinned, (point, coefficients.branching(near).shift if is_beside else tangent)
+        )
+        system = LargeEquilibria(
+            coarser.equations, coarser.equations.subspace(start, [way]), coarser.floor
+        )
+        error = coarser.error(system, start, way, rest, coarser.growth_of(near))
+    return info | {"grid_error": error, "error": info["error"] + error}
+
+
+def turn_of(arc: Arc) -> tuple[float, float]:
+    """Where the parameter turns within a step, and the error of that."""
+    first, last = (arc.tangent(s)[-1] for s in (0, arc.length))
+    return find_root(lambda s: arc.tangent(s)[-1], arc.length, first, last)
 
 
 def zeros_in(step: LargeBracket) -> Iterator[Zero]:
@@ -152,15 +165,9 @@ def zeros_in(step: LargeBracket) -> Iterator[Zero]:
         yield step.zero_at("HB", crossing, facts | ({} if is_simple else _plain(step, l1=math.nan)))
     reals = [crossing for crossing in crossings if crossing.reals]
     if step.turns:
-        first, last = (arc.tangent(s)[-1] for s in (0, arc.length))
-        s, error = find_root(lambda s: arc.tangent(s)[-1], arc.length, first, last)
+        s, error = turn_of(arc)
         own = min(reals, key=lambda crossing: abs(crossing.here.s - s), default=None)
-        sizes = np.append(curve.sizes_at(arc.point(s)), arc.scale[-1])
-        if (
-            own
-            and own.reals % 2
-            and not curve.equations.is_mirrored(arc.point(s), arc.tangent(s), sizes)
-        ):
+        if own and own.reals % 2 and not curve.is_mirrored(arc.point(s), arc.tangent(s), arc.scale):
             yield step.zero_at(
                 "LP",
                 own,

@@ -169,10 +169,7 @@ def start_along(system: LargeEquilibria, point: Array, direction: Array) -> Star
 
 def start_at(equations: LargeEquations, point: Array) -> tuple[LargeBranchProblem, Start]:
     """Set off from an equilibrium toward a larger parameter."""
-    subspace, (_, pencil, columns, _) = equations.subspace(point), equations.linear(point)
-    # A start may be more symmetric than its branch, as u = 0 is in Bratu's problem.
-    if np.abs(subspace.averaged(columns) - columns).max() > 1e-9 * np.abs(columns).max():
-        subspace = equations.subspace(point, [columns[:, 0]])
+    subspace, (_, pencil, columns, _) = equations.lasting_subspace(point), equations.linear(point)
     slope = -pencil.within(subspace).inverse(0.0)(columns[:, 0])
     if not np.isfinite(slope).all():
         raise ConvergenceError(

@@ -78,6 +78,12 @@ class LargeSystem(SteadySystem):
         """The size of a large change of each state."""
         return STATE_RATIO * np.maximum(self.equations.sizes(point), self.floor)
 
+    def is_mirrored(self, point: Array, tangent: Array, scale: Array) -> bool:
+        """See `LargeEquations`."""
+        return self.equations.is_mirrored(
+            point, tangent, np.append(self.sizes_at(point), scale[-1])
+        )
+
     def weighted(self, point: Array, direction: Array, rest: Array) -> Array:
         """The scales, of which the `rest` are those after the states."""
         sizes = self.sizes_at(point)
