@@ -20,12 +20,23 @@ _SUPERLU = {"diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}
 _PANELS = {"panel_size": 1, "relax": 1}
 
 
+class _Layout:
+    """The ordered rows and columns of the entries at some `coords`, and then of the diagonal."""
+
+    def __init__(self, coords: tuple[Array, Array], places: Array) -> None:
+        self.coords = coords
+        self.rows, self.columns = (np.concatenate([places[part], places]) for part in coords)
+        self.band = _band(self.rows, self.columns)
+        self.in_band = 3 * self.band * self.columns + (2 * self.band + self.rows)
+
+
 class Ordering:
     """An order of the unknowns that suits one matrix, and any with a similar pattern."""
 
     def __init__(self, matrix: coo_array) -> None:
         (rows, columns), n = matrix.coords, matrix.shape[0]
-        self.places, self._is_wide = np.arange(n), np.zeros(n, bool)
+        self.places, is_wide = np.arange(n), np.zeros(n, bool)
+        self._layout: _Layout | None = None
         if (band := _band(rows, columns)) > 2:
             links = coo_array((np.ones(len(rows)), (rows, columns)), (n, n)).tocsr()
             links = links + links.T
@@ -33,25 +44,25 @@ class Ordering:
             if (narrower := _band(places[rows], places[columns])) < band:
                 self.places, band = places, narrower
         if band > MAX_BAND:
-            self._is_wide = np.diff(links.indptr) > WIDE * np.sqrt(n)
-            self.places = _minimum_degree(links, self._is_wide)
+            is_wide = np.diff(links.indptr) > WIDE * np.sqrt(n)
+            self.places = _minimum_degree(links, is_wide)
         self._order = self.places.argsort()
+        self._shyness = np.where(is_wide[self._order], 1 / UNWANTED, 1)
         self._is_kept = bool((self.places == np.arange(n)).all())
 
     def factor(self, matrix: coo_array, diagonal: Array) -> Solver | None:
         """Of the matrix plus a diagonal, or None if a pivot is zero or an entry is not finite."""
         n, places = len(diagonal), self.places
-        rows, columns = (np.concatenate([places[part], places]) for part in matrix.coords)
-        values = np.concatenate([matrix.data, diagonal])
-        sizes = np.bincount(rows, np.abs(values), n)
+        if not self._layout or self._layout.coords[0] is not matrix.coords[0]:
+            self._layout = _Layout(matrix.coords, places)
+        layout, values = self._layout, np.concatenate([matrix.data, diagonal])
+        sizes = np.bincount(layout.rows, np.abs(values), n)
         if not 0 < sizes.min() <= sizes.max() < np.inf:
             return None
         # Powers of two scale the rows with no rounding.
-        sizes = np.ldexp(
-            1.0, np.frexp(sizes / np.where(self._is_wide[self._order], UNWANTED, 1))[1]
-        )
-        method = _banded if _band(rows, columns) <= MAX_BAND else _general
-        if (inner := method(values / sizes[rows], rows, columns, n)) is None:
+        factors = np.ldexp(1.0, -np.frexp(sizes * self._shyness)[1])
+        method = _banded if layout.band <= MAX_BAND else _general
+        if (inner := method(values * factors[layout.rows], layout, n)) is None:
             return None
 
         def solve(sides: Array, transposed: bool) -> Array:
@@ -59,9 +70,9 @@ class Ordering:
                 return solve(sides.real, transposed) + 1j * solve(sides.imag, transposed)
             sides = sides if self._is_kept else sides[self._order]
             found = (
-                (inner(sides, True).T / sizes).T
+                (inner(sides, True).T * factors).T
                 if transposed
-                else inner((sides.T / sizes).T, False)
+                else inner((sides.T * factors).T, False)
             )
             return found if self._is_kept else found[places]
 
@@ -83,10 +94,8 @@ def _minimum_degree(links: coo_array, is_wide: Array) -> Array:
     return places
 
 
-def _banded(values: Array, rows: Array, columns: Array, n: int) -> Solver | None:
-    band = _band(rows, columns)
-    height = 3 * band + 1
-    places = height * columns.astype(int) + (2 * band + rows - columns)
+def _banded(values: Array, layout: _Layout, n: int) -> Solver | None:
+    band, places, height = layout.band, layout.in_band, 3 * layout.band + 1
     stored = np.bincount(places, values.real, n * height)
     if np.iscomplexobj(values):
         stored = stored + 1j * np.bincount(places, values.imag, n * height)
@@ -100,9 +109,14 @@ def _banded(values: Array, rows: Array, columns: Array, n: int) -> Solver | None
     return None if failed else lambda sides, flip: solve(lu, band, band, sides, pivots, flip)[0]
 
 
-def _general(values: Array, rows: Array, columns: Array, n: int) -> Solver | None:
+def _general(values: Array, layout: _Layout, n: int) -> Solver | None:
     try:
-        lu = splu(csc_array((values, (rows, columns)), (n, n)), "NATURAL", **_SUPERLU, **_PANELS)
+        lu = splu(
+            csc_array((values, (layout.rows, layout.columns)), (n, n)),
+            "NATURAL",
+            **_SUPERLU,
+            **_PANELS,
+        )
     except RuntimeError as error:
         if "singular" not in str(error):
             raise

@@ -17,7 +17,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import coo_array, csr_array
 
 from diagnostics.pencil import Pencil
 from systems.arrays import EPS, Array
@@ -28,6 +28,9 @@ USABLE = 1e-2  # the same for a stable eigenvalue that is listed with its error
 LEADING = 1e-6  # the same that the first run seeks for the rightmost one, within PATIENCE steps
 PATIENCE = 40
 CHECKS = (12, 18, 26, 36, 50, 70, 96, 128)  # lengths at which a run decides whether to go on
+DEAR = (
+    10_000  # unknowns; a step then costs more than a decision, and a short run decides more often
+)
 PROMISING = 0.35  # of the growth that clears a place; with so much, going on beats a new shift
 REACH = 10.0  # a real shift clears the axis to about this factor on each side
 APART = 1e-3  # relative distance of a shift from any eigenvalue that is known
@@ -49,13 +52,19 @@ class Spectrum(NamedTuple):
 def bounds_of(matrix: coo_array, sizes: Array) -> tuple[float, float]:
     """On the real and the imaginary parts: Gershgorin's, for the symmetric and the skew part."""
     rows, columns = matrix.coords
-    own = coo_array(
-        (matrix.data * sizes[columns] / sizes[rows], matrix.coords), matrix.shape
-    ).tocsr()
-    other, diagonal, ones = own.T.tocsr(), own.diagonal(), np.ones(len(sizes))
-    parts = (own + other) / 2, own, other
-    right = min((abs(part) @ ones - np.abs(diagonal) + diagonal).max() for part in parts)
-    return float(right), float((abs(own - other) @ ones).max() / 2)
+    values, n = matrix.data * sizes[columns] / sizes[rows], len(sizes)
+    diagonal = np.bincount(rows, values * (rows == columns), n)
+    values = values * (rows != columns) / 2
+    # The real part holds the symmetric part, and the imaginary one the skew part.
+    places = np.concatenate([rows, columns]), np.concatenate([columns, rows])
+    both = csr_array((np.concatenate([values * (1 + 1j), values * (1 - 1j)]), places), (n, n))
+    own = np.repeat(np.arange(n), np.diff(both.indptr))
+    radii = [
+        np.bincount(own, np.abs(both.data.real), n),
+        *(np.bincount(k, 2 * np.abs(values), n) for k in (rows, columns)),
+    ]
+    right = min((diagonal + each).max() for each in radii)
+    return float(right), float(np.bincount(own, np.abs(both.data.imag), n).max())
 
 
 class _Run(NamedTuple):
@@ -214,7 +223,7 @@ class Rightmost:
             steps[:m, m - 1], steps[m, m - 1] = parts[known:], length
             is_spent = m == most or length <= 1e3 * EPS * np.abs(parts).max()
             basis[known + m] = vector / (length or 1.0)
-            if is_spent or m in CHECKS:
+            if is_spent or m in CHECKS or (n > DEAR and m > 5 and m < CHECKS[2] and not m % 2):
                 thetas, vectors = np.linalg.eig(steps[:m, :m])
                 level = np.log(np.abs(np.diagonal(steps, -1)[:m]) + 1e-300).sum()
                 residuals = (

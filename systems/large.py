@@ -11,7 +11,7 @@ from systems.system import System
 if TYPE_CHECKING:
     from systems.sparse.field import SparseField
 
-MAX_SEARCHED = 1000  # states; up to so many, the dense search for equilibria is still used
+MAX_SEARCHED = 1000  # states; see `is_only_sparse`
 MAX_FILLED = 0.25  # of the entries; a fuller matrix is quicker as a dense one
 NUDGE = 0.1  # relative; a term that vanishes at the start shows this far away
 
@@ -29,6 +29,11 @@ def sparse_field(model: System) -> "SparseField | None":
         on_grid = space and space.grid and GridField(model.given, space, space.grid)
         kept[key] = on_grid if space else _of_equations(model)
     return kept[key]
+
+
+def is_only_sparse(model: System) -> bool:
+    """Whether the dense methods are out of reach too, where no sparse one does their work."""
+    return bool((model.space or len(model.states) > MAX_SEARCHED) and sparse_field(model))
 
 
 def _of_equations(model: System) -> "SparseField | None":

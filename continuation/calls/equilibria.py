@@ -45,7 +45,7 @@ from continuation.results.profiles import ProfilePoint
 from systems import checks
 from systems.arrays import numerics
 from systems.errors import ConvergenceError, ModelError, warn
-from systems.large import MAX_SEARCHED, sparse_field
+from systems.large import is_only_sparse, sparse_field
 from systems.system import System
 
 
@@ -78,7 +78,7 @@ def find_equilibria(model: System) -> list[Equilibrium]:
     [<unstable node at x = -1>, <stable node at x = 1>]
     """
     applying("find_equilibria", checked_model(model))
-    if (model.space or len(model.states) > MAX_SEARCHED) and sparse_field(model):
+    if is_only_sparse(model):
         from continuation.diagrams.large import large_equilibria
 
         return large_equilibria(model)
@@ -260,7 +260,8 @@ def diagram(
     >>> [len(regime.attractors) for regime in result.regimes()]
     [1, 2]
     """
-    is_large = bool(sparse_field(checked_model(model)))
+    is_plane = isinstance(ranges, Mapping) and len(ranges) > 1
+    is_large = bool((is_only_sparse if is_plane else sparse_field)(checked_model(model)))
     settings = checked_settings(max_step, max_points, is_large)
     check_no_mesh(model, max_period=max_period, intervals=intervals)
     if not cycles:
@@ -269,8 +270,12 @@ def diagram(
     patient = any(option is not None for option in (max_points, max_step, intervals))
     task = Task({}, longest, accuracy_for(count), patience=ENDLESS if patient else BRISK)
     for_cycles = cycle_settings(settings, max_points is not None)
-    if isinstance(ranges, Mapping) and len(ranges) > 1:
-        plane = checked_plane(checked_model(model), ranges)
+    if is_plane:
+        plane = checked_plane(model, ranges)
+        if is_large:
+            from continuation.calls.large import large_plane
+
+            return with_portraits(large_plane(model, plane, settings))
         model.clocked(plane)
         orbits = (task._replace(ranges=plane), for_cycles) if cycles and not model.space else None
         return with_portraits(plane_diagram(model, plane, settings, orbits))

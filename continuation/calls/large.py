@@ -6,6 +6,8 @@ import numpy as np
 
 from continuation.diagrams.cycles import is_too_large
 from continuation.diagrams.large import explore_large
+from continuation.diagrams.large_plane import LargePlaneExplorer
+from continuation.diagrams.whole_plane import plane_diagram
 from continuation.engine.state import Settings
 from continuation.memory import check_fits, memory
 from continuation.problems.large.curves import start_on_curve
@@ -50,6 +52,11 @@ def large_diagram(
     if cycles and not model.space:
         is_too_large(equations.size, (point.kind for point in result.special))
     return result
+
+
+def large_plane(model: System, ranges: dict[str, Window], settings: Settings) -> Diagram:
+    settings = fitting(equations_for(model, ranges), settings)
+    return plane_diagram(model, ranges, settings, None, LargePlaneExplorer)
 
 
 def branches_from(

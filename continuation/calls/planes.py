@@ -1,6 +1,7 @@
 """The public calls in two parameters."""
 
 import math
+from typing import cast
 
 from continuation.calls.watching import watched
 from continuation.inputs.arguments import (
@@ -23,6 +24,7 @@ from continuation.results.building import announce, follow_branch
 from continuation.results.profiles import ProfilePoint
 from systems.arrays import numerics
 from systems.errors import ModelError
+from systems.large import is_only_sparse
 
 
 @watched("starting the curve", has_partial=True)
@@ -81,7 +83,9 @@ def follow_bifurcation(
             f"of point: {', '.join(kinds)}. For a connection, use follow_connection."
         )
     plane = checked_plane(point.source, ranges)
-    settings = checked_settings(max_step, max_points, isinstance(point, ProfilePoint))
+    is_plain = point.kind in ("LP", "HB") and kind in (None, point.kind)
+    is_large = isinstance(point, ProfilePoint) and (is_plain or is_only_sparse(point.source))
+    settings = checked_settings(max_step, max_points, is_large)
     if not plane.keys() & set(point.free):
         raise ModelError(
             f"{point.label} was found by varying {' and '.join(point.free)}, so the ranges must "
@@ -89,10 +93,10 @@ def follow_bifurcation(
         )
     checked_inside(point, plane)
     which = checked_choice(which, 1 + (kind == "NS" and "omega2" in point.info))
-    if isinstance(point, ProfilePoint):
+    if is_large:
         from continuation.calls.large import curve_from
 
-        return announce(curve_from(point, plane, kind, settings))
+        return announce(curve_from(cast(ProfilePoint, point), plane, kind, settings))
     if isinstance(point, OrbitPoint) or kind in KINDS[point.kind].births:
         applying("follow_cycles", point.source)
         settings = cycle_settings(settings, max_points is not None)

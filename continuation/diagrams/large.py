@@ -25,12 +25,14 @@ from continuation.results.profiles import Profile, ProfilePoint
 from continuation.simulation.integration import stretches
 from systems.arrays import Array
 from systems.errors import ConvergenceError, warn
+from systems.large import MAX_SEARCHED
 from systems.system import System
 
 FIRST_INSTABILITIES = (4, 2)  # of the seeded branches that are followed, on a line and a rectangle
 MAX_SWITCHES = (10, 4)  # in all, with those at which a stable branch gives way
 SEEDED_VALUES = (0.13, 0.5, 0.87)  # fractions of the range
 FACTORS = (1.0, 0.1, 10.0)  # on the start, as guesses
+RANDOM_SEEDS = 8  # further guesses, over four decades, where they are cheap
 NEAR, SAME = 0.05, 1e-5  # of the states' sizes: to a branch's cubic, and to the branch itself
 MAX_ORBITS = 6
 NOISE = 0.02  # of the states' sizes, at the start of an orbit
@@ -77,15 +79,7 @@ class LargeExplorer(Explorer):
 
     def is_known(self, point: Array) -> bool:
         """Whether a branch holds the point or a mirror image of it."""
-        distance = self.equations.distance
-        for branch in self.branches:
-            for crossing in branch._crossings(self.name, point[-1]):
-                sizes = branch.curve.sizes_at(point)
-                if distance(crossing.point, point, sizes) < NEAR and (
-                    distance(crossings.exact(branch.curve, crossing, -1), point, sizes) < SAME
-                ):
-                    return True
-        return False
+        return any(holds(branch, point) for branch in self.branches)
 
     def add_point(self, point: Array) -> bool:
         if self.is_known(point):
@@ -202,12 +196,33 @@ class LargeExplorer(Explorer):
         return point
 
 
+def holds(branch: LargeBranch, point: Array) -> bool:
+    """Whether a solution or a mirror image of it lies on a branch."""
+    curve = branch.curve
+    sizes = np.append(curve.sizes_at(point), branch.full.scales[:, curve.count :].max(axis=0))
+
+    def distance(other: Array) -> float:
+        rest = np.abs((other - point) / sizes)[curve.count :].max()
+        return max(curve.equations.distance(other, point, sizes), rest)
+
+    return any(
+        distance(crossing.point) < NEAR
+        and distance(crossings.exact(curve, crossing, column)) < SAME
+        for column, name in enumerate(branch.ranges, curve.count)
+        for crossing in branch._crossings(name, point[column])
+    )
+
+
 def rests_of(equations: LargeEquations, model: System, value: float) -> Iterator[Array]:
     """What some guesses lead to: the start, its multiples, and the reactions' own equilibria."""
     guesses = [
         model.spread(rough_state(model)) * factor
         for factor in FACTORS[: 1 if len(equations.laws.tied) else None]
     ]
+    if not model.space and equations.size <= MAX_SEARCHED:
+        draws = np.random.default_rng(0).uniform(-1, 1, (RANDOM_SEEDS, 2, equations.size))
+        usual = equations.sizes(guesses[0]) * np.where(guesses[0] < 0, -1, 1)
+        guesses += list(usual * 10 ** (draws[:, 0] / 2 + 2 * draws[:, 1, :1]))
     if model.space:
         with Troubles().noting(""):  # these are only guesses
             local = equilibria_in(model.without_space())

@@ -2,14 +2,15 @@
 
 import itertools
 from contextlib import suppress
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from continuation import progress
 from continuation.diagrams.equilibria import explore
-from continuation.diagrams.explorer import GOLDEN, Explorer, Troubles, is_stub, probes
+from continuation.diagrams.explorer import GOLDEN, Explorer, Troubles, is_stub
 from continuation.diagrams.regions import Raster, Slice, Slices
+from continuation.engine.problem import Problem
 from continuation.engine.state import Settings
 from continuation.problems.curves import curve_through
 from continuation.problems.cycles.task import Task
@@ -21,6 +22,7 @@ from continuation.results.branch import Branch
 from continuation.results.building import follow_branch
 from continuation.results.crossings import lies_on
 from continuation.results.diagram import Diagram
+from systems.arrays import Array
 from systems.errors import ContinuationError, ConvergenceError
 from systems.system import System
 
@@ -64,17 +66,29 @@ class PlaneExplorer(Explorer):
         self._where, diagram = f"In the slice {fixed} = {value:.6g}", None
         if self.model.forcing_period:
             return None
-        # A slice only seeds the curves, so it takes the default steps, and never fewer points.
-        settings = Settings(max_points=max(Settings().max_points, self.settings.max_points))
         with (
             self.troubles.noting(self._where),
             progress.noting(doing="searching", within=f"slice {fixed} = {value:.4g}"),
             suppress(ConvergenceError),
         ):  # a slice may hold no equilibrium
-            diagram = explore(self.model.with_parameters(**{fixed: value}), free, window, settings)
+            diagram = self.slice_of(self.model.with_parameters(**{fixed: value}), free, window)
         self._waiting += diagram.special if diagram else []
         self.switch_all()
         return diagram
+
+    def slice_of(self, model: System, free: str, window: Window) -> Diagram:
+        """A slice only seeds the curves, so it takes the default steps, and never fewer points."""
+        most = max(Settings().max_points, self.settings.max_points)
+        return explore(model, free, window, Settings(max_points=most))
+
+    def curve_through(self, point: SpecialPoint) -> tuple[Problem[Any], Any]:
+        return curve_through(point, Task(self.ranges))
+
+    def points_of(self, branch: Branch) -> Array:
+        return branch.samples.points
+
+    def holds(self, branch: Branch, point: Array) -> bool:
+        return lies_on(branch, branch.curve, point)
 
     def switch(self, point: SpecialPoint) -> None:
         place = f"{self._where}, at {point.free[0]} = {point.at[point.free[0]]:.6g}"
@@ -87,7 +101,7 @@ class PlaneExplorer(Explorer):
             self.troubles.setdefault("BC", f"{place}: a change at a corner (BC) is not followed.")
             return
         try:
-            problem, start = curve_through(point, Task(self.ranges))
+            problem, start = self.curve_through(point)
             if not self._is_known(cast(SteadyProblem, problem).system.kind, start.point):
                 self.add(follow_branch(problem, start, self.settings))
         except ContinuationError as error:
@@ -96,7 +110,10 @@ class PlaneExplorer(Explorer):
                 self.troubles.setdefault(f"{point.kind} unfollowed", f"{place}: {error}")
 
     def is_new(self, branch: Branch) -> bool:
-        known = (self._is_known(branch.kind, point) for point in probes(branch, 0.3, 0.5, 0.7))
+        points = self.points_of(branch)
+        known = (
+            self._is_known(branch.kind, points[int(at * len(points))]) for at in (0.3, 0.5, 0.7)
+        )
         return not is_stub(branch) and not all(known)
 
     def junctions(self, branch: Branch) -> list[SpecialPoint]:
@@ -104,5 +121,5 @@ class PlaneExplorer(Explorer):
         # The folds from a map's GPD have twice the period, and are no curve of fixed points.
         return [p for p in meeting if p.info["type"] != "degenerate" and p.kind != "GPD"]
 
-    def _is_known(self, kind: str, point: np.ndarray) -> bool:
-        return any(old.kind == kind and lies_on(old, old.curve, point) for old in self.branches)
+    def _is_known(self, kind: str, point: Array) -> bool:
+        return any(old.kind == kind and self.holds(old, point) for old in self.branches)

@@ -29,12 +29,13 @@ def plane_diagram(
     ranges: dict[str, Window],
     settings: Settings,
     cycles: tuple[Task, Settings] | None,
+    searcher: type[PlaneExplorer] = PlaneExplorer,
 ) -> PlaneDiagram:
     """All curves of bifurcations in the plane. `cycles` has the options for those of cycles."""
     for name in ranges:
         check_weights(model, name)
     model = model.for_ranges(ranges)
-    plane = PlaneExplorer(model, ranges, settings)
+    plane = searcher(model, ranges, settings)
     explorer: PlaneExplorer | CyclePlaneExplorer | OrbitPlaneExplorer = plane
 
     def unfinished() -> PlaneDiagram:
@@ -80,10 +81,10 @@ def plane_diagram(
 
 
 def _equilibria(plane: PlaneExplorer, may_have_none: bool) -> tuple[int, regions.Partition]:
-    """Also gives the number of independent states."""
+    """Also gives the number of independent states, if cycles are sought."""
     plane.explore()
     name, window = next(iter(plane.ranges.items()))
-    count = len(curve_for(plane.model, name, window).laws.kept)
+    count = len(curve_for(plane.model, name, window).laws.kept) if may_have_none else 0
     can_oscillate = may_have_none and (count > 1 or plane.model.periodic or plane.model.discrete)
     if not can_oscillate and not any(piece.diagram for piece in plane.slices.values()):
         raise ConvergenceError(

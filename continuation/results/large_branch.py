@@ -22,6 +22,7 @@ from continuation.results.profiles import (
     ProfilePoint,
     is_uniform,
     measures_of,
+    profile_noun,
 )
 from systems import checks
 from systems.arrays import Array, numerics
@@ -105,7 +106,7 @@ class LargeBranch(BifurcationBranch):
     def noun(self) -> str:
         """What the points are, in words."""
         if self._grid and self.kind == "equilibria":
-            return "uniform states" if self.is_uniform else "patterns"
+            return "uniform states" if self.is_uniform else f"{profile_noun(self.model)}s"
         return super().noun
 
     @cached_property
@@ -248,6 +249,7 @@ class LargeBranch(BifurcationBranch):
             )
         is_clear = self.certain & (self.eigenvalues.real != 0).all(axis=1)
         is_clear[[point.index for point in self.special]] = False
+        is_clear[-1] &= is_clear[0] or self.ends[0].reason != "closed"
         changes = (np.diff(self.unstable_count) != 0) & is_clear[1:] & is_clear[:-1]
         for index in np.flatnonzero(changes)[: len(self.ranges) == 1].tolist():
             yield (

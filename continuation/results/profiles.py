@@ -64,6 +64,11 @@ def fields_of(model: System, at: dict[str, float], states: Array) -> dict[str, A
     return found | {name: model.observe(name, profile, p) for name in model.auxiliary}
 
 
+def profile_noun(model: System) -> str:
+    """For one that is not uniform. Fixed walls shape it from outside."""
+    return "profile" if model.space and model.space.fixed else "pattern"
+
+
 def is_uniform(model: System, states: Array) -> bool:
     profile = states.reshape(-1, len(model.states))
     return bool((np.ptp(profile, axis=0) <= FLAT * np.abs(profile).max(axis=0)).all())

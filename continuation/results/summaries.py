@@ -37,6 +37,7 @@ NARROW_WINDOWS_NOTE = (
     "Chaos and tori hold endlessly many windows of periodic orbits. Only the wide ones are listed."
 )
 ALIKE_NOTE = "Points with the same values have different profiles, such as a peak inside and one at the walls."
+PRIMARY_NOTE = "The branches that grow from branch points are not counted, and have no curves here."
 NO_WAVES_NOTE = (
     "Oscillations in space are not followed. simulate shows what grows from a Hopf point."
 )
@@ -223,6 +224,7 @@ def plane_table(diagram: Contents, regions: list[Region]) -> Table:
         _special(diagram),
         *_branches(diagram),
         Section("Regions" if rows else "The regions are not known", header, rows),
+        *[Section(PRIMARY_NOTE)] * any(branch.measures for branch in diagram.branches),
         *[Section(WINDOWS_NOTE)] * any(a.kind != "periodic" for r in regions for a in r.irregular),
     ]
     return _table(diagram, sections, regime_values(regions))

@@ -34,7 +34,8 @@ class SparseFunctionField(SparseField):
     def _use(self, pattern: csr_array) -> None:
         self._pattern = pattern = csr_array(pattern != 0)
         wide = wide_rows(pattern) if self.field.has_reverse_mode else np.zeros(0, int)
-        self._places = rows, columns = pattern.nonzero()
+        rows, columns = (part.astype(int) for part in pattern.nonzero())
+        self._places = rows.astype(np.int32), columns.astype(np.int32)
         place = np.full(self.size, -1)
         place[wide] = np.arange(len(wide))
         colours = colours_of(pattern[place < 0])
@@ -93,7 +94,13 @@ class SparseFunctionField(SparseField):
             np.asarray, self._linear(u, p, free, self._seeds, self._picks)
         )
         slopes, check = self._slopes(products, column), products[len(self._seeds) - 1]
-        left = unexplained(slopes.matrix.tocsr(), self._check, check[None])
+        left = unexplained(
+            csr_array(
+                (slopes.matrix.data, self._places[1], self._pattern.indptr), self._pattern.shape
+            ),
+            self._check,
+            check[None],
+        )
         return rates, slopes, np.flatnonzero(left)
 
     def linear(self, u: Array, p: Array, free: Array) -> tuple[Array, Slopes]:

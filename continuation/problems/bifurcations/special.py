@@ -134,12 +134,12 @@ def zero_at(
     values = curve.eigenvalues(point[None], (record := curve.record_at(point))[None])[0]
     if kind == "BT":
         values[np.abs(values).argsort()[:2]] = 0
-    form = partial(_normal_form, curve, kind, point, scale, omegas) if multiplicity == 1 else None
+    form = partial(normal_form, curve, kind, point, scale, omegas) if multiplicity == 1 else None
     describe = Description(facts if form else facts | {"type": "degenerate"}, form)
     return Zero(kind, describe, point, 0 * point, record, values)
 
 
-def _normal_form(
+def normal_form(
     curve: ExtendedSystem, kind: str, point: Array, scale: Array, omegas: list[float]
 ) -> dict[str, Any]:
     if curve.model.discrete and (kind != "CP" or curve.period > 1):

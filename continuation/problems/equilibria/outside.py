@@ -17,7 +17,8 @@ class KeptBox:
         (lower, upper), domain = model.kept_bounds(ranges), model.for_ranges(ranges).bounds()
         self.lower = np.where(lower > domain[0], lower, -np.inf)
         self.upper = np.where(upper < domain[1], upper, np.inf)
-        self._sizes = np.abs([model.start.get(state, 0.0) for state in model.states])
+        start = model.start
+        self._sizes = np.abs([start.get(state, 0.0) for state in model.states])
 
     def __bool__(self) -> bool:
         return bool(np.isfinite([self.lower, self.upper]).any())

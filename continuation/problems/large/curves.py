@@ -17,7 +17,8 @@ from continuation.engine.stepper import MAX_BRACKET
 from continuation.jacobians.sparse import SparseJacobian
 from continuation.problems.bifurcations.hopf import SLOWEST, HopfSystem
 from continuation.problems.bifurcations.problem import BifurcationProblem
-from continuation.problems.bifurcations.starts import NEAR, not_persistent
+from continuation.problems.bifurcations.special import normal_form
+from continuation.problems.bifurcations.starts import NEAR, defining_system, not_persistent
 from continuation.problems.crossings import AxisCrossing
 from continuation.problems.kinds import KINDS
 from continuation.problems.large.coarse import Coarser
@@ -35,6 +36,7 @@ from diagnostics.rightmost import Spectrum
 from systems import checks
 from systems.arrays import Array, norm, unit
 from systems.errors import ConvergenceError, ModelError
+from systems.large import is_only_sparse
 from systems.system import System
 
 POLE = 0.01  # of its values at a step's ends; a coefficient that is larger has not passed zero
@@ -98,6 +100,19 @@ class LargeCurve(LargeSystem):
 
     def coefficient_at(self, point: Array, borders: Array) -> float:
         return self.coefficient(point, self.linearize(point, borders, self.data)[1].extra)[0]
+
+    def normal_form(
+        self, kind: str, point: Array, scale: Array, facts: dict[str, Any]
+    ) -> dict[str, Any]:
+        """Of one of its special points, where dense matrices are within reach."""
+        if is_only_sparse(self.model) or facts["multiplicity"] > 1:
+            return {}
+        dense = defining_system(
+            self.model, self.kind, self.ranges, point, scale, self.frequency(point)
+        )
+        return normal_form(
+            dense, kind, point, scale, [facts[key] for key in ("omega", "omega2") if key in facts]
+        )
 
     def grid_error(
         self,
@@ -203,7 +218,7 @@ LARGE_CURVES: dict[str, type[LargeCurve]] = {
 
 
 class LargeCurveProblem(LargeProblem, BifurcationProblem):
-    """Its points of codimension two are located, but have no normal forms."""
+    """Two real eigenvalues may vanish together with a mode each, which is no Bogdanov-Takens point."""
 
     system: LargeCurve  # type: ignore[assignment]
 

@@ -126,7 +126,9 @@ def _info(
     if info["type"] == "pitchfork" and "cubic" in info:
         info["criticality"] = "supercritical" if info["cubic"] < 0 else "subcritical"
     if not (equations.grid and equations.space):
-        return info
+        return info | (
+            cast(Any, curve).normal_form(kind, point, sizes, facts) if len(curve.ranges) > 1 else {}
+        )
     if modes := equations.modes(point):
         gaps = np.abs(modes.values - 1j * omega).min(axis=1)
         numbers = np.abs(modes.numbers[:, gaps.argsort(kind="stable")[:count]].T)

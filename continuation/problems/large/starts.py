@@ -73,7 +73,10 @@ def settle(equations: LargeEquations, guess: Array, *, relaxes: bool = False) ->
         rate = rate if rate > 0 else np.abs(residual / sizes).max() / MAX_CHANGE
         change = pencil.inverse(rate)(residual)
         size = np.abs(change / sizes).max()
-        if not size < 2 * MAX_CHANGE:
+        # A step that is long beside a mode's time to grow runs against the flow.
+        if not size < 2 * MAX_CHANGE or (
+            size > MAX_CHANGE / 10 and (change / sizes) @ (residual / sizes) > 0
+        ):
             rate *= 4
             return point, 1.0
         rate *= max(size / MAX_CHANGE, 1 / 4)
