@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from systems.errors import ModelError
+from systems.space import BYTES_EACH
 
 # Dense matrices that are held at the peak, as measured with 200 to 1,000 states. A search or a
 # conservation law takes a third more than a branch.
@@ -62,3 +63,8 @@ def check_states(count: int, matrices: int = BRANCH_MATRICES) -> None:
     """Refuse a model whose Jacobians would not fit."""
     advice = "Its matrices are dense, so half the states need a quarter of that."
     check_fits(8 * matrices * count**2, f"A model of {count:,} states", advice)
+
+
+def check_sparse(count: int, axes: int = 1) -> None:
+    """The same for a sparse Jacobian, on a line or on a rectangle."""
+    check_fits(count * BYTES_EACH[axes - 1], f"A model of {count:,} states", "Take fewer points.")

@@ -76,8 +76,8 @@ class Pencil:
     """`matrix` - shift * diag(`mass`), within a `subspace`.
 
     The mass is 0 in a row that holds a conservation law. The orthonormal rows of `neutral` (r, n)
-    are null vectors that a symmetry brings. Solutions are orthogonal to them, and the equations hold
-    up to multiples of them. So neither a law nor a symmetry adds an eigenvalue.
+    are null vectors that a symmetry brings. Solutions are orthogonal to them, and the equations
+    hold up to multiples of them. So neither a law nor a symmetry adds an eigenvalue.
     """
 
     matrix: coo_array

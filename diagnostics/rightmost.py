@@ -38,7 +38,7 @@ MAX_RUNS, MAX_FOUND = 40, 400
 _DECADES = np.geomspace(1e-12, 1, 73)
 
 
-class Spectrum(NamedTuple):
+class LeadingSpectrum(NamedTuple):
     """Leading eigenvalues by falling real part, with their `errors`.
 
     If it `is_complete`, they include all that are not stable.
@@ -107,7 +107,7 @@ class Rightmost:
         self._rough, self._rough_errors = np.zeros(0, complex), np.zeros(0)
         self._factored: tuple[complex, Callable[..., Array]] | None = None
 
-    def spectrum(self, wanted: int = 0) -> Spectrum:
+    def spectrum(self, wanted: int = 0) -> LeadingSpectrum:
         """With the `wanted` number of rightmost ones, unless they lie in a dense cluster."""
         is_complete = self._clear(-self.noise, MAX_RUNS, max(wanted, 1))
         if wanted and len(values := self._listed().values):
@@ -115,7 +115,7 @@ class Rightmost:
             self._clear(min(last - 1e-3 * abs(last), -self.noise), MAX_RUNS // 5, 0)
         return self._listed()._replace(is_complete=is_complete)
 
-    def _listed(self) -> Spectrum:
+    def _listed(self) -> LeadingSpectrum:
         is_stable = self._rough.real < -self.noise
         values = np.concatenate([self._exact, self._rough[is_stable]])
         errors = np.concatenate([np.zeros(len(self._exact)), self._rough_errors[is_stable]])
@@ -125,7 +125,7 @@ class Rightmost:
             np.append(errors, errors[is_pair]),
         )
         order = np.argsort(-values)
-        return Spectrum(values[order], errors[order])
+        return LeadingSpectrum(values[order], errors[order])
 
     def _places(self, edge: float) -> Array:
         """Along the box's left edge, along the real axis, and between them."""
@@ -150,8 +150,8 @@ class Rightmost:
         """Whether the box right of an edge holds nothing that has not been found."""
         places, shift = self._places(edge), complex(self._first)
         has_box = bool(len(places))
-        for run in self._runs if has_box else ():
-            places = np.append(places, self._nearest(run.values, edge))
+        for earlier in self._runs if has_box else ():
+            places = np.append(places, self._nearest(earlier.values, edge))
         places, target = places[self._growth(places) < self._needed], None
         for _ in range(runs):
             before = len(self._exact)
@@ -209,7 +209,7 @@ class Rightmost:
     def _run(
         self, shift: complex, edge: float, places: Array, target: complex | None, leading: int
     ) -> _Run | None:
-        """Arnoldi's steps, for as long as they promise to clear more. None if they are not finite."""
+        """Arnoldi's steps, while they promise to clear more. None if they are not finite."""
         operator, (known, n) = self._operator(shift), self._basis.shape
         most, kind = min(CHECKS[-1], n - known), complex if shift.imag else float
         basis, steps = np.empty((known + most + 1, n), kind), np.zeros((most + 1, most), kind)

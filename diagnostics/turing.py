@@ -1,9 +1,9 @@
 """The stability of a uniform state against waves of every length.
 
-A wave with the wavenumber k grows like an eigenvalue of J - q D, where q = k^2 (Murray, Mathematical
-Biology II, chapter 2). It is neutral where that matrix is singular, or where its bialternate
-product with the identity is, which holds the sums of two eigenvalues. Those q are themselves
-eigenvalues, so no narrow band is missed. A band of growing waves opens where two of them meet.
+A wave with the wavenumber k grows like an eigenvalue of J - q D, where q = k^2 (Murray,
+Mathematical Biology II, chapter 2). It is neutral where that matrix is singular, or where its
+bialternate product with the identity is, which holds the sums of two eigenvalues. Those q are
+themselves eigenvalues, so no narrow band is missed. A band opens where two of them meet.
 """
 
 from typing import NamedTuple
@@ -90,7 +90,7 @@ def medium_at(model: System, u: Array, p: Array, laws: int = 0) -> Medium:
 
 
 def squared_gaps(roots: Array) -> tuple[Array, Array]:
-    """For each two real roots and each complex pair: (difference / sum of sizes)^2, and the mean."""
+    """For any two real roots or a complex pair: (difference / sum of sizes)^2, and the mean."""
     first, second = (roots[index] for index in np.tril_indices(len(roots), -1))
     is_pair = ((first.imag == 0) & (second.imag == 0)) | (first == second.conj())
     first, second = first[is_pair], second[is_pair]

@@ -20,7 +20,7 @@ from systems.arrays import Array
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """With so many `points` along each axis. One that `is_square` has equal axes."""
 
     points: tuple[int, ...]
@@ -43,7 +43,7 @@ class Grid:
         return profile.reshape(*self.points, -1)
 
     def differences(self, profile: Array, axis: int) -> Array:
-        """Second differences with no flux at walls. As differences of differences they are exact."""
+        """Second differences with no flux at walls. Taken in two steps, they lose no digits."""
         u = self.shaped(profile).swapaxes(0, axis)
         first, last = (u[-1:], u[:1]) if self.is_periodic else (u[:1], u[-1:])
         fluxes = np.diff(np.concatenate([first, u, last]), axis=0)

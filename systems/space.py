@@ -15,7 +15,7 @@ from systems.derivatives import along
 from systems.equations import EquationError, Equations, texts
 from systems.errors import ModelError
 from systems.graph import Graph
-from systems.grid import Grid
+from systems.grid import CellGrid
 from systems.tape import Tape
 from systems.typed_field import ToGraph
 
@@ -31,7 +31,7 @@ Pairs = tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True)
-class Space:
+class Diffusion:
     """The formulas of a model in space. With no `length`, the medium is unbounded.
 
     Attributes
@@ -52,7 +52,7 @@ class Space:
     @staticmethod
     def checked(
         outline: Equations, diffusion: Any, length: Any, points: Any, boundary: Any
-    ) -> "Space":
+    ) -> "Diffusion":
         """From the arguments of `System.in_space`."""
         states = dict(outline.rates)
         rates = _by_state(diffusion, states, "diffusion", "{'u': 1, 'v': 'D'}")
@@ -66,28 +66,28 @@ class Space:
                 raise ModelError(
                     "points and boundary need a length. Without one, there is no grid."
                 )
-            return Space(outline, rates)
+            return Diffusion(outline, rates)
         if still := [state for state, _ in fixed if state not in dict(rates)]:
             raise ModelError(f"{still[0]} does not diffuse, so it takes no value at the boundary.")
         sides = tuple(text for _, text in _formulas(_by_axis(length, "length")))
         counts = _checked_points(points, len(sides), len(states))
-        return Space(outline, rates, sides, counts, fixed, kind == PERIODIC)
+        return Diffusion(outline, rates, sides, counts, fixed, kind == PERIODIC)
 
     @functools.cached_property
-    def grid(self) -> Grid | None:
+    def grid(self) -> CellGrid | None:
         if not self.length:
             return None
         is_square = (
             len(self.length) == 2 and len({*zip(self.length, self.points, strict=True)}) == 1
         )
-        return Grid(self.points, self.is_periodic, is_square)
+        return CellGrid(self.points, self.is_periodic, is_square)
 
     @functools.cached_property
     def is_fixed(self) -> Array:
         """For each state."""
         return np.array([state in dict(self.fixed) for state, _ in self.outline.rates])
 
-    def coarser(self) -> "Space":
+    def coarser(self) -> "Diffusion":
         return replace(self, points=tuple((count + 1) // 2 for count in self.points))
 
     def values(self, p: Array) -> tuple[Array, Array, Array]:
@@ -149,8 +149,8 @@ class Space:
         for row in weights:
             if not {*dict(self.diffusion)} & {*(own := list(itertools.compress(states, row)))}:
                 raise ModelError(
-                    f"The model conserves a sum of {', '.join(own)}, and none of those diffuses, so "
-                    "each place has a total of its own. Use the sum to eliminate one state."
+                    f"The model conserves a sum of {', '.join(own)}, and none of those diffuses, "
+                    "so each place has a total of its own. Use the sum to eliminate one state."
                 )
 
     def table(self) -> dict[str, Any]:
@@ -215,7 +215,7 @@ def _checked_points(points: Any, axes: int, states: int) -> tuple[int, ...]:
             f"points must be whole numbers from {MIN_POINTS}, not {checks.quote(points)}."
         )
     counts = tuple([*map(int, given)] * (axes // len(given)))
-    if (unknowns := states * Grid(counts, False, False).cells) > MAX_UNKNOWNS[axes - 1]:
+    if (unknowns := states * CellGrid(counts, False, False).cells) > MAX_UNKNOWNS[axes - 1]:
         sides = " by ".join(f"{count:,}" for count in counts)
         raise ModelError(too_many(f"A grid of {sides} points", unknowns, axes))
     return counts
@@ -230,7 +230,7 @@ def too_many(what: str, unknowns: int, axes: int) -> str:
 
 
 @functools.lru_cache(maxsize=64)
-def _tapes(space: Space) -> tuple[Tape, Tape]:
+def _tapes(space: Diffusion) -> tuple[Tape, Tape]:
     """Those of `values` and of `couplings`."""
     graph, (rates, definitions, names) = Graph(), space.outline
     states, parameters, free = (graph.inputs(len(part)) for part in (rates, names, names))

@@ -24,7 +24,7 @@ from systems.invariance import InvariantBox
 from systems.quantities import quantities
 from systems.readers import read_recipe
 from systems.readers.bounds import likely_bounds
-from systems.space import MAX_UNKNOWNS, NO_FLUX, Space, too_many
+from systems.space import MAX_UNKNOWNS, NO_FLUX, Diffusion, too_many
 from systems.totals import disagrees, moved_to
 from systems.typed_field import TypedField, typed_field
 
@@ -81,7 +81,7 @@ class System:
     """
 
     given: Field = MissingField()
-    space: Space | None = None
+    space: Diffusion | None = None
     _shapes: Mapping[str, Array] = {}  # on a grid: the start of some states, less its mean
     _confined = False  # whether `kept_bounds` seeks more than the domain
 
@@ -289,7 +289,7 @@ class System:
             raise ModelError(f"in_space does not apply to {what}. It takes a flow in plain states.")
         given = checks.mapping(parameters, "The parameters", "{'D': 10}")
         changed = self._with_further(checks.respelled(given, self._parameters))
-        changed.space = Space.checked(changed._outline(), diffusion, length, points, boundary)
+        changed.space = Diffusion.checked(changed._outline(), diffusion, length, points, boundary)
         changed.space.check(changed._parameters)
         changed._shapes, changed._confined = {}, False
         return changed
@@ -302,7 +302,7 @@ class System:
         options: dict[str, Any] = {"start": self._start, "domain": self.for_same_signs().domain}
         options |= {"totals": self.totals, "auxiliary": self.auxiliary_text, "name": self.name}
         if not (text := self.text):
-            function = getattr(self.given, "function", self.given)
+            function: Any = getattr(self.given, "function", self.given)
             return type(self)(function, self._states, parameters, **options)
         options["definitions"] = dict(text.definitions)
         return self.from_equations(dict(text.rates), parameters, **options)

@@ -101,7 +101,8 @@ def follow_equilibria(
         `{name: (lo, hi)}` for one parameter. If that leaves out the model's own value, the start is
         first continued into it.
     max_step : float, optional
-        The longest step, as a fraction of the range. The default is 0.01, and 0.04 for a large model.
+        The longest step, as a fraction of the range. The default is 0.01, and for a large model
+        0.04.
     max_points : int, optional
         The most points each way. The default is 100,000, or 20 / `max_step` if that is more.
 

@@ -9,7 +9,7 @@ from continuation.diagrams.large import explore_large
 from continuation.diagrams.large_plane import LargePlaneExplorer
 from continuation.diagrams.whole_plane import plane_diagram
 from continuation.engine.state import Settings
-from continuation.memory import check_fits, memory
+from continuation.memory import memory
 from continuation.problems.large.curves import start_on_curve
 from continuation.problems.large.equations import LargeEquations
 from continuation.problems.large.starts import first_point, start_at
@@ -19,18 +19,9 @@ from continuation.results.branch import Branch
 from continuation.results.building import follow_branch
 from continuation.results.diagram import Diagram
 from continuation.results.profiles import ProfilePoint
-from systems.space import BYTES_EACH
 from systems.system import System
 
 BYTES_A_POINT = 8 * 12  # for each unknown, at the peak
-
-
-def equations_for(model: System, ranges: dict[str, Window]) -> LargeEquations:
-    """Refuse a model that would not fit in memory."""
-    grid = model.space.grid if model.space else None
-    count, axes = len(model.states) * (grid.cells if grid else 1), len(grid.points) if grid else 1
-    check_fits(count * BYTES_EACH[axes - 1], f"A model of {count:,} unknowns", "Take fewer points.")
-    return LargeEquations(model, ranges)
 
 
 def fitting(equations: LargeEquations, settings: Settings) -> Settings:
@@ -40,14 +31,14 @@ def fitting(equations: LargeEquations, settings: Settings) -> Settings:
 
 
 def branch_through_start(model: System, ranges: dict[str, Window], settings: Settings) -> Branch:
-    equations = equations_for(model, ranges)
+    equations = LargeEquations(model, ranges)
     return follow_branch(*start_at(equations, first_point(equations)), fitting(equations, settings))
 
 
 def large_diagram(
     model: System, name: str, window: Window, settings: Settings, cycles: bool
 ) -> Diagram:
-    equations = equations_for(model, {name: window})
+    equations = LargeEquations(model, {name: window})
     result = explore_large(equations, fitting(equations, settings), simulates=cycles)
     if cycles and not model.space:
         is_too_large(equations.size, (point.kind for point in result.special))
@@ -55,7 +46,7 @@ def large_diagram(
 
 
 def large_plane(model: System, ranges: dict[str, Window], settings: Settings) -> Diagram:
-    settings = fitting(equations_for(model, ranges), settings)
+    settings = fitting(LargeEquations(model, ranges), settings)
     return plane_diagram(model, ranges, settings, None, LargePlaneExplorer)
 
 
@@ -63,7 +54,7 @@ def branches_from(
     point: ProfilePoint, ranges: dict[str, Window], settings: Settings, first: int
 ) -> Iterator[Branch | None]:
     """Each other branch through a branch point. Those before the `first` are only counted."""
-    equations = equations_for(point.model, ranges)
+    equations = LargeEquations(point.model, ranges)
     vector = np.append(point.states, point.at[point.free[0]])
     for number, (problem, start, _) in enumerate(
         departures(equations, point, vector, point.direction)
@@ -76,7 +67,7 @@ def branches_from(
 def curve_from(
     point: ProfilePoint, ranges: dict[str, Window], kind: str | None, settings: Settings
 ) -> Branch:
-    equations = equations_for(point.model, ranges)
+    equations = LargeEquations(point.model, ranges)
     return follow_branch(
         *start_on_curve(equations, point, point.states, kind), fitting(equations, settings)
     )

@@ -43,9 +43,9 @@ def follow_bifurcation(
     Parameters
     ----------
     point : SpecialPoint
-        An `LP`, `HB`, `TU`, `LPC`, `PD` or `NS`, or a `BP` or `BPC` that persists because a face or a
-        symmetry is invariant. From a point where two curves meet, such as a `BT` or an `R1`, the
-        result is the other one.
+        An `LP`, `HB`, `TU`, `LPC`, `PD` or `NS`, or a `BP` or `BPC` that persists because a face
+        or a symmetry is invariant. From a point where two curves meet, such as a `BT` or an `R1`,
+        the result is the other one.
     ranges : dict
         `{p1: (lo, hi), p2: (lo, hi)}`. One is the point's own parameter, and both must hold it.
     kind : str, optional

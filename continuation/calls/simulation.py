@@ -12,7 +12,7 @@ from continuation.attractors.runs import MAX_ANGLE
 from continuation.calls.watching import watched
 from continuation.inputs.arguments import checked_model, checked_settings
 from continuation.inputs.places import profile_vector, state_vector
-from continuation.memory import check_fits
+from continuation.memory import check_fits, check_sparse
 from continuation.problems.points import describe_state
 from continuation.results.export import named_apart
 from continuation.results.profiles import coordinates_of
@@ -67,7 +67,7 @@ def simulate(
         On a grid, a state may be an array or a function of the coordinates, as in `with_start`.
     times : int or sequence, optional
         The times of the output, or their number for even spacing. By default they are the solver's
-        own steps, which crowd where the orbit is fast. A grid, or over 1,000 states, gets 101 times.
+        own steps, which crowd where the orbit is fast. A grid, or over 1,000 states, gets 101.
     tolerance : float, optional
         The relative error of one step. The default is 1e-9, and 1e-6 on a grid.
     max_step : float, optional
@@ -83,9 +83,9 @@ def simulate(
     -------
     xarray.Dataset
         With `state(time, component)`. On a grid, that is the mean, and each state is a variable of
-        its own over the time and the coordinates. A run that ends early gives what it has, with a warning.
-        `attrs["reason"]` is then "unbounded", "domain" (the field is NaN ahead), "stalled" or
-        "max_points", and not "duration".
+        its own over the time and the coordinates. A run that ends early gives what it has, with a
+        warning. `attrs["reason"]` is then "unbounded", "domain" (the field is NaN ahead), "stalled"
+        or "max_points", and not "duration".
 
     References
     ----------
@@ -107,6 +107,8 @@ def simulate(
         if space
         else state_vector(model, start, "the start", model.start)
     )
+    if sparse_field(model):
+        check_sparse(len(u))
     u = _disturbed(model, u, checks.number(noise, "noise"))
     usual = GRID_DEFAULTS if space else DEFAULTS
     tolerance, max_step = (

@@ -161,7 +161,7 @@ class LargeExplorer(Explorer):
             ]
             if not pieces:
                 return
-            tried.append(value := sum(max(pieces, key=np.ptp)) / 2)
+            tried.append(value := sum(max(pieces, key=lambda piece: piece[1] - piece[0])) / 2)
             beside = [
                 branch._sketch(each)
                 for branch in self.branches

@@ -9,7 +9,7 @@ from continuation.engine.state import LARGE_STEP, Settings
 from continuation.problems.points import SpecialPoint, names_of
 from systems import checks
 from systems.errors import ModelError
-from systems.space import Space
+from systems.space import Diffusion
 from systems.system import System
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -72,7 +72,7 @@ def _window(model: System, name: Any, ends: Any) -> tuple[float, float]:
     if hi - lo < MIN_WIDTH * max(abs(lo), abs(hi)):
         raise ModelError(f"The range of {name}, from {lo!r} to {hi!r}, is too narrow for float64.")
     for end in (lo, hi) if model.space else ():
-        cast(Space, model.space).check(model.parameters | {name: end}, f" at {name} = {end:g}")
+        cast(Diffusion, model.space).check(model.parameters | {name: end}, f" at {name} = {end:g}")
     return lo, hi
 
 

@@ -49,8 +49,8 @@ def curve_through(
         )
     if kind == "TU" and not 0 < info["wavenumber"] < np.inf:
         raise ModelError(
-            f"{point.label} has the wavenumber {info['wavenumber']:g}, and only Turing points with a "
-            "finite wavelength can be followed."
+            f"{point.label} has the wavenumber {info['wavenumber']:g}, and only Turing points "
+            "with a finite wavelength can be followed."
         )
     if info["multiplicity"] > 1:
         raise ModelError(

@@ -92,10 +92,10 @@ KINDS = {
     "DRS": Kind("double real saddle", "P", ("saddle_quantity",)),
     "NCH": Kind("non-central homoclinic", ">", ("saddle_quantity",)),
     "TU": Kind("Turing", "^", ("wavenumber", "omega"), ("TU",), plural="Turing points",
-               line=(7, "-")),
-    "TH": Kind("Turing-Hopf", "*", ("wavenumber", "omega"), ("HB",)),
-    "TZ": Kind("Turing-zero", "P", ("wavenumber",), ("LP",)),
-    "ZZ": Kind("two zero modes", "p"),
+               line=(2, "-")),
+    "TH": Kind("Turing-Hopf", "d", ("wavenumber", "omega"), ("HB",)),
+    "TZ": Kind("Turing-zero", "<", ("wavenumber",), ("LP",)),
+    "ZZ": Kind("two zero modes", "v"),
 }
 # fmt: on
 

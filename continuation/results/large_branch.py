@@ -243,8 +243,8 @@ class LargeBranch(BifurcationBranch):
             yield (
                 first,
                 (
-                    f"Not every unstable eigenvalue could be found {span}, so special points may be "
-                    "missing there. Hundreds may be unstable, or many may lie on the imaginary axis."
+                    f"Not every unstable eigenvalue could be found {span}, so special points may "
+                    "be missing there. Hundreds may be unstable, or many may lie on the axis."
                 ),
             )
         is_clear = self.certain & (self.eigenvalues.real != 0).all(axis=1)
@@ -255,8 +255,8 @@ class LargeBranch(BifurcationBranch):
             yield (
                 index,
                 (
-                    f"Stability changes near {name} = {self._at(index)[name]:.6g}, but no special point "
-                    "could be located there. Try a narrower range around it."
+                    f"Stability changes near {name} = {self._at(index)[name]:.6g}, but no special "
+                    "point could be located there. Try a narrower range around it."
                 ),
             )
         if not self._grid:
@@ -269,8 +269,8 @@ class LargeBranch(BifurcationBranch):
             yield (
                 int(rough[0]),
                 (
-                    f"The grid is too coarse for the profiles {self._span(rough[0], rough[-1] + 1)}, "
-                    "which jump from one point to the next. Take more points."
+                    f"The grid is too coarse {self._span(rough[0], rough[-1] + 1)}, where the "
+                    "profiles jump from one point to the next. Take more points."
                 ),
             )
 
@@ -310,4 +310,5 @@ def coarse_text(points: list[SpecialPoint], name: str) -> str:
         else "is lost on a grid of half the points"
     )
     more = f" Also in doubt: {' '.join(others)}." * bool(others)
-    return f"{TOO_COARSE} {worst.label} at {name} = {worst.at[name]:.6g} {how}.{more} Take more points."
+    where = f"{worst.label} at {name} = {worst.at[name]:.6g}"
+    return f"{TOO_COARSE} {where} {how}.{more} Take more points."

@@ -22,7 +22,8 @@ def attractor_text(point: Equilibrium | Cycle | Attractor) -> str:
     ):
         profile = point.states.reshape(-1, len(point.source.states))
         k = int(np.argmax(np.ptp(profile, axis=0) > FLAT * np.abs(profile).max(axis=0)))
-        return f"{profile_noun(point.source)}, {point.source.states[k]} from {profile[:, k].min():.6g} to {profile[:, k].max():.6g}"
+        span = f"from {profile[:, k].min():.6g} to {profile[:, k].max():.6g}"
+        return f"{profile_noun(point.source)}, {point.source.states[k]} {span}"
     if isinstance(point, Equilibrium):
         return describe_state(point.source, np.array([point.at[s] for s in point.source.states]))
     k = int(np.argmax(np.ptp(point.bounds, axis=0) > 1e-7 * np.abs(point.bounds).max(axis=0)))

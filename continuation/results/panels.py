@@ -9,9 +9,9 @@ import numpy as np
 from continuation.plots.data import Marker, Panel
 from continuation.problems.points import SpecialPoint
 from continuation.results.contents import Contents
-from continuation.results.profiles import MEASURES, Profiled, coordinates_of, fields_of, is_uniform
+from continuation.results.profiles import Profiled, coordinates_of, fields_of, is_uniform
 from systems import checks
-from systems.arrays import true_runs
+from systems.arrays import norm
 from systems.errors import ModelError
 
 MAX_PANELS = 12
@@ -63,25 +63,26 @@ def panels_of(
 
 def _usual(result: Contents) -> list[Any]:
     """One of each branch of patterns, then the special points, those on patterns first."""
-    patterns = []
-    for branch in cast(list[Any], result.branches):
-        if not branch.is_uniform and (len(result.branches) > 1 or len(branch.special) < 2):
-            runs = true_runs(branch.samples.stable)
-            lo, hi = max(runs, key=lambda run: run[1] - run[0], default=(0, len(branch)))
-            profiles = branch.full.points[lo:hi, : len(branch.solution(0).states)]
-            heights = (
-                MEASURES["norm"](
-                    np.diff(profiles.reshape(hi - lo, -1, len(result.model.states)), axis=1), (1, 2)
-                )
-                if result.model.space
-                else np.arange(hi - lo)
-            )
-            patterns.append(branch.solution(lo + int(np.argsort(heights)[len(heights) * 3 // 4])))
+    branches = cast(list[Any], result.branches)
+    patterns = [
+        branch.solution(_telling(branch))
+        for branch in branches
+        if not branch.is_uniform and (len(branches) > 1 or len(branch.special) < 2)
+    ]
     special: list[Any] = result.special
     order = sorted(special, key=lambda point: is_uniform(result.model, point.states))
     kept = order[: max(DEFAULT_PANELS - len(patterns), DEFAULT_PANELS // 2)]
     found = [point for point in special if point in kept] + patterns
     return found[:MAX_PANELS]
+
+
+def _telling(branch: Any) -> int:
+    """A point amid long steps, which is far from any special one, and stable if it can be."""
+    points, _, scales, stable, _ = branch.full
+    lengths = [norm((points[k + 1] - points[k]) / scales[k]) for k in range(len(points) - 1)]
+    along = np.cumsum([0, *lengths])
+    marks = along[[0, -1, *(point.index for point in branch.special)]]
+    return int((np.abs(along[:, None] - marks).min(axis=1) * np.where(stable, 10, 1)).argmax())
 
 
 def _asked(result: Any, wanted: Any) -> Iterator[Any]:

@@ -36,7 +36,7 @@ WINDOWS_NOTE = (
 NARROW_WINDOWS_NOTE = (
     "Chaos and tori hold endlessly many windows of periodic orbits. Only the wide ones are listed."
 )
-ALIKE_NOTE = "Points with the same values have different profiles, such as a peak inside and one at the walls."
+ALIKE_NOTE = "Points with the same values differ in their profiles, as a peak and a trough do."
 PRIMARY_NOTE = "The branches that grow from branch points are not counted, and have no curves here."
 NO_WAVES_NOTE = (
     "Oscillations in space are not followed. simulate shows what grows from a Hopf point."

@@ -9,9 +9,9 @@ from runs.benchmarks.rows import Row, report
 
 
 def rows(folder: Path) -> Iterator[Row]:
-    from runs.benchmarks import curves, dynamics, equilibria, planes, processes
+    from runs.benchmarks import curves, dynamics, equilibria, planes, processes, space
 
-    for module in (processes, equilibria, curves, planes, dynamics):
+    for module in (processes, equilibria, curves, planes, dynamics, space):
         yield from module.rows(folder)
 
 

@@ -48,15 +48,21 @@ DIAGRAMS = {
 }
 
 
-def process(folder: Path, *arguments: str, shows: str = "") -> Callable[[], float]:
-    """Times Python with some arguments. It keeps its bytecode, as an installed package does."""
+def output_of(folder: Path, *arguments: str, shows: str = "") -> str:
+    """That of Python with some arguments. It keeps its bytecode, as an installed package does."""
     environment = os.environ | {"PYTHONPYCACHEPREFIX": str(folder / "bytecode")}
     environment |= {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPATH": str(Path(__file__).parents[2])}
+    command = [sys.executable, *arguments]
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    require(not done.returncode and shows in done.stdout, done.stdout + done.stderr)
+    return done.stdout
+
+
+def process(folder: Path, *arguments: str, shows: str = "") -> Callable[[], float]:
+    """Times the same."""
 
     def work() -> float:
-        command = [sys.executable, *arguments]
-        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-        require(not done.returncode and shows in done.stdout, done.stdout + done.stderr)
+        output_of(folder, *arguments, shows=shows)
         return 1
 
     return timed(work)

@@ -4,15 +4,15 @@ import numpy as np
 
 from systems.arrays import Array
 from systems.field import Field
-from systems.grid import Grid
-from systems.space import Space
+from systems.grid import CellGrid
+from systems.space import Diffusion
 from systems.sparse.field import Slopes, SparseField
 
 
 class GridField(SparseField):
     """The `reaction` acts in each cell."""
 
-    def __init__(self, reaction: Field, space: Space, grid: Grid) -> None:
+    def __init__(self, reaction: Field, space: Diffusion, grid: CellGrid) -> None:
         self.reaction, self.space, self.grid = reaction, space, grid
         self.n = n = len(space.outline.rates)
         self.size, self._walls = n * grid.cells, list(map(grid.walls, range(len(grid.points))))
@@ -21,7 +21,7 @@ class GridField(SparseField):
         )
         first = n * np.arange(grid.cells)[:, None, None]
         rows, columns = ([(first + part).ravel()] for part in np.indices((n, n)))
-        # Each entry between two cells is one of the couplings, and `_own` has the diagonal's shares.
+        # Each entry between two cells is one of the couplings, and `_own` has the diagonal.
         sources, self._own = [], np.zeros((len(grid.points), grid.cells, n))
         for axis, walls in enumerate(self._walls):
             pair = grid.neighbours(axis)

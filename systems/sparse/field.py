@@ -33,7 +33,7 @@ class SparseField(ABC):
 
     @abstractmethod
     def derivatives(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Slopes, Slopes]:
-        """B(v, .) for any v (size + 1,), and C(v, v, .) by the states for a v that moves no more."""
+        """B(v, .) for any v (size + 1,), and C(v, v, .) by the states if v moves only those."""
 
     def _matrix(self, values: Array, places: tuple[Array, Array]) -> coo_array:
         return coo_array((values, places), shape=(self.size, self.size))

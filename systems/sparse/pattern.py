@@ -32,7 +32,7 @@ def unexplained(matrix: csr_array, seeds: Array, products: Array) -> Array:
 
 
 def jacobian_from(forward: Products, backward: Products | None, n: int) -> csr_array | None:
-    """All entries at one point, or None if they are too many. Those that are not finite are lost."""
+    """All entries at one point, or None if they are too many. The products must be finite."""
     rng, known, groups = np.random.default_rng(0), csr_array((n, n)), FIRST_GROUPS
     weights = np.array([np.ones(n), np.arange(1.0, n + 1), rng.uniform(1, 2, n)])
     dealt, before = np.arange(n) % groups, n * n

@@ -25,9 +25,9 @@ P = {"p": (0, 1)}
     ],
 )
 def test_a_large_model_is_refused_before_its_first_jacobian(monkeypatch, call):
-    monkeypatch.setattr(memory, "memory", lambda: 10**8)
+    monkeypatch.setattr(memory, "memory", lambda: 10**7)
     monkeypatch.setattr(LARGE.field, "linear", None)
-    with pytest.raises(ct.ModelError, match=r"^A model of 2,000 states needs.*may take 100 MB"):
+    with pytest.raises(ct.ModelError, match=r"^A model of 2,000 states needs.*may take 10 MB"):
         call()
 
 

@@ -128,7 +128,7 @@ def test_a_key_of_over_twenty_entries_leaves_the_plot_large(plane, layout):
     given = None if layout == "own" else Figure((7, 5), layout=layout).subplots()
     pixels(ax := diagrams.draw(picture, given, Options(True, True, resize=given is None)))
     box = ax.get_legend().get_window_extent()
-    assert len(key_of(ax)) == 3 + 10 + 1 + 12
+    assert len(key_of(ax)) == 3 + 11 + 1 + 12
     assert ax.figure.bbox.contains(*box.min) and ax.figure.bbox.contains(*box.max)
     assert box.y0 >= ax.bbox.y1
     assert (ax.bbox.size / ax.figure.dpi > (5, 3.4 if given is None else 2.2)).all()

@@ -33,7 +33,7 @@ class BifurcationProblem(SteadyProblem):
         return limits._replace(**longer) if self.system.extras else limits
 
     def extra_limits(self, size: float) -> Limits:
-        """Those of the extra unknown: a frequency's or a wavenumber's square, or a branch point's push."""
+        """For the extra unknown: a squared frequency or wavenumber, or a branch point's push."""
         extra = Limits(-PERSISTS, PERSISTS, is_parameter=0.0, typical=size, least=size, most=size)
         if self.system.kind in ("HB", "TU"):
             extra = extra._replace(
@@ -60,11 +60,9 @@ class BifurcationProblem(SteadyProblem):
         if self.system.kind == "HB":
             self._end_in_double_zeros(path)
         stable, l1 = path.records.T[:2]
-        for index in (
-            np.flatnonzero(stable) if self.model.space and not self.system.is_sparse else ()
-        ):
-            at = named_values(self.model, tuple(self.ranges), path.points[index])
-            stable[index] = not has_band(self.model, at)
+        for k in np.flatnonzero(stable) if self.model.space and not self.system.is_sparse else ():
+            at = named_values(self.model, tuple(self.ranges), path.points[k])
+            stable[k] = not has_band(self.model, at)
         for index, zero in path.zeros:
             stable[index] *= zero.kind in ("CP", "R3", "R4", *DEGENERATE)
             is_defined = zero.kind in ("HH", "R3", "R4", "PDNS", "NSNS")

@@ -18,8 +18,8 @@ from continuation.problems.large.equations import LargeEquations
 from continuation.problems.large.expansion import SparseExpansion
 from continuation.problems.large.system import LargeSystem
 from systems.arrays import Array, unit
-from systems.grid import Grid
-from systems.space import Space
+from systems.grid import CellGrid
+from systems.space import Diffusion
 
 FIRST = 1e-4  # scaled; the secant's first step
 SETTLED = Convergence(12, 1e-9, noise=1e-6, at_last=1e-5, longest=1.0)
@@ -29,9 +29,9 @@ class Coarser:
     """The `equations` of a curve on the coarser grid."""
 
     def __init__(self, curve: LargeSystem) -> None:
-        self._fine, self._grid = curve.equations, cast(Grid, curve.equations.grid)
+        self._fine, self._grid = curve.equations, cast(CellGrid, curve.equations.grid)
         model = copy.copy(curve.model)
-        model.space = self._space = cast(Space, model.space).coarser()
+        model.space = self._space = cast(Diffusion, model.space).coarser()
         self.equations = LargeEquations(model.with_start(**model.start), curve.ranges)
         self.floor = curve.floor[: self.equations.size]
 

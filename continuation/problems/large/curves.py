@@ -32,7 +32,7 @@ from continuation.problems.points import SpecialPoint
 from continuation.problems.scales import Window, parameter_scale
 from diagnostics.coefficients import HopfTerms
 from diagnostics.pencil import Subspace
-from diagnostics.rightmost import Spectrum
+from diagnostics.rightmost import LeadingSpectrum
 from systems import checks
 from systems.arrays import Array, norm, unit
 from systems.errors import ConvergenceError, ModelError
@@ -43,7 +43,7 @@ POLE = 0.01  # of its values at a step's ends; a coefficient that is larger has 
 UNFOLDED = 1e-6  # of the parameters' push on the equations: the part that opens a branch point
 
 
-class Critical(NamedTuple):
+class CriticalMode(NamedTuple):
     """g, its derivatives by the states and the parameters, and the right and left vectors."""
 
     g: complex
@@ -74,7 +74,7 @@ class LargeCurve(LargeSystem):
         new *= np.sign((new * borders.reshape(2, -1)).sum(axis=1, keepdims=True))
         return new.ravel() if np.isfinite(new.sum()) else borders
 
-    def conditions(self, critical: Critical, point: Array) -> tuple[Array, Array]:
+    def conditions(self, critical: CriticalMode, point: Array) -> tuple[Array, Array]:
         """The further equations and their rows."""
         return np.array([critical.g.real]), critical.slopes.real[None]
 
@@ -87,14 +87,14 @@ class LargeCurve(LargeSystem):
         for factor, part in ((1, v.real), (1j, v.imag))[: self.critical]:
             first, second = (equations.derivatives(point, np.append(part, 0), k)[0] for k in (0, 1))
             slopes -= factor * np.append(w @ first.matrix, [w @ first.column, w @ second.column])
-        critical = Critical(-1 / (c @ x), slopes, v, w)
+        critical = CriticalMode(-1 / (c @ x), slopes, v, w)
         further, rows = self.conditions(critical, point)
         columns = np.pad(columns, ((0, 0), (0, self.extras)))
         return np.append(residual, further), SparseJacobian(
             pencil.within(self.subspace), columns, rows, critical
         )
 
-    def coefficient(self, point: Array, critical: Critical) -> tuple[float, float]:
+    def coefficient(self, point: Array, critical: CriticalMode) -> tuple[float, float]:
         """A test that vanishes at the curve's own special points, and a coefficient to keep."""
         return 1.0, math.nan
 
@@ -151,7 +151,7 @@ class LargeCurve(LargeSystem):
         test, kept = self.coefficient(point, jacobian.extra)
         return np.array([test, least, kept])
 
-    def others(self, point: Array, spectrum: Spectrum) -> Spectrum:
+    def others(self, point: Array, spectrum: LeadingSpectrum) -> LeadingSpectrum:
         """Beside a double zero only the sum of two eigenvalues is accurate, so the rest goes on."""
         values, errors = spectrum.values.copy(), spectrum.errors
         for sign in (1, -1)[: self.critical] * self.multiplicity:
@@ -172,7 +172,7 @@ def _borders(v: Array, w: Array) -> Array:
 class LargeFolds(LargeCurve):
     kind, zeros = "LP", ("CP", "BT", "ZH")
 
-    def coefficient(self, point: Array, critical: Critical) -> tuple[float, float]:
+    def coefficient(self, point: Array, critical: CriticalMode) -> tuple[float, float]:
         _, slopes, v, w = critical
         return float((slopes[: self.count] @ v).real / (v @ v * norm(w))), math.nan
 
@@ -184,14 +184,14 @@ class LargeBranchPoints(LargeCurve):
 
 
 class LargeHopf(LargeCurve):
-    """The extra unknown is omega^2. The equations Re g = 0 and Im g / omega = 0 are smooth in it."""
+    """The extra unknown is omega^2. Re g = 0 and Im g / omega = 0 are smooth in it."""
 
     kind, zeros, critical, extras, limit = "HB", ("GH", "ZH", "HH"), 2, 1, HopfSystem.limit
 
     def frequency(self, point: Array) -> float:
         return math.sqrt(max(point[-1], SLOWEST * self.rate**2))
 
-    def conditions(self, critical: Critical, point: Array) -> tuple[Array, Array]:
+    def conditions(self, critical: CriticalMode, point: Array) -> tuple[Array, Array]:
         (g, slopes, v, w), omega = critical, self.frequency(point)
         by_omega = 1j * (w @ (self.equations.mass * v))
         by_square = np.array([by_omega.real, (by_omega.imag - g.imag / omega) / omega]) / (
@@ -201,7 +201,7 @@ class LargeHopf(LargeCurve):
         residual = np.array([g.real, g.imag / omega]) + by_square * (point[-1] - omega**2)
         return residual, np.column_stack([[slopes.real, slopes.imag / omega], by_square])
 
-    def coefficient(self, point: Array, critical: Critical) -> tuple[float, float]:
+    def coefficient(self, point: Array, critical: CriticalMode) -> tuple[float, float]:
         if self.multiplicity > 1 or point[-1] < (omega := self.frequency(point)) ** 2 * (1 - 1e-9):
             return 0.0, math.nan
         near, (_, _, v, w) = SparseExpansion(self.equations, point, point, omega), critical
@@ -218,7 +218,7 @@ LARGE_CURVES: dict[str, type[LargeCurve]] = {
 
 
 class LargeCurveProblem(LargeProblem, BifurcationProblem):
-    """Two real eigenvalues may vanish together with a mode each, which is no Bogdanov-Takens point."""
+    """Two real eigenvalues with a mode each may vanish together, at no Bogdanov-Takens point."""
 
     system: LargeCurve  # type: ignore[assignment]
 
@@ -302,8 +302,8 @@ def start_on_curve(
     kind = kind or next((other for other in kinds if other != info.get("curve")), kinds[0])
     if kind not in kinds or (special.kind, kind) == ("BT", "HB"):
         raise ModelError(
-            f"In a large model, no curve of the kind {checks.quote(kind)} starts at {special.label}. "
-            "Start from an LP or an HB in one parameter."
+            f"In a large model, no curve of the kind {checks.quote(kind)} starts at "
+            f"{special.label}. Start from an LP or an HB in one parameter."
         )
     omega = info.get("omega2", info.get("omega", 0.0)) if kind == "HB" else 0.0
     values = [special.at[name] for name in equations.ranges]
@@ -314,7 +314,7 @@ def start_on_curve(
     curve = curve_at(equations, kind, point, floor_for(equations, point, 0 * point))
     curve.multiplicity = special.info["multiplicity"]
     point[: curve.count] = curve.subspace.averaged(states)
-    residual, jacobian = curve.linearize_at(point)
+    residual, jacobian = curve.linearize(point, curve.borders_at(point), curve.data)
     if kind == "BP" and norm(curve.subspace.averaged(jacobian.extra.v)) > UNFOLDED * norm(
         jacobian.extra.v
     ):

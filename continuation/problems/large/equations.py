@@ -9,10 +9,11 @@ from scipy.linalg import matrix_balance
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from continuation.memory import check_sparse
 from continuation.problems.large.laws import laws_of
 from continuation.problems.scales import Window, split_parameters
 from diagnostics.pencil import Pencil, Subspace
-from diagnostics.rightmost import Rightmost, Spectrum, bounds_of
+from diagnostics.rightmost import LeadingSpectrum, Rightmost, bounds_of
 from diagnostics.spectrum import NOISE
 from diagnostics.turing import Medium
 from systems.arrays import Array
@@ -29,7 +30,7 @@ MIRRORED, ASIDE = 0.5, 2e-3  # see `is_mirrored`
 
 
 class Linear(NamedTuple):
-    """The residual, its derivatives by the states and the parameters, and the field's own matrix."""
+    """The residual, its derivatives by the states and the parameters, and the plain matrix."""
 
     residual: Array
     pencil: Pencil
@@ -46,13 +47,14 @@ class Modes(NamedTuple):
 
 
 class LargeEquations:
-    """A point is `size` states, which are `n` in each cell of any `grid`, and then the parameters."""
+    """A point is `size` states, `n` in each cell of any `grid`, and then the parameters."""
 
     def __init__(self, model: System, ranges: dict[str, Window]) -> None:
         self.model, self.ranges = model.for_ranges(ranges), ranges
         self.field, self.space = cast(SparseField, sparse_field(model)), model.space
         self.grid = model.space.grid if model.space else None
         self.size, self.n = self.field.size, len(model.states)
+        check_sparse(self.size, len(self.grid.points) if self.grid else 1)
         self._fixed, self.free = split_parameters(model, ranges or [None])
         self.laws = laws_of(model, self.field, ranges)
         self.mass, self.whole = np.ones(self.size), Subspace(np.arange(self.size))
@@ -144,13 +146,13 @@ class LargeEquations:
 
     def spectrum(
         self, point: Array, rate: float | None = None, wanted: int = 0
-    ) -> tuple[Spectrum, float]:
+    ) -> tuple[LeadingSpectrum, float]:
         """Also gives the size below which a real part has no trustworthy sign. See `Rightmost`."""
         if modes := self.modes(point):
             values = np.sort(modes.values[np.isfinite(modes.values)])[::-1]
             count = np.count_nonzero(values.real >= -modes.noise) + max(STABLE_MODES, wanted)
             values = values[values.real >= values[:count][-1].real][: 2 * count]
-            return Spectrum(values, np.zeros(len(values)), bool(len(values))), modes.noise
+            return LeadingSpectrum(values, np.zeros(len(values)), bool(len(values))), modes.noise
         _, pencil, _, plain = self.linear(point)
         sizes = np.ones(self.size)
         if self.grid:

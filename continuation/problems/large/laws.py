@@ -41,7 +41,7 @@ def laws_of(model: System, field: SparseField, ranges: dict[str, Window]) -> Spa
         laws = [curve_for(model.without_space(), *each).laws for each in ranges.items()]
         found = laws[0] if laws else curve_for(model.without_space(), None, (0.0, 0.0)).laws
         model.space.check_sums(found.weights)
-        holds = ~found.weights[:, model.space.is_fixed].any(axis=1)
+        holds = np.count_nonzero(found.weights[:, model.space.is_fixed], axis=1) == 0
     else:
         for name in ranges:
             check_weights(model, name)
@@ -72,7 +72,7 @@ def _found(model: System, field: SparseField, ranges: dict[str, Window]) -> Laws
     columns = np.bincount(matrix.col, np.abs(matrix.data), n)
     solve = Ordering(matrix).factor(matrix, -ASIDE * np.where(columns, columns, columns.max()))
     while solve and count <= 2 * n:
-        block = rng.standard_normal((n, min(count, n)))
+        block: Array = rng.standard_normal((n, min(count, n)))
         for _ in range(3):
             block = np.linalg.qr(solve(block * columns[:, None], True))[0]
         image = (matrix.T @ block).reshape(block.shape) / np.where(columns, columns, 1)[:, None]

@@ -62,9 +62,7 @@ class LargeProblem(SteadyProblem):
         cause = (
             f"The pattern may be {advice}"
             if self.system.equations.grid
-            else (
-                "The equations may jump there, or have a symmetry that lets the solution slide freely"
-            )
+            else ("The equations may jump there, or have a symmetry that lets the solution slide")
         )
         return f"Newton's method does not converge there. {cause}."
 

@@ -22,7 +22,7 @@ from continuation.problems.large.coarse import Coarser
 from continuation.problems.large.expansion import SparseExpansion
 from continuation.problems.large.system import LargeEquilibria, LargeSystem, listed
 from diagnostics import coefficients
-from diagnostics.rightmost import Spectrum
+from diagnostics.rightmost import LeadingSpectrum
 from systems.arrays import EPS, Array
 
 SPARE = 16  # stand-ins for the stable eigenvalues that were not sought
@@ -49,7 +49,7 @@ class LargeBracket(SpectralBracket[LargeSystem]):
             return (further, other) if neutral_modes(other) < neutral_modes(own) else (index, own)
         return index, own
 
-    def _sample(self, s: float, point: Array, spectrum: Spectrum, place: float) -> Sample:
+    def _sample(self, s: float, point: Array, spectrum: LeadingSpectrum, place: float) -> Sample:
         values = self.curve.others(point, spectrum).values.tolist()
         return Sample(s, point, _NOTHING, np.array(place), values + [complex(self._far)] * SPARE)
 
@@ -177,8 +177,8 @@ def zeros_in(step: LargeBracket) -> Iterator[Zero]:
             )
         else:
             here = step.sample(s)
-            facts = {"multiplicity": max(1, step.vanishing(here) - step.idle), "type": "pitchfork"}
-            yield step.zero_at("BP", AxisCrossing(here, 1, [], error), facts)
+            seen = {"multiplicity": max(1, step.vanishing(here) - step.idle), "type": "pitchfork"}
+            yield step.zero_at("BP", AxisCrossing(here, 1, [], error), seen)
         reals = [crossing for crossing in reals if crossing is not own]
     for crossing in reals:
         is_simple = crossing.reals == 1 and not step.idle

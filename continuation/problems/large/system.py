@@ -16,7 +16,7 @@ from continuation.problems.equilibria.system import VERTICAL
 from continuation.problems.large.equations import LargeEquations
 from continuation.problems.steady import SteadySystem
 from diagnostics.pencil import Subspace
-from diagnostics.rightmost import Spectrum
+from diagnostics.rightmost import LeadingSpectrum
 from diagnostics.stability import Stability
 from systems.arrays import Array, norm
 
@@ -34,11 +34,11 @@ class LargeSystem(SteadySystem):
     """The curve lies in a `subspace`. Its states count as at least as large as the `floor`.
 
     The scales make a step's length its largest relative change, so that it does not depend on the
-    grid. A record is 1 for a stable point, a coefficient, and the place of its spectrum in `spectra`.
+    grid. A record is 1 for a stable point, a coefficient, and the point's place in `spectra`.
 
     After two tests of the curve's own come those of stability. The real parts are ranked, and dealt
-    into classes in turn. A class's test is the size of its member nearest to the axis, with the sign
-    -1 for each that is unstable. So any crossing changes a sign, however many are unstable.
+    into classes in turn. A class's test is the size of its member nearest to the axis, with the
+    sign -1 for each that is unstable. So any crossing changes a sign, however many are unstable.
     """
 
     extras, record_size, attempts = 0, 3, 16
@@ -52,7 +52,7 @@ class LargeSystem(SteadySystem):
         self.equations, self.subspace, self.floor = equations, subspace, floor
         self.model, self.ranges = equations.model, equations.ranges
         self.size = equations.size + len(equations.free) + self.extras
-        self.stability, self.spectra = Stability(equations.size), list[Spectrum]()
+        self.stability, self.spectra = Stability(equations.size), list[LeadingSpectrum]()
         self.parity = np.array([-1.0 if len(self.ranges) == 1 else 1.0] * 2 + [1.0] * CLASSES)
         self._rate: float | None = None
 
@@ -70,7 +70,7 @@ class LargeSystem(SteadySystem):
     ) -> Array:
         """Two tests and a coefficient. `least` changes sign with each real eigenvalue."""
 
-    def others(self, point: Array, spectrum: Spectrum) -> Spectrum:
+    def others(self, point: Array, spectrum: LeadingSpectrum) -> LeadingSpectrum:
         """Less the eigenvalues that the curve holds on the axis."""
         return spectrum
 
@@ -97,7 +97,7 @@ class LargeSystem(SteadySystem):
         rest = np.clip(wanted, limits.least[self.count :], limits.most[self.count :])
         return self.weighted(point, direction, rest)
 
-    def examined(self, point: Array, *, raw: bool = False) -> tuple[Spectrum, float]:
+    def examined(self, point: Array, *, raw: bool = False) -> tuple[LeadingSpectrum, float]:
         """Its spectrum, where real parts within rounding are 0 unless `raw`, and its place."""
         found, noise = self.equations.spectrum(point, self._rate)
         if len(sizes := np.sort(np.abs(found.values))[:4]) and sizes[-1] > 1e6 * noise:
@@ -121,7 +121,7 @@ class LargeSystem(SteadySystem):
         )
         nearest = np.where((ranks >= len(values)) & (growing >= 0), growing, nearest)
         is_trusted, smallest = errors <= TRUSTED * sizes, np.abs(values).argmin()
-        # The smallest touches zero on the side branch of a pitchfork, which must not slow the steps.
+        # The smallest touches zero on the side branch of a pitchfork, which must not slow steps.
         is_touching = (values[nearest].imag == 0) & (
             np.abs(values[nearest]) < 2 * abs(values[smallest])
         )
@@ -156,12 +156,12 @@ class LargeSystem(SteadySystem):
         return listed(_cleaned(*self.equations.spectrum(point, None, WANTED)))
 
 
-def _cleaned(found: Spectrum, noise: float) -> Spectrum:
+def _cleaned(found: LeadingSpectrum, noise: float) -> LeadingSpectrum:
     values = np.where(np.abs(found.values.real) <= noise, 1j * found.values.imag, found.values)
     return found._replace(values=values)
 
 
-def listed(spectrum: Spectrum) -> Array:
+def listed(spectrum: LeadingSpectrum) -> Array:
     """The rightmost eigenvalue, and those others that are accurate."""
     values, errors, _ = spectrum
     return values[(errors <= LISTED * np.abs(values)) | (values.real == values.real[:1])]
