@@ -154,6 +154,8 @@ class Rightmost:
             places = np.append(places, self._nearest(earlier.values, edge))
         places, target = places[self._growth(places) < self._needed], None
         for _ in range(runs):
+            if len(self._basis) == len(self.sizes):
+                return True
             before = len(self._exact)
             run = self._run(shift, edge if has_box else np.inf, places, target, leading)
             if run is None or len(self._basis) > MAX_FOUND:

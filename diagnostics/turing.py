@@ -61,7 +61,12 @@ class Medium(NamedTuple):
         if not np.isfinite(inner := inner / rates[moves, None]).all():
             return np.zeros(0, complex)
         found = np.linalg.eigvals(inner).astype(complex)
-        return found[np.abs(found).argsort()[zeros:]]
+        # Beside a root that is always zero, only the sum with it is accurate.
+        found = found[np.abs(found).argsort()]
+        found[zeros : zeros + 1] += found[:zeros].sum() * (
+            np.abs(found[zeros : zeros + 1]) < 1e3 * np.abs(found[:zeros]).sum()
+        )
+        return found[zeros:]
 
     def resting_growth(self) -> float:
         """That of the shortest waves, which is the growth of the states that do not diffuse."""

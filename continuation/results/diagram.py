@@ -233,6 +233,7 @@ class Diagram(Result):
                     found.append(((number, int(stretches[step])), crossing))
         return found
 
+    @numerics
     def attractors(self, value: float) -> tuple[list[Any], list[int]]:
         """What is stable at one value of the parameter.
 

@@ -116,7 +116,12 @@ class LargeBranch(BifurcationBranch):
 
         k = len(self) // 2
         return system_through(
-            self.model, self.ranges, self.kind, self.full.points, self.full.tangents[k]
+            self.model,
+            self.ranges,
+            self.kind,
+            self.full.points,
+            self.full.tangents[k],
+            self.full.scales[k],
         )
 
     @numerics

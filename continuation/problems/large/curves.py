@@ -26,7 +26,7 @@ from continuation.problems.large.equations import LargeEquations
 from continuation.problems.large.expansion import SparseExpansion
 from continuation.problems.large.problem import LargeProblem
 from continuation.problems.large.special import LargeBracket, described
-from continuation.problems.large.starts import floor_for
+from continuation.problems.large.starts import floor_for, least_sizes
 from continuation.problems.large.system import LargeEquilibria, LargeSystem
 from continuation.problems.points import SpecialPoint
 from continuation.problems.scales import Window, parameter_scale
@@ -284,11 +284,11 @@ def curve_at(equations: LargeEquations, kind: str, point: Array, floor: Array) -
 
 
 def system_through(
-    model: System, ranges: dict[str, Window], kind: str, points: Array, tangent: Array
+    model: System, ranges: dict[str, Window], kind: str, points: Array, tangent: Array, scale: Array
 ) -> LargeSystem:
-    """That of a finished curve. The `tangent` is at its middle."""
+    """That of a finished curve. The `tangent` and the `scale` are at its middle."""
     equations, point = LargeEquations(model, ranges), points[len(points) // 2]
-    floor = floor_for(equations, point, 0 * point)
+    floor = np.maximum(floor_for(equations, point, 0 * point), least_sizes(equations, scale))
     if kind in LARGE_CURVES:
         return curve_at(equations, kind, point, floor)
     return LargeEquilibria(equations, equations.subspace(point, [tangent, *points[[0, -1]]]), floor)
@@ -311,7 +311,10 @@ def start_on_curve(
         [*map(parameter_scale, values, equations.ranges.values()), *[2 * omega**2] * (kind == "HB")]
     )
     point = np.concatenate([states, values, [omega**2] * (kind == "HB")])
-    curve = curve_at(equations, kind, point, floor_for(equations, point, 0 * point))
+    floor = np.maximum(
+        floor_for(equations, point, 0 * point), least_sizes(equations, special.scale)
+    )
+    curve = curve_at(equations, kind, point, floor)
     curve.multiplicity = special.info["multiplicity"]
     point[: curve.count] = curve.subspace.averaged(states)
     residual, jacobian = curve.linearize(point, curve.borders_at(point), curve.data)

@@ -10,6 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from continuation.memory import check_sparse
+from continuation.problems.equilibria.solving import solves
 from continuation.problems.large.laws import laws_of
 from continuation.problems.scales import Window, split_parameters
 from diagnostics.pencil import Pencil, Subspace
@@ -26,6 +27,7 @@ UNIFORM = 1e-10  # relative spread of the cells' Jacobians, below which the mode
 STABLE_MODES = 12  # that are listed after the unstable ones of a uniform state
 SYMMETRIC = 1e-7  # of a state's size; a profile that differs less from its image has the symmetry
 SLIDING = 1e-7  # of a profile's size; a smaller change along a ring is rounding
+PROBES = (0.63, 0.29)  # fractions of a range, at which what holds at a point must hold too
 MIRRORED, ASIDE = 0.5, 2e-3  # see `is_mirrored`
 
 
@@ -171,6 +173,12 @@ class LargeEquations:
         sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
         profiles = [own / sizes / (np.abs(own / sizes).max() or 1.0) for own in profiles]
         cells = np.arange(self.grid.cells)
+        if (
+            self.space.fixed
+            and self._matches_walls(point)
+            and all(np.ptp(own, axis=0).max() <= SYMMETRIC for own in profiles)
+        ):
+            return self._with_zeros(np.arange(self.size) % self.n, point, directions)
         images = [cells] + [
             image
             for image in self.grid.copies(bool(self.space.fixed))
@@ -186,7 +194,25 @@ class LargeEquations:
         """That of a branch through a point. The point alone may have more symmetry, as 0 has."""
         u, p = point[: self.size], self.parameters(point)
         pushes = [self.field.linear(u, p, free)[1].column for free in self.free]
-        return self.subspace(point, pushes)
+        return self.subspace(point, [] if self._matches_walls(point) else pushes)
+
+    def _probe(self, share: float) -> Array:
+        """All parameters, with the free ones at some place inside their ranges."""
+        values = [lo + share**k * (hi - lo) for k, (lo, hi) in enumerate(self.ranges.values(), 1)]
+        return self.parameters(np.concatenate([np.zeros(self.size), values, [0.0]]))
+
+    def _matches_walls(self, point: Array) -> bool:
+        """Whether a point is the walls' values everywhere, and those rest for all parameters."""
+        if not (self.space and self.space.is_fixed.all()):
+            return False
+        own = self.space.values(self.parameters(point))[1]
+        if np.abs(self.profile(point) - own).max() > SYMMETRIC * np.abs(own).max():
+            return False
+        for p in (self.parameters(point), *map(self._probe, PROBES)):
+            rates, jacobian = self.model.field.linear(u := self.space.values(p)[1], p, 0 * p)
+            if not solves(rates, 16 * jacobian[:, :-1], u):
+                return False
+        return True
 
     def _with_zeros(self, labels: Array, point: Array, directions: Sequence[Array]) -> Subspace:
         """States that are zero stay so if their rates vanish, whatever the others are."""
@@ -194,8 +220,7 @@ class LargeEquations:
         for own in map(np.abs, map(self.profile, directions)):
             is_zero &= own.max(axis=0) <= SYMMETRIC**2 * own.max()
         is_zero, rng = np.resize(is_zero, self.size), np.random.default_rng(0)
-        ends = np.array(list(self.ranges.values())).reshape(-1, 2)
-        p = self.parameters(np.concatenate([point[: self.size], ends @ (0.37, 0.63), [0.0]]))
+        p = self._probe(PROBES[0])
         while is_zero.any():
             u = np.where(point[: self.size], point[: self.size], 1) * rng.uniform(0.5, 1, self.size)
             moves = self.profile(is_zero & (self.field.rates(u * ~is_zero, p) != 0)).any(axis=0)

@@ -15,7 +15,7 @@ from continuation.problems.equilibria.relaxation import MAX_CHANGE, MAX_STEPS
 from continuation.problems.equilibria.solving import CLOSE, MIN_DAMPING
 from continuation.problems.large.equations import LargeEquations
 from continuation.problems.large.problem import LargeBranchProblem
-from continuation.problems.large.system import LargeEquilibria
+from continuation.problems.large.system import STATE_RATIO, LargeEquilibria
 from continuation.problems.scales import Window, parameter_scale
 from systems.arrays import Array, unit
 from systems.errors import ConvergenceError, ModelError
@@ -158,6 +158,11 @@ def floor_for(equations: LargeEquations, point: Array, change: Array) -> Array:
     floor = np.maximum(sizes, np.minimum(change, STEEPEST * (sizes.max() or np.inf)))
     # What is left of a state that is zero but for rounding says nothing of its size.
     return LEAST_SHARE * np.where(floor > VANISHED * floor.max(), floor, floor.max() or 1.0)
+
+
+def least_sizes(equations: LargeEquations, scale: Array) -> Array:
+    """Those that a branch's `scale` allows, which also hold for a state that is zero there."""
+    return np.resize(scale[: equations.n], equations.size) / (STATE_RATIO * equations.size**0.5)
 
 
 def start_along(system: LargeEquilibria, point: Array, direction: Array) -> Start:

@@ -16,7 +16,7 @@ from continuation.problems.large.equations import LargeEquations
 from continuation.problems.large.expansion import SparseExpansion
 from continuation.problems.large.problem import LargeBranchProblem
 from continuation.problems.large.special import MARGIN
-from continuation.problems.large.starts import drifts, floor_for, start_along
+from continuation.problems.large.starts import drifts, floor_for, least_sizes, start_along
 from continuation.problems.large.system import STATE_RATIO, LargeEquilibria
 from continuation.problems.points import SpecialPoint
 from continuation.problems.scales import parameter_scale
@@ -45,10 +45,7 @@ def departures(
 ) -> Iterator[Departure]:
     """For a special point with all its unknowns, on a branch with the tangent `own`."""
     width = parameter_scale(point[-1], *equations.ranges.values())
-    # The scales of its own branch hold the least size of a state that is zero here.
-    least = np.resize(special.scale[: equations.n], equations.size) / (
-        STATE_RATIO * equations.size**0.5
-    )
+    least = least_sizes(equations, special.scale)
     point = np.append(np.where(equations.sizes(point) < LOST * least, 0.0, point[:-1]), point[-1])
     sizes = np.append(STATE_RATIO * np.maximum(equations.sizes(point), least), width)
     is_beside = abs(own[-1]) < UPRIGHT * width * np.abs(own / sizes).max()

@@ -1,0 +1,127 @@
+"""Large functions and networks, whose Jacobians are sparse."""
+
+import tracemalloc
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+
+import continuation as ct
+from systems.arrays import numerics
+from systems.large import sparse_field
+from systems.sparse.pattern import colours_of, jacobian_from
+
+
+def bratu(u, p):
+    return jnp.diff(jnp.pad(u, 1), 2) * (len(u) + 1) ** 2 + p["p"] * jnp.exp(u)
+
+
+def flux(u):
+    return jnp.diff(jnp.diff(u), prepend=0, append=0) * len(u) ** 2
+
+
+@given(st.integers(0, 10**6), st.booleans())
+def test_products_give_any_sparse_matrix_and_its_colours_part_each_row(seed, has_hub):
+    rng, n = np.random.default_rng(seed), 300
+    dense = (
+        (rng.random((n, n)) < 0.015) * rng.normal(size=(n, n)) * 10 ** rng.uniform(-3, 3, (n, n))
+    )
+    dense[7] += has_hub
+    found = numerics(jacobian_from)(lambda seeds: seeds @ dense.T, lambda picks: picks @ dense, n)
+    assert ((found.toarray() != 0) == (dense != 0)).all()
+    colours = colours_of(found)
+    assert all(len({*colours[row != 0]}) == np.count_nonzero(row) for row in dense)
+
+
+def test_bratus_fold_needs_no_matrix_of_the_states_squared(tmp_path):
+    n = 5000
+    model = ct.System(bratu, states=n, parameters={"p": 1}, start=np.zeros(n))
+    tracemalloc.start()
+    branch = ct.follow_equilibria(model, {"p": (2.5, 4)})
+    branch.save(tmp_path / "bratu.nc")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4 * n * n
+    (fold,) = branch.special
+    assert (fold.info["type"], fold.at["p"]) == (
+        "saddle-node",
+        pytest.approx(3.513830719, abs=2e-7),
+    )
+    assert fold.profile["u"].max() == pytest.approx(1.186842169, abs=1e-6)
+    lower, upper = sorted(
+        ct.load(tmp_path / "bratu.nc", model=model).at(p=3), key=lambda s: s.at["u9"]
+    )
+    assert lower.stable and not upper.stable and branch.plot().get_ylabel() == "norm"
+    assert model(lower.profile["u"].values) == pytest.approx(
+        -2 * np.exp(lower.profile["u"].values), abs=1e-6
+    )
+
+
+def test_a_fast_pair_behind_hundreds_of_slow_modes_is_found():
+    def rates(z, p):
+        x, y, c = z.reshape(3, -1)
+        growth = p["p"] - x * x - y * y
+        pair = growth * x - 50 * y + 0.01 * flux(x), growth * y + 50 * x + 0.01 * flux(y)
+        return jnp.concatenate([*pair, x * x - 0.01 * c + 1e-5 * flux(c)])
+
+    branch = ct.follow_equilibria(
+        ct.System(rates, 900, {"p": -0.3}, start=np.zeros(900)), {"p": (-0.3, 0.5)}
+    )
+    exact = 0.01 * (600 * np.sin(np.pi * np.arange(3) / 600)) ** 2
+    assert [point.at["p"] for point in branch.special] == pytest.approx(exact, abs=1e-9)
+    assert {point.kind for point in branch.special} == {"HB"} and branch.unstable_count[-1] == 6
+
+
+def test_a_switch_brings_in_entries_that_the_start_lacks():
+    def rates(u, p):
+        return p["p"] - u - jnp.maximum(jnp.roll(u, 5) - 2, 0) / 2
+
+    model = ct.System(rates, 250, {"p": 1}, start=np.ones(250))
+    _, (matrix, _) = numerics(sparse_field(model).linear)(np.full(250, 3.0), np.ones(1), np.ones(1))
+    assert matrix.toarray() == pytest.approx(-np.eye(250) - np.roll(np.eye(250), 5, axis=0) / 2)
+
+
+def test_a_given_sparsity_is_used_and_checked():
+    def model(*offsets):
+        pattern = sparse.diags_array([1.0] * len(offsets), offsets=offsets, shape=(300, 300))
+        return ct.System(bratu, 300, {"p": 1}, start=np.zeros(300), sparsity=pattern)
+
+    fold = ct.follow_equilibria(model(-1, 0, 1), {"p": (3, 4)}).point("LP1")
+    assert fold.at["p"] == pytest.approx(3.513830719, abs=1e-4)
+    with pytest.raises(ct.ModelError, match="sparsity lacks an entry in row 1"):
+        ct.follow_equilibria(model(0, 1), {"p": (3, 4)})
+    with pytest.raises(ct.ModelError, match=r"shape \(3, 3\), but there are 300"):
+        ct.System(bratu, 300, {"p": 1}, sparsity=sparse.eye(3))
+
+
+def test_a_function_whose_states_all_feel_each_other_stays_dense():
+    assert sparse_field(ct.System(lambda u, p: p["p"] - u - u.mean() ** 3, 210, {"p": 1})) is None
+
+
+def test_a_network_with_many_conserved_sums_has_the_folds_of_its_switch():
+    """Each of 110 proteins has two forms, and the switch s drives them with no feedback."""
+    equations = {"s": "p + 3*s - s^3"}
+    for k in range(110):
+        rate = f"{10 ** (k % 7 - 3)}*(exp(s)*a{k} - b{k})"
+        equations |= {f"a{k}": f"-{rate}", f"b{k}": rate}
+    start = {name: 1.0 + k for k, name in enumerate(equations)} | {"s": -2}
+    model = ct.System.from_equations(equations, {"p": -3}, start=start, totals={"T": "a0 + b0"})
+    branch = ct.follow_equilibria(model, {"p": (-3, 3)})
+    assert [(point.kind, point.at["p"]) for point in branch.special] == [
+        ("LP", pytest.approx(p)) for p in (2, -2)
+    ]
+    assert (branch["stable"] == (abs(branch["s"]) > 1 + 1e-6)).all()
+    assert (branch["a50"] + branch["b50"]).values == pytest.approx(start["a50"] + start["b50"])
+    (there,) = ct.follow_equilibria(model, {"T": (1, 9)}).at(T=8)
+    assert there.at["a0"] == pytest.approx(8 / (1 + np.exp(there.at["s"])))
+    last = ct.simulate(model.with_parameters(p=2.5), 1e5, tolerance=1e-6, max_step=1)["state"][-1]
+    assert last.values == pytest.approx([*map(branch.at(p=2.5)[0].at.get, model.states)], rel=1e-5)
+
+
+def test_a_small_number_of_states_is_an_ordinary_model_and_too_many_are_refused():
+    assert ct.System(bratu, 3, {"p": 1}).states == ("u0", "u1", "u2")
+    with pytest.raises(ct.ModelError, match=r"1,000,000,000 unknowns.*9,000 GB"):
+        ct.System(bratu, 10**9, {"p": 1})
