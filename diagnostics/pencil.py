@@ -64,11 +64,15 @@ class Subspace:
         places = self.labels[rows[kept]], self.labels[columns[kept]]
         return coo_array((matrix.data[kept], places), (len(self.members),) * 2)
 
+    def ordering_for(self, restricted: coo_array) -> Ordering:
+        """That of the first matrix, whose pattern the others share."""
+        self._ordering = self._ordering or Ordering(restricted)
+        return self._ordering
+
     def factor(self, restricted: coo_array, diagonal: Array) -> Solver | None:
         if not len(diagonal):
             return lambda sides, _: sides
-        self._ordering = self._ordering or Ordering(restricted)
-        return self._ordering.factor(restricted, diagonal)
+        return self.ordering_for(restricted).factor(restricted, diagonal)
 
 
 @dataclass

@@ -26,6 +26,7 @@ CHANCE = 1e-3  # that one run overlooks an eigenvalue at the very edge of what i
 CONVERGED = 1e-9  # relative residual of a vector that is deflated
 USABLE = 1e-2  # the same for a stable eigenvalue that is listed with its error
 LEADING = 1e-6  # the same that the first run seeks for the rightmost one, within PATIENCE steps
+TRUSTED = 1e-4  # of its real part: the same as an error, which leaves its trend worth watching
 PATIENCE = 40
 CHECKS = (12, 18, 26, 36, 50, 70, 96, 128)  # lengths at which a run decides whether to go on
 DEAR = (
@@ -227,6 +228,7 @@ class Rightmost:
             basis[known + m] = vector / (length or 1.0)
             if is_spent or m in CHECKS or (n > DEAR and m > 5 and m < CHECKS[2] and not m % 2):
                 thetas, vectors = np.linalg.eig(steps[:m, :m])
+                thetas = np.where(thetas, thetas, -1e-100)  # a conservation law's row gives 0
                 level = np.log(np.abs(np.diagonal(steps, -1)[:m]) + 1e-300).sum()
                 residuals = (
                     length * np.abs(vectors[-1]) + 1e3 * EPS * np.abs(thetas).max()
@@ -246,7 +248,8 @@ class Rightmost:
         values, residuals = run.values, run.residuals
         if leading and len(values) < PATIENCE + 2 * leading:
             first = np.argsort(-np.where(residuals < 0.1, values.real, -np.inf))[:leading]
-            if (residuals[first] > LEADING).any():
+            enough = np.clip(TRUSTED * np.abs(values.real * run.thetas), CONVERGED, LEADING)
+            if (residuals > enough)[first].any():
                 return True
         if edge == np.inf:
             return False

@@ -16,7 +16,6 @@ from systems.arrays import Array
 from systems.system import System
 
 ALWAYS_DOUBLE = 1e-13  # squared relative gap of two roots that are equal by the model's structure
-SURELY = 1e3  # times the rounding: a growth that counts
 
 
 class Medium(NamedTuple):
@@ -68,24 +67,27 @@ class Medium(NamedTuple):
         )
         return found[zeros:]
 
-    def resting_growth(self) -> float:
-        """That of the shortest waves, which is the growth of the states that do not diffuse."""
+    def shortest(self) -> complex:
+        """The leading eigenvalue of the shortest waves: that of the states that do not diffuse."""
         stays = self.rates <= 0
         inner = np.nan_to_num(self.matrix[stays][:, stays])
-        return float(np.linalg.eigvals(inner).real.max()) if stays.any() else -1.0
+        return complex(np.sort(np.linalg.eigvals(inner) + 0j)[-1]) if stays.any() else -1.0
 
     def samples(self, roots: Array) -> Array:
         """One q between each two of these neutral ones, and one beyond each end."""
         edges = np.sort(roots.real[(roots.imag == 0) & (roots.real > 0)])
         if not len(edges):
             return np.abs(self.matrix).max(keepdims=True)[0] / (self.rates.max() or 1.0)
-        return np.concatenate([edges[:1] / 2, np.sqrt(edges[1:] * edges[:-1]), 2 * edges[-1:]])
+        return np.append((np.append(0, edges[:-1]) + edges) / 2, 2 * edges[-1])
 
     def has_band(self, roots: Array | None = None) -> bool:
         """Whether any wave grows. `roots` are those of both sorts."""
         roots = np.append(self.roots(False), self.roots(True)) if roots is None else roots
-        growth = self.eigenvalues(self.samples(roots))[:, 0].real
-        return bool((growth > SURELY * NOISE * np.abs(self.matrix.diagonal()).max()).any())
+        return bool(self.grows(self.samples(roots)).any())
+
+    def grows(self, squares: Array) -> Array:
+        """At each of some q."""
+        return self.eigenvalues(squares)[:, 0].real > NOISE * np.abs(self.matrix.diagonal()).max()
 
 
 def medium_at(model: System, u: Array, p: Array, laws: int = 0) -> Medium:

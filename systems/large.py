@@ -18,9 +18,8 @@ NUDGE = 0.1  # relative; a term that vanishes at the start shows this far away
 
 def sparse_field(model: System) -> "SparseField | None":
     """That of a model on a grid, or of a flow with many states and few entries in its Jacobian."""
-    if not (space := model.space) and (
-        len(model.states) <= MAX_DENSE or not model.dynamics.trivial
-    ):
+    is_few = len(model.states) <= MAX_DENSE and getattr(model.given, "sparsity", None) is None
+    if not (space := model.space) and (is_few or not model.dynamics.trivial):
         return None
     kept, key = model.given.compiled, ("sparse", space)
     if key not in kept:

@@ -59,7 +59,12 @@ class Diffusion:
         if not rates:
             raise ModelError("Give the diffusion of at least one state, as in {'u': 1}.")
         is_named = isinstance(boundary, str)
-        kind = checks.known_name(boundary, (NO_FLUX, PERIODIC), "boundary") if is_named else ""
+        if not isinstance(boundary, Mapping) and not (is_named and boundary in (NO_FLUX, PERIODIC)):
+            raise ModelError(
+                f"The boundary must be '{NO_FLUX}', '{PERIODIC}' or fixed values such as "
+                f"{{'u': 0}}, for all sides alike, and not {checks.quote(boundary)}."
+            )
+        kind = boundary if is_named else ""
         fixed = () if is_named else _by_state(boundary, states, "boundary", "{'u': 0}")
         if length is None:
             if points is not None or kind != NO_FLUX:
@@ -111,7 +116,14 @@ class Diffusion:
         found = {}
         for state, own in given.items():
             if callable(own):
-                own = own(*np.meshgrid(*self.coordinates(values), indexing="ij"))
+                places = np.meshgrid(*self.coordinates(values), indexing="ij")
+                try:
+                    own = own(*places)
+                except TypeError as error:
+                    names = " and ".join("xy"[: len(places)])
+                    raise ModelError(
+                        f"The profile of {state} must be a function of the arrays {names}: {error}."
+                    ) from error
             elif not isinstance(own, list | tuple) and not np.ndim(own):
                 continue
             try:
@@ -179,12 +191,17 @@ def _by_state(given: Any, states: Mapping[str, str], what: str, example: str) ->
     named = {
         checks.known_name(name, states, f"state in the {what},"): table[name] for name in table
     }
-    return _formulas({state: named[state] for state in states if state in named})
+    return _formulas({state: named[state] for state in states if state in named}, f"{what} of ")
 
 
-def _formulas(table: Mapping[str, Any]) -> Pairs:
+def _formulas(table: Mapping[str, Any], what: str = "") -> Pairs:
     """NumPy's numbers count too, and whole ones stay short."""
     plain = {key: own.item() if isinstance(own, np.generic) else own for key, own in table.items()}
+    for key, own in plain.items():
+        if isinstance(own, bool) or not isinstance(own, str | int | float):
+            raise ModelError(
+                f"The {what}{key} must be one number or one formula, not {checks.quote(own)}."
+            )
     return tuple(
         (key, text if isinstance(plain[key], str) else text.removesuffix(".0"))
         for key, text in texts(plain)
@@ -199,7 +216,7 @@ def _by_axis(given: Any, what: str) -> dict[str, Any]:
             f"{what} must be one value for a line, or a pair for a rectangle, not "
             f"{checks.quote(given)}."
         )
-    return {f"the {what}{' along y' * axis}": value for axis, value in enumerate(values)}
+    return {f"{what}{' along y' * axis}": value for axis, value in enumerate(values)}
 
 
 def _checked_points(points: Any, axes: int, states: int) -> tuple[int, ...]:

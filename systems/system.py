@@ -19,7 +19,7 @@ from systems.displacement import displacement, orbit_field
 from systems.dynamics import Dynamics, Forcing, Map
 from systems.equations import Equations, texts
 from systems.errors import ModelError, warn
-from systems.field import Field, MissingField
+from systems.field import MAX_DENSE, Field, MissingField
 from systems.invariance import InvariantBox
 from systems.quantities import quantities
 from systems.readers import read_recipe
@@ -28,7 +28,7 @@ from systems.space import MAX_UNKNOWNS, NO_FLUX, Diffusion, too_many
 from systems.totals import disagrees, moved_to
 from systems.typed_field import TypedField, typed_field
 
-MAX_LISTED = 1000  # states in a model's description; of more, only the first few are shown
+NUMBERED = "u"  # the name of all states together, where only their number was given
 
 Values = Mapping[str, float]
 Texts = Mapping[str, str]
@@ -566,7 +566,7 @@ class System:
         ----------
         **values : float
             The states by name. On a grid, each may also be an array with a value for each point,
-            or a function of the coordinates x (and y).
+            or a function of the coordinates x (and y). Numbered states take one array, as `u`.
 
         Returns
         -------
@@ -574,6 +574,12 @@ class System:
             A copy, which shares the compiled code.
         """
         changed, values = copy.copy(self), checks.respelled(values, dict.fromkeys(self._states))
+        if (
+            NUMBERED in values
+            and self._states[0] == f"{NUMBERED}0"
+            and NUMBERED not in self._states
+        ):
+            values |= self._checked_start(np.asarray(values.pop(NUMBERED)))
         if self.space and self.space.grid:
             shapes = self.space.profiles(values, self._parameters)
             changed._shapes = {
@@ -889,6 +895,8 @@ class System:
                 raise ModelError(
                     f"The start must give the states {checks.quote(self._states)} by name or in "
                     f"order, not {checks.quote(start)}."
+                    + f" There are {len(self._states):,}."
+                    * (len(self._states) > checks.MAX_LISTED)
                 )
             is_array = hasattr(start, "dtype") and start.dtype.kind in "fiu"
             start = dict(zip(self._states, start.tolist() if is_array else start, strict=True))
@@ -911,7 +919,7 @@ def _names(states: Any) -> Sequence[str]:
     if isinstance(states, numbers.Integral) and not isinstance(states, bool) and int(states) > 0:
         if int(states) > MAX_UNKNOWNS[0]:
             raise ModelError(too_many("The model", int(states), 1))
-        return [f"u{k}" for k in range(int(states))]
+        return [f"{NUMBERED}{k}" for k in range(int(states))]
     if isinstance(states, str) or not hasattr(states, "__len__") or len(states) == 0:
         raise ModelError(
             f"The states must be a list of names, or their number, not {checks.quote(states)}."
@@ -920,7 +928,7 @@ def _names(states: Any) -> Sequence[str]:
 
 
 def _listed(items: Sequence[str]) -> str:
-    more = [f"... ({len(items):,} in all)"] * (len(items) > MAX_LISTED)
+    more = [f"... ({len(items):,} in all)"] * (len(items) > MAX_DENSE)
     return ", ".join([*items[: checks.MAX_LISTED if more else None], *more])
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from continuation.problems.equilibria.conserved import curve_for
 from continuation.problems.points import Equilibrium, SpecialPoint
 from continuation.results.dispersion import Dispersion
 from continuation.results.profiles import Profiled, is_uniform
@@ -58,6 +59,10 @@ def dispersion(equilibrium: Equilibrium | SpecialPoint, *, wavenumbers: Any = No
     if space.grid:
         numbers = space.grid.modes(bool(space.fixed))[0]
         modes = np.linalg.norm(np.pi * numbers.T / space.values(p)[2], axis=1)
+    laws = curve_for(equilibrium.model.without_space(), None, (0.0, 0.0)).laws
     return Dispersion(
-        medium_at(model, u, p), {name: at[name] for name in model.parameters}, wavenumbers, modes
+        medium_at(model, u, p, len(laws.totals)),
+        {name: at[name] for name in model.parameters},
+        wavenumbers,
+        modes,
     )

@@ -162,6 +162,8 @@ def simulate(
 
 def _disturbed(model: System, u: Array, noise: float) -> Array:
     """A state that is zero takes the others' size. On a grid, the means stay as they are."""
+    if noise < 0:
+        raise ModelError(f"noise is a relative size, which cannot be {noise:g}.")
     if not noise:
         return u
     profile = u.reshape(-1, len(model.states))

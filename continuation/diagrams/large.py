@@ -97,13 +97,8 @@ class LargeExplorer(Explorer):
         )
 
     def junctions(self, branch: Branch) -> list[SpecialPoint]:
-        """The seeds have given the other uniform states, so their branch points need no switch."""
         own, space = cast(LargeBranch, branch), self.equations.space
-        found = [
-            point
-            for point in own.special
-            if point.kind == "BP" and any(point.info.get("mode", [1]))
-        ]
+        found = list(filter(_breaks_out, own.special))
         is_primary = self._is_seeded and (own.is_uniform or not space or bool(space.fixed))
         for point in found:
             counts = own.unstable_count[
@@ -123,11 +118,11 @@ class LargeExplorer(Explorer):
             )
             self._waiting.remove(point)
             count, is_primary = self._ranks[id(point)]
-            if (not count or (is_primary and self._first)) and not self._is_done(point):
+            if (not count or (is_primary and self._first)) and not self.is_done(point):
                 self._first, self._room = max(self._first - is_primary, 0), self._room - 1
                 self.switch(point)
 
-    def _is_done(self, point: SpecialPoint) -> bool:
+    def is_done(self, point: SpecialPoint) -> bool:
         """Only two branches pass through a simple point."""
         others = (
             other for branch in self.branches for other in branch.special if other is not point
@@ -194,6 +189,11 @@ class LargeExplorer(Explorer):
         ):
             return None
         return point
+
+
+def _breaks_out(point: SpecialPoint) -> bool:
+    """Whether it is a branch point, other than between uniform states, which the seeds give."""
+    return point.kind == "BP" and any(point.info.get("mode", [1]))
 
 
 def holds(branch: LargeBranch, point: Array) -> bool:
@@ -271,6 +271,11 @@ def explore_large(
             "signs, the range and the domain, or give a start near one."
         )
     result = with_gaps(Diagram(list(explorer.branches)))
+    result.left = [
+        point.label
+        for point in result.special
+        if _breaks_out(point) and not explorer.is_done(point)
+    ]
     for message in (message for branch in result.branches for message in faults(branch)):
         if not message.startswith(TOO_COARSE):
             warn(message)

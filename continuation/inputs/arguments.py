@@ -5,6 +5,8 @@ import numbers
 from collections.abc import Mapping
 from typing import Any, cast
 
+import numpy as np
+
 from continuation.engine.state import LARGE_STEP, Settings
 from continuation.problems.points import SpecialPoint, names_of
 from systems import checks
@@ -16,6 +18,7 @@ Ranges = Mapping[str, tuple[float, float]]
 
 MIN_STEP = 1e-7  # of the range; a branch would then have 10 million points
 MIN_WIDTH = 1e-9  # of its ends; a narrower range has too few floats to step through
+CHECKED = 101  # values of a range at which lengths and diffusion must make sense
 INTERVALS = (4, 100_000)  # of a cycle
 
 
@@ -71,7 +74,7 @@ def _window(model: System, name: Any, ends: Any) -> tuple[float, float]:
     lo, hi = checks.interval(ends, f"range of {name}")
     if hi - lo < MIN_WIDTH * max(abs(lo), abs(hi)):
         raise ModelError(f"The range of {name}, from {lo!r} to {hi!r}, is too narrow for float64.")
-    for end in (lo, hi) if model.space else ():
+    for end in np.linspace(lo, hi, CHECKED).tolist() if model.space else ():
         cast(Diffusion, model.space).check(model.parameters | {name: end}, f" at {name} = {end:g}")
     return lo, hi
 

@@ -37,7 +37,8 @@ def draw_profile(ax: Axes | None, axes: dict[str, Array], fields: dict[str, Arra
         cells = figure.add_gridspec(math.ceil(len(names) / columns), columns)
         places = [figure.add_subplot(cells[k]) for k in range(len(names))]
     for place, name in zip(places, names, strict=True):
-        _heat_map(place, list(axes.values()), fields[name]).set_label(name, parse_math=False)
+        _heat_map(place, list(axes.values()), fields[name])
+        place.set_title(name, parse_math=False)
         parts.name_axes(place, *axes)
     return places[0]
 
@@ -63,26 +64,26 @@ def add_panels(ax: Axes, panels: Sequence[Panel], resize: bool) -> None:
     """They take the right part of the place of `ax`. A panel with no name shows a mode's shape."""
     if (cell := ax.get_subplotspec()) is None:
         raise ModelError("profiles needs Axes from subplots. For your own, use a solution's plot.")
-    columns = math.ceil(len(panels) / ROWS) if len(panels) > 3 else 1
-    columns = max(columns, 2) if len(panels) > 3 else 1
+    columns = max(math.ceil(len(panels) / ROWS), 1 + (len(panels) >= ROWS))
     rows, (width, height) = math.ceil(len(panels) / columns), parts.SIZE
     if resize:
         parts.resize(ax, width + PANEL_SIZE[0] * columns, max(height, PANEL_SIZE[1] * rows))
     halves = cell.subgridspec(1, 2, width_ratios=(width, PANEL_SIZE[0] * columns))
     ax.set_subplotspec(halves[0])
-    cells = halves[1].subgridspec(max(rows, 2), columns)
+    cells = halves[1].subgridspec(max(rows, 2), columns, wspace=0.08)
     for k, (title, axes, field, name) in enumerate(panels):
         own = ax.figure.add_subplot(cells[k])
         own.set_title(title, fontsize=FONT_SIZE - 2, parse_math=False)
         own.tick_params(labelsize=FONT_SIZE - 3, length=2, pad=1.5)
         if len(axes) == 2:
             own.set(xticks=[], yticks=[])
+            own.set_ylabel(name, fontsize=FONT_SIZE - 2, labelpad=2, parse_math=False)
             if bar := _heat_map(own, axes, field, bool(name)):
                 bar.ax.tick_params(labelsize=FONT_SIZE - 3, length=2, pad=1.5)
                 bar.ax.yaxis.set_major_locator(MaxNLocator(3))
             continue
         parts.style_axes(own, [False, False])
-        own.plot(axes[0], field, color=COLOURS[0] if name else "0.45", linewidth=1.2)
+        own.plot(axes[0], field, color="0.15" if name else "0.55", linewidth=1.2)
         own.set_ylabel(name, fontsize=FONT_SIZE - 2, labelpad=1, parse_math=False)
         own.locator_params(nbins=3)
         own.margins(x=0)

@@ -104,15 +104,15 @@ class UniformState(Equilibrium):
         return "Turing-un" * (self.has_band and kind.startswith("stable")) + kind
 
 
-def has_band(model: System, at: dict[str, float]) -> bool:
-    """Whether any wave grows on a uniform state."""
+def has_band(model: System, at: dict[str, float], modes: int) -> bool:
+    """Whether any wave grows on a uniform state, which has so many independent `modes`."""
     u, p = (np.array([at[name] for name in own], float) for own in (model.states, model.parameters))
-    return medium_at(model, u, p).has_band()
+    return medium_at(model, u, p, len(u) - modes).has_band()
 
 
 def equilibrium_at(model: System, at: dict[str, float], exponents: Array) -> Equilibrium:
     if model.space:
-        return UniformState(at, exponents, model, has_band(model, at))
+        return UniformState(at, exponents, model, has_band(model, at, len(exponents)))
     return Equilibrium(at, model.dynamics.eigenvalues(exponents), model)
 
 

@@ -75,6 +75,8 @@ class Diagram(Result):
         The orbits that were run, by rising parameter value.
     iterates : Iterates or None
         For a map, its attractors' points and Lyapunov exponents at hundreds of values.
+    left : list of str
+        For a large model, the labels of the branch points whose other branches were not followed.
     model : System
         What was run.
     ranges : dict
@@ -86,6 +88,7 @@ class Diagram(Result):
     bands: Sequence[Band] = ()
     trials: Sequence[Trial] = ()
     iterates: Iterates | None = None
+    left: Sequence[str] = ()
     _survey: Survey | None = None
     _incomplete = False
 
@@ -125,6 +128,7 @@ class Diagram(Result):
 
     def _groups(self) -> dict[str, Group]:
         more = survey_arrays(self._survey, self.model) if self._survey else {}
+        more |= {"left_label": (("left",), np.array(self.left, str))} if self.left else {}
         return diagram_groups(self, more | (iterate_arrays(self.iterates) if self.iterates else {}))
 
     @numerics
@@ -271,7 +275,7 @@ class Diagram(Result):
         return attractors, numbers
 
     def table(self) -> Table:
-        return diagram_table(self, self.regimes())
+        return diagram_table(self, self.regimes(), self.left)
 
 
 def _given_up(branch: Branch) -> Iterator[tuple[float, float]]:

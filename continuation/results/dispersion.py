@@ -47,6 +47,8 @@ class Dispersion:
             )
             wavenumbers = np.linspace(0, BEYOND * last, POINTS)
         self.wavenumber = _checked(wavenumbers).ravel()
+        if not len(self.wavenumber):
+            raise ModelError("The list of wavenumbers is empty.")
         self._values = medium.eigenvalues(self.wavenumber**2)
         self.growth_rate, self.frequency = self._values[:, 0].real, np.abs(self._values[:, 0].imag)
         self.modes = np.unique(modes[modes <= self.wavenumber.max()])
@@ -74,7 +76,7 @@ class Dispersion:
             math.inf,
         ]
         found: list[tuple[float, float]] = []
-        for k in np.flatnonzero(self(self._medium.samples(roots) ** 0.5) > 0):
+        for k in np.flatnonzero(self._medium.grows(self._medium.samples(roots))):
             joins = found and found[-1][1] == edges[k]
             found.append((found.pop()[0] if joins else edges[k], edges[k + 1]))
         return found
@@ -100,7 +102,7 @@ class Dispersion:
         """The wavenumber with the largest growth rate. It is infinite if ever shorter waves win."""
         places = np.append(0.0, self._peaks)
         growth = self(places)
-        is_still = (self._medium.rates <= 0).any() and self._medium.resting_growth() > growth.max()
+        is_still = (self._medium.rates <= 0).any() and self._medium.shortest().real > growth.max()
         return math.inf if is_still else float(places[growth.argmax()])
 
     @cached_property

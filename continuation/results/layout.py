@@ -17,6 +17,7 @@ from continuation.results.attractors import Attractor, Iterates, Survey
 from continuation.results.contents import Arrays, BranchContents, Contents
 from continuation.results.cycle import Cycle
 from continuation.results.map_cycle import MapCycle
+from continuation.results.profiles import Profile
 from continuation.results.regimes import Region, half_cells
 from continuation.version import __version__
 from systems.arrays import Array
@@ -145,6 +146,7 @@ def region_arrays(regions: list[Region], ranges: dict[str, Window], grid: Array)
     attractors = [
         [
             [point.at, point.eigenvalues.real.tolist(), point.eigenvalues.imag.tolist()]
+            + ([point.states.tolist()] if isinstance(point, Profile) else [])
             for point in region.attractors
             if isinstance(point, Equilibrium)
         ]

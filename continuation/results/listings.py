@@ -9,21 +9,14 @@ from continuation.problems.points import Equilibrium, describe_state
 from continuation.results.attractors import FATES, Attractor
 from continuation.results.contents import Contents
 from continuation.results.cycle import Cycle
-from continuation.results.profiles import FLAT, Profile, is_uniform, profile_noun
+from continuation.results.profiles import Profile
 from continuation.results.regimes import Regime, Region, period_name
 from continuation.results.table import Section, counted
 
 
 def attractor_text(point: Equilibrium | Cycle | Attractor) -> str:
-    if (
-        isinstance(point, Profile)
-        and point.source.space
-        and not is_uniform(point.source, point.states)
-    ):
-        profile = point.states.reshape(-1, len(point.source.states))
-        k = int(np.argmax(np.ptp(profile, axis=0) > FLAT * np.abs(profile).max(axis=0)))
-        span = f"from {profile[:, k].min():.6g} to {profile[:, k].max():.6g}"
-        return f"{profile_noun(point.source)}, {point.source.states[k]} {span}"
+    if isinstance(point, Profile):
+        return point.description
     if isinstance(point, Equilibrium):
         return describe_state(point.source, np.array([point.at[s] for s in point.source.states]))
     k = int(np.argmax(np.ptp(point.bounds, axis=0) > 1e-7 * np.abs(point.bounds).max(axis=0)))

@@ -9,7 +9,7 @@ import numpy as np
 from continuation.plots.data import Marker, Panel
 from continuation.problems.points import SpecialPoint
 from continuation.results.contents import Contents
-from continuation.results.profiles import Profiled, coordinates_of, fields_of, is_uniform
+from continuation.results.profiles import Profiled, coordinates_of, fields_of, is_uniform, mode_text
 from systems import checks
 from systems.arrays import norm
 from systems.errors import ModelError
@@ -36,7 +36,12 @@ def panels_of(
             f"{len(shown)} profiles do not fit in one picture. Ask for at most {MAX_PANELS}."
         )
     first: Any = result.branches[0]
-    model, letters, panels, markers = result.model, iter(string.ascii_lowercase), [], []
+    model, letters, panels, markers = (
+        result.model,
+        iter(f"({letter})" for letter in string.ascii_lowercase),
+        [],
+        [],
+    )
     which = next((first.measures[name][1] for name in names[::-1] if name in first.measures), 0)
     for found in shown:
         fields = fields_of(model, found.at, found.states)
@@ -47,16 +52,18 @@ def panels_of(
             found.label if isinstance(found, SpecialPoint) else next(letters),
             fields[name],
         )
-        title = f"{label}: " + ", ".join(f"{free} = {found.at[free]:.4g}" for free in result.ranges)
+        title = f"{label}{':' * isinstance(found, SpecialPoint)} " + ", ".join(
+            f"{free} = {found.at[free]:.4g}" for free in result.ranges
+        )
         if not isinstance(found, SpecialPoint):
             point = np.append(found.states, [found.at[free] for free in result.ranges])[None]
             place = [float(first._values(axis, point)[0]) for axis in names]
-            markers.append(Marker(label, "", "profile shown", "o", True, [place]))
+            markers.append(Marker(label, "", "profile shown", ".", False, [place]))
             title += "" if found.stable or len(result.ranges) > 1 else ", unstable"
         elif model.space and model.space.grid and any(found.info.get("mode", ())):
             mode, grid = found.info["mode"], model.space.grid
             field = grid.wave(mode, bool(model.space.fixed)).reshape(grid.points)
-            name, title = "", f"{label}: mode {', '.join(map(str, mode))}"
+            name, title = "", f"{label}: {mode_text(mode)}"
         panels.append(Panel(title, list(coordinates_of(model, found.at).values()), field, name))
     return panels, markers
 

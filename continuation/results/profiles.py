@@ -8,10 +8,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from continuation.problems.points import Equilibrium, SpecialPoint, moved_to, names_of
+from continuation.problems.points import (
+    Equilibrium,
+    SpecialPoint,
+    describe_state,
+    moved_to,
+    names_of,
+)
 from systems import checks
 from systems.arrays import Array, numerics
-from systems.system import System
+from systems.system import NUMBERED, System
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -24,7 +30,7 @@ MEASURES: dict[str, Callable[..., Array]] = {
     "min": np.min,
 }
 LONG_NAMES = {"maximum": "max", "minimum": "min"}
-AXES, INDEX, NUMBERED = ("x", "y"), "index", "u"
+AXES, INDEX = ("x", "y"), "index"
 SAME_IN_LARGE = 1e-6  # of the parameter's scale, between a point as two branches have it
 SAME_PROFILE = 1e-3  # of the states' sizes; the same
 FLAT = 1e-7  # of a state's size
@@ -35,7 +41,7 @@ def measures_of(model: System) -> dict[str, tuple[str, int | slice]]:
     which = 0 if model.space else slice(None)
     found: dict[str, tuple[str, int | slice]] = {
         f"{measure}({state})": (measure, k)
-        for k, state in enumerate(model.states if model.space else ())
+        for k, state in (enumerate(model.states) if model.space else [(which, NUMBERED)])
         for measure in MEASURES
     }
     found |= {name: (LONG_NAMES.get(name, name), which) for name in (*MEASURES, *LONG_NAMES)}
@@ -64,9 +70,13 @@ def fields_of(model: System, at: dict[str, float], states: Array) -> dict[str, A
     return found | {name: model.observe(name, profile, p) for name in model.auxiliary}
 
 
+def mode_text(mode: list[int]) -> str:
+    return f"mode {mode[0] if len(mode) == 1 else tuple(mode)}"
+
+
 def profile_noun(model: System) -> str:
     """For one that is not uniform. Fixed walls shape it from outside."""
-    return "profile" if model.space and model.space.fixed else "pattern"
+    return "pattern" if model.space and not model.space.fixed else "profile"
 
 
 def is_uniform(model: System, states: Array) -> bool:
@@ -133,6 +143,23 @@ class Profile(Profiled, Equilibrium):  # type: ignore[misc]
     """An equilibrium of a large model. Its `eigenvalues` are the leading ones."""
 
     states: Array
+
+    @property
+    def description(self) -> str:
+        """Its states, or for a profile that is not uniform the extremes of one."""
+        model, means = self.source, np.array([self.at[state] for state in self.source.states])
+        if (model.space and is_uniform(model, self.states)) or (model.text and not model.space):
+            return describe_state(model, means)
+        fields = fields_of(model, self.at, self.states)
+        name = next(
+            (n for n, own in fields.items() if np.ptp(own) > FLAT * np.abs(own).max()),
+            next(iter(fields)),
+        )
+        span = f"from {fields[name].min():.6g} to {fields[name].max():.6g}"
+        return f"{profile_noun(model)}, {name} {span}"
+
+    def __repr__(self) -> str:
+        return f"<{'stable' if self.stable else 'unstable'} equilibrium: {self.description}>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -30,6 +30,7 @@ from continuation.results.map_cycle import MapCycle, MapOrbit
 from continuation.results.orbit_curves import branch_type
 from continuation.results.orbits import OrbitBranch
 from continuation.results.plane import PlaneDiagram
+from continuation.results.profiles import Profile
 from continuation.results.regimes import Region
 from systems.arrays import Array
 from systems.conservation import Laws
@@ -53,6 +54,7 @@ def restore(groups: dict[str, Group], model: System) -> Branch | Diagram:
         survey = _survey(arrays, model, *ranges) if "trial_fate" in arrays else None
         setup = Setup(model, ranges, _settings(root))
         diagram = Diagram(branches, survey, setup, "incomplete" in root.attributes)
+        diagram.left = [*map(str, arrays.get("left_label", ()))]
         if "settled_count" in arrays:
             keys = "parameter", "lyapunov", "count", "state"
             diagram.iterates = Iterates(*(arrays[f"settled_{key}"] for key in keys))
@@ -62,8 +64,10 @@ def restore(groups: dict[str, Group], model: System) -> Branch | Diagram:
     grid, regions = arrays["cell_region"], list[Region]()
     for at, listed in zip(arrays["region_parameter"], arrays["region_attractors"], strict=True):
         attractors = [
-            Equilibrium(values, np.array(real) + 1j * np.array(imaginary), model)
-            for values, real, imaginary in json.loads(listed)
+            (Profile if states else Equilibrium)(
+                values, np.array(real) + 1j * np.array(imaginary), model, *map(np.array, states)
+            )
+            for values, real, imaginary, *states in json.loads(listed)
         ]
         share = float((grid == len(regions)).mean())
         regions.append(Region(dict(zip(ranges, at.tolist(), strict=True)), attractors, share))
@@ -167,7 +171,7 @@ def _branch(group: Group, model: System) -> Branch:
     if kind not in ("equilibria", "cycles", "TU", *curves):
         raise ValueError(f"a branch of the unknown kind {kind!r}")
     points, n = np.hstack([arrays["state"], arrays["parameter"]]), len(model.states)
-    if kind in curves and curves[kind].extras:
+    if kind in curves and curves[kind].extras and (kind != "BP" or "certain" not in arrays):
         squares = arrays.get("omega", np.zeros(len(points))) ** 2
         points = np.column_stack([points, np.cos(arrays["angle"]) if kind == "NS" else squares])
     if kind == "TU":

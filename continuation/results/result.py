@@ -137,8 +137,8 @@ class Result(Contents, Tabulated, Exportable):
             `y="lyapunov"` that is drawn alone.
         profiles : bool or list, optional
             Whether to add the profiles of a large model, at its special points and on its patterns.
-            A list picks them by labels, values of the parameter or solutions. By default, a model
-            on a grid has them on a new figure.
+            A list picks them by labels, values of the parameter or solutions. By default, a grid
+            and a large function have them on a new figure.
 
         Returns
         -------
@@ -204,7 +204,9 @@ class Result(Contents, Tabulated, Exportable):
                 )
             picture = self._picture((x, y), regimes, strip)
             is_alone = resize and (ax is None or len(ax.figure.axes) == 1) and not self._shading()
-            on_grid = bool(self.model.space and self.model.space.grid and self.branches)
+            on_grid = any(b.measures for b in self.branches) and bool(
+                self.model.space or not self.model.text
+            )
             if (wanted := on_grid and is_alone if profiles is None else profiles) is False:
                 return drawing(picture, ax, Options(labels, legend, resize, window))
             from continuation.plots.profiles import add_panels

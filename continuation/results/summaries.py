@@ -1,6 +1,7 @@
 """The tables of branches and diagrams."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from continuation.problems.kinds import CONNECTIONS, KINDS
@@ -14,6 +15,7 @@ from continuation.results.listings import (
     regime_values,
     region_texts,
 )
+from continuation.results.profiles import MEASURES, mode_text
 from continuation.results.regimes import Regime, Region
 from continuation.results.table import (
     INCOMPLETE_MARK,
@@ -79,8 +81,12 @@ def _details(point: SpecialPoint, outside: bool) -> str:
     parts = [f"{key} = {info[key]:.6g}" for key in keys if key in info]
     parts += [info["criticality"]] if info.get("criticality", info["type"]) != info["type"] else []
     parts += [f"multiplicity {info['multiplicity']}"] if info["multiplicity"] > 1 else []
-    parts += [f"mode {', '.join(map(str, info['mode']))}"] if "mode" in info else []
-    parts += [f"grid error {info['grid_error']:.0e}"] if "grid_error" in info else []
+    parts += [mode_text(info["mode"])] if "mode" in info else []
+    parts += (
+        [f"grid error {info['grid_error']:.0e}".replace("nan", "unknown")]
+        if "grid_error" in info
+        else []
+    )
     parts += [f"end of branch {info['branch']}"] if point.kind in CONNECTIONS.values() else []
     return ", ".join(["outside"] * outside + parts)
 
@@ -95,17 +101,33 @@ def _any_outside(result: Contents) -> bool:
 
 def _special(result: Contents) -> Section:
     outside = labels_outside(result)
+    # A few of many numbered states would say nothing.
+    is_measured = not (result.model.space or result.model.text) and any(
+        b.measures for b in result.branches
+    )
+
+    def cells(point: Any) -> list[str]:
+        if is_measured:
+            return [f"{measure(point.states, 0) + 0:.6g}" for measure in MEASURES.values()]
+        return state_cells(result.model, point.at)
+
     rows = [
         [
             point.label,
             _name(point),
             *(f"{point.at[name] + 0:.{_digits(point)}g}" for name in result.ranges),
-            *state_cells(result.model, point.at),
+            *cells(point),
             _details(point, point.label in outside),
         ]
         for point in listed_points(result)
     ]
-    header = ["label", "type", *result.ranges, *result.model.states[:MAX_COLUMNS], ""]
+    header = [
+        "label",
+        "type",
+        *result.ranges,
+        *(MEASURES if is_measured else result.model.states[:MAX_COLUMNS]),
+        "",
+    ]
     return Section("Special points" if rows else "No special points", header, rows)
 
 
@@ -182,7 +204,7 @@ def branch_table(branch: BranchContents) -> Table:
     return _table(branch, sections, {})
 
 
-def diagram_table(diagram: Contents, regimes: list[Regime]) -> Table:
+def diagram_table(diagram: Contents, regimes: list[Regime], left: Sequence[str]) -> Table:
     contents = counted(len(diagram.branches), "branch", "es") + f" of {contents_of(diagram)}"
     title = _title(diagram, contents if diagram.branches else "no branches")
     sections = [title, _special(diagram), *_branches(diagram), *regime_sections(diagram, regimes)]
@@ -190,23 +212,12 @@ def diagram_table(diagram: Contents, regimes: list[Regime]) -> Table:
         sections.append(Section(NARROW_WINDOWS_NOTE))
     more = regime_values(regimes)
     if any(branch.measures for branch in diagram.branches):
-        more["left"] = left = _left(diagram)
+        more["left"] = list(left)
         text = f"Left {counted(len(left), 'branch point')} without following the other branches"
         sections += [Section(f"{text}: {' '.join(left)}. switch_branch follows them.")] * bool(left)
     if diagram.model.space and any(point.kind == "HB" for point in diagram.special):
         sections.append(Section(NO_WAVES_NOTE))
     return _table(diagram, sections, more)
-
-
-def _left(diagram: Contents) -> list[str]:
-    """The labels of the branch points that lie on one branch alone."""
-    seen = Counter(point.label for branch in diagram.branches for point in branch.special)
-    points = (
-        point
-        for point in diagram.special
-        if point.kind == "BP" and any(point.info.get("mode", [1]))
-    )
-    return [point.label for point in points if seen[point.label] == 1]
 
 
 def plane_table(diagram: Contents, regions: list[Region]) -> Table:

@@ -15,6 +15,7 @@ from continuation.inputs.arguments import (
     checked_range,
     checked_settings,
 )
+from continuation.inputs.scope import applying
 from continuation.plots.refusals import check_strip
 from continuation.studies.sources import changed_model, check_axes, is_file
 from continuation.studies.views import NO_PAGE, VIEWS, check_portrait_view
@@ -153,7 +154,7 @@ def _step(
     vary = checks.respelled(vary, model.parameters)
     if not 1 <= len(vary) <= 1 + (kind == "diagram"):
         raise ModelError("Give the range of a parameter, as in vary = { d = [0.02, 0.45] }.")
-    check_axes(model, vary, [])
+    check_axes(applying(kind, model), vary, [])
     ranges = dict(checked_range(model, {name: ends}) for name, ends in vary.items())
     checked_settings(own.get("max_step"), own.get("max_points"))
     checked_period(own.get("max_period"))

@@ -1,5 +1,6 @@
 """Large functions and networks, whose Jacobians are sparse."""
 
+import pickle
 import tracemalloc
 
 import jax.numpy as jnp
@@ -89,7 +90,9 @@ def test_a_given_sparsity_is_used_and_checked():
         pattern = sparse.diags_array([1.0] * len(offsets), offsets=offsets, shape=(300, 300))
         return ct.System(bratu, 300, {"p": 1}, start=np.zeros(300), sparsity=pattern)
 
-    fold = ct.follow_equilibria(model(-1, 0, 1), {"p": (3, 4)}).point("LP1")
+    fold = pickle.loads(pickle.dumps(ct.follow_equilibria(model(-1, 0, 1), {"p": (3, 4)}))).point(
+        "LP1"
+    )
     assert fold.at["p"] == pytest.approx(3.513830719, abs=1e-4)
     with pytest.raises(ct.ModelError, match="sparsity lacks an entry in row 1"):
         ct.follow_equilibria(model(0, 1), {"p": (3, 4)})
@@ -125,3 +128,29 @@ def test_a_small_number_of_states_is_an_ordinary_model_and_too_many_are_refused(
     assert ct.System(bratu, 3, {"p": 1}).states == ("u0", "u1", "u2")
     with pytest.raises(ct.ModelError, match=r"1,000,000,000 unknowns.*9,000 GB"):
         ct.System(bratu, 10**9, {"p": 1})
+
+
+@pytest.mark.parametrize("speed", [2, 30])
+def test_advection_invents_no_eigenvalues(speed):
+    def rates(u, p):
+        padded = jnp.pad(u, 1)
+        return 9 * jnp.diff(padded, 2) - speed * (u - padded[:-2]) + p["p"] * u * (1 - u)
+
+    exact = 18 + speed - 6 * np.sqrt(9 + speed) * np.cos(np.pi * np.arange(1, 4) / 301)
+    model = ct.System(rates, 300, {"p": 0}, start=np.zeros(300))
+    branch = ct.follow_equilibria(model, {"p": (0, exact[1:].mean())})
+    assert [point.at["p"] for point in branch.special] == pytest.approx(exact[:2], rel=1e-8)
+
+
+def test_an_epidemic_on_a_star_begins_at_its_spectral_radius():
+    equations = {}
+    for k in range(121):
+        contacts = "I0" if k else " + ".join(f"I{j}" for j in range(1, 121))
+        rate = f"p*S{k}*({contacts}) - I{k}"
+        equations |= {f"I{k}": rate, f"S{k}": f"-({rate})"}
+    start = {name: float(name[0] == "S") for name in equations}
+    branch = ct.follow_equilibria(
+        ct.System.from_equations(equations, {"p": 0.05}, start=start), {"p": (0, 0.2)}
+    )
+    assert [point.at["p"] for point in branch.special] == pytest.approx([120**-0.5])
+    assert (branch["stable"] == (branch["p"] < branch.special[0].at["p"])).all()

@@ -109,3 +109,18 @@ def test_the_plane_has_the_turing_curve_with_its_hopf_point_and_survives_a_file(
     assert turing.at(D=4)[0].at["p"] == pytest.approx(4, rel=1e-10)
     for region in result.regimes():
         assert len(region.attractors) == (region.at["p"] < min(5, onset(region.at["D"])))
+
+
+def test_the_long_waves_of_two_conserved_sums_may_oscillate():
+    """On long waves, the mobile forms b and d are fixed `shares` of a and c."""
+    first, second = "10*(p*a + 0.5*c - b)", "10*(-a - d)"
+    equations = {"a": f"-{first}", "b": first, "c": f"-{second}", "d": second}
+    model = system(equations, -1.2, 0).in_space({"a": 1, "b": 3, "c": 1, "d": 3})
+
+    def long_waves(p):
+        shares = np.array([[p, 0.5], [-1, 0]])
+        return np.linalg.eigvals(np.linalg.solve(np.eye(2) + shares, np.eye(2) + 3 * shares))
+
+    (point,) = ct.follow_equilibria(model, {"p": (-1.4, -1.2)}).special
+    assert (point.info["type"], point.info["wavenumber"]) == ("oscillatory", 0)
+    assert long_waves(point.at["p"]).real == pytest.approx([0, 0], abs=1e-8)

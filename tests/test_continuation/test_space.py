@@ -330,7 +330,7 @@ def test_pictures_show_measures_and_profiles(line):
     assert len(line.plot(y="norm", profiles=False).figure.axes) == 1
     (solution,) = (branch := line.branches[1]).at(p=3.5)
     ax, first, second = branch.plot(y="min(v)", profiles=["BP1", 3.5]).figure.axes
-    assert first.get_title() == "BP1: mode 3" and second.get_title() == "a: p = 3.5"
+    assert first.get_title() == "BP1: mode 3" and second.get_title() == "(a) p = 3.5"
     assert second.lines[0].get_ydata() == pytest.approx(solution.profile["v"].values)
     assert [3.5, solution.profile["v"].min()] in [
         each.get_xydata()[0].tolist() for each in ax.lines
@@ -373,7 +373,7 @@ def test_a_toml_file_reaches_space_from_the_command_line(run):
         ({"u": 1}, {"length": (1, 2, 3)}, "one value for a line"),
         ({"u": 1}, {"length": "p - 1"}, "length is 0"),
         ({"u": 1}, {"length": 1, "points": 2.5}, "whole numbers"),
-        ({"u": 1}, {"length": 1, "boundary": "noflux"}, "Did you mean 'no-flux'"),
+        ({"u": 1}, {"length": 1, "boundary": "noflux"}, "must be 'no-flux', 'periodic' or fixed"),
         ({"u": 1}, {"length": 1, "boundary": {"v": 0}}, "v does not diffuse"),
         ({"u": 1}, {"length": (1, 1), "points": 5000}, "50,000,000 unknowns.*600 GB"),
     ],
@@ -397,3 +397,27 @@ def test_bad_space_is_named(diffusion, options, message):
 def test_what_would_leave_out_the_diffusion_is_refused(line, call):
     with pytest.raises(ct.ModelError, match="does not apply to a model in space"):
         call(line)
+
+
+def test_a_population_that_dies_out_ends_on_the_empty_state():
+    model = system({"u": "p*u*(1 - u/12) - u^2/(1 + u^2)"}, 0.2, 0.2, domain={"u": (0, None)})
+    result = ct.diagram(model.in_space({"u": 1}, length=20, boundary={"u": 0}), {"p": (0.01, 0.8)})
+    assert result.branches[0].special[0].at["p"] == pytest.approx(square_of(1, 20, 400), rel=1e-7)
+    assert result.branches[0].special[0].label == "BP1" not in result.left
+    assert [len(regime.attractors) for regime in result.regimes()] == [1, 1, 2, 1]
+
+
+def test_a_length_must_be_positive_all_over_the_range():
+    model = CUBIC.in_space({"u": 1}, length="(p - 2)^2 - 0.25")
+    with pytest.raises(ct.ModelError, match=r"length is -.* at p = 1\.5"):
+        ct.follow_equilibria(model, {"p": (1, 4)})
+
+
+def test_a_plane_has_the_curve_of_each_mode_and_survives_a_file(tmp_path):
+    model = BRUSSELATOR.in_space(DIFFUSION, length=4, points=50)
+    result = ct.diagram(model, {"p": (2.5, 3.5), "D": (6, 9)}, max_step=0.2)
+    result.save(tmp_path / "plane.nc")
+    (curve,), square = (again := ct.load(tmp_path / "plane.nc")).branches, square_of(1, 4, 50)
+    assert curve.at(D=7)[0].at["p"] == pytest.approx((1 + square) * (1 + 4 / (7 * square)))
+    assert again.table() == result.table()
+    assert sorted(len(region.attractors) for region in again.regimes()) == [0, 1]

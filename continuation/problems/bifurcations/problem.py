@@ -62,7 +62,7 @@ class BifurcationProblem(SteadyProblem):
         stable, l1 = path.records.T[:2]
         for k in np.flatnonzero(stable) if self.model.space and not self.system.is_sparse else ():
             at = named_values(self.model, tuple(self.ranges), path.points[k])
-            stable[k] = not has_band(self.model, at)
+            stable[k] = not has_band(self.model, at, len(self.system.laws.kept))
         for index, zero in path.zeros:
             stable[index] *= zero.kind in ("CP", "R3", "R4", *DEGENERATE)
             is_defined = zero.kind in ("HH", "R3", "R4", "PDNS", "NSNS")

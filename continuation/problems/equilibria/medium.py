@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,6 @@ from systems.system import System
 MAX_STATES = 40  # the test for oscillatory waves has a matrix of half their square
 BESIDE = np.array([1.0, 0.99, 1.01])  # times a q: where the growth shows whether it has a peak
 ON_AXIS = 1e-6  # of the largest eigenvalue
-_TESTS = 4
 
 
 def peak_frequency(medium: Medium, square: float) -> float | None:
@@ -73,7 +73,7 @@ class MediumSystem(EquilibriumSystem):
         )
         still, waving = medium.roots(False), medium.roots(True)
         record[0] = record[0] and not medium.has_band(np.append(still, waving))
-        own = [discriminant(still), discriminant(waving), medium.resting_growth(), _longest(medium)]
+        own = [discriminant(still), discriminant(waving), *(test(medium) for test, *_ in _AT_ENDS)]
         return Reading(np.append(tests, own), np.append(watched, np.ones(_TESTS, bool)), record)
 
     def further_zeros(self, path: Path) -> Iterator[Zero]:
@@ -85,7 +85,7 @@ class MediumSystem(EquilibriumSystem):
 
     def _onset(self, step: ArcSegment, which: int) -> tuple[float, float, dict[str, Any]] | None:
         """Its distance along a step, the error of that, and its wave. Most zeros are none."""
-        test: Callable[[Medium], float] = Medium.resting_growth if which == 2 else _longest
+        test, square, must_oscillate = _AT_ENDS[max(which - 2, 0)]
         if which < 2:
             gaps, means = squared_gaps(self.medium(step.arc.points[0]).roots(bool(which)))
             near = means[np.where(np.abs(gaps) > ALWAYS_DOUBLE, np.abs(gaps), np.inf).argmin()]
@@ -98,7 +98,15 @@ class MediumSystem(EquilibriumSystem):
         if not abs(test(medium)) <= VANISHES * sum(abs(test(end)) for end in ends):
             return None
         if which >= 2:
-            return s, error, wave_facts((math.inf, 0.0)[which - 2], 0.0)
+            # A root at zero may be the reactions' own bifurcation, or two modes that cancel.
+            if not square and not self._opens(ends, must_oscillate):
+                return None
+            omega = abs(medium.shortest().imag) if square else 0.0
+            return (
+                s,
+                error,
+                wave_facts(square, omega) | ({"type": "oscillatory"} if must_oscillate else {}),
+            )
         square = meeting(medium.roots(bool(which)), near)[1]
         omega = peak_frequency(medium, square) if square > 0 else None
         return (
@@ -106,6 +114,19 @@ class MediumSystem(EquilibriumSystem):
             if omega is None or bool(omega) != bool(which)
             else (s, error, wave_facts(square, omega))
         )
+
+    @staticmethod
+    def _opens(ends: list[Medium], is_oscillatory: bool) -> bool:
+        """Whether the longest waves differ between a step's ends, and the uniform mode does not."""
+
+        def unstable(medium: Medium) -> tuple[int, int]:
+            square = np.abs(medium.roots(is_oscillatory)).min() / 2
+            flat, wave = medium.eigenvalues(np.array([0, square]))
+            own = flat[np.abs(flat).argsort()[medium.laws :]]
+            return np.count_nonzero(own.real > 0), np.count_nonzero(wave.real > 0)
+
+        first, last = map(unstable, ends)
+        return first[0] == last[0] and first[1] != last[1]
 
     def _zero(
         self, step: ArcSegment, span: tuple[int, int], s: float, error: float, wave: dict[str, Any]
@@ -123,11 +144,18 @@ class MediumSystem(EquilibriumSystem):
         return Zero("TU", Description(facts, None), point, arc.tangent(s), *rest)
 
 
-def _longest(medium: Medium) -> float:
-    """The long waves of a conserved sum begin to grow where one more root passes through zero."""
-    roots = medium.roots(False) if medium.laws else np.zeros(0)
+def _longest(medium: Medium, is_oscillatory: bool) -> float:
+    """The long waves of conserved sums begin to grow where one more root passes through zero."""
+    roots = medium.roots(is_oscillatory) if medium.laws > is_oscillatory else np.zeros(0)
     return (
-        float(np.abs(roots).min() * np.sign(np.prod(roots / np.abs(roots)).real))
-        if len(roots)
-        else 1.0
+        float(np.abs(roots).min() * (-1) ** np.count_nonzero(roots.real < 0)) if len(roots) else 1.0
     )
+
+
+# Those of a band at either end of the wavenumbers, each with its q and whether it must oscillate.
+_AT_ENDS: list[tuple[Callable[[Medium], float], float, bool]] = [
+    (lambda medium: medium.shortest().real, math.inf, False),
+    (partial(_longest, is_oscillatory=False), 0.0, False),
+    (partial(_longest, is_oscillatory=True), 0.0, True),
+]
+_TESTS = 2 + len(_AT_ENDS)

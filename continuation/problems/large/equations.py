@@ -1,6 +1,7 @@
 """A large model in its free parameters: its linearisation, its spectrum and its symmetries."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -13,11 +14,12 @@ from continuation.memory import check_sparse
 from continuation.problems.equilibria.solving import solves
 from continuation.problems.large.laws import laws_of
 from continuation.problems.scales import Window, split_parameters
+from diagnostics.balancing import balancing, scaled, without_one_way_parts
 from diagnostics.pencil import Pencil, Subspace
 from diagnostics.rightmost import LeadingSpectrum, Rightmost, bounds_of
 from diagnostics.spectrum import NOISE
 from diagnostics.turing import Medium
-from systems.arrays import Array
+from systems.arrays import Array, norm
 from systems.large import sparse_field
 from systems.sparse.diffusion import GridField
 from systems.sparse.field import Slopes, SparseField
@@ -27,6 +29,7 @@ UNIFORM = 1e-10  # relative spread of the cells' Jacobians, below which the mode
 STABLE_MODES = 12  # that are listed after the unstable ones of a uniform state
 SYMMETRIC = 1e-7  # of a state's size; a profile that differs less from its image has the symmetry
 SLIDING = 1e-7  # of a profile's size; a smaller change along a ring is rounding
+GAIN = 1.001  # the most by which balancing may raise the entries, where no sizes suit them all
 PROBES = (0.63, 0.29)  # fractions of a range, at which what holds at a point must hold too
 MIRRORED, ASIDE = 0.5, 2e-3  # see `is_mirrored`
 
@@ -53,7 +56,7 @@ class LargeEquations:
 
     def __init__(self, model: System, ranges: dict[str, Window]) -> None:
         self.model, self.ranges = model.for_ranges(ranges), ranges
-        self.field, self.space = cast(SparseField, sparse_field(model)), model.space
+        self.space = model.space
         self.grid = model.space.grid if model.space else None
         self.size, self.n = self.field.size, len(model.states)
         check_sparse(self.size, len(self.grid.points) if self.grid else 1)
@@ -61,6 +64,11 @@ class LargeEquations:
         self.laws = laws_of(model, self.field, ranges)
         self.mass, self.whole = np.ones(self.size), Subspace(np.arange(self.size))
         self.mass[self.laws.tied] = 0
+
+    @property
+    def field(self) -> SparseField:
+        """It is kept with the model's compiled code, which a pickle leaves out."""
+        return cast(SparseField, sparse_field(self.model))
 
     def parameters(self, point: Array) -> Array:
         return self._fixed + point[self.size : self.size + len(self.free)] @ self.free
@@ -161,8 +169,24 @@ class LargeEquations:
             places = plain.row % self.n * self.n + plain.col % self.n
             block = np.bincount(places, np.abs(plain.data), self.n**2).reshape(self.n, -1)
             sizes = np.resize(self._balanced(block - np.diag(block.diagonal()))[0], self.size)
-        search = Rightmost(pencil, sizes, bounds_of(plain, sizes), rate)
+        bounds = bounds_of(plain, sizes)
+        if bounds[1] and not self.grid:
+            pencil, plain = self._nearer_normal(pencil, plain)
+            bounds = bounds_of(plain, sizes)
+        search = Rightmost(pencil, sizes, bounds, rate)
         return search.spectrum(wanted), search.noise
+
+    def _nearer_normal(self, pencil: Pencil, plain: coo_array) -> tuple[Pencil, coo_array]:
+        """Both with the same eigenvalues. See `balancing.py`."""
+        matrices = [pencil.matrix, plain] if len(self.laws.tied) else [without_one_way_parts(plain)]
+        logarithms = balancing(matrices[-1], self.whole.ordering_for(pencil.matrix))
+        others = [scaled(matrix, logarithms) for matrix in matrices]
+        if all(
+            norm(new.data) < GAIN * norm(old.data)
+            for new, old in zip(others, matrices, strict=True)
+        ):
+            matrices = others
+        return replace(pencil, matrix=matrices[0]), matrices[-1]
 
     def subspace(self, point: Array, directions: Sequence[Array] = ()) -> Subspace:
         """The least one that holds a point and some directions, and that the field keeps."""

@@ -27,6 +27,7 @@ from systems.arrays import EPS, Array
 
 SPARE = 16  # stand-ins for the stable eigenvalues that were not sought
 TOUCHING = 0.1  # of their sizes at the step's ends: eigenvalues that vanish at a pitchfork
+ON_FACE = 1e-4  # of its change in the step
 MARGIN = 1e-4  # see `coefficients`; a located pattern has fewer digits than a few states do
 _NOTHING = np.zeros(0)
 
@@ -80,6 +81,13 @@ class LargeBracket(SpectralBracket[LargeSystem]):
             1e-6 * np.abs(self.ends[1].point - self.ends[0].point), 1e-12 * arc.scale
         )
         point[curve.count :][(np.abs(point) < noise)[curve.count :]] = 0
+        # A state that reaches a face of the domain here is known to rest on it.
+        profile, change = (
+            curve.equations.profile(v) for v in (point, self.ends[1].point - self.ends[0].point)
+        )
+        for face in map(curve.equations.profile, curve.equations.bounds):
+            is_on = np.abs(profile - face).max(axis=0) < ON_FACE * np.abs(change).max(axis=0)
+            profile[:, is_on] = face[:, is_on]
         error = crossing.error * arc.scale[curve.count] + EPS * abs(point[curve.count])
         zero = described(
             curve,

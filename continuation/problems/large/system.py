@@ -16,7 +16,7 @@ from continuation.problems.equilibria.system import VERTICAL
 from continuation.problems.large.equations import LargeEquations
 from continuation.problems.steady import SteadySystem
 from diagnostics.pencil import Subspace
-from diagnostics.rightmost import LeadingSpectrum
+from diagnostics.rightmost import TRUSTED, LeadingSpectrum
 from diagnostics.stability import Stability
 from systems.arrays import Array, norm
 
@@ -25,7 +25,6 @@ AT_REST = (
     1e-3  # of the parameters' share of the tangent; states that move less do not set the scale
 )
 CLASSES = 7  # of eigenvalues, by their rank. Only twice so many that cross at once would cancel
-TRUSTED = 1e-4  # of a real part: an error that leaves its trend worth watching
 LISTED = 1e-3  # of an eigenvalue: the largest error of one that a result lists
 WANTED = 8  # eigenvalues of a single solution
 
