@@ -271,12 +271,14 @@ class Rightmost:
         """Deflate what has converged, and note the rest that is usable."""
         values, errors = run.values, run.residuals / np.abs(run.thetas)
         is_usable = (run.residuals < USABLE) & (values.imag >= 0)
-        gaps = np.abs(self._rough[:, None] - values[is_usable])
-        is_new = (gaps > 2 * (self._rough_errors[:, None] + errors[is_usable])).all(axis=1)
         is_rough = is_usable & (run.residuals > CONVERGED)
-        self._rough = np.append(self._rough[is_new], values[is_rough])
-        self._rough_errors = np.append(self._rough_errors[is_new], errors[is_rough])
-        found = np.flatnonzero(is_usable & ~is_rough)
+        found, old = np.flatnonzero(is_usable & ~is_rough), self._rough_errors[:, None]
+        # Of two estimates of one eigenvalue the better stays, and none once it is deflated.
+        is_same = is_usable & (np.abs(self._rough[:, None] - values) <= 2 * (old + errors))
+        stays = ~(is_same & ((errors < old) | ~is_rough)).any(axis=1)
+        is_rough &= ~is_same[stays].any(axis=0)
+        self._rough = np.append(self._rough[stays], values[is_rough])
+        self._rough_errors = np.append(self._rough_errors[stays], errors[is_rough])
         count, longer = (
             len(self._basis),
             np.empty((len(self._basis) + 2 * len(found), basis.shape[1])),

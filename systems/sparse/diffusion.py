@@ -32,7 +32,7 @@ class GridField(SparseField):
                 self._own[axis, here] -= 1
             self._own[axis, walls] -= 2 * space.is_fixed
         self._sources = np.concatenate(sources)
-        self._places = np.concatenate(rows, dtype=np.int32), np.concatenate(columns, dtype=np.int32)
+        self._set_places(np.concatenate(rows), np.concatenate(columns))
 
     def _spread(self, profile: Array, couplings: Array, fixed: Array | float) -> Array:
         """What diffusion adds to the rates."""
@@ -49,7 +49,7 @@ class GridField(SparseField):
         own, each = blocks[..., :-1].copy(), np.arange(self.n)
         own[:, each, each] += (self._own * couplings[:, None]).sum(axis=0)
         values = np.concatenate([own.ravel(), couplings.ravel()[self._sources]])
-        return Slopes(self._matrix(values, self._places), (blocks[..., -1] + column).ravel())
+        return Slopes(self._matrix(values), (blocks[..., -1] + column).ravel())
 
     def _pushed(self, couplings: Array, change: Array) -> Array:
         """The change of the rates with one of the fixed values."""
@@ -62,7 +62,7 @@ class GridField(SparseField):
     def reacting(self, u: Array, p: Array, free: Array) -> tuple[Array, Array]:
         """The reaction's rates (cells, n) and Jacobians (cells, n, n + 1)."""
         return self.reaction.linear_many(
-            u.reshape(-1, self.n), p[None].repeat(self.grid.cells, 0), free
+            u.reshape(-1, self.n), p[None].repeat(len(u) // self.n, 0), free
         )
 
     def rates(self, u: Array, p: Array) -> Array:

@@ -1,8 +1,10 @@
 """What the numerics need from a field with many states."""
 
+import copy
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
+import numpy as np
 from scipy.sparse import coo_array
 
 from systems.arrays import Array
@@ -35,5 +37,12 @@ class SparseField(ABC):
     def derivatives(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Slopes, Slopes]:
         """B(v, .) for any v (size + 1,), and C(v, v, .) by the states if v moves only those."""
 
-    def _matrix(self, values: Array, places: tuple[Array, Array]) -> coo_array:
-        return coo_array((values, places), shape=(self.size, self.size))
+    def _set_places(self, rows: Array, columns: Array) -> None:
+        """Those of the stored entries."""
+        self._blank = coo_array((np.zeros(len(rows)), (rows, columns)), (self.size, self.size))
+
+    def _matrix(self, values: Array) -> coo_array:
+        """The matrices share their places, which SciPy then need not check again."""
+        matrix = copy.copy(self._blank)
+        matrix.data = values
+        return matrix

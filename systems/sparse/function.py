@@ -35,7 +35,7 @@ class SparseFunctionField(SparseField):
         self._pattern = pattern = csr_array(pattern != 0)
         wide = wide_rows(pattern) if self.field.has_reverse_mode else np.zeros(0, int)
         rows, columns = (part.astype(int) for part in pattern.nonzero())
-        self._places = rows.astype(np.int32), columns.astype(np.int32)
+        self._set_places(rows, columns)
         place = np.full(self.size, -1)
         place[wide] = np.arange(len(wide))
         colours = colours_of(pattern[place < 0])
@@ -83,7 +83,7 @@ class SparseFunctionField(SparseField):
 
     def _slopes(self, products: Value, column: Value) -> Slopes:
         values = np.asarray(products).ravel()[self._sources]
-        return Slopes(self._matrix(values, self._places), np.asarray(column))
+        return Slopes(self._matrix(values), np.asarray(column))
 
     def rates(self, u: Array, p: Array) -> Array:
         return self.field.value(u, p)
@@ -96,7 +96,8 @@ class SparseFunctionField(SparseField):
         slopes, check = self._slopes(products, column), products[len(self._seeds) - 1]
         left = unexplained(
             csr_array(
-                (slopes.matrix.data, self._places[1], self._pattern.indptr), self._pattern.shape
+                (slopes.matrix.data, self._pattern.indices, self._pattern.indptr),
+                self._pattern.shape,
             ),
             self._check,
             check[None],

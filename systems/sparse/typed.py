@@ -12,15 +12,12 @@ class SparseGraphField(SparseField):
         self.field, self.size = field, len(field.state_nodes)
         rows, columns = np.divmod(field.places, self.size + 1)
         self._inner = columns < self.size
-        self._places, self._pushed = (rows[self._inner], columns[self._inner]), rows[~self._inner]
-
-    @property
-    def entries(self) -> int:
-        return len(self._places[0])
+        self._pushed, self.entries = rows[~self._inner], np.count_nonzero(self._inner)
+        self._set_places(rows[self._inner], columns[self._inner])
 
     def _slopes(self, entries: Array) -> Slopes:
         column = np.bincount(self._pushed, entries[~self._inner], self.size)
-        return Slopes(self._matrix(entries[self._inner], self._places), column)
+        return Slopes(self._matrix(entries[self._inner]), column)
 
     def rates(self, u: Array, p: Array) -> Array:
         return self.field.value_tape.many(np.concatenate([u, p])[:, None])[:, 0]

@@ -131,12 +131,18 @@ class LargeEquations:
         if not (isinstance(field := self.field, GridField) and self.space and self.grid):
             return None
         p, is_fixed = self.parameters(point), self.space.is_fixed
-        couplings = self.space.couplings(p, 0 * p)[0, :-1]
-        blocks = field.reacting(point[: self.size], p, 0 * p)[1][..., :-1]
-        matrix = self._balanced(np.abs(blocks).max(axis=0))
-        is_alike = np.ptp(blocks, axis=0) * matrix <= UNIFORM * np.abs(blocks[0] * matrix).max()
-        if not is_alike.all() or (is_fixed.any() and not is_fixed[couplings[0] > 0].all()):
+        couplings, profile = self.space.couplings(p, 0 * p)[0, :-1], self.profile(point)
+        if is_fixed.any() and not is_fixed[couplings[0] > 0].all():
             return None
+        # A few cells tell most patterns, and all that there is to know of a flat profile.
+        some = profile[np.concatenate([profile.argmin(axis=0), profile.argmax(axis=0)])]
+        for cells in (some, profile)[: 1 + bool(np.ptp(some, axis=0).any())]:
+            blocks = field.reacting(cells.ravel(), p, 0 * p)[1][..., :-1]
+            matrix = self._balanced(np.abs(blocks).max(axis=0))
+            if not (
+                np.ptp(blocks, axis=0) * matrix <= UNIFORM * np.abs(blocks[0] * matrix).max()
+            ).all():
+                return None
         numbers, squares = self.grid.modes(bool(is_fixed.any()))
         shifts = squares.T @ couplings
         order, medium = np.argsort(shifts.sum(axis=1), kind="stable"), Medium(blocks.mean(axis=0))

@@ -161,9 +161,13 @@ def _cleaned(found: LeadingSpectrum, noise: float) -> LeadingSpectrum:
 
 
 def listed(spectrum: LeadingSpectrum) -> Array:
-    """The rightmost eigenvalue, and those others that are accurate."""
+    """The rightmost eigenvalue, and the next ones for as long as they are accurate."""
     values, errors, _ = spectrum
-    return values[(errors <= LISTED * np.abs(values)) | (values.real == values.real[:1])]
+    return values[
+        np.logical_and.accumulate(
+            (errors <= LISTED * np.abs(values)) | (values.real == values.real[:1])
+        )
+    ]
 
 
 class LargeEquilibria(LargeSystem):
