@@ -3,16 +3,18 @@
 import itertools
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from continuation.diagrams.equilibria import equilibria_in, explore, gaps_of, with_gaps
-from continuation.diagrams.explorer import Explorer, Troubles, is_stub
+from continuation.diagrams.explorer import Explorer, Troubles
 from continuation.engine.state import Settings
 from continuation.problems.equilibria.conserved import rough_state
 from continuation.problems.large.equations import LargeEquations
-from continuation.problems.large.starts import first_point, floor_for, rest_from, settle, start_at
+from continuation.problems.large.scales import STATE_RATIO, first_extents
+from continuation.problems.large.starts import first_point, rest_from, settle, start_at
 from continuation.problems.large.switching import departures
 from continuation.problems.large.system import LargeEquilibria
 from continuation.problems.points import Equilibrium, SpecialPoint, named_values
@@ -88,13 +90,17 @@ class LargeExplorer(Explorer):
         return self.add(follow_branch(*start_at(self.equations, point), self.settings))
 
     def is_new(self, branch: Branch) -> bool:
-        points = cast(LargeBranch, branch).full.points
-        some = points[[len(points) // 3, len(points) // 2, len(points) * 2 // 3]]
-        return (
-            len(points) > 1
-            and not (is_stub(branch) and len(points) < 3)
-            and not all(map(self.is_known, some))
-        )
+        """A branch that stalled gives way to one that holds it and got further."""
+        if len(branch) < 2 or all(map(self.is_known, _probes(branch))):
+            return False
+        stalled = (old for old in self.branches if "stalled" in (end.reason for end in old.ends))
+        for old in [
+            old
+            for old in stalled
+            if all(holds(cast(LargeBranch, branch), at) for at in _probes(old))
+        ]:
+            self.branches.remove(old)
+        return True
 
     def junctions(self, branch: Branch) -> list[SpecialPoint]:
         own, space = cast(LargeBranch, branch), self.equations.space
@@ -169,10 +175,7 @@ class LargeExplorer(Explorer):
         equations, value = self.equations, solution.at[self.name]
         if not (rate := solution.eigenvalues[0].real) > 0:
             return None
-        sizes = np.maximum(
-            equations.sizes(solution.states),
-            10 * floor_for(equations, solution.states, 0 * solution.states),
-        )
+        sizes = first_extents(equations, solution.states) / STATE_RATIO
         u = np.clip(
             solution.states + NOISE * sizes * np.random.default_rng(0).standard_normal(len(sizes)),
             *equations.bounds,
@@ -191,6 +194,11 @@ class LargeExplorer(Explorer):
         return point
 
 
+def _probes(branch: Branch) -> Array:
+    points = cast(LargeBranch, branch).full.points
+    return points[[len(points) * k // 6 for k in (3, 1, 5)]]
+
+
 def _breaks_out(point: SpecialPoint) -> bool:
     """Whether it is a branch point, other than between uniform states, which the seeds give."""
     return point.kind == "BP" and any(point.info.get("mode", [1]))
@@ -199,18 +207,16 @@ def _breaks_out(point: SpecialPoint) -> bool:
 def holds(branch: LargeBranch, point: Array) -> bool:
     """Whether a solution or a mirror image of it lies on a branch."""
     curve = branch.curve
-    sizes = np.append(curve.sizes_at(point), branch.full.scales[:, curve.count :].max(axis=0))
-
-    def distance(other: Array) -> float:
-        rest = np.abs((other - point) / sizes)[curve.count :].max()
-        return max(curve.equations.distance(other, point, sizes), rest)
-
-    return any(
-        distance(crossing.point) < NEAR
-        and distance(crossings.exact(curve, crossing, column)) < SAME
-        for column, name in enumerate(branch.ranges, curve.count)
-        for crossing in branch._crossings(name, point[column])
-    )
+    for column, name in enumerate(branch.ranges, curve.count):
+        for crossing in branch._crossings(name, point[column]):
+            extents = curve.extents_at(point, branch.full.scales[crossing.place])
+            distance = partial(curve.equations.distance, point, sizes=extents)
+            if (
+                distance(crossing.point) < NEAR
+                and distance(crossings.exact(curve, crossing, column)) < SAME
+            ):
+                return True
+    return False
 
 
 def rests_of(equations: LargeEquations, model: System, value: float) -> Iterator[Array]:
@@ -243,7 +249,7 @@ def large_equilibria(model: System) -> list[Equilibrium]:
     """See `find_equilibria`."""
     equations, found = LargeEquations(model, {}), list[Array]()
     for point in rests_of(equations, model, 0.0):
-        sizes = 10 * floor_for(equations, point, 0 * point)
+        sizes = first_extents(equations, point)
         found += [point] * all(equations.distance(point, other, sizes) > SAME for other in found)
     system = LargeEquilibria(equations, equations.whole, np.ones(0))
     means = [equations.profile(point).mean(axis=0) for point in found]

@@ -99,8 +99,8 @@ class DefiningSystem(ABC):
         """The borders for the step that follows an accepted point."""
         return borders
 
-    def scales_at(self, point: Value, direction: Value, limits: Any) -> Value | None:
-        """Any scales of its own, in place of those of `metric.py`. `direction` is not scaled."""
+    def rescaled(self, old: Any, point: Value, direction: Value, limits: Any) -> Value | None:
+        """Any scales of its own, in place of `metric.rescale`."""
         return None
 
     def borders_at(self, point: Array) -> Array:

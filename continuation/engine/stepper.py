@@ -146,7 +146,7 @@ def _arrive(
     # The chord shows an S-shaped step, whose two ends have the same tangent.
     chord = (point - old.point) / old.scale / step.length
     turn = xp.maximum(_length(direction - old.tangent), 2 * _length(chord - old.tangent))
-    scale = system.scales_at(point, direction * old.scale, limits)
+    scale = system.rescaled(old, point, direction, limits)
     scale = rescale(old, point, direction, limits) if scale is None else scale
     stretch = _length(direction * old.scale / scale)
     convert = old.scale / scale / stretch

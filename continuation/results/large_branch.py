@@ -121,7 +121,6 @@ class LargeBranch(BifurcationBranch):
             self.kind,
             self.full.points,
             self.full.tangents[k],
-            self.full.scales[k],
         )
 
     @numerics
@@ -314,6 +313,7 @@ def coarse_text(points: list[SpecialPoint], name: str) -> str:
         if error >= 0
         else "is lost on a grid of half the points"
     )
-    more = f" Also in doubt: {' '.join(others)}." * bool(others)
+    more = " ".join(others[: checks.MAX_LISTED] + ["and more"] * (len(others) > checks.MAX_LISTED))
+    more = f" Also in doubt: {more}." * bool(others)
     where = f"{worst.label} at {name} = {worst.at[name]:.6g}"
     return f"{TOO_COARSE} {where} {how}.{more} Take more points."

@@ -9,7 +9,8 @@ import numpy as np
 from continuation.plots.data import Marker, Panel
 from continuation.problems.points import SpecialPoint
 from continuation.results.contents import Contents
-from continuation.results.profiles import Profiled, coordinates_of, fields_of, is_uniform, mode_text
+from continuation.results.pictures import by_importance
+from continuation.results.profiles import Profiled, coordinates_of, fields_of, mode_text
 from systems import checks
 from systems.arrays import norm
 from systems.errors import ModelError
@@ -69,17 +70,15 @@ def panels_of(
 
 
 def _usual(result: Contents) -> list[Any]:
-    """One of each branch of patterns, then the special points, those on patterns first."""
+    """One of each branch of patterns, after the special points that matter most."""
     branches = cast(list[Any], result.branches)
     patterns = [
         branch.solution(_telling(branch))
         for branch in branches
         if not branch.is_uniform and (len(branches) > 1 or len(branch.special) < 2)
     ]
-    special: list[Any] = result.special
-    order = sorted(special, key=lambda point: is_uniform(result.model, point.states))
-    kept = order[: max(DEFAULT_PANELS - len(patterns), DEFAULT_PANELS // 2)]
-    found = [point for point in special if point in kept] + patterns
+    kept = by_importance(result)[: max(DEFAULT_PANELS - len(patterns), DEFAULT_PANELS // 2)]
+    found = [point for point in result.special if point in kept] + patterns
     return found[:MAX_PANELS]
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -31,7 +32,7 @@ ORBIT_WIDTH = 0.5  # of their curve's line in a plane
 LONG = 20  # a period that grows by more than this factor gets a logarithmic axis
 ASYMPTOTE = 0.025  # of the range; an unbounded branch leaves the picture this near to its pole
 SEEN = 3e-3  # of the range
-LABELLED = 16  # points in the plane of a map
+LABELLED = 16  # points in the plane of a map, or of a large model
 MARKED = 2  # the most points of a map's orbit that each get a marker
 FLAT = 1e-9  # relative spread of values that differ only by rounding
 
@@ -195,8 +196,11 @@ def _markers(result: Contents, names: list[str]) -> list[Marker]:
 def minor_labels(result: Contents) -> set[str]:
     """The points of a map's orbits that end no stable stretch which is wide enough to be seen.
 
-    In a crowded plane, they are those of the longest periods.
+    In a crowded plane, they are those of the longest periods. A large model may have hundreds of
+    points, of which those with the most unstable modes go without a label.
     """
+    if measure_axes(result):
+        return {point.label for point in by_importance(result)[LABELLED:]}
     orbits = [
         branch for branch in result.branches if branch.model.discrete and branch.kind == "cycles"
     ]
@@ -208,6 +212,15 @@ def minor_labels(result: Contents) -> set[str]:
         return {point.label for point in result.special if point.info["period"] > max(longest, 1)}
     along = ((branch, point) for branch in orbits for point in branch.special)
     return {point.label for branch, point in along if stable_share(branch, point) < SEEN}
+
+
+def by_importance(result: Contents) -> list[SpecialPoint]:
+    """The special points of a large model: those with the fewest unstable modes first."""
+    shared = Counter(point.label for branch in result.branches for point in branch.special)
+    return sorted(
+        result.special,
+        key=lambda p: (shared[p.label] < 2, np.count_nonzero(p.eigenvalues.real > 0)),
+    )
 
 
 def stable_share(family: BranchContents, point: SpecialPoint) -> float:

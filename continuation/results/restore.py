@@ -295,9 +295,7 @@ def check_solves(branch: Branch, path: str | os.PathLike[str]) -> None:
         point, scale = branch.full.points[middle], branch.full.scales[middle]
         residual, jacobian = branch.curve.linearize_at(point)
         change = jacobian.solve(residual, scale, branch.full.tangents[middle] / scale)[:, 0]
-        is_solved = np.abs(change * scale)[
-            : branch.curve.count
-        ] <= 100 * MISMATCH * branch.curve.sizes_at(point)
+        is_solved = np.abs(change * scale) <= 100 * MISMATCH * branch.curve.extents_at(point, scale)
     else:
         residual, matrix = branch.curve.evaluate(branch.samples.points[middle])
         is_solved = ~(np.abs(residual) > MISMATCH * np.abs(matrix) @ branch.samples.scales[middle])

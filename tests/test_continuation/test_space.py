@@ -143,6 +143,13 @@ def test_the_error_falls_with_the_square_of_the_cell_and_a_coarse_grid_is_named(
     assert errors[1][1] == pytest.approx(errors[1][0], rel=0.01)
 
 
+def test_a_profile_that_falls_by_four_decades_still_turns_at_its_folds():
+    model = GELFAND.with_parameters(p=5.14, e=0.1).with_start(u=1e4)
+    branch = ct.follow_equilibria(model, {"e": (0.1, 0.3)})
+    assert [point.kind for point in branch.special] == ["LP", "LP"]
+    assert all(point.at["e"] < 0.24578 for point in branch.special) and branch["max"][0] > 1e4
+
+
 def test_a_profile_that_runs_to_infinity_says_so():
     branch = ct.follow_equilibria(GELFAND, {"p": (0, 4)})
     assert sorted(end.reason for end in branch.ends) == ["range", "unbounded"]

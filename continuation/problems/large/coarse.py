@@ -16,6 +16,7 @@ from continuation.engine.newton import Convergence
 from continuation.engine.roots import secant
 from continuation.problems.large.equations import LargeEquations
 from continuation.problems.large.expansion import SparseExpansion
+from continuation.problems.large.scales import scales_for
 from continuation.problems.large.system import LargeSystem
 from systems.arrays import Array, unit
 from systems.grid import CellGrid
@@ -33,7 +34,6 @@ class Coarser:
         model = copy.copy(curve.model)
         model.space = self._space = cast(Diffusion, model.space).coarser()
         self.equations = LargeEquations(model.with_start(**model.start), curve.ranges)
-        self.floor = curve.floor[: self.equations.size]
 
     def thinned(self, vector: Array) -> Array:
         """A point or a direction on this grid."""
@@ -51,16 +51,17 @@ class Coarser:
         system: LargeSystem,
         start: Array,
         way: Array,
-        rest: Array,
+        extents: Array,
         test: Callable[[Array], float],
     ) -> float:
         """From the zero of a test along a curve of this grid, or NaN if there is none nearby.
 
-        `rest` has the scales after the states. The error is in units of the first parameter.
+        The `extents` are those on the fine grid. The error is in units of the first parameter.
         """
         n, count = system.count, len(system.ranges)
         start, way = (np.append(system.subspace.averaged(v[:n]), v[n:]) for v in (start, way))
-        scale = system.weighted(start, way, rest)
+        rest = extents[self._fine.size :]
+        scale = scales_for(extents[:n], way, rest)
         normal, found = unit(way / scale), [start]
 
         def along(s: float) -> float:

@@ -25,8 +25,8 @@ from continuation.problems.large.coarse import Coarser
 from continuation.problems.large.equations import LargeEquations
 from continuation.problems.large.expansion import SparseExpansion
 from continuation.problems.large.problem import LargeProblem
+from continuation.problems.large.scales import extents_at, scales_for
 from continuation.problems.large.special import LargeBracket, described
-from continuation.problems.large.starts import floor_for, least_sizes
 from continuation.problems.large.system import LargeEquilibria, LargeSystem
 from continuation.problems.points import SpecialPoint
 from continuation.problems.scales import Window, parameter_scale
@@ -58,8 +58,8 @@ class LargeCurve(LargeSystem):
     zeros: tuple[str | None, str, str]
     critical, multiplicity, rate = 1, 1, 1.0
 
-    def __init__(self, equations: LargeEquations, subspace: Subspace, floor: Array) -> None:
-        super().__init__(equations, subspace, floor)
+    def __init__(self, equations: LargeEquations, subspace: Subspace) -> None:
+        super().__init__(equations, subspace)
         self.border_size = 2 * equations.size
 
     def frequency(self, point: Array) -> float:
@@ -120,14 +120,12 @@ class LargeCurve(LargeSystem):
         kind: str,
         point: Array,
         tangent: Array,
-        rest: Array,
+        extents: Array,
         facts: dict[str, Any],
     ) -> float:
         """That of one of its special points."""
         start = coarser.thinned(point)
-        curve = type(self)(
-            coarser.equations, coarser.equations.lasting_subspace(start), coarser.floor
-        )
+        curve = type(self)(coarser.equations, coarser.equations.lasting_subspace(start))
         curve.rate, curve.multiplicity, borders = (
             self.rate,
             self.multiplicity,
@@ -143,7 +141,7 @@ class LargeCurve(LargeSystem):
             values = curve.others(at, curve.examined(at, raw=True)[0]).values
             return float(values[np.abs(values - target).argmin()].real)
 
-        return coarser.error(curve, start, coarser.thinned(tangent), rest, test)
+        return coarser.error(curve, start, coarser.thinned(tangent), extents, test)
 
     def own_tests(
         self, point: Array, jacobian: SparseJacobian, tangent: Array, least: float
@@ -273,9 +271,9 @@ class LargeCurveProblem(LargeProblem, BifurcationProblem):
         )
 
 
-def curve_at(equations: LargeEquations, kind: str, point: Array, floor: Array) -> LargeCurve:
+def curve_at(equations: LargeEquations, kind: str, point: Array) -> LargeCurve:
     """The system of a kind through a point, with all the symmetries that both parameters keep."""
-    curve = LARGE_CURVES[kind](equations, equations.lasting_subspace(point), floor)
+    curve = LARGE_CURVES[kind](equations, equations.lasting_subspace(point))
     values = np.abs(equations.spectrum(point)[0].values)
     curve.rate = (
         math.sqrt(point[-1]) if kind == "HB" else float(np.sort(values)[:6].max(initial=0)) or 1.0
@@ -284,14 +282,13 @@ def curve_at(equations: LargeEquations, kind: str, point: Array, floor: Array) -
 
 
 def system_through(
-    model: System, ranges: dict[str, Window], kind: str, points: Array, tangent: Array, scale: Array
+    model: System, ranges: dict[str, Window], kind: str, points: Array, tangent: Array
 ) -> LargeSystem:
-    """That of a finished curve. The `tangent` and the `scale` are at its middle."""
+    """That of a finished curve. The `tangent` is at its middle."""
     equations, point = LargeEquations(model, ranges), points[len(points) // 2]
-    floor = np.maximum(floor_for(equations, point, 0 * point), least_sizes(equations, scale))
     if kind in LARGE_CURVES:
-        return curve_at(equations, kind, point, floor)
-    return LargeEquilibria(equations, equations.subspace(point, [tangent, *points[[0, -1]]]), floor)
+        return curve_at(equations, kind, point)
+    return LargeEquilibria(equations, equations.subspace(point, [tangent, *points[[0, -1]]]))
 
 
 def start_on_curve(
@@ -311,10 +308,7 @@ def start_on_curve(
         [*map(parameter_scale, values, equations.ranges.values()), *[2 * omega**2] * (kind == "HB")]
     )
     point = np.concatenate([states, values, [omega**2] * (kind == "HB")])
-    floor = np.maximum(
-        floor_for(equations, point, 0 * point), least_sizes(equations, special.scale)
-    )
-    curve = curve_at(equations, kind, point, floor)
+    curve, extents = curve_at(equations, kind, point), extents_at(equations, point, special.scale)
     curve.multiplicity = special.info["multiplicity"]
     point[: curve.count] = curve.subspace.averaged(states)
     residual, jacobian = curve.linearize(point, curve.borders_at(point), curve.data)
@@ -326,7 +320,7 @@ def start_on_curve(
     heading = np.eye(
         1, curve.size, curve.count + (next(iter(equations.ranges)) == special.free[0])
     )[0]
-    scale = curve.weighted(point, heading, rest)
+    scale = scales_for(extents, heading, rest)
     tangent = jacobian.tangent(residual, scale, heading)
     found = None if tangent is None else curve.project(point, tangent, scale)
     if tangent is None or found is None or norm((found - point) / scale) > NEAR:
@@ -335,5 +329,5 @@ def start_on_curve(
             "points are singular there. Start from other parameter values."
         )
     direction = tangent * scale * (-1 if tangent[curve.count] < 0 else 1)
-    scale = curve.weighted(found, direction, rest)
+    scale = scales_for(extents, direction, rest)
     return LargeCurveProblem(curve), Start(found, unit(direction / scale), scale, MAX_BRACKET)  # type: ignore[arg-type]

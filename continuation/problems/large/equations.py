@@ -264,7 +264,9 @@ class LargeEquations:
         one, other = (
             self.profile(own[: self.size] / sizes[: self.size]) for own in (first, second)
         )
-        return self.grid.distance(one, other) if self.grid else float(np.abs(one - other).max())
+        states = self.grid.distance(one, other) if self.grid else np.abs(one - other).max()
+        rest = np.abs(first - second)[self.size : len(sizes)] / sizes[self.size : len(first)]
+        return float(rest.max(initial=states))
 
     def is_mirrored(self, point: Array, tangent: Array, sizes: Array) -> bool:
         """Whether a curve's two sides are mirror images, which makes the point a pitchfork.

@@ -6,6 +6,7 @@ from continuation.engine.arc import Arc
 from continuation.engine.leg import Leg
 from continuation.engine.path import Ending, Path, Zero
 from continuation.engine.state import Limits, Settings, Start, Status
+from continuation.problems.large.scales import extents_at
 from continuation.problems.large.special import LargeBracket, described, turn_of, zeros_in
 from continuation.problems.large.system import LargeSystem
 from continuation.problems.points import SpecialPoint
@@ -15,7 +16,7 @@ from systems.arrays import Array, norm
 SAME_POINT = 1e-7  # scaled distance
 RUN = 5  # steps between two looks at a pattern; all but one of them may be in vain
 FIRST_POINTS = 3  # lie so near the start that a turn there is the start's own
-FAR = 100.0  # times its floor; a larger state runs to infinity if the parameters stand still
+FAR = 3.0  # times its first extent; a larger state runs to infinity if the parameters stand still
 MEETS = "branch_point"
 
 
@@ -51,7 +52,9 @@ class LargeProblem(SteadyProblem):
 
     def limits(self, start: Start, settings: Settings) -> Limits:
         limits = super().limits(start, settings)
-        limits.far[: self.system.count] = FAR * self.system.floor
+        limits.far[: self.system.count] = FAR * extents_at(
+            self.system.equations, start.point, start.scale
+        )
         return limits
 
     def is_repeat(self, zero: Zero, earlier: Zero, scale: Array) -> bool:

@@ -112,7 +112,7 @@ def described(
     place: float,
 ) -> Zero:
     """The zero at a point whose spectrum has a `place`."""
-    sizes = np.append(curve.sizes_at(point), scale[curve.count :])
+    sizes = curve.extents_at(point, scale)
     info = Description({}, partial(_info, curve, kind, point, tangent, sizes, facts))
     values = listed(curve.spectra[int(place)])
     return Zero(kind, info, point, tangent, np.array([0.0, np.nan, place]), values)
@@ -143,19 +143,17 @@ def _info(
         sides = equations.space.values(equations.parameters(point))[2]
         info["mode"] = max(numbers.tolist())
         info["wavenumber"] = float(np.linalg.norm(np.pi * np.array(info["mode"]) / sides))
-    coarser, rest = Coarser(curve), sizes[curve.count :]
+    coarser = Coarser(curve)
     if len(curve.ranges) > 1:
-        error = cast(Any, curve).grid_error(coarser, kind, point, tangent, rest, facts)
+        error = cast(Any, curve).grid_error(coarser, kind, point, tangent, sizes, facts)
     else:
         # Seen from the side, a pitchfork is a point of the branch that keeps the symmetry.
         is_beside = facts.get("type") == "pitchfork"
         start, way = map(
             coarser.thinned, (point, coefficients.branching(near).shift if is_beside else tangent)
         )
-        system = LargeEquilibria(
-            coarser.equations, coarser.equations.subspace(start, [way]), coarser.floor
-        )
-        error = coarser.error(system, start, way, rest, coarser.growth_of(near))
+        system = LargeEquilibria(coarser.equations, coarser.equations.subspace(start, [way]))
+        error = coarser.error(system, start, way, sizes, coarser.growth_of(near))
     return info | {"grid_error": error, "error": info["error"] + error}
 
 

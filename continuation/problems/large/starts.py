@@ -15,7 +15,8 @@ from continuation.problems.equilibria.relaxation import MAX_CHANGE, MAX_STEPS
 from continuation.problems.equilibria.solving import CLOSE, MIN_DAMPING
 from continuation.problems.large.equations import LargeEquations
 from continuation.problems.large.problem import LargeBranchProblem
-from continuation.problems.large.system import STATE_RATIO, LargeEquilibria
+from continuation.problems.large.scales import STATE_RATIO, VANISHED, first_extents, scales_for
+from continuation.problems.large.system import LargeEquilibria
 from continuation.problems.scales import Window, parameter_scale
 from systems.arrays import Array, unit
 from systems.errors import ConvergenceError, ModelError
@@ -23,15 +24,7 @@ from systems.large import MAX_SEARCHED
 
 SETTLING = Convergence(40, 1e-12, noise=1e-7, stagnation=0.5, quadratic=True)
 RELAXING = Convergence(MAX_STEPS, 1e-5)
-LEAST_SHARE = 0.1  # of a state's first size or of its expected change: the least size it counts as
-STEEPEST = 30.0  # times the states' size: the most change to expect, since at a fold it is infinite
-VANISHED = 1e-14  # of a state's first size
 DRIFTING = 1e-7  # of the terms of the rates: a residual that only a travelling wave leaves
-
-
-def _sizes(equations: LargeEquations, vector: Array) -> Array:
-    sizes = equations.sizes(vector)
-    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
 
 
 def settle(equations: LargeEquations, guess: Array, *, relaxes: bool = False) -> Array | None:
@@ -41,7 +34,7 @@ def settle(equations: LargeEquations, guess: Array, *, relaxes: bool = False) ->
     """
     n, subspace = equations.size, equations.subspace(guess)
     guess = np.append(subspace.averaged(guess[:n]), guess[n:])
-    sizes, damping, rate = _sizes(equations, guess), 1.0, math.nan
+    sizes, damping, rate = first_extents(equations, guess) / STATE_RATIO, 1.0, math.nan
 
     def moved(point: Array, change: Array) -> Array:
         return np.append(np.clip(point[:n] - change, *equations.bounds), point[n:])
@@ -152,26 +145,14 @@ def rest_from(equations: LargeEquations, guess: Array) -> Array | None:
     return settle(equations, guess, relaxes=True) if found is None else found
 
 
-def floor_for(equations: LargeEquations, point: Array, change: Array) -> Array:
-    """The least sizes of the states, from their own and from the `change` that is expected."""
-    sizes, change = equations.sizes(point), equations.sizes(np.nan_to_num(change))
-    floor = np.maximum(sizes, np.minimum(change, STEEPEST * (sizes.max() or np.inf)))
-    # What is left of a state that is zero but for rounding says nothing of its size.
-    return LEAST_SHARE * np.where(floor > VANISHED * floor.max(), floor, floor.max() or 1.0)
-
-
-def least_sizes(equations: LargeEquations, scale: Array) -> Array:
-    """Those that a branch's `scale` allows, which also hold for a state that is zero there."""
-    return np.resize(scale[: equations.n], equations.size) / (STATE_RATIO * equations.size**0.5)
-
-
-def start_along(system: LargeEquilibria, point: Array, direction: Array) -> Start:
-    """Both are put exactly into the system's subspace."""
+def start_along(system: LargeEquilibria, point: Array, direction: Array, extents: Array) -> Start:
+    """The point and the direction are put exactly into the system's subspace."""
     point, direction = (
         np.append(system.subspace.averaged(v[:-1]), v[-1]) for v in (point, direction)
     )
-    rest = parameter_scale(point[-1], *system.ranges.values())
-    scale = system.weighted(point, direction, np.array([rest]))
+    scale = scales_for(
+        extents, direction, np.array([parameter_scale(point[-1], *system.ranges.values())])
+    )
     return Start(point, unit(direction / scale), scale, MAX_BRACKET)
 
 
@@ -185,5 +166,8 @@ def start_at(equations: LargeEquations, point: Array) -> tuple[LargeBranchProble
             "parameter values."
         )
     width = parameter_scale(point[-1], *equations.ranges.values())
-    system = LargeEquilibria(equations, subspace, floor_for(equations, point, width * slope))
-    return LargeBranchProblem(system), start_along(system, point, np.append(slope, 1.0))
+    system, extents = (
+        LargeEquilibria(equations, subspace),
+        first_extents(equations, point, width * slope),
+    )
+    return LargeBranchProblem(system), start_along(system, point, np.append(slope, 1.0), extents)

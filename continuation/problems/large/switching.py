@@ -15,9 +15,10 @@ from continuation.engine.state import Start
 from continuation.problems.large.equations import LargeEquations
 from continuation.problems.large.expansion import SparseExpansion
 from continuation.problems.large.problem import LargeBranchProblem
+from continuation.problems.large.scales import extents_at, first_extents
 from continuation.problems.large.special import MARGIN
-from continuation.problems.large.starts import drifts, floor_for, least_sizes, start_along
-from continuation.problems.large.system import STATE_RATIO, LargeEquilibria
+from continuation.problems.large.starts import drifts, start_along
+from continuation.problems.large.system import LargeEquilibria
 from continuation.problems.points import SpecialPoint
 from continuation.problems.scales import parameter_scale
 from diagnostics.coefficients import branching
@@ -26,7 +27,7 @@ from systems.arrays import Array, unit
 TRIALS = (1e-2, 2e-3)  # scaled lengths of the short step
 UNCHANGED = 1e-4  # of a mode, by a symmetry that it has
 SAME_BRANCH = 0.05  # of the short step: the distance between two of its ends that are one
-LOST = 1e-4  # of its least size; seen from the side, a pitchfork's states are known no better
+LOST = 2e-5  # of its extent; seen from the side, a pitchfork's states are known no better
 UPRIGHT = 1e-6  # the parameter's share of a tangent that leaves a pitchfork sideways
 MAX_WAYS = 24
 PARALLEL = 0.999  # cosine
@@ -45,9 +46,9 @@ def departures(
 ) -> Iterator[Departure]:
     """For a special point with all its unknowns, on a branch with the tangent `own`."""
     width = parameter_scale(point[-1], *equations.ranges.values())
-    least = least_sizes(equations, special.scale)
-    point = np.append(np.where(equations.sizes(point) < LOST * least, 0.0, point[:-1]), point[-1])
-    sizes = np.append(STATE_RATIO * np.maximum(equations.sizes(point), least), width)
+    extents = extents_at(equations, point, special.scale)
+    point = np.append(np.where(equations.sizes(point) < LOST * extents, 0.0, point[:-1]), point[-1])
+    sizes = np.append(extents, width)
     is_beside = abs(own[-1]) < UPRIGHT * width * np.abs(own / sizes).max()
     near = SparseExpansion(equations, point, sizes, 0.0, special.info["multiplicity"])
     seen: list[Array] = []
@@ -59,10 +60,10 @@ def departures(
         if is_beside:  # the branch that it leaves is the one that keeps the symmetry
             options, is_simple = [reduced.shift], True
         direction = min(options, key=lambda each: abs(unit(each / sizes) @ unit(own / sizes)))
-        reach = reduced.reach(width) if reduced.type != "degenerate" and not is_beside else 0.0
-        floor = np.maximum(floor_for(equations, point, reach * reduced.null), least * is_beside)
-        system = LargeEquilibria(equations, equations.subspace(point, [direction]), floor)
-        start = start_along(system, point, direction)
+        if reduced.type != "degenerate" and not is_beside:
+            extents = first_extents(equations, point, reduced.reach(width) * reduced.null)
+        system = LargeEquilibria(equations, equations.subspace(point, [direction]))
+        start = start_along(system, point, direction, extents)
         for length in TRIALS:
             step = length * start.tangent * start.scale
             ahead, behind = (
@@ -76,14 +77,13 @@ def departures(
                 yield Departure(LargeBranchProblem(system, special), start, start.point + step)
             continue
         if not is_simple:
-            start = start_along(system, point, ahead - behind)
-        scale = system.sizes_at(point)
-        limit = SAME_BRANCH * equations.distance(ahead, start.point, scale)
+            start = start_along(system, point, ahead - behind, extents)
+        limit = SAME_BRANCH * equations.distance(ahead, start.point, extents)
         is_own = abs(start.tangent @ unit(own / start.scale)) > PARALLEL
         if not (
             is_own
             or drifts(equations, ahead)
-            or any(equations.distance(ahead, other, scale) < limit for other in seen)
+            or any(equations.distance(ahead, other, extents) < limit for other in seen)
         ):
             seen += [ahead, behind]
             yield Departure(LargeBranchProblem(system, special), start, ahead)

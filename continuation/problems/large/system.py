@@ -1,39 +1,33 @@
 """Equilibria of a large model in one parameter, and what its curves in two share with them."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
-from continuation.engine import metric
 from continuation.engine.defining_system import Reading
 from continuation.engine.newton import Convergence
-from continuation.engine.state import Limits
+from continuation.engine.state import Limits, State
 from continuation.jacobians.sparse import SparseJacobian
 from continuation.problems.equilibria.system import VERTICAL
+from continuation.problems.large import scales
 from continuation.problems.large.equations import LargeEquations
 from continuation.problems.steady import SteadySystem
 from diagnostics.pencil import Subspace
 from diagnostics.rightmost import TRUSTED, LeadingSpectrum
 from diagnostics.stability import Stability
-from systems.arrays import Array, norm
+from systems.arrays import Array
 
-STATE_RATIO = 4.0  # scale over size; a default step then changes no state by more than a sixth
-AT_REST = (
-    1e-3  # of the parameters' share of the tangent; states that move less do not set the scale
-)
 CLASSES = 7  # of eigenvalues, by their rank. Only twice so many that cross at once would cancel
 LISTED = 1e-3  # of an eigenvalue: the largest error of one that a result lists
 WANTED = 8  # eigenvalues of a single solution
 
 
 class LargeSystem(SteadySystem):
-    """The curve lies in a `subspace`. Its states count as at least as large as the `floor`.
+    """The curve lies in a `subspace`.
 
-    The scales make a step's length its largest relative change, so that it does not depend on the
-    grid. A record is 1 for a stable point, a coefficient, and the point's place in `spectra`.
+    A record is 1 for a stable point, a coefficient, and the point's place in `spectra`.
 
     After two tests of the curve's own come those of stability. The real parts are ranked, and dealt
     into classes in turn. A class's test is the size of its member nearest to the axis, with the
@@ -47,8 +41,8 @@ class LargeSystem(SteadySystem):
     projection = Convergence(12, 1e-9, noise=1e-6, quadratic=True, at_last=1e-7, longest=1.0)
     is_sparse, limit = True, ""
 
-    def __init__(self, equations: LargeEquations, subspace: Subspace, floor: Array) -> None:
-        self.equations, self.subspace, self.floor = equations, subspace, floor
+    def __init__(self, equations: LargeEquations, subspace: Subspace) -> None:
+        self.equations, self.subspace = equations, subspace
         self.model, self.ranges = equations.model, equations.ranges
         self.size = equations.size + len(equations.free) + self.extras
         self.stability, self.spectra = Stability(equations.size), list[LeadingSpectrum]()
@@ -73,28 +67,16 @@ class LargeSystem(SteadySystem):
         """Less the eigenvalues that the curve holds on the axis."""
         return spectrum
 
-    def sizes_at(self, point: Array) -> Array:
-        """The size of a large change of each state."""
-        return STATE_RATIO * np.maximum(self.equations.sizes(point), self.floor)
+    def extents_at(self, point: Array, scale: Array) -> Array:
+        """The size of a large change of each unknown, on a branch with this `scale` there."""
+        return np.append(scales.extents_at(self.equations, point, scale), scale[self.count :])
 
     def is_mirrored(self, point: Array, tangent: Array, scale: Array) -> bool:
         """See `LargeEquations`."""
-        return self.equations.is_mirrored(
-            point, tangent, np.append(self.sizes_at(point), scale[-1])
-        )
+        return self.equations.is_mirrored(point, tangent, self.extents_at(point, scale))
 
-    def weighted(self, point: Array, direction: Array, rest: Array) -> Array:
-        """The scales, of which the `rest` are those after the states."""
-        sizes = self.sizes_at(point)
-        squares = np.square(direction[: self.count] / sizes)
-        least = (AT_REST * norm(direction[self.count :] / rest)) ** 2
-        weight = math.sqrt((squares.sum() + self.count * least) / (squares.max() + least))
-        return np.concatenate([sizes * (weight if weight >= 1 else 1.0), rest])
-
-    def scales_at(self, point: Array, direction: Array, limits: Limits) -> Array:
-        wanted = metric.PARAMETER_RATIO * np.abs(point[self.count :])
-        rest = np.clip(wanted, limits.least[self.count :], limits.most[self.count :])
-        return self.weighted(point, direction, rest)
+    def rescaled(self, old: State, point: Array, direction: Array, limits: Limits) -> Array:
+        return scales.rescaled(self.equations, old, point, direction, limits)
 
     def examined(self, point: Array, *, raw: bool = False) -> tuple[LeadingSpectrum, float]:
         """Its spectrum, where real parts within rounding are 0 unless `raw`, and its place."""
