@@ -23,14 +23,17 @@ MAX_REFINEMENTS = 4
 
 
 class Subspace:
-    """The vectors whose entries are equal where the `labels` are, and zero where those are -1.
+    """The vectors whose entries are equal where the `labels` are, and zero where `is_zero`.
 
     A field that keeps such a subspace is solved within it, one equation for each label. That is
     less work, keeps a symmetry exactly, and is regular where another branch breaks the symmetry.
     """
 
-    def __init__(self, labels: Array) -> None:
-        found, first, places = np.unique(labels, return_index=True, return_inverse=True)
+    def __init__(self, labels: Array, is_zero: Array | bool = False) -> None:
+        self._given, self._zeros = labels, np.flatnonzero(is_zero)
+        found, first, places = np.unique(
+            np.where(is_zero, -1, labels), return_index=True, return_inverse=True
+        )
         has_zeros = int(found[0] < 0)
         self.labels, self.members = places - has_zeros, first[has_zeros:]
         self.is_whole = len(self.members) == len(labels)
@@ -41,6 +44,14 @@ class Subspace:
         shape = len(labels), len(self.members)
         self._lift = coo_array((np.ones(len(kept)), (kept, self.labels[kept])), shape).tocsr()
         self._sum = self._lift.T
+
+    def holding(self, *vectors: Array) -> "Subspace":
+        """Itself, or with no zeros if some vectors leave them, as beyond a threshold."""
+        return self._freed if any(own[self._zeros].any() for own in vectors) else self
+
+    @cached_property
+    def _freed(self) -> "Subspace":
+        return Subspace(self._given)
 
     def picked(self, vectors: Array) -> Array:
         """One of each label's entries, along the first axis."""

@@ -24,6 +24,7 @@ from systems.arrays import EPS, Array
 
 CHANCE = 1e-3  # that one run overlooks an eigenvalue at the very edge of what it clears
 CONVERGED = 1e-9  # relative residual of a vector that is deflated
+ROUNDING = 1e3 * EPS  # of the largest root
 USABLE = 1e-2  # the same for a stable eigenvalue that is listed with its error
 LEADING = 1e-6  # the same that the first run seeks for the rightmost one, within PATIENCE steps
 TRUSTED = 1e-4  # of its real part: the same as an error, which leaves its trend worth watching
@@ -69,12 +70,17 @@ def bounds_of(matrix: coo_array, sizes: Array) -> tuple[float, float]:
 
 
 class _Run(NamedTuple):
-    """The roots of its polynomial, their relative residuals, and the logarithm of its divisor."""
+    """The roots of its polynomial, their relative residuals, and the logarithm of its divisor.
+
+    Rounding may have moved each root by its `blur`. Two runs would otherwise clear each other's
+    roots, where those stand for one eigenvalue.
+    """
 
     shift: complex
     thetas: Array
     residuals: Array
     level: float
+    blur: Array
 
     @property
     def values(self) -> Array:
@@ -84,8 +90,8 @@ class _Run(NamedTuple):
 
     def growth(self, places: Array) -> Array:
         """log |p| for eigenvalues at some places."""
-        gaps = 1 / (places[:, None] - self.shift) - self.thetas
-        return np.log(gaps.real**2 + gaps.imag**2).sum(axis=1) / 2 - self.level
+        gaps = np.abs(1 / (places[:, None] - self.shift) - self.thetas) - self.blur
+        return np.log(np.maximum(gaps, 0)).sum(axis=1) - self.level
 
 
 class Rightmost:
@@ -167,7 +173,7 @@ class Rightmost:
             growth = self._growth(places)
             places, growth = places[growth < self._needed], growth[growth < self._needed]
             if not len(places):
-                return True
+                return not (self._rough.real - self._rough_errors > max(edge, 0)).any()
             leading, target = 0, None
             if not any(value.real >= edge for value in self._exact[before:]):
                 shift, target = self._next(run, own, places, growth)
@@ -224,17 +230,19 @@ class Rightmost:
             if not math.isfinite(length):
                 return None
             steps[:m, m - 1], steps[m, m - 1] = parts[known:], length
-            is_spent = m == most or length <= 1e3 * EPS * np.abs(parts).max()
+            is_spent = m == most or length <= ROUNDING * np.abs(parts).max()
             basis[known + m] = vector / (length or 1.0)
             if is_spent or m in CHECKS or (n > DEAR and m > 5 and m < CHECKS[2] and not m % 2):
                 thetas, vectors = np.linalg.eig(steps[:m, :m])
                 thetas = np.where(thetas, thetas, -1e-100)  # a conservation law's row gives 0
                 level = np.log(np.abs(np.diagonal(steps, -1)[:m]) + 1e-300).sum()
+                sizes = np.abs(thetas)
                 residuals = (
-                    length * np.abs(vectors[-1]) + 1e3 * EPS * np.abs(thetas).max()
-                ) / np.abs(thetas)
+                    length * np.abs(vectors[-1]) + (lost := ROUNDING * sizes.max())
+                ) / sizes
+                blur = 4 * lost + sizes * (CONVERGED + self.noise * sizes)
                 run = _Run(
-                    shift, thetas.astype(complex), np.nan_to_num(residuals, nan=np.inf), level
+                    shift, thetas.astype(complex), np.nan_to_num(residuals, nan=np.inf), level, blur
                 )
                 if is_spent or not self._promises(run, edge, places, target, leading):
                     break

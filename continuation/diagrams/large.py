@@ -251,7 +251,7 @@ def large_equilibria(model: System) -> list[Equilibrium]:
     for point in rests_of(equations, model, 0.0):
         sizes = first_extents(equations, point)
         found += [point] * all(equations.distance(point, other, sizes) > SAME for other in found)
-    system = LargeEquilibria(equations, equations.whole, np.ones(0))
+    system = LargeEquilibria(equations, equations.whole)
     means = [equations.profile(point).mean(axis=0) for point in found]
     return [
         Profile(named_values(model, None, mean), system.eigenvalues_at(point), model, point[:-1])

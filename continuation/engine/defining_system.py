@@ -99,6 +99,10 @@ class DefiningSystem(ABC):
         """The borders for the step that follows an accepted point."""
         return borders
 
+    def tolerance_for(self, length: Value) -> float:
+        """The `tolerance` in a step of this length."""
+        return self.tolerance
+
     def rescaled(self, old: Any, point: Value, direction: Value, limits: Any) -> Value | None:
         """Any scales of its own, in place of `metric.rescale`."""
         return None

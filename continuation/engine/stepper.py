@@ -217,7 +217,12 @@ def advance(system: DefiningSystem, data: Value, limits: Limits, old: State) -> 
 
     blank = (step.border, system.blank_jacobian()) if is_jax(xp) else None
     found = correct(
-        correction, step.guess, blank, old.scale, step.length, tolerance=system.tolerance
+        correction,
+        step.guess,
+        blank,
+        old.scale,
+        step.length,
+        tolerance=system.tolerance_for(step.length),
     )
     at, jacobian = _arrive(system, old, step, found, limits), found.extra[1]
     accepted, new, retry = _judge(

@@ -146,7 +146,11 @@ def _branches(result: Contents) -> list[Section]:
         notes += [
             Section(f"Branch {number} ends at {free} = {end(last)}: {last.message}")
             for last, outside in zip(branch.ends, branch.outside[[0, -1]], strict=True)
-            if not outside and (last.reason in EXPLAINED or (branch.has_orbits and last.message))
+            if not outside
+            and (
+                last.reason in EXPLAINED
+                or ((branch.has_orbits or last.reason == "joined") and last.message)
+            )
         ]
         notes += [Section(f"Branch {number} {note}") for note in branch._notes()]
     header = [

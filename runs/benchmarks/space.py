@@ -69,7 +69,7 @@ def _bice(b: float, u: Any, v: Any, last: float, unstable: int) -> Callable[[], 
             count += 1
         seconds = time.perf_counter() - began
         found = problem.eigen_solver.latest_eigenvalues
-        require(np.count_nonzero(found.real > 0) >= unstable, "bice's eigenvalues")
+        require(int((found.real > 0).sum()) >= unstable, "bice's eigenvalues")
         return seconds / count
 
     return run

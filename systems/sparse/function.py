@@ -111,9 +111,13 @@ class SparseFunctionField(SparseField):
                 f"The sparsity lacks an entry in row {left[0]}, which is the equation for "
                 f"{self.states[left[0]]}. Mend it, or leave it out to have it found."
             )
-        if len(left) and self.learn(u, p):
-            rates, slopes, _ = self._checked(u, p, free)
-        return rates, slopes
+        if len(left) and not self.learn(u, p):
+            raise ModelError(
+                "The function's Jacobian is sparse at the start, but a switch fills it further on. "
+                "Give the term that all states share a fast state of its own, or start beyond the "
+                "switch."
+            )
+        return self._checked(u, p, free)[:2] if len(left) else (rates, slopes)
 
     def derivatives(self, u: Array, p: Array, free: Array, v: Array) -> tuple[Slopes, Slopes]:
         first, second = self._derivatives(u, p, free, v, self._seeds, self._picks)

@@ -154,3 +154,46 @@ def test_an_epidemic_on_a_star_begins_at_its_spectral_radius():
     )
     assert [point.at["p"] for point in branch.special] == pytest.approx([120**-0.5])
     assert (branch["stable"] == (branch["p"] < branch.special[0].at["p"])).all()
+
+
+def among_many(equations, start):
+    """With 200 further states of size 1, which do not feel the first ones."""
+    others = {f"z{k}": f"1 + 0.1*p - z{k}" for k in range(200)}
+    return ct.System.from_equations(
+        equations | others, {"p": 0}, start=start | dict.fromkeys(others, 1)
+    )
+
+
+def test_a_state_at_zero_leaves_it_beyond_a_threshold():
+    model = among_many({"x": "p - x", "y": "max(0, x - 0.9)^2 - y"}, {"x": 0, "y": 0})
+    assert ct.follow_equilibria(model.with_start(x=0.1).with_parameters(p=0.1), {"p": (0.1, 1.1)})[
+        "y"
+    ][-1] == pytest.approx(0.04)
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1e-6, 1e-9])
+def test_a_tiny_state_has_its_folds(unit):
+    model = among_many(
+        {"x": f"{unit}*(p + 3*(x/{unit} - 3) - (x/{unit} - 3)^3)"}, {"x": 1.3 * unit}
+    )
+    special = ct.follow_equilibria(model, {"p": (-3, 3)}).special
+    assert [(point.kind, point.at["p"]) for point in special] == [
+        ("LP", pytest.approx(p)) for p in (2, -2)
+    ]
+
+
+def test_an_end_product_holds_all_that_there_was():
+    model = among_many({"a": "-(1 + p)*a", "b": "(1 + p)*a"}, {"a": 2, "b": 1})
+    branch = ct.follow_equilibria(model, {"p": (0, 1)})
+    assert branch["stable"].all() and branch["b"].values == pytest.approx(3, rel=1e-12)
+
+
+@pytest.mark.parametrize("omega", [3e4, 1e6])
+def test_a_pair_far_faster_than_all_else_crosses(omega):
+    pair = {"x": f"(p - 0.5)*x - {omega}*y", "y": f"(p - 0.5)*y + {omega}*x"}
+    (point,) = ct.follow_equilibria(among_many(pair, {"x": 0, "y": 0}), {"p": (0, 1)}).special
+    assert (point.kind, point.at["p"], point.info["omega"]) == (
+        "HB",
+        pytest.approx(0.5),
+        pytest.approx(omega),
+    )

@@ -414,6 +414,13 @@ def test_a_population_that_dies_out_ends_on_the_empty_state():
     assert [len(regime.attractors) for regime in result.regimes()] == [1, 1, 2, 1]
 
 
+def test_the_equilibria_on_a_grid_are_the_uniform_ones_with_their_stability_in_space():
+    found = ct.find_equilibria(CUBIC.with_parameters(p=4).in_space({"u": 1}, length=5, points=50))
+    assert [(each.at["u"], each.stable) for each in found] == [(-2, True), (0, False), (2, True)]
+    assert found[1].eigenvalues[:4] == pytest.approx(4 - square_of(range(4), 5, 50))
+    assert ct.dispersion(found[1]).modes[:3] == pytest.approx(np.pi * np.arange(3) / 5)
+
+
 def test_a_length_must_be_positive_all_over_the_range():
     model = CUBIC.in_space({"u": 1}, length="(p - 2)^2 - 0.25")
     with pytest.raises(ct.ModelError, match=r"length is -.* at p = 1\.5"):

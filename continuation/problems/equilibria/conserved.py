@@ -12,7 +12,7 @@ from systems.errors import ModelError
 from systems.system import System
 
 REGULAR = 1e-6  # least over largest eigenvalue, above which no law can hold
-_INSIDE = np.array([0.23, 0.71, 0.47])  # fractions of the range at which laws are tested
+INSIDE = np.array([0.23, 0.71, 0.47])  # fractions of the range at which laws are tested
 
 
 def rough_state(model: System) -> Array:
@@ -46,7 +46,7 @@ def curve_for(
     if not model.totals and (n == 1 or min(sizes) > REGULAR * max(sizes)):
         return curve
 
-    values = window[0] + _INSIDE * (window[1] - window[0])
+    values = window[0] + INSIDE * (window[1] - window[0])
     laws = find_laws(model.field, u, curve.values, curve.free, values)
     if parameter and len(
         find_laws(model.field, u, curve.values, curve.free, values[:1]).totals

@@ -101,12 +101,8 @@ class MediumSystem(EquilibriumSystem):
             # A root at zero may be the reactions' own bifurcation, or two modes that cancel.
             if not square and not self._opens(ends, must_oscillate):
                 return None
-            omega = abs(medium.shortest().imag) if square else 0.0
-            return (
-                s,
-                error,
-                wave_facts(square, omega) | ({"type": "oscillatory"} if must_oscillate else {}),
-            )
+            wave = wave_facts(square, abs(medium.shortest().imag) if square else 0.0)
+            return s, error, wave | ({"type": "oscillatory"} if must_oscillate else {})
         square = meeting(medium.roots(bool(which)), near)[1]
         omega = peak_frequency(medium, square) if square > 0 else None
         return (
@@ -123,7 +119,7 @@ class MediumSystem(EquilibriumSystem):
             square = np.abs(medium.roots(is_oscillatory)).min() / 2
             flat, wave = medium.eigenvalues(np.array([0, square]))
             own = flat[np.abs(flat).argsort()[medium.laws :]]
-            return np.count_nonzero(own.real > 0), np.count_nonzero(wave.real > 0)
+            return int((own.real > 0).sum()), int((wave.real > 0).sum())
 
         first, last = map(unstable, ends)
         return first[0] == last[0] and first[1] != last[1]

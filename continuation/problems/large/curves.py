@@ -91,7 +91,7 @@ class LargeCurve(LargeSystem):
         further, rows = self.conditions(critical, point)
         columns = np.pad(columns, ((0, 0), (0, self.extras)))
         return np.append(residual, further), SparseJacobian(
-            pencil.within(self.subspace), columns, rows, critical
+            pencil.within(self.subspace.holding(point, residual, columns)), columns, rows, critical
         )
 
     def coefficient(self, point: Array, critical: CriticalMode) -> tuple[float, float]:

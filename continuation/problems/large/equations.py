@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from continuation.memory import check_sparse
 from continuation.problems.equilibria.solving import solves
 from continuation.problems.large.laws import laws_of
-from continuation.problems.scales import Window, split_parameters
+from continuation.problems.scales import VANISHING, Window, split_parameters
 from diagnostics.balancing import balancing, scaled, without_one_way_parts
 from diagnostics.pencil import Pencil, Subspace
 from diagnostics.rightmost import LeadingSpectrum, Rightmost, bounds_of
@@ -30,6 +30,7 @@ STABLE_MODES = 12  # that are listed after the unstable ones of a uniform state
 SYMMETRIC = 1e-7  # of a state's size; a profile that differs less from its image has the symmetry
 SLIDING = 1e-7  # of a profile's size; a smaller change along a ring is rounding
 GAIN = 1.001  # the most by which balancing may raise the entries, where no sizes suit them all
+RAISED = 100.0
 PROBES = (0.63, 0.29)  # fractions of a range, at which what holds at a point must hold too
 MIRRORED, ASIDE = 0.5, 2e-3  # see `is_mirrored`
 
@@ -83,11 +84,17 @@ class LargeEquations:
         return lower, upper
 
     def sizes(self, vector: Array) -> Array:
-        """For each unknown, its state's largest on a grid, and else its own or the median."""
+        """For each unknown, its state's largest on a grid.
+
+        With no grid, a small one may lie in a profile's tail, or have units of its own. So it is
+        `RAISED` toward the median, but no further.
+        """
         sizes = np.abs(self.profile(vector))
         if self.grid:
             return np.tile(sizes.max(axis=0), self.grid.cells)
-        return np.maximum(sizes[0], np.median(sizes[sizes > 0]) if sizes.any() else 0)
+        usual = np.median(sizes[sizes > 0]) if sizes.any() else 0.0
+        raised = np.maximum(sizes[0], np.minimum(usual, RAISED * sizes[0]))
+        return np.where(sizes[0] > VANISHING * usual, raised, usual)
 
     def _constrained(self, matrix: coo_array, weights: coo_array | None = None) -> coo_array:
         """With zeros or the `weights` in the rows of the laws."""
@@ -245,7 +252,7 @@ class LargeEquations:
         return True
 
     def _with_zeros(self, labels: Array, point: Array, directions: Sequence[Array]) -> Subspace:
-        """States that are zero stay so if their rates vanish, whatever the others are."""
+        """States that are zero are held so if their rates vanish at a point picked at random."""
         is_zero = ~self.profile(point).any(axis=0)
         for own in map(np.abs, map(self.profile, directions)):
             is_zero &= own.max(axis=0) <= SYMMETRIC**2 * own.max()
@@ -257,7 +264,7 @@ class LargeEquations:
             if not moves.any():
                 break
             is_zero &= ~np.resize(moves, self.size)
-        return Subspace(np.where(is_zero & (self.mass > 0), -1, labels))
+        return Subspace(labels, is_zero & (self.mass > 0))
 
     def distance(self, first: Array, second: Array, sizes: Array) -> float:
         """Between two solutions, or the nearest of their mirror images, in units of some sizes."""
@@ -265,7 +272,8 @@ class LargeEquations:
             self.profile(own[: self.size] / sizes[: self.size]) for own in (first, second)
         )
         states = self.grid.distance(one, other) if self.grid else np.abs(one - other).max()
-        rest = np.abs(first - second)[self.size : len(sizes)] / sizes[self.size : len(first)]
+        after = slice(self.size, len(sizes))
+        rest = np.abs(first[after] - second[after]) / sizes[after]
         return float(rest.max(initial=states))
 
     def is_mirrored(self, point: Array, tangent: Array, sizes: Array) -> bool:

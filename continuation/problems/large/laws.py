@@ -7,6 +7,7 @@ from scipy.linalg import qr
 from scipy.sparse import coo_array
 
 from continuation.problems.equilibria.conserved import (
+    INSIDE,
     check_weights,
     curve_for,
     named_laws,
@@ -22,7 +23,6 @@ from systems.system import System
 ASIDE = 1e-14  # of a column's size: the shift at which a singular matrix is factorised
 FIRST_BLOCK = 2
 NEGLIGIBLE = 1e-9  # of the largest weight in a law
-INSIDE = (0.23, 0.71)  # fractions of the ranges at which the laws are found, and then checked
 
 
 class SparseLaws(NamedTuple):
@@ -62,25 +62,27 @@ def _found(model: System, field: SparseField, ranges: dict[str, Window]) -> Laws
     u, n, rng = rough_state(model), field.size, np.random.default_rng(0)
     sizes, (fixed, free) = np.where(u, u, np.abs(u).max() or 1.0), split_parameters(model, ranges)
     places = []
-    for share in INSIDE:
+    for share in INSIDE[:2]:
         values = np.array([lo + share * (hi - lo) for lo, hi in ranges.values()])
         p = fixed + values @ free.reshape(len(values), len(fixed))
         point = sizes * rng.uniform(0.3, 1.0, n)
         rates, (matrix, _) = field.linear(point, p, 0 * p)
         places.append((point, rates, matrix))
-    matrix, weights, count = places[0][2], np.zeros((0, n)), FIRST_BLOCK
+    matrix, count = places[0][2], FIRST_BLOCK
+    weights: Array = np.zeros((0, n))
     columns = np.bincount(matrix.col, np.abs(matrix.data), n)
-    solve = Ordering(matrix).factor(matrix, -ASIDE * np.where(columns, columns, columns.max()))
+    columns[columns == 0] = columns.max() or 1.0  # no rate depends on an end product
+    solve = Ordering(matrix).factor(matrix, -ASIDE * columns)
     while solve and count <= 2 * n:
         block: Array = rng.standard_normal((n, min(count, n)))
         for _ in range(3):
             block = np.linalg.qr(solve(block * columns[:, None], True))[0]
-        image = (matrix.T @ block).reshape(block.shape) / np.where(columns, columns, 1)[:, None]
+        image = (matrix.T @ block).reshape(block.shape) / columns[:, None]
         _, left, mixtures = np.linalg.svd(image, full_matrices=False)
         weights = mixtures[left < EXACT] @ block.T
         if len(weights) < block.shape[1]:
             break
-        count *= 4
+        count *= 2
     tied = qr(weights * sizes, mode="r", pivoting=True)[1][: len(weights)] if len(weights) else []
     weights = np.linalg.solve(weights[:, tied], weights)
     weights[np.abs(weights) < NEGLIGIBLE * np.abs(weights).max(axis=1, keepdims=True)] = 0

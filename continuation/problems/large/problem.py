@@ -14,34 +14,54 @@ from continuation.problems.steady import SteadyProblem
 from systems.arrays import Array, norm
 
 SAME_POINT = 1e-7  # scaled distance
-RUN = 5  # steps between two looks at a pattern; all but one of them may be in vain
+RUNS = (40, 5)  # steps between two looks, with no grid and with one; the last ones may be in vain
+SAME_TURN = 1e-5  # of the extents
+RETURNING = 8  # steps that it takes at least to come back
 FIRST_POINTS = 3  # lie so near the start that a turn there is the start's own
 FAR = 3.0  # times its first extent; a larger state runs to infinity if the parameters stand still
-MEETS = "branch_point"
+MEETS, RETURNS = "branch_point", "joined"
 
 
 class LargeLeg(Leg):
-    same_point = 1e-5  # it may close at a branch point, beside which its points have few digits
+    """It looks at each place where the parameter turns, and may end there.
 
-
-class PatternLeg(LargeLeg):
-    """It ends at a pitchfork beyond which it would be its own mirror image."""
+    Beyond a pitchfork it would be its own mirror image. And a step across a narrow gap may put it
+    on a loop that lacks its start, which it would go round for ever.
+    """
 
     system: LargeSystem
+    same_point = 1e-5  # it may close at a branch point, beside which its points have few digits
 
     def prepare(self) -> int:
-        return RUN
+        return RUNS[bool(self.system.equations.grid)]
+
+    def _turn(self, k: int) -> tuple[Array, Array, Array]:
+        """The point, the tangent and the scale at the turn after a point."""
+        points, tangents, scales = (part[k : k + 2] for part in self.states[:3])
+        s = turn_of(arc := Arc(points, tangents * scales, scales))[0]
+        return arc.point(s), arc.tangent(s), arc.scale
 
     def accept(self, rows: Array, status: Status) -> Status:
-        first, status = max(len(self) - 1, FIRST_POINTS), super().accept(rows, status)
-        states = self.states
-        shares = states.tangent[:, -1]
-        for k in first + np.flatnonzero(shares[first:-1] * shares[first + 1 :] < 0):
-            points, tangents, scales = (part[k : k + 2] for part in states[:3])
-            s = turn_of(arc := Arc(points, tangents * scales, scales))[0]
-            if self.system.is_mirrored(arc.point(s), arc.tangent(s), arc.scale):
+        known, status = len(self), super().accept(rows, status)
+        shares, system = self.states.tangent[FIRST_POINTS:, -1], self.system
+        turns = FIRST_POINTS + np.flatnonzero(shares[:-1] * shares[1:] < 0)
+        values = self.states.point[turns, -1]
+        for k in turns[turns >= known - 1].tolist():
+            point, tangent, scale = self._turn(k)
+            extents = system.extents_at(point, scale)
+            earlier = turns[
+                (turns < k - RETURNING) & (np.abs(values - point[-1]) < SAME_TURN * scale[-1])
+            ]
+            if system.is_mirrored(point, tangent, scale):
                 self.rows, self.reason = self.rows[: k + 2], MEETS
-                break
+            elif any(
+                system.equations.distance(point, self._turn(j)[0], extents) < SAME_TURN
+                for j in earlier
+            ):
+                self.rows, self.reason = self.rows[: k + 1], RETURNS
+            else:
+                continue
+            break
         return status
 
 
@@ -78,7 +98,7 @@ class LargeBranchProblem(LargeProblem):
         self.origin = origin
 
     def leg(self, start: Start, limits: Limits) -> Leg:
-        return (PatternLeg if self.system.equations.grid else LargeLeg)(self.system, start, limits)
+        return LargeLeg(self.system, start, limits)
 
     def opposite(self, start: Start, limits: Limits, forward: Leg) -> Leg:
         point, tangent, scale, _ = start
@@ -99,6 +119,8 @@ class LargeBranchProblem(LargeProblem):
         ]
 
     def ending(self, path: Path, reason: str) -> Ending:
+        if reason == RETURNS:
+            return Ending(reason, "it has come back to a fold of its own, or to its mirror image.")
         if reason != MEETS:
             return super().ending(path, reason)
         if path.zeros and path.zeros[-1][0] >= len(path.points) - 3:

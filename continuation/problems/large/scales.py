@@ -15,9 +15,6 @@ from continuation.problems.large.equations import LargeEquations
 from systems.arrays import Array, norm
 
 STATE_RATIO = 4.0  # extent over size; a default step then changes no state by more than a sixth
-AT_REST = (
-    1e-3  # of the parameters' share of the tangent; states that move less do not set the scale
-)
 LEAST_SHARE = 0.1  # of its expected change: the first size of a state that starts near zero
 STEEPEST = 3.0  # times the states' size: the most of that, since at a fold the change is infinite
 VANISHED = 1e-14  # of the others' size; what is left of a state that is zero says nothing
@@ -38,27 +35,27 @@ def extents_at(equations: LargeEquations, point: Array, scale: Array) -> Array:
     return np.maximum(STATE_RATIO * equations.sizes(point), least)
 
 
-def weight_of(extents: Array, direction: Array, rest: Array) -> float:
-    """The length of the states' scaled change, over its largest entry."""
-    squares = np.square(direction[: len(extents)] / extents)
-    least = (AT_REST * norm(direction[len(extents) :] / rest)) ** 2
-    weight = math.sqrt((squares.sum() + len(extents) * least) / (squares.max() + least))
-    return weight if weight >= 1 else 1.0
+def _weight(change: Array) -> float:
+    """The length of the states' change, over its largest entry."""
+    largest = np.abs(change).max()
+    return norm(change / largest) if 0 < largest < np.inf else math.sqrt(len(change))
 
 
 def scales_for(extents: Array, direction: Array, rest: Array) -> Array:
     """Of which the `rest` are those after the states."""
-    return np.concatenate([extents * weight_of(extents, direction, rest), rest])
+    return np.concatenate([extents * _weight(direction[: len(extents)] / extents), rest])
 
 
 def rescaled(
     equations: LargeEquations, old: State, point: Array, direction: Array, limits: Limits
 ) -> Array:
     """As `metric.rescale`."""
-    n, sizes = equations.size, STATE_RATIO * equations.sizes(point)
+    n, wanted = equations.size, STATE_RATIO * equations.sizes(point)
     rest = np.clip(metric.PARAMETER_RATIO * np.abs(point[n:]), limits.least[n:], limits.most[n:])
-    wanted = sizes * weight_of(extents_at(equations, point, old.scale), direction * old.scale, rest)
+    before = old.scale[:n] / _weight(old.tangent[:n])
     moved = metric.share((point - old.point) / old.scale, limits) * (
-        sizes > metric.VANISHED * old.scale[:n]
+        wanted > metric.VANISHED * before
     )
-    return np.concatenate([np.maximum(wanted, old.scale[:n] / (1 + metric.SHRINK * moved)), rest])
+    return scales_for(
+        np.maximum(wanted, before / (1 + metric.SHRINK * moved)), direction * old.scale, rest
+    )

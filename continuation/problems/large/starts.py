@@ -43,7 +43,7 @@ def settle(equations: LargeEquations, guess: Array, *, relaxes: bool = False) ->
         nonlocal sizes, damping
         residual, pencil, *_ = equations.linear(point)
         inverse, sizes = (
-            pencil.within(subspace).inverse(0.0),
+            pencil.within(subspace.holding(point, residual)).inverse(0.0),
             np.maximum(sizes, equations.sizes(point)),
         )
         change = inverse(residual)
@@ -62,7 +62,10 @@ def settle(equations: LargeEquations, guess: Array, *, relaxes: bool = False) ->
     def flowing(point: Array) -> tuple[Array, float]:
         nonlocal sizes, rate
         residual, pencil, *_ = equations.linear(point)
-        sizes, pencil = np.maximum(sizes, equations.sizes(point)), pencil.within(subspace)
+        sizes, pencil = (
+            np.maximum(sizes, equations.sizes(point)),
+            pencil.within(subspace.holding(point, residual)),
+        )
         rate = rate if rate > 0 else np.abs(residual / sizes).max() / MAX_CHANGE
         change = pencil.inverse(rate)(residual)
         size = np.abs(change / sizes).max()

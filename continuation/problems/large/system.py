@@ -19,6 +19,7 @@ from diagnostics.rightmost import TRUSTED, LeadingSpectrum
 from diagnostics.stability import Stability
 from systems.arrays import Array
 
+OF_STEP = 1e-3  # the largest last correction in a hairpin, whose steps are near the tolerance
 CLASSES = 7  # of eigenvalues, by their rank. Only twice so many that cross at once would cancel
 LISTED = 1e-3  # of an eigenvalue: the largest error of one that a result lists
 WANTED = 8  # eigenvalues of a single solution
@@ -74,6 +75,9 @@ class LargeSystem(SteadySystem):
     def is_mirrored(self, point: Array, tangent: Array, scale: Array) -> bool:
         """See `LargeEquations`."""
         return self.equations.is_mirrored(point, tangent, self.extents_at(point, scale))
+
+    def tolerance_for(self, length: float) -> float:
+        return min(self.tolerance, OF_STEP * length)
 
     def rescaled(self, old: State, point: Array, direction: Array, limits: Limits) -> Array:
         return scales.rescaled(self.equations, old, point, direction, limits)
@@ -160,7 +164,9 @@ class LargeEquilibria(LargeSystem):
     def linearize(self, point: Array, borders: Array, data: Array) -> tuple[Array, SparseJacobian]:
         residual, pencil, columns, _ = self.equations.linear(point)
         return residual, SparseJacobian(
-            pencil.within(self.subspace), columns, np.zeros((0, self.size))
+            pencil.within(self.subspace.holding(point, residual, columns)),
+            columns,
+            np.zeros((0, self.size)),
         )
 
     def own_tests(
