@@ -69,7 +69,7 @@ def bounds_of(matrix: coo_array, sizes: Array) -> tuple[float, float]:
     return float(right), float(np.bincount(own, np.abs(both.data.imag), n).max())
 
 
-class _Run(NamedTuple):
+class _Arnoldi(NamedTuple):
     """The roots of its polynomial, their relative residuals, and the logarithm of its divisor.
 
     Rounding may have moved each root by its `blur`. Two runs would otherwise clear each other's
@@ -109,7 +109,7 @@ class Rightmost:
         extent = max(map(abs, bounds))
         rate = rate or max(extent / REACH, 1e-9 * diagonal) or 1.0
         self._first = min(math.sqrt(rate * max(extent, rate)), 3 * rate)
-        self._rng, self._runs = np.random.default_rng(0), list[_Run]()
+        self._rng, self._runs = np.random.default_rng(0), list[_Arnoldi]()
         self._basis, self._exact = np.zeros((0, n)), list[complex]()
         self._rough, self._rough_errors = np.zeros(0, complex), np.zeros(0)
         self._factored: tuple[complex, Callable[..., Array]] | None = None
@@ -179,7 +179,9 @@ class Rightmost:
                 shift, target = self._next(run, own, places, growth)
         return False
 
-    def _next(self, run: _Run, own: Array, places: Array, growth: Array) -> tuple[complex, complex]:
+    def _next(
+        self, run: _Arnoldi, own: Array, places: Array, growth: Array
+    ) -> tuple[complex, complex]:
         """A new shift, and the open place that it is to clear.
 
         A real shift is cheaper, and serves wherever the eigenvalues keep away from the axis.
@@ -217,7 +219,7 @@ class Rightmost:
 
     def _run(
         self, shift: complex, edge: float, places: Array, target: complex | None, leading: int
-    ) -> _Run | None:
+    ) -> _Arnoldi | None:
         """Arnoldi's steps, while they promise to clear more. None if they are not finite."""
         operator, (known, n) = self._operator(shift), self._basis.shape
         most, kind = min(CHECKS[-1], n - known), complex if shift.imag else float
@@ -241,7 +243,7 @@ class Rightmost:
                     length * np.abs(vectors[-1]) + (lost := ROUNDING * sizes.max())
                 ) / sizes
                 blur = 4 * lost + sizes * (CONVERGED + self.noise * sizes)
-                run = _Run(
+                run = _Arnoldi(
                     shift, thetas.astype(complex), np.nan_to_num(residuals, nan=np.inf), level, blur
                 )
                 if is_spent or not self._promises(run, edge, places, target, leading):
@@ -251,7 +253,7 @@ class Rightmost:
         return run
 
     def _promises(
-        self, run: _Run, edge: float, places: Array, target: complex | None, leading: int
+        self, run: _Arnoldi, edge: float, places: Array, target: complex | None, leading: int
     ) -> bool:
         values, residuals = run.values, run.residuals
         if leading and len(values) < PATIENCE + 2 * leading:
@@ -275,7 +277,7 @@ class Rightmost:
         is_aimed |= (offsets < 2 * residuals[is_left]).any(axis=1)
         return bool((is_open & (is_aimed | (growth > PROMISING * self._needed))).any())
 
-    def _keep(self, run: _Run, weights: Callable[[int], Array], basis: Array) -> None:
+    def _keep(self, run: _Arnoldi, weights: Callable[[int], Array], basis: Array) -> None:
         """Deflate what has converged, and note the rest that is usable."""
         values, errors = run.values, run.residuals / np.abs(run.thetas)
         is_usable = (run.residuals < USABLE) & (values.imag >= 0)

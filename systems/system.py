@@ -3,7 +3,6 @@
 import copy
 import itertools
 import math
-import numbers
 import os
 import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -15,6 +14,16 @@ import numpy as np
 from systems import checks, forcing
 from systems.arrays import Array, Value, numerics, without_debugging
 from systems.confinement import confining_box
+from systems.declarations import (
+    NUMBERED,
+    checked_domain,
+    checked_periods,
+    checked_start,
+    checked_states,
+    checked_values,
+    dynamics_of,
+    with_totals,
+)
 from systems.displacement import displacement, orbit_field
 from systems.dynamics import Dynamics, Forcing, Map
 from systems.equations import Equations, texts
@@ -24,11 +33,9 @@ from systems.invariance import InvariantBox
 from systems.quantities import quantities
 from systems.readers import read_recipe
 from systems.readers.bounds import likely_bounds
-from systems.space import MAX_UNKNOWNS, NO_FLUX, Diffusion, too_many
+from systems.space import NO_FLUX, Diffusion
 from systems.totals import disagrees, moved_to
 from systems.typed_field import TypedField, typed_field
-
-NUMBERED = "u"  # the name of all states together, where only their number was given
 
 Values = Mapping[str, float]
 Texts = Mapping[str, str]
@@ -101,19 +108,19 @@ class System:
         forcing_period: str | float | None = None,
         sparsity: Any = None,
     ) -> None:
-        states = _names(states)
+        states = checked_states(states)
         parameters = checks.mapping(parameters, "The parameters", "{'p': 1.0}")
         totals = checks.mapping(totals, "The totals", "{'N': 'S + I + R'}")
         auxiliary = checks.mapping(auxiliary, "auxiliary", "{'current': 'g*(v - e)'}")
-        given, parameters = parameters, _with_totals(parameters, totals)
+        given, parameters = parameters, with_totals(parameters, totals)
         checks.distinct_names({"state": states, "parameter": parameters, "quantity": auxiliary})
         self.name, self._states = str(name), tuple(map(str, states))
-        self._parameters = _values(parameters, parameters, "parameter", "The parameter")
-        self._declared = self._checked_domain(domain)
+        self._parameters = checked_values(parameters, parameters, "parameter", "The parameter")
+        self._declared = checked_domain(domain, self._states)
         self._inferred: InvariantBox | None = None
-        self._periodic = self._checked_periods(periodic)
-        self._start = self._checked_start(start)
-        self.dynamics = _dynamics(discrete, forcing_period)
+        self._periodic = checked_periods(periodic, self._states)
+        self._start = self._start_from(start)
+        self.dynamics = dynamics_of(discrete, forcing_period)
         self.given = f if isinstance(f, Field) else self._function_field(f, sparsity)
         definitions, inputs = self.text.definitions if self.text else (), self._states
         if period := self.forcing_period:
@@ -184,9 +191,9 @@ class System:
         >>> ct.System.from_equations({"x": "p - x^2"}, {"p": 1})([2]).tolist()
         [-3.0]
         """
-        names = _with_totals(parameters, totals)
+        names = with_totals(parameters, totals)
         text = Equations.checked(equations, definitions, names)
-        if isinstance(dynamics := _dynamics(discrete, forcing_period), Forcing):
+        if isinstance(dynamics := dynamics_of(discrete, forcing_period), Forcing):
             forcing.check_names([*equations, *names, *dict(text.definitions)])
             forcing.period_tape(dynamics.period, text)
             text = forcing.with_clock(text, dynamics.period)
@@ -551,7 +558,7 @@ class System:
             A copy, which shares the compiled code.
         """
         changed = copy.copy(self)
-        given = _values(values, self._parameters, "parameter", "The parameter")
+        given = checked_values(values, self._parameters, "parameter", "The parameter")
         changed._parameters = self._parameters | given
         changed = changed.for_ranges({})
         changed._reconcile(given)
@@ -579,7 +586,7 @@ class System:
             and self._states[0] == f"{NUMBERED}0"
             and NUMBERED not in self._states
         ):
-            values |= self._checked_start(np.asarray(values.pop(NUMBERED)))
+            values |= self._start_from(np.asarray(values.pop(NUMBERED)))
         if self.space and self.space.grid:
             shapes = self.space.profiles(values, self._parameters)
             changed._shapes = {
@@ -587,7 +594,7 @@ class System:
             }
             changed._shapes |= {name: own - own.mean() for name, own in shapes.items()}
             values |= {name: own.mean() for name, own in shapes.items()}
-        changed._start = self._checked_start(self._start | values)
+        changed._start = self._start_from(self._start | values)
         changed = changed._around(changed._start)
         changed._reconcile(())
         return changed.for_ranges({})
@@ -606,7 +613,7 @@ class System:
             A copy, which shares the compiled code.
         """
         changed = copy.copy(self)
-        given = self._checked_domain(bounds)
+        given = checked_domain(bounds, self._states)
         changed._declared = self._declared | given
         for side in (0, 1):  # an inferred bound may rest on one that is now wider
             changed = changed._around({state: ends[side] for state, ends in given.items()})
@@ -691,7 +698,7 @@ class System:
         """
         values = np.array(list(self._parameters.values()), float)
         if isinstance(u, Mapping):
-            given = _values(u, self._states, "state", "The state")
+            given = checked_values(u, self._states, "state", "The state")
             if missing := [state for state in self._states if state not in given]:
                 raise ModelError(f"No value is given for the state '{missing[0]}'.")
             u = [given[state] for state in self._states]
@@ -847,6 +854,9 @@ class System:
         """
         return self._totals.weighted_by(list(self._parameters).index(parameter))
 
+    def _start_from(self, start: Any) -> dict[str, float]:
+        return checked_start(start, self._states, self._declared, self._periodic)
+
     def _started_totals(self) -> Array:
         """For each total, whether all of its states have a start."""
         absent = [state not in self._start for state in self._states]
@@ -872,42 +882,6 @@ class System:
         states = itertools.compress(self._states, used)
         self._start = self._start | dict(zip(states, moved.tolist(), strict=True))
 
-    def _checked_domain(self, domain: Any) -> dict[str, tuple[float, float]]:
-        known = dict.fromkeys(self._states)
-        return {
-            checks.known_name(state, known, "state in the domain,"): checks.interval(
-                ends, f"domain of {state}", open_ended=True
-            )
-            for state, ends in checks.mapping(domain, "The domain", "{'x': (0, None)}").items()
-        }
-
-    def _checked_periods(self, periodic: Any) -> dict[str, float]:
-        given = checks.mapping(periodic, "periodic", "{'theta': 6.283185307179586}")
-        periods = _values(given, self._states, "periodic state", "The period of")
-        for state, period in periods.items():
-            if period <= 0:
-                raise ModelError(f"The period of '{state}' must be positive, not {period:g}.")
-        return periods
-
-    def _checked_start(self, start: Any) -> dict[str, float]:
-        if start is not None and not isinstance(start, Mapping):
-            if np.shape(start) != (len(self._states),):
-                raise ModelError(
-                    f"The start must give the states {checks.quote(self._states)} by name or in "
-                    f"order, not {checks.quote(start)}."
-                    + f" There are {len(self._states):,}."
-                    * (len(self._states) > checks.MAX_LISTED)
-                )
-            is_array = hasattr(start, "dtype") and start.dtype.kind in "fiu"
-            start = dict(zip(self._states, start.tolist() if is_array else start, strict=True))
-        values = _values(start or {}, self._states, "state in the start,", "The start of")
-        for state, (lo, hi) in self._declared.items():
-            if state in values and state not in self._periodic and not lo <= values[state] <= hi:
-                raise ModelError(
-                    f"The start {state} = {values[state]:g} is outside its domain ({lo:g}, {hi:g})."
-                )
-        return {state: values[state] for state in self._states if state in values}
-
 
 def built(arguments: Mapping[str, Any]) -> System:
     """From those of `from_equations`, and under "space" any of `in_space`."""
@@ -915,34 +889,9 @@ def built(arguments: Mapping[str, Any]) -> System:
     return model.in_space(**arguments["space"]) if "space" in arguments else model
 
 
-def _names(states: Any) -> Sequence[str]:
-    if isinstance(states, numbers.Integral) and not isinstance(states, bool) and int(states) > 0:
-        if int(states) > MAX_UNKNOWNS[0]:
-            raise ModelError(too_many("The model", int(states), 1))
-        return [f"{NUMBERED}{k}" for k in range(int(states))]
-    if isinstance(states, str) or not hasattr(states, "__len__") or len(states) == 0:
-        raise ModelError(
-            f"The states must be a list of names, or their number, not {checks.quote(states)}."
-        )
-    return states
-
-
 def _listed(items: Sequence[str]) -> str:
     more = [f"... ({len(items):,} in all)"] * (len(items) > MAX_DENSE)
     return ", ".join([*items[: checks.MAX_LISTED if more else None], *more])
-
-
-def _dynamics(discrete: Any, period: Any) -> Dynamics:
-    if not isinstance(discrete, bool | np.bool_):
-        raise ModelError(f"discrete must be True or False, not {checks.quote(discrete)}.")
-    if discrete and period is not None:
-        raise ModelError(
-            "A model is either discrete or has a forcing_period. For a map with seasons, give the "
-            "map over a whole year."
-        )
-    if period is None:
-        return Map() if discrete else Dynamics()
-    return Forcing(forcing.period_text(period))
 
 
 def _fitted(values: Array, size: int) -> Array:
@@ -950,18 +899,3 @@ def _fitted(values: Array, size: int) -> Array:
     if (lack := size - values.shape[-1]) <= 0:
         return values[..., :size]
     return np.concatenate([values, np.zeros((*values.shape[:-1], lack))], axis=-1)
-
-
-def _with_totals(parameters: Any, totals: Any) -> Any:
-    """The parameters, followed by the totals that they leave out."""
-    parameters = checks.mapping(parameters, "The parameters", "{'p': 1.0}")
-    totals = checks.mapping(totals, "The totals", "{'N': 'S + I + R'}")
-    return {**parameters, **{name: 0.0 for name in totals if name not in parameters}}
-
-
-def _values(given: Mapping[str, Any], known: Any, role: str, what: str) -> dict[str, float]:
-    known = dict.fromkeys(known)
-    return {
-        checks.known_name(name, known, role): checks.number(value, f"{what} '{name}'")
-        for name, value in checks.respelled(given, known).items()
-    }

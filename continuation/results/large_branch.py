@@ -1,5 +1,6 @@
 """A curve of a large model. On a grid, its points show as the means of their profiles."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -251,11 +252,15 @@ class LargeBranch(BifurcationBranch):
                     "be missing there. Hundreds may be unstable, or many may lie on the axis."
                 ),
             )
-        is_clear = self.certain & (self.eigenvalues.real != 0).all(axis=1)
-        is_clear[[point.index for point in self.special]] = False
-        is_clear[-1] &= is_clear[0] or self.ends[0].reason != "closed"
-        changes = (np.diff(self.unstable_count) != 0) & is_clear[1:] & is_clear[:-1]
-        for index in np.flatnonzero(changes)[: len(self.ranges) == 1].tolist():
+        # Between two points whose eigenvalues all have a sign, the count changes at special ones.
+        marked = [point.index for point in self.special]
+        marked += [len(self) - 1] * (0 in marked and self.ends[0].reason == "closed")
+        clear = np.flatnonzero(self.certain & (self.eigenvalues.real != 0).all(axis=1))
+        for index, later in itertools.pairwise(clear.tolist() if len(self.ranges) == 1 else ()):
+            if self.unstable_count[index] == self.unstable_count[later] or any(
+                index <= k <= later for k in marked
+            ):
+                continue
             yield (
                 index,
                 (

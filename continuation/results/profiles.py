@@ -17,7 +17,8 @@ from continuation.problems.points import (
 )
 from systems import checks
 from systems.arrays import Array, numerics
-from systems.system import NUMBERED, System
+from systems.declarations import NUMBERED
+from systems.system import System
 
 if TYPE_CHECKING:
     import xarray as xr

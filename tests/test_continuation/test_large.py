@@ -156,6 +156,18 @@ def test_an_epidemic_on_a_star_begins_at_its_spectral_radius():
     assert (branch["stable"] == (branch["p"] < branch.special[0].at["p"])).all()
 
 
+def test_a_crossing_that_stays_within_rounding_for_some_steps_is_found():
+    def rates(u, p):
+        return 1e7 * jnp.diff(jnp.pad(u, 1), 2) * jnp.sign(jnp.arange(300)) + jnp.where(
+            jnp.arange(300), 0, 3e-6 * (p["p"] * u - u * u)
+        )
+
+    branch = ct.follow_equilibria(
+        ct.System(rates, 300, {"p": -1}, start=np.zeros(300)), {"p": (-1, 1)}
+    )
+    assert [point.at["p"] for point in branch.special] == pytest.approx([0], abs=1e-3)
+
+
 def among_many(equations, start):
     """With 200 further states of size 1, which do not feel the first ones."""
     others = {f"z{k}": f"1 + 0.1*p - z{k}" for k in range(200)}

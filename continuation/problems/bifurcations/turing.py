@@ -104,7 +104,7 @@ class TuringSystem(SteadySystem):
         return np.array(self.stability.exponents(self.matrix(point)))
 
 
-class _Bracket(SpectralBracket[TuringSystem]):
+class TuringBracket(SpectralBracket[TuringSystem]):
     def computed(self, path: Path, index: int) -> Sample:
         return self.sample_at(0.0, path.points[index])
 
@@ -120,7 +120,7 @@ class TuringProblem(BifurcationProblem):
 
     def zeros(self, path: Path) -> list[Zero]:
         curve, found = self.system, []
-        for step in (_Bracket(curve, path, *span) for span in path.brackets()):
+        for step in (TuringBracket(curve, path, *span) for span in path.brackets()):
             for (s, point, _, _, values), reals, frequencies, error, _ in step.crossings():
                 if not point[-1] > step.arc.scale[-1] * step.arc.length:
                     continue  # the curve ends there, since the wave itself has become uniform

@@ -22,11 +22,12 @@ from continuation.problems.bifurcations.starts import NEAR, defining_system, not
 from continuation.problems.crossings import AxisCrossing
 from continuation.problems.kinds import KINDS
 from continuation.problems.large.coarse import Coarser
+from continuation.problems.large.description import Located, common_info, with_grid_error, zero_of
 from continuation.problems.large.equations import LargeEquations
 from continuation.problems.large.expansion import SparseExpansion
 from continuation.problems.large.problem import LargeProblem
 from continuation.problems.large.scales import extents_at, scales_for
-from continuation.problems.large.special import LargeBracket, described
+from continuation.problems.large.special import LargeBracket
 from continuation.problems.large.system import LargeEquilibria, LargeSystem
 from continuation.problems.points import SpecialPoint
 from continuation.problems.scales import Window, parameter_scale
@@ -101,36 +102,28 @@ class LargeCurve(LargeSystem):
     def coefficient_at(self, point: Array, borders: Array) -> float:
         return self.coefficient(point, self.linearize(point, borders, self.data)[1].extra)[0]
 
-    def normal_form(
-        self, kind: str, point: Array, scale: Array, facts: dict[str, Any]
-    ) -> dict[str, Any]:
-        """Of one of its special points, where dense matrices are within reach."""
+    def describe(self, found: Located) -> dict[str, Any]:
+        """Only where dense matrices are within reach does a point have its normal form."""
+        (kind, point, _, scale, facts, _), info = found, common_info(self, found)
+        if self.equations.grid:
+            return with_grid_error(info, self._grid_error(found))
         if is_only_sparse(self.model) or facts["multiplicity"] > 1:
-            return {}
+            return info
+        extents, omegas = (
+            self.extents_at(point, scale),
+            [facts[key] for key in ("omega", "omega2") if key in facts],
+        )
         dense = defining_system(
-            self.model, self.kind, self.ranges, point, scale, self.frequency(point)
+            self.model, self.kind, self.ranges, point, extents, self.frequency(point)
         )
-        return normal_form(
-            dense, kind, point, scale, [facts[key] for key in ("omega", "omega2") if key in facts]
-        )
+        return info | normal_form(dense, kind, point, extents, omegas)
 
-    def grid_error(
-        self,
-        coarser: Coarser,
-        kind: str,
-        point: Array,
-        tangent: Array,
-        extents: Array,
-        facts: dict[str, Any],
-    ) -> float:
-        """That of one of its special points."""
+    def _grid_error(self, found: Located) -> float:
+        (kind, point, tangent, scale, facts, _), coarser = found, Coarser(self)
         start = coarser.thinned(point)
         curve = type(self)(coarser.equations, coarser.equations.lasting_subspace(start))
-        curve.rate, curve.multiplicity, borders = (
-            self.rate,
-            self.multiplicity,
-            curve.borders_at(start),
-        )
+        curve.rate, curve.multiplicity = self.rate, self.multiplicity
+        borders = curve.borders_at(start)
         target = 1j * facts.get("omega2", facts.get("omega", 0.0) * (self.kind != "HB"))
 
         def test(at: Array) -> float:
@@ -141,7 +134,9 @@ class LargeCurve(LargeSystem):
             values = curve.others(at, curve.examined(at, raw=True)[0]).values
             return float(values[np.abs(values - target).argmin()].real)
 
-        return coarser.error(curve, start, coarser.thinned(tangent), extents, test)
+        return coarser.error(
+            curve, start, coarser.thinned(tangent), self.extents_at(point, scale), test
+        )
 
     def own_tests(
         self, point: Array, jacobian: SparseJacobian, tangent: Array, least: float
@@ -221,7 +216,9 @@ class LargeCurveProblem(LargeProblem, BifurcationProblem):
     system: LargeCurve  # type: ignore[assignment]
 
     def zeros(self, path: Path) -> list[Zero]:
-        steps = (LargeBracket(self.system, path, *span) for span in path.brackets())
+        steps = (
+            LargeBracket(self.system, path, span, LargeCurve.describe) for span in path.brackets()
+        )
         return [zero for step in steps for zero in self._zeros_in(step)]
 
     def _facts(self, kind: str, point: Array, other: float = 0.0, count: int = 1) -> dict[str, Any]:
@@ -266,8 +263,10 @@ class LargeCurveProblem(LargeProblem, BifurcationProblem):
 
     def double_zero(self, point: Array, tangent: Array, scale: Array) -> Zero:
         facts = self._facts("BT", point) | {"error": 0.0}
-        return described(
-            self.system, "BT", point, tangent, scale, facts, self.system.examined(point)[1]
+        return zero_of(
+            self.system,
+            Located("BT", point, tangent, scale, facts, self.system.examined(point)[1]),
+            LargeCurve.describe,
         )
 
 

@@ -6,8 +6,9 @@ from continuation.engine.arc import Arc
 from continuation.engine.leg import Leg
 from continuation.engine.path import Ending, Path, Zero
 from continuation.engine.state import Limits, Settings, Start, Status
+from continuation.problems.large.description import Located, on_branch, zero_of
 from continuation.problems.large.scales import extents_at
-from continuation.problems.large.special import LargeBracket, described, turn_of, zeros_in
+from continuation.problems.large.special import LargeBracket, turn_of, zeros_in
 from continuation.problems.large.system import LargeSystem
 from continuation.problems.points import SpecialPoint
 from continuation.problems.steady import SteadyProblem
@@ -112,10 +113,14 @@ class LargeBranchProblem(LargeProblem):
         if self.origin and k >= 0:
             spans = [(first, last) for first, last in spans if not first <= k <= last]
             point, tangent, scale, record = (part[k].copy() for part in path.parts)
-            own = described(self.system, "BP", point, tangent, scale, {}, record[2])
+            own = zero_of(
+                self.system, Located("BP", point, tangent, scale, {}, record[2]), on_branch
+            )
             found.append(own._replace(describe=self.origin.info.copy, place=k, span=(k, k)))
         return found + [
-            zero for span in spans for zero in zeros_in(LargeBracket(self.system, path, *span))
+            zero
+            for span in spans
+            for zero in zeros_in(LargeBracket(self.system, path, span, on_branch))
         ]
 
     def ending(self, path: Path, reason: str) -> Ending:

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -13,46 +12,52 @@ from continuation.engine.path import Path, Zero
 from continuation.engine.roots import find_root
 from continuation.problems.crossings import (
     AxisCrossing,
-    Description,
     Sample,
     SpectralBracket,
     neutral_modes,
 )
-from continuation.problems.large.coarse import Coarser
-from continuation.problems.large.expansion import SparseExpansion
-from continuation.problems.large.system import LargeEquilibria, LargeSystem, listed
-from diagnostics import coefficients
+from continuation.problems.large.description import Describe, Located, zero_of
+from continuation.problems.large.system import LargeSystem
 from diagnostics.rightmost import LeadingSpectrum
 from systems.arrays import EPS, Array
 
+MAX_NEUTRAL = 30  # points that a crossing may spend within rounding of the axis
 SPARE = 16  # stand-ins for the stable eigenvalues that were not sought
 TOUCHING = 0.1  # of their sizes at the step's ends: eigenvalues that vanish at a pitchfork
 ON_FACE = 1e-4  # of its change in the step
-MARGIN = 1e-4  # see `coefficients`; a located pattern has fewer digits than a few states do
 _NOTHING = np.zeros(0)
 
 
 class LargeBracket(SpectralBracket[LargeSystem]):
-    """A step of a large curve. A sample has the place of its spectrum for a Jacobian."""
+    """A step of a large curve, whose special points get their `info` from `describe`."""
 
     resolution = 1e-11
 
-    def __init__(self, curve: LargeSystem, path: Path, first: int, last: int) -> None:
-        ends = (curve.spectra[int(place)].values for place in path.records[[first, last], 2])
+    def __init__(
+        self, curve: LargeSystem, path: Path, span: tuple[int, int], describe: Describe
+    ) -> None:
+        ends = (curve.spectra[int(place)].values for place in path.records[[*span], 2])
         self._far = -2 * max(np.abs(values).max(initial=0) for values in ends) or -1.0
-        super().__init__(curve, path, first, last)
+        self._describe, self._places = describe, dict[int, float]()  # by each sample's point
+        super().__init__(curve, path, *span)
 
     def _clear_end(self, path: Path, index: int, outward: int) -> tuple[int, Sample]:
-        """An eigenvalue that is within rounding of the axis shows its side one point further."""
-        own, further = self.computed(path, index), index + outward
-        if neutral_modes(own) and 0 <= further < len(path.points):
-            other = self.computed(path, further)
-            return (further, other) if neutral_modes(other) < neutral_modes(own) else (index, own)
-        return index, own
+        """On a fine grid, an eigenvalue may be within rounding of the axis for several steps."""
+        some = [
+            k
+            for k in range(index, index + outward * MAX_NEUTRAL, outward)
+            if 0 <= k < len(path.points)
+        ]
+        return min(
+            ((k, self.computed(path, k)) for k in some), key=lambda end: neutral_modes(end[1])
+        )
 
     def _sample(self, s: float, point: Array, spectrum: LeadingSpectrum, place: float) -> Sample:
-        values = self.curve.others(point, spectrum).values.tolist()
-        return Sample(s, point, _NOTHING, np.array(place), values + [complex(self._far)] * SPARE)
+        self._places[hash(point.tobytes())], values = (
+            place,
+            self.curve.others(point, spectrum).values,
+        )
+        return Sample(s, point, _NOTHING, _NOTHING, values.tolist() + [complex(self._far)] * SPARE)
 
     def computed(self, path: Path, index: int) -> Sample:
         place = path.records[index, 2]
@@ -74,7 +79,6 @@ class LargeBracket(SpectralBracket[LargeSystem]):
         return sum(size <= TOUCHING * max(ends) for size, *ends in zip(sizes, a, b, strict=False))
 
     def zero_at(self, kind: str, crossing: AxisCrossing, facts: dict[str, Any]) -> Zero:
-        """With its normal form, unless the `facts` have a type."""
         here, arc, curve = crossing.here, self.arc, self.curve
         point, tangent = here.point.copy(), arc.tangent(here.s)
         noise = np.minimum(
@@ -89,72 +93,12 @@ class LargeBracket(SpectralBracket[LargeSystem]):
             is_on = np.abs(profile - face).max(axis=0) < ON_FACE * np.abs(change).max(axis=0)
             profile[:, is_on] = face[:, is_on]
         error = crossing.error * arc.scale[curve.count] + EPS * abs(point[curve.count])
-        zero = described(
-            curve,
-            kind,
-            point,
-            tangent,
-            arc.scale,
-            facts | {"error": float(error)},
-            float(here.jacobian),
+        place, facts = self._places[hash(here.point.tobytes())], facts | {"error": float(error)}
+        zero = zero_of(
+            curve, Located(kind, point, tangent, arc.scale, facts, place), self._describe
         )
         index, fraction = arc.locate(here.s)
         return zero._replace(place=self.span[0] + index + fraction, span=self.span)
-
-
-def described(
-    curve: LargeSystem,
-    kind: str,
-    point: Array,
-    tangent: Array,
-    scale: Array,
-    facts: dict[str, Any],
-    place: float,
-) -> Zero:
-    """The zero at a point whose spectrum has a `place`."""
-    sizes = curve.extents_at(point, scale)
-    info = Description({}, partial(_info, curve, kind, point, tangent, sizes, facts))
-    values = listed(curve.spectra[int(place)])
-    return Zero(kind, info, point, tangent, np.array([0.0, np.nan, place]), values)
-
-
-def _info(
-    curve: LargeSystem, kind: str, point: Array, tangent: Array, sizes: Array, facts: dict[str, Any]
-) -> dict[str, Any]:
-    equations, omega, count = curve.equations, facts.get("omega", 0.0), facts["multiplicity"]
-    info = facts | {"residual": float(np.abs(equations.linear(point).residual).max())}
-    near = SparseExpansion(equations, point, sizes, omega, count)
-    if "type" not in info:
-        formulas: dict[str, Any] = {
-            "LP": coefficients.fold,
-            "HB": partial(coefficients.hopf, omega=omega),
-            "BP": partial(coefficients.branch_point, margin=MARGIN),
-        }
-        info = {name: value.item() for name, value in formulas[kind](near).items()} | info
-    if info["type"] == "pitchfork" and "cubic" in info:
-        info["criticality"] = "supercritical" if info["cubic"] < 0 else "subcritical"
-    if not (equations.grid and equations.space):
-        return info | (
-            cast(Any, curve).normal_form(kind, point, sizes, facts) if len(curve.ranges) > 1 else {}
-        )
-    if modes := equations.modes(point):
-        gaps = np.abs(modes.values - 1j * omega).min(axis=1)
-        numbers = np.abs(modes.numbers[:, gaps.argsort(kind="stable")[:count]].T)
-        sides = equations.space.values(equations.parameters(point))[2]
-        info["mode"] = max(numbers.tolist())
-        info["wavenumber"] = float(np.linalg.norm(np.pi * np.array(info["mode"]) / sides))
-    coarser = Coarser(curve)
-    if len(curve.ranges) > 1:
-        error = cast(Any, curve).grid_error(coarser, kind, point, tangent, sizes, facts)
-    else:
-        # Seen from the side, a pitchfork is a point of the branch that keeps the symmetry.
-        is_beside = facts.get("type") == "pitchfork"
-        start, way = map(
-            coarser.thinned, (point, coefficients.branching(near).shift if is_beside else tangent)
-        )
-        system = LargeEquilibria(coarser.equations, coarser.equations.subspace(start, [way]))
-        error = coarser.error(system, start, way, sizes, coarser.growth_of(near))
-    return info | {"grid_error": error, "error": info["error"] + error}
 
 
 def turn_of(arc: Arc) -> tuple[float, float]:

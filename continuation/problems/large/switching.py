@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.engine.state import Start
+from continuation.problems.large.description import MARGIN
 from continuation.problems.large.equations import LargeEquations
 from continuation.problems.large.expansion import SparseExpansion
 from continuation.problems.large.problem import LargeBranchProblem
 from continuation.problems.large.scales import extents_at, first_extents
-from continuation.problems.large.special import MARGIN
 from continuation.problems.large.starts import drifts, start_along
 from continuation.problems.large.system import LargeEquilibria
 from continuation.problems.points import SpecialPoint
