@@ -109,6 +109,7 @@ class Rightmost:
         extent = max(map(abs, bounds))
         rate = rate or max(extent / REACH, 1e-9 * diagonal) or 1.0
         self._first = min(math.sqrt(rate * max(extent, rate)), 3 * rate)
+        self._finite = np.count_nonzero(pencil.mass) - len(pencil.neutral)  # eigenvalues in all
         self._rng, self._runs = np.random.default_rng(0), list[_Arnoldi]()
         self._basis, self._exact = np.zeros((0, n)), list[complex]()
         self._rough, self._rough_errors = np.zeros(0, complex), np.zeros(0)
@@ -161,7 +162,7 @@ class Rightmost:
             places = np.append(places, self._nearest(earlier.values, edge))
         places, target = places[self._growth(places) < self._needed], None
         for _ in range(runs):
-            if len(self._basis) == len(self.sizes):
+            if len(self._basis) >= self._finite:
                 return True
             before = len(self._exact)
             run = self._run(shift, edge if has_box else np.inf, places, target, leading)

@@ -11,7 +11,7 @@ from continuation.engine.arc import Arc
 from continuation.engine.path import Ending
 from continuation.engine.state import Settings
 from continuation.problems.points import End, SpecialPoint, named_values, names_of
-from continuation.problems.scales import Window, split_parameters
+from continuation.problems.scales import VANISHING, Window, split_parameters
 from continuation.results import crossings
 from continuation.results.branch import BifurcationBranch
 from continuation.results.contents import Arrays, Contents, Mark, Samples
@@ -273,7 +273,9 @@ class LargeBranch(BifurcationBranch):
         coarse = coarse_points(self)
         if coarse:
             yield coarse[0].index, coarse_text(coarse, name)
-        rough = np.flatnonzero([self._is_rough(point) for point in self.full.points])
+        largest = np.abs(self.full.points[:, : self._count]).max(axis=0)
+        least = VANISHING * largest.reshape(self._grid.cells, -1).max(axis=0)
+        rough = np.flatnonzero([self._is_rough(point, least) for point in self.full.points])
         if len(rough) and not coarse:
             yield (
                 int(rough[0]),
@@ -283,13 +285,15 @@ class LargeBranch(BifurcationBranch):
                 ),
             )
 
-    def _is_rough(self, point: Array) -> bool:
+    def _is_rough(self, point: Array, least: Array) -> bool:
+        """Each state's height counts as no less than its `least`, below which it is rounding."""
         assert self._grid
         profile, axes = (
             self._grid.shaped(point[: self._count]),
             tuple(range(len(self._grid.points))),
         )
         heights = np.maximum(np.ptp(profile, axis=axes), 1e-2 * np.abs(profile).max(axis=axes))
+        heights = np.maximum(heights, least)
         return any(
             (np.abs(np.diff(profile, 2, axis)).max(axis=axes) > ROUGH * heights).any()
             for axis in axes

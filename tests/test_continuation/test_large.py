@@ -209,3 +209,39 @@ def test_a_pair_far_faster_than_all_else_crosses(omega):
         pytest.approx(0.5),
         pytest.approx(omega),
     )
+
+
+def test_a_double_point_of_a_stencil_offers_stripes_and_diagonals_once_each():
+    n = 16
+
+    def rates(w, p):
+        u = jnp.pad(w.reshape(n, n), 1)
+        around = u[2:, 1:-1] + u[:-2, 1:-1] + u[1:-1, 2:] + u[1:-1, :-2]
+        return (around.ravel() - 4 * w) * ((n + 1) / np.pi) ** 2 + p["p"] * jnp.tanh(w)
+
+    model = ct.System(rates, states=n * n, parameters={"p": 1}, start=np.zeros(n * n))
+    double = ct.follow_equilibria(model, {"p": (1, 6)}).point("BP2")
+    x = np.arange(1, n + 1) * np.pi / (n + 1)
+    mode, angles = np.outer(np.sin(x), np.sin(2 * x)), []
+    for which in range(4):
+        branch = ct.switch_branch(double, {"p": (1, 5.3)}, which=which)
+        u = branch.at(p=5.2)[0].profile["u"].values.reshape(n, n)
+        angles.append(round(np.degrees(np.arctan2((u * mode).sum(), (u * mode.T).sum()))) % 180)
+    assert sorted(angles) == [0, 45, 90, 135]
+    with pytest.raises(ct.ModelError, match="from 0 to 3"):
+        ct.switch_branch(double, {"p": (1, 5.3)}, which=4)
+
+
+def test_a_front_that_drifts_off_has_its_two_folds_and_no_turns_of_rounding():
+    x, h = np.linspace(-40, 40, 1000, retstep=True)
+    pin = 0.2 * np.tanh(x) / np.cosh(x) ** 2
+
+    def rates(u, p):
+        return flux(u) / (len(u) * h) ** 2 + 2 * (1 - u * u) * (u + p["p"] + pin)
+
+    model = ct.System(rates, states=len(x), parameters={"p": 0}, start=np.tanh(x))
+    with pytest.warns(ct.ContinuationWarning, match="max_points"):
+        branch = ct.follow_equilibria(model, {"p": (-0.2, 0.2)}, max_points=125)
+    assert [point.kind for point in branch.special] == ["LP", "LP"]
+    # By collocation of the boundary value problem.
+    assert abs(branch.special[0].at["p"]) == pytest.approx(0.0491916, abs=5e-5)

@@ -435,3 +435,34 @@ def test_a_plane_has_the_curve_of_each_mode_and_survives_a_file(tmp_path):
     assert curve.at(D=7)[0].at["p"] == pytest.approx((1 + square) * (1 + 4 / (7 * square)))
     assert again.table() == result.table()
     assert sorted(len(region.attractors) for region in again.regimes()) == [0, 1]
+
+
+def mimura_murray_pattern(**grid):
+    rates = {"u": "((35 + 16*u - u^2)/9 - v)*u", "v": "e*(u - 1 - g*v)*v"}
+    model = system(rates, 0.07, [5, 10], {"g": 0.4, "e": 1}).in_space({"u": "p", "v": "e"}, **grid)
+    onset = ct.follow_equilibria(model, {"p": (0.05, 0.07)}).point("BP1")
+    return ct.switch_branch(onset, {"p": (0.04, 0.07)})
+
+
+def test_a_fold_curve_on_a_ring_is_that_of_half_the_ring_between_walls():
+    box = {"p": (0.05, 0.15), "g": (0.25, 0.6)}
+    ring, half = (
+        ct.follow_bifurcation(mimura_murray_pattern(**grid).point("LP1"), box)
+        for grid in (
+            {"length": 1.5, "points": 48, "boundary": "periodic"},
+            {"length": 0.75, "points": 24},
+        )
+    )
+    assert not ring.special and not half.special
+    assert sorted(end.reason for end in ring.ends) == ["branch_point", "range"]
+    assert np.nanmax(ring.eigenvalues.real) < 1e-6
+    assert ring.at(p=0.06)[0].at["g"] == pytest.approx(half.at(p=0.06)[0].at["g"], abs=1e-4)
+
+
+def test_a_hopf_curve_of_a_pattern_ends_where_it_meets_its_mirror_image():
+    pattern = mimura_murray_pattern(length=0.75, points=40).at(p=0.045)[0]
+    hopf = ct.follow_equilibria(pattern.model, {"e": (0.02, 1)}).point("HB2")
+    curve = ct.follow_bifurcation(hopf, {"p": (0.02, 0.07), "e": (0.01, 1)})
+    assert [end.reason for end in curve.ends] == ["branch_point"] * 2
+    places = [round(point.at["p"], 7) for point in curve.special]
+    assert places and len({*places}) == len(places)

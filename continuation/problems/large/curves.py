@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from continuation.engine.path import Path, Zero
+from continuation.engine.path import Ending, Path, Zero
 from continuation.engine.roots import find_root
 from continuation.engine.state import Start
 from continuation.engine.stepper import MAX_BRACKET
@@ -25,9 +25,9 @@ from continuation.problems.large.coarse import Coarser
 from continuation.problems.large.description import Located, common_info, with_grid_error, zero_of
 from continuation.problems.large.equations import LargeEquations
 from continuation.problems.large.expansion import SparseExpansion
-from continuation.problems.large.problem import LargeProblem
+from continuation.problems.large.problem import MEETS, LargeProblem
 from continuation.problems.large.scales import extents_at, scales_for
-from continuation.problems.large.special import LargeBracket
+from continuation.problems.large.special import LargeBracket, turn_of
 from continuation.problems.large.system import LargeEquilibria, LargeSystem
 from continuation.problems.points import SpecialPoint
 from continuation.problems.scales import Window, parameter_scale
@@ -221,6 +221,14 @@ class LargeCurveProblem(LargeProblem, BifurcationProblem):
         )
         return [zero for step in steps for zero in self._zeros_in(step)]
 
+    def ending(self, path: Path, reason: str) -> Ending:
+        """A fold's equations are singular where it meets a pitchfork, so it may stall there."""
+        ending = super().ending(path, reason)
+        point, tangent, scale = (part[-1] for part in path.parts[:3])
+        if ending.reason == "stalled" and self.system.is_mirrored(point, tangent * scale, scale):
+            return super().ending(path, MEETS)
+        return ending
+
     def _facts(self, kind: str, point: Array, other: float = 0.0, count: int = 1) -> dict[str, Any]:
         omegas = [
             omega for omega in (self.system.frequency(point), other) if omega and kind != "BT"
@@ -242,6 +250,10 @@ class LargeCurveProblem(LargeProblem, BifurcationProblem):
             yield step.zero_at(kind, crossing, self._facts(kind, crossing.here.point, other, count))
         if own is None or not step.turns or any(crossing.reals for crossing in crossings):
             return
+        if arc.tangent(0.0)[-1] * arc.tangent(arc.length)[-1] < 0:
+            s = turn_of(arc)[0]
+            if curve.is_mirrored(arc.point(s), arc.tangent(s), arc.scale):
+                return  # the symmetry alone makes the coefficient change its sign
         borders = curve.borders_at(arc.points[0])
 
         def test(s: float) -> float:

@@ -284,5 +284,6 @@ class LargeEquations:
         """
         change = tangent[: self.size] * ASIDE / np.abs(tangent / sizes)[: self.size + 1].max()
         ahead, behind = point[: self.size] + change, point[: self.size] - change
-        length = np.sqrt(np.square(change / sizes[: self.size]).mean())
+        sizes = sizes[: self.size]
+        length = np.sqrt(np.square(change / sizes).mean())
         return bool(self.grid) and self.distance(ahead, behind, sizes) < MIRRORED * length

@@ -78,8 +78,20 @@ class LargeProblem(SteadyProblem):
         )
         return limits
 
+    def leg(self, start: Start, limits: Limits) -> Leg:
+        return LargeLeg(self.system, start, limits)
+
     def is_repeat(self, zero: Zero, earlier: Zero, scale: Array) -> bool:
         return norm((zero.point - earlier.point) / scale) < SAME_POINT
+
+    def ending(self, path: Path, reason: str) -> Ending:
+        if reason == RETURNS:
+            return Ending(reason, "it has come back to a fold of its own, or to its mirror image.")
+        if reason != MEETS:
+            return super().ending(path, reason)
+        if path.zeros and path.zeros[-1][0] >= len(path.points) - 3:
+            path.keep(path.zeros[-1][0] + 1)
+        return Ending(reason, "Beyond, the branch is its own mirror image.")
 
     def cause_of_stall(self, path: Path) -> str:
         advice = "too sharp for the grid, or so far from the walls that it can slide freely"
@@ -97,9 +109,6 @@ class LargeBranchProblem(LargeProblem):
     def __init__(self, system: LargeSystem, origin: SpecialPoint | None = None) -> None:
         super().__init__(system, system.ranges)
         self.origin = origin
-
-    def leg(self, start: Start, limits: Limits) -> Leg:
-        return LargeLeg(self.system, start, limits)
 
     def opposite(self, start: Start, limits: Limits, forward: Leg) -> Leg:
         point, tangent, scale, _ = start
@@ -122,12 +131,3 @@ class LargeBranchProblem(LargeProblem):
             for span in spans
             for zero in zeros_in(LargeBracket(self.system, path, span, on_branch))
         ]
-
-    def ending(self, path: Path, reason: str) -> Ending:
-        if reason == RETURNS:
-            return Ending(reason, "it has come back to a fold of its own, or to its mirror image.")
-        if reason != MEETS:
-            return super().ending(path, reason)
-        if path.zeros and path.zeros[-1][0] >= len(path.points) - 3:
-            path.keep(path.zeros[-1][0] + 1)
-        return Ending(reason, "Beyond, the branch is its own mirror image.")

@@ -78,6 +78,11 @@ class LargeBracket(SpectralBracket[LargeSystem]):
         a, b, sizes = (sorted(map(abs, sample.values)) for sample in (*self.ends, here))
         return sum(size <= TOUCHING * max(ends) for size, *ends in zip(sizes, a, b, strict=False))
 
+    def dips(self, here: Sample) -> bool:
+        """Whether an eigenvalue nears zero. If none does, only rounding has turned the curve."""
+        a, b, least = (min(map(abs, sample.values)) for sample in (*self.ends, here))
+        return not min(a, b) or least < (a + b) / 4
+
     def zero_at(self, kind: str, crossing: AxisCrossing, facts: dict[str, Any]) -> Zero:
         here, arc, curve = crossing.here, self.arc, self.curve
         point, tangent = here.point.copy(), arc.tangent(here.s)
@@ -125,8 +130,7 @@ def zeros_in(step: LargeBracket) -> Iterator[Zero]:
                 own,
                 {"multiplicity": own.reals} | (_plain(step) if own.reals > 1 or step.idle else {}),
             )
-        else:
-            here = step.sample(s)
+        elif step.dips(here := step.sample(s)) or own:
             seen = {"multiplicity": max(1, step.vanishing(here) - step.idle), "type": "pitchfork"}
             yield step.zero_at("BP", AxisCrossing(here, 1, [], error), seen)
         reals = [crossing for crossing in reals if crossing is not own]

@@ -30,6 +30,7 @@ SAME_BRANCH = 0.05  # of the short step: the distance between two of its ends th
 LOST = 2e-5  # of its extent; seen from the side, a pitchfork's states are known no better
 UPRIGHT = 1e-6  # the parameter's share of a tangent that leaves a pitchfork sideways
 MAX_WAYS = 24
+SHARES = np.tan(np.pi / 8 * np.array([2, -2, 1, -1, 3, -3]))  # of a second mode, with no symmetry
 PARALLEL = 0.999  # cosine
 
 
@@ -78,14 +79,16 @@ def departures(
             continue
         if not is_simple:
             start = start_along(system, point, ahead - behind, extents)
-        limit = SAME_BRANCH * equations.distance(ahead, start.point, extents)
+        # Several ways may lead to one branch, each to another distance along it.
+        step = (ahead - behind) * TRIALS[0] / np.abs((ahead - behind) / sizes).max()
+        limit = SAME_BRANCH * equations.distance(point + step, point, sizes)
         is_own = abs(start.tangent @ unit(own / start.scale)) > PARALLEL
         if not (
             is_own
             or drifts(equations, ahead)
-            or any(equations.distance(ahead, other, extents) < limit for other in seen)
+            or any(equations.distance(point + step, other, sizes) < limit for other in seen)
         ):
-            seen += [ahead, behind]
+            seen += [point + step, point - step]
             yield Departure(LargeBranchProblem(system, special), start, ahead)
 
 
@@ -117,5 +120,5 @@ def _ways(equations: LargeEquations, modes: Array, point: Array) -> list[Array]:
         found = [space[:, 0] for space in spaces if space.shape[1] == 1]
     if not found:
         pairs = [(np.eye(count)[i], np.eye(count)[j]) for i in range(count) for j in range(i)]
-        found = [*np.eye(count), *(unit(a + sign * b) for a, b in pairs for sign in (1, -1))]
+        found = [*np.eye(count), *(unit(a + share * b) for share in SHARES for a, b in pairs)]
     return found[:MAX_WAYS]
