@@ -27,7 +27,7 @@ from continuation.problems.large.equations import LargeEquations
 from continuation.problems.large.expansion import SparseExpansion
 from continuation.problems.large.problem import MEETS, LargeProblem
 from continuation.problems.large.scales import extents_at, scales_for
-from continuation.problems.large.special import LargeBracket, turn_of
+from continuation.problems.large.special import LargeBracket
 from continuation.problems.large.system import LargeEquilibria, LargeSystem
 from continuation.problems.points import SpecialPoint
 from continuation.problems.scales import Window, parameter_scale
@@ -250,10 +250,6 @@ class LargeCurveProblem(LargeProblem, BifurcationProblem):
             yield step.zero_at(kind, crossing, self._facts(kind, crossing.here.point, other, count))
         if own is None or not step.turns or any(crossing.reals for crossing in crossings):
             return
-        if arc.tangent(0.0)[-1] * arc.tangent(arc.length)[-1] < 0:
-            s = turn_of(arc)[0]
-            if curve.is_mirrored(arc.point(s), arc.tangent(s), arc.scale):
-                return  # the symmetry alone makes the coefficient change its sign
         borders = curve.borders_at(arc.points[0])
 
         def test(s: float) -> float:
@@ -261,6 +257,8 @@ class LargeCurveProblem(LargeProblem, BifurcationProblem):
 
         first, last = test(0.0), test(arc.length)
         s, error = find_root(test, arc.length, first, last, step.resolution)
+        if curve.is_mirrored(arc.point(s), arc.tangent(s), arc.scale):
+            return  # the symmetry alone makes the coefficient change its sign
         if first * last < 0 and abs(test(s)) < POLE * abs(last - first):
             here = step.sample(s)
             yield step.zero_at(own, AxisCrossing(here, 0, [], error), self._facts(own, here.point))
