@@ -88,6 +88,12 @@ class _Arnoldi(NamedTuple):
         is_real = np.abs(found.imag * self.thetas) < np.maximum(100 * CONVERGED, self.residuals**2)
         return np.where(is_real, found.real, found)
 
+    def is_found(self, places: Array) -> Array:
+        """Whether each lies beside a root that has converged. Only the next run can clear it."""
+        thetas = self.thetas[self.residuals <= CONVERGED]
+        gaps = np.abs(1 / (places[:, None] - self.shift) - thetas)
+        return (gaps <= 1e-2 * np.abs(thetas)).any(axis=1)
+
     def growth(self, places: Array) -> Array:
         """log |p| for eigenvalues at some places."""
         gaps = np.abs(1 / (places[:, None] - self.shift) - self.thetas) - self.blur
@@ -266,13 +272,11 @@ class Rightmost:
             return False
         is_left = (residuals > CONVERGED) & (residuals < 0.1)
         own = self._nearest(values[is_left], edge)
-        own = own[run.growth(own) < self._needed]
+        own = own[(run.growth(own) < self._needed) & ~run.is_found(own)]
         if (self._growth(own) < self._needed).any():
             return True
         growth = run.growth(places)
-        is_open = growth < self._needed
-        for theta in run.thetas[residuals <= CONVERGED]:  # the next run clears those places
-            is_open &= np.abs(1 / (places - run.shift) - theta) > 1e-2 * abs(theta)
+        is_open = (growth < self._needed) & ~run.is_found(places)
         offsets = np.abs(1 / (places[:, None] - run.shift) / run.thetas[is_left] - 1)
         is_aimed = (places == target) & (len(values) < PATIENCE)
         is_aimed |= (offsets < 2 * residuals[is_left]).any(axis=1)

@@ -1,7 +1,7 @@
 """Names what happens where a test changes sign on a branch of a large model: LP, BP or HB."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from diagnostics.rightmost import LeadingSpectrum
 from systems.arrays import EPS, Array
 
 MAX_NEUTRAL = 30  # points that a crossing may spend within rounding of the axis
+ROUNDED = 1 / 8  # of the noise, which allows for several roundings
 SPARE = 16  # stand-ins for the stable eigenvalues that were not sought
 TOUCHING = 0.1  # of their sizes at the step's ends: eigenvalues that vanish at a pitchfork
 ON_FACE = 1e-4  # of its change in the step
@@ -68,6 +69,12 @@ class LargeBracket(SpectralBracket[LargeSystem]):
 
     def sample_at(self, s: float, point: Array) -> Sample:
         return self._sample(s, point, *self.curve.examined(point, raw=True))
+
+    def root(self, test: Callable[[Sample], float]) -> tuple[Sample, float]:
+        """The search ends at a real part that is as small as one rounding of the diagonal."""
+        least, change = ROUNDED * self.curve.noise, abs(test(self.ends[1]) - test(self.ends[0]))
+        here, error = super().root(lambda at: test(at) * (abs(test(at)) > least))
+        return here, error + self.length * least / max(change, least, EPS**2)
 
     def crossings(self) -> list[AxisCrossing]:
         """One that only fades into rounding, or out of it, has not crossed."""

@@ -49,6 +49,7 @@ class LargeSystem(SteadySystem):
         self.stability, self.spectra = Stability(equations.size), list[LeadingSpectrum]()
         self.parity = np.array([-1.0 if len(self.ranges) == 1 else 1.0] * 2 + [1.0] * CLASSES)
         self._rate: float | None = None
+        self.noise = 0.0  # of the real parts, at the point that was last examined
 
     @property
     def count(self) -> int:
@@ -85,6 +86,7 @@ class LargeSystem(SteadySystem):
     def examined(self, point: Array, *, raw: bool = False) -> tuple[LeadingSpectrum, float]:
         """Its spectrum, where real parts within rounding are 0 unless `raw`, and its place."""
         found, noise = self.equations.spectrum(point, self._rate)
+        self.noise = noise
         if len(sizes := np.sort(np.abs(found.values))[:4]) and sizes[-1] > 1e6 * noise:
             self._rate = float(sizes[-1])
         self.spectra.append(cleaned := _cleaned(found, noise))
