@@ -92,7 +92,7 @@ class _Arnoldi(NamedTuple):
         """Whether each lies beside a root that has converged. Only the next run can clear it."""
         thetas = self.thetas[self.residuals <= CONVERGED]
         gaps = np.abs(1 / (places[:, None] - self.shift) - thetas)
-        return (gaps <= 1e-2 * np.abs(thetas)).any(axis=1)
+        return np.asarray((gaps <= 1e-2 * np.abs(thetas)).any(axis=1))
 
     def growth(self, places: Array) -> Array:
         """log |p| for eigenvalues at some places."""
