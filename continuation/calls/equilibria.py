@@ -280,7 +280,7 @@ def diagram(
         model.clocked(plane)
         orbits = (task._replace(ranges=plane), for_cycles) if cycles and not model.space else None
         return with_portraits(plane_diagram(model, plane, settings, orbits))
-    name, window = checked_range(checked_model(model), ranges)
+    name, window = checked_range(model, ranges)
     if is_large:
         from continuation.calls.large import large_diagram
 

@@ -211,7 +211,8 @@ class EquilibriumExplorer(Explorer):
         return True
 
     def _covers(self, branch: Branch, piece: Branch) -> bool:
-        return all(self._holds(branch, at) for at in probes(piece, 0.5, 0.3, 0.7, 0.1, 0.9))
+        some = probes(piece.samples.points, 0.5, 0.3, 0.7, 0.1, 0.9)
+        return all(self._holds(branch, at) for at in some)
 
     def junctions(self, branch: Branch) -> list[SpecialPoint]:
         """The search also learns the sizes of the new branch's states."""

@@ -131,9 +131,9 @@ def is_stub(branch: Branch) -> bool:
     return bool(np.ptp(points / scales[0], axis=0).max() < STUB)
 
 
-def probes(branch: Branch, *fractions: float) -> Array:
-    """The points at some fractions of a branch, by which it is compared with others."""
-    return branch.samples.points[(np.array(fractions) * len(branch)).astype(int)]
+def probes(points: Array, *fractions: float) -> Array:
+    """Those at some fractions of a branch, by which it is compared with others."""
+    return points[(np.array(fractions) * len(points)).astype(int)]
 
 
 class Troubles(dict[str, str]):

@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 
 from continuation.diagrams.equilibria import equilibria_in, explore, gaps_of, with_gaps
-from continuation.diagrams.explorer import Explorer, Troubles
+from continuation.diagrams.explorer import Explorer, Troubles, probes
 from continuation.engine.state import Settings
 from continuation.problems.equilibria.conserved import rough_state
 from continuation.problems.large.equations import LargeEquations
@@ -195,8 +195,7 @@ class LargeExplorer(Explorer):
 
 
 def _probes(branch: Branch) -> Array:
-    points = cast(LargeBranch, branch).full.points
-    return points[[len(points) * k // 6 for k in (3, 1, 5)]]
+    return probes(cast(LargeBranch, branch).full.points, 3 / 6, 1 / 6, 5 / 6)
 
 
 def _breaks_out(point: SpecialPoint) -> bool:

@@ -95,7 +95,7 @@ class OrbitExplorer(Explorer):
 
     def is_new(self, branch: Branch) -> bool:
         return not is_stub(branch.whole) and not all(
-            map(self.is_known, probes(branch.whole, 0.4, 0.7))
+            map(self.is_known, probes(branch.whole.samples.points, 0.4, 0.7))
         )
 
     def junctions(self, branch: Branch) -> list[SpecialPoint]:

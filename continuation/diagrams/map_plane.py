@@ -113,7 +113,7 @@ class OrbitPlaneExplorer(Explorer):
     def is_new(self, branch: Branch) -> bool:
         whole = branch.whole
         return not is_stub(whole) and not all(
-            self._is_known(whole.curve, at) for at in probes(whole, 0.3, 0.7)
+            self._is_known(whole.curve, at) for at in probes(whole.samples.points, 0.3, 0.7)
         )
 
     def junctions(self, branch: Branch) -> list[SpecialPoint]:

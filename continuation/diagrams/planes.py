@@ -8,7 +8,7 @@ import numpy as np
 
 from continuation import progress
 from continuation.diagrams.equilibria import explore
-from continuation.diagrams.explorer import GOLDEN, Explorer, Troubles, is_stub
+from continuation.diagrams.explorer import GOLDEN, Explorer, Troubles, is_stub, probes
 from continuation.diagrams.regions import Raster, Slice, Slices
 from continuation.engine.problem import Problem
 from continuation.engine.state import Settings
@@ -110,10 +110,8 @@ class PlaneExplorer(Explorer):
                 self.troubles.setdefault(f"{point.kind} unfollowed", f"{place}: {error}")
 
     def is_new(self, branch: Branch) -> bool:
-        points = self.points_of(branch)
-        known = (
-            self._is_known(branch.kind, points[int(at * len(points))]) for at in (0.3, 0.5, 0.7)
-        )
+        some = probes(self.points_of(branch), 0.3, 0.5, 0.7)
+        known = (self._is_known(branch.kind, point) for point in some)
         return not is_stub(branch) and not all(known)
 
     def junctions(self, branch: Branch) -> list[SpecialPoint]:

@@ -191,9 +191,12 @@ class LargeBranch(BifurcationBranch):
             return profiles[..., self.model.states.index(name)].mean(axis=1)
         if name not in self.model.auxiliary:
             return np.full(len(points), self.model.parameters.get(name, np.nan))
+        return self.model.observe(name, profiles, self._parameters_at(points)[:, None]).mean(axis=1)
+
+    def _parameters_at(self, points: Array) -> Array:
+        """All of them (k, m), at points with all unknowns."""
         fixed, free = split_parameters(self.model, self.ranges)
-        p = fixed + points[:, self._count : self._count + len(free)] @ free
-        return self.model.observe(name, profiles, p[:, None]).mean(axis=1)
+        return fixed + points[:, self._count : self._count + len(free)] @ free
 
     def _outline(self, name: str) -> tuple[Array, int]:
         """Step by step, since all the points between would not fit in memory."""
@@ -219,9 +222,8 @@ class LargeBranch(BifurcationBranch):
                 if name in self.measures
             }
         axes, shape = AXES[: len(self._grid.points)], (len(self), *self._grid.points, -1)
-        fixed, free = split_parameters(self.model, self.ranges)
-        values = self.full.points[:, self._count : self._count + len(free)]
-        lengths = np.array([self.model.space.values(p)[2] for p in fixed + values @ free])
+        values = self._parameters_at(self.full.points)
+        lengths = np.array([self.model.space.values(p)[2] for p in values])
         for k, (axis, sides) in enumerate(zip(axes, lengths.T, strict=True)):
             arrays[axis] = (axis,), self._grid.centres(k) * (1 if np.ptp(sides) else sides[0])
             arrays[f"length_{axis}"] = ("point",), sides
@@ -270,13 +272,13 @@ class LargeBranch(BifurcationBranch):
             )
         if not self._grid:
             return
-        coarse = coarse_points(self)
-        if coarse:
+        if coarse := coarse_points(self):
             yield coarse[0].index, coarse_text(coarse, name)
+            return
         largest = np.abs(self.full.points[:, : self._count]).max(axis=0)
         least = VANISHING * largest.reshape(self._grid.cells, -1).max(axis=0)
         rough = np.flatnonzero([self._is_rough(point, least) for point in self.full.points])
-        if len(rough) and not coarse:
+        if len(rough):
             yield (
                 int(rough[0]),
                 (

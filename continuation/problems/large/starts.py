@@ -89,8 +89,8 @@ def settle(equations: LargeEquations, guess: Array, *, relaxes: bool = False) ->
     ):
         return None
     is_gone = np.abs(equations.profile(point)).max(axis=0) < VANISHED * sizes[: equations.n]
-    cleaned = np.append(np.where(np.resize(is_gone, n), 0.0, point[:n]), point[n:])
     own = np.resize(is_gone, n)
+    cleaned = np.append(np.where(own, 0.0, point[:n]), point[n:])
     return point if equations.linear(cleaned).residual[own].any() else cleaned
 
 
@@ -98,7 +98,7 @@ def drifts(equations: LargeEquations, point: Array) -> bool:
     """Whether a solution under the phase condition is a wave that travels round its ring."""
     residual, pencil, _, plain = equations.linear(point)
     speeds = np.abs(pencil.neutral @ residual)
-    moves = np.abs(plain @ point[: equations.size]).reshape(-1)
+    moves = plain @ point[: equations.size]
     return bool((speeds > DRIFTING * np.linalg.norm(moves) + 1e-300).any())
 
 
